@@ -1,0 +1,69 @@
+"""The command line. Each command is the function of its name in the module of its name."""
+
+import signal
+import sys
+import warnings
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from cdc_model.errors import CdcError, CdcWarning
+
+COMMANDS = (
+    "generate",
+    "design",
+    "run",
+    "estimate",
+    "coefficients",
+    "verify",
+    "ber",
+    "explore",
+    "synth",
+    "figures",
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cdcgen {version('cdcgen')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Generate verified chromatic dispersion compensation cores."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 a check failed, 2 bad input or a missing tool."""
+    argv = sys.argv[1:] if argv is None else argv
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_root)
+    for name in argv[:1] if argv and argv[0] in COMMANDS else COMMANDS:
+        app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
+    # A polite kill unwinds as Ctrl-C does, which removes partial output.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", CdcWarning)
+            warnings.showwarning = _show_warning
+            app(argv, prog_name="cdcgen")
+    except (CdcError, OSError, MemoryError) as error:
+        print(f"error: {' '.join(str(error).splitlines()) or 'out of memory'}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

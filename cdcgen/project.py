@@ -1,0 +1,76 @@
+"""What a command works on: a spec, or a build directory made earlier."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from cdc_model.errors import CdcError
+from cdc_model.spec import Spec
+from cdc_model.spec_io import Overrides, load_spec, override, parse_overrides
+
+if TYPE_CHECKING:
+    from cdc_hdl.build import Build
+    from cdc_model.fixed import FixedCore
+
+
+class Project:
+    """A spec with its bit-accurate model and its build directory, each made on first use."""
+
+    def __init__(self, spec: Spec, stored: "Build | None" = None) -> None:
+        self.spec = spec
+        self.stored = stored
+
+    @cached_property
+    def core(self) -> "FixedCore":
+        """The bit-accurate model. A build directory gives the one that it stores."""
+        if self.stored is not None:
+            return self.stored.core
+        from cdc_model.generator import build_core
+
+        return build_core(self.spec)
+
+    @cached_property
+    def build(self) -> "Build":
+        """The build directory. A spec is generated into the cache."""
+        if self.stored is not None:
+            return self.stored
+        from cdc_hdl.writer import cached_build
+
+        return cached_build(self.core)
+
+    def pick_bank(self, bank: int | None) -> int:
+        """`bank`, checked. With several banks it must be given."""
+        if bank is None and self.spec.banks == 1:
+            return 0
+        if bank is not None and 0 <= bank < self.spec.banks:
+            return bank
+        choices = ", ".join(f"{k} ({self.spec.link.bank_label(k)})" for k in range(self.spec.banks))
+        cause = "there are several banks" if bank is None else f"there is no bank {bank}"
+        raise CdcError(f"{cause}; choose with --bank: {choices}")
+
+
+Source: TypeAlias = "Spec | Build | Project | str | os.PathLike[str] | None"
+
+
+def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
+    """Open a spec, a spec file or a build directory. None means the default spec."""
+    changes = parse_overrides(overrides)
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        from cdc_hdl.build import load_build
+
+        source = load_build(source)
+    if source is None or isinstance(source, str | os.PathLike):
+        return Project(load_spec(source, changes))
+    if isinstance(source, Spec):
+        source = Project(source)
+    elif not isinstance(source, Project):
+        source = Project(source.spec, source)
+    if not changes:
+        return source
+    if source.stored is not None:
+        raise CdcError(
+            f"--set cannot change the finished core in {source.stored.path}; "
+            f"give {source.stored.path / 'spec.toml'} to start a new one from it"
+        )
+    return Project(override(source.spec, changes))

@@ -1,0 +1,1 @@
+"""The datapath graph as Amaranth hardware, and its export as a build directory."""

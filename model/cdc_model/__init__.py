@@ -1,0 +1,1 @@
+"""The spec, filter design, link simulation, datapath graph and bit-accurate model."""

@@ -1,0 +1,230 @@
+"""The spec: a link, its filter and its core, validated. docs/spec.md describes each key."""
+
+import math
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+from .identifiers import check_module_name
+
+LIGHT_SPEED_M_S = 299_792_458.0
+MAX_FFT_SIZE = 4096
+MAX_BANKS = 64
+MAX_DISPERSION_PS_NM = 1e6
+
+Modulation = Literal["qpsk", "16qam", "64qam"]
+Method = Literal["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]
+Rounding = Literal["compensated", "half-up", "truncate"]
+Overflow = Literal["saturate", "wrap"]
+
+
+def _as_tuple(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def _as_ratio(value: Any) -> str:
+    try:
+        if isinstance(value, bool) or "e" in str(value).lower():
+            raise ValueError
+        exact = Fraction(str(value).replace(" ", ""))
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(f'{value!r} is not a ratio such as "8/7"') from None
+    ratio = exact.limit_denominator(256)
+    if not 1 <= ratio <= 8 or abs(ratio - exact) > 1e-6:
+        raise ValueError(f"{value!r} must be from 1 to 8, with a denominator of at most 256")
+    return str(ratio)
+
+
+_Banks = Annotated[
+    tuple[float, ...], BeforeValidator(_as_tuple), Field(min_length=1, max_length=MAX_BANKS)
+]
+_DataBits = Annotated[int, Field(ge=4, le=24)]
+_Headroom = Annotated[float, Field(ge=2, le=256)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Link(_Section):
+    """The optical link. Each length, or each total dispersion, is one coefficient bank."""
+
+    symbol_rate_gbd: float = Field(60.0, gt=0, le=1000)
+    oversampling: Annotated[str, BeforeValidator(_as_ratio)] = "8/7"
+    roll_off: float = Field(0.1, ge=0, le=1)
+    modulation: Modulation = "16qam"
+    dispersion_ps_nm_km: float = Field(17.0, ge=-1000, le=1000)
+    wavelength_nm: float = Field(1550.0, ge=400, le=3000)
+    length_km: _Banks | None = None
+    dispersion_ps_nm: _Banks | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_lengths(cls, data: Any) -> Any:
+        if isinstance(data, dict) and all(
+            data.get(key) is None for key in ("length_km", "dispersion_ps_nm")
+        ):
+            return {**data, "length_km": (0.0, 150.0, 200.0, 250.0)}
+        return data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.length_km is not None and self.dispersion_ps_nm is not None:
+            raise ValueError("give link.length_km or link.dispersion_ps_nm, not both")
+        if max(map(abs, self.bank_dispersions_ps_nm)) > MAX_DISPERSION_PS_NM:
+            raise ValueError(f"the total dispersion exceeds {MAX_DISPERSION_PS_NM:,.0f} ps/nm")
+        return self
+
+    @property
+    def samples_per_symbol(self) -> Fraction:
+        return Fraction(self.oversampling)
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.symbol_rate_gbd * 1e9 * float(self.samples_per_symbol)
+
+    @property
+    def bank_dispersions_ps_nm(self) -> tuple[float, ...]:
+        """The total dispersion that each bank compensates."""
+        if self.dispersion_ps_nm is not None:
+            return self.dispersion_ps_nm
+        return tuple(self.dispersion_ps_nm_km * length for length in self.length_km or ())
+
+    def bank_label(self, bank: int) -> str:
+        """A bank as the user gave it: "200 km" or "2400 ps/nm"."""
+        if self.length_km is not None:
+            return f"{self.length_km[bank]:g} km"
+        return f"{self.bank_dispersions_ps_nm[bank]:g} ps/nm"
+
+    def chirp(self, dispersion_ps_nm: float) -> float:
+        """K of the fibre's response exp(-jKw²), with w in radians per sample."""
+        seconds_per_metre = dispersion_ps_nm * 1e-3
+        return (
+            seconds_per_metre
+            * (self.wavelength_nm * 1e-9 * self.sample_rate_hz) ** 2
+            / (4 * math.pi * LIGHT_SPEED_M_S)
+        )
+
+
+class Filter(_Section):
+    """The overlap-save filter: blocks of `fft_size` samples, `step` of them new."""
+
+    fft_size: int = Field(256, ge=2, le=MAX_FFT_SIZE)
+    step: int = Field(128, ge=1)
+    method: Method = "overlap-save-ls"
+    bandwidth: float = Field(1.0, ge=0.1, le=1)
+    taps_per_bin: int = Field(1, ge=1, le=4)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.step > self.fft_size:
+            raise ValueError(
+                f"filter.step ({self.step}) cannot exceed filter.fft_size ({self.fft_size})"
+            )
+        if self.taps_per_bin > 1 and self.method != "overlap-save-ls":
+            raise ValueError('filter.taps_per_bin above 1 needs filter.method = "overlap-save-ls"')
+        return self
+
+
+class Core(_Section):
+    """The hardware around the filter."""
+
+    name: Annotated[str, AfterValidator(check_module_name)] = "cdc"
+    fft_lanes: int | None = Field(None, ge=4, le=MAX_FFT_SIZE)
+    architecture: Literal["optimized", "textbook"] = "optimized"
+    coefficients: Literal["rom", "fixed", "programmable"] = "rom"
+    polarizations: int = Field(1, ge=1, le=2)
+    input_bits: int = Field(6, ge=3, le=16)
+    output_bits: int = Field(8, ge=4, le=24)
+    target: Literal["asic", "fpga"] = "asic"
+    tready: bool = False
+    reset: Literal["high", "low"] = "high"
+    max_adder_depth: int | None = Field(None, ge=1, le=64)
+    clock_mhz: float | None = Field(None, gt=0, le=100_000)
+    dispersion_range_ps_nm: Annotated[tuple[float, float], BeforeValidator(_as_tuple)] | None = None
+
+
+class Wordlengths(_Section):
+    """Precision inside the core. The generator chooses whatever is left as None."""
+
+    data: _DataBits | None = None
+    twiddle: float | None = Field(None, ge=3, le=24)
+    coefficient: int | None = Field(None, ge=3, le=16)
+    guard: int | None = Field(None, ge=0, le=4)
+    headroom: _Headroom | None = None
+    rounding: Rounding | None = None
+    overflow: Overflow = "saturate"
+    stages: dict[str, _DataBits] = Field(default_factory=dict)
+    stage_headroom: dict[str, _Headroom] = Field(default_factory=dict)
+
+
+class Spec(_Section):
+    """Everything that decides a core. Make one with `load_spec`."""
+
+    link: Link = Field(default_factory=Link)
+    filter: Filter = Field(default_factory=Filter)
+    core: Core = Field(default_factory=Core)
+    wordlengths: Wordlengths = Field(default_factory=Wordlengths)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.core.dispersion_range_ps_nm is None:
+            return self
+        low, high = self.core.dispersion_range_ps_nm
+        if not -MAX_DISPERSION_PS_NM <= low <= high <= MAX_DISPERSION_PS_NM:
+            raise ValueError(
+                "core.dispersion_range_ps_nm must be [lowest, highest], "
+                f"within ±{MAX_DISPERSION_PS_NM:,.0f}"
+            )
+        for dispersion in self.link.bank_dispersions_ps_nm:
+            if not low <= dispersion <= high:
+                raise ValueError(
+                    f"{dispersion:g} ps/nm is outside core.dispersion_range_ps_nm "
+                    f"({low:g} to {high:g})"
+                )
+        return self
+
+    @property
+    def banks(self) -> int:
+        return len(self.link.bank_dispersions_ps_nm)
+
+    @property
+    def fft_lanes(self) -> int:
+        return self.core.fft_lanes or self.filter.fft_size
+
+    @property
+    def fold(self) -> int:
+        """Clocks per block."""
+        return self.filter.fft_size // self.fft_lanes
+
+    @property
+    def lanes(self) -> int:
+        """Samples per clock and polarisation."""
+        return self.filter.step // self.fold
+
+    @property
+    def input_rms(self) -> float:
+        """The best input level, in ADC codes per real component.
+
+        It balances clipping against rounding for a Gaussian signal: 0.3 of full scale at 6 bits.
+        """
+        bits = self.core.input_bits
+        return round(2 ** (bits - 1) / (10 / 3 + 0.3 * (bits - 6)), 4)
+
+    @property
+    def dispersion_span_ps_nm(self) -> tuple[float, float]:
+        """The lowest and highest dispersion that the core's delay structure must serve."""
+        if self.core.dispersion_range_ps_nm is not None:
+            return self.core.dispersion_range_ps_nm
+        served = self.link.bank_dispersions_ps_nm
+        if self.core.coefficients == "programmable":
+            served = (0.0, *served)
+        return min(served), max(served)

@@ -1,0 +1,1 @@
+"""Yosys, OpenSTA and nextpnr flows and their reports."""
