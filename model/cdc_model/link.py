@@ -136,7 +136,7 @@ def signed_bins(count: int) -> np.ndarray:
 
 
 def fold(spectrum: np.ndarray, symbols: int) -> np.ndarray:
-    """Alias the last axis of a spectrum to the symbol rate. The pulse's band is at most twice it."""
+    """Alias the last axis of a spectrum, at most two symbol rates wide, to the symbol rate."""
     count = spectrum.shape[-1]
     upper, lower = min((count + 1) // 2, symbols), min(count // 2, symbols)
     folded = np.zeros((*spectrum.shape[:-1], symbols), spectrum.dtype)

@@ -13,7 +13,8 @@ import scipy.fft
 
 from .design import FilterDesign
 from .link import fold, pulse_spectrum, signed_bins
-from .spec import Link
+from .modulation import amplitudes, error_share
+from .spec import Link, Modulation
 
 _MAX_PLACES = 128
 _PULSE_SYMBOLS = 128
@@ -22,12 +23,23 @@ _BATCH_VALUES = 1 << 18
 
 @dataclass(frozen=True)
 class SlicerResponse:
-    """Powers at the slicer after its one complex gain, for each place in the block."""
+    """The slicer's input after its one complex gain, for each place in the block."""
 
+    gain: np.ndarray
+    """The real gain of the wanted symbol. Its mean is 1."""
     interference: np.ndarray
-    """From other symbols and from the place's own error of gain, relative to Es."""
+    """The power from other symbols, and between I and Q, relative to Es."""
     noise_gain: np.ndarray
-    """Of white noise at the filter's input. An ideal filter has 1."""
+    """The power gain of white noise at the filter's input. An ideal filter has 1."""
+
+    def ber(self, modulation: Modulation, density: float, added: float = 0.0) -> float:
+        """The BER with N0/Es = `density`, and `added` noise after the filter.
+
+        The interference has many small terms, and is taken as Gaussian.
+        """
+        variance = self.interference + self.noise_gain * density + added
+        received = self.gain[:, None] * amplitudes(modulation)
+        return float(error_share(modulation, received, variance).mean())
 
 
 def slicer_response(link: Link, design: FilterDesign, timing_phase: float = 0.0) -> SlicerResponse:
@@ -48,9 +60,8 @@ def slicer_response(link: Link, design: FilterDesign, timing_phase: float = 0.0)
     received = pulse * np.exp(-1j * chirp * w**2)
 
     gains, powers, noises = [], [], []
-    for batch in np.array_split(
-        instants, min(places, 1 + places * samples * size // step // _BATCH_VALUES)
-    ):
+    batches = 1 + places * samples * size // (step * _BATCH_VALUES)
+    for batch in np.array_split(instants, min(places, batches)):
         shift = np.exp(-1j * w * batch[:, None])
         matched = scipy.fft.ifft(shift * (pulse * np.exp(-1j * w * design.delay_samples)))
         functional = scipy.fft.fft(_adjoint(design, matched)).conj()
@@ -58,10 +69,10 @@ def slicer_response(link: Link, design: FilterDesign, timing_phase: float = 0.0)
         gains.append(overall.mean(-1))
         powers.append(_energy(overall) / symbols)
         noises.append(_energy(functional) / symbols)
-    gain_power = max(abs(np.concatenate(gains).mean()) ** 2, 1e-30)
-    relative = np.concatenate(gains) * np.concatenate(gains).mean().conj() / gain_power
-    interference = np.concatenate(powers) / gain_power - 2 * relative.real + 1
-    return SlicerResponse(np.maximum(interference, 0), np.concatenate(noises) / gain_power)
+    gain, power, noise = map(np.concatenate, (gains, powers, noises))
+    common = gain.mean() or 1.0
+    gain, power, noise = (gain / common).real, power / abs(common) ** 2, noise / abs(common) ** 2
+    return SlicerResponse(gain, np.maximum(power - gain**2, 0), noise)
 
 
 def _energy(rows: np.ndarray) -> np.ndarray:
