@@ -1,0 +1,38 @@
+"""A picture of the symbols after compensation."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cdc_model.errors import CdcError
+from cdc_model.files import whole_file
+
+from .scoring import Score
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_EXTENT = 1.6
+
+
+def check_plot_path(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise CdcError(f"cannot draw {path}: its name must end in one of {', '.join(_SUFFIXES)}")
+
+
+def polarization_name(k: int, count: int) -> str:
+    return "XY"[k] if count <= 2 else str(k + 1)
+
+
+def draw_constellation(path: Path, symbols: Sequence[np.ndarray], scores: Sequence[Score]) -> None:
+    """The density of each polarisation's symbols, which have unit mean energy."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(3.6 * len(symbols), 3.7), layout="constrained")
+    panels = figure.subplots(1, len(symbols), squeeze=False)[0]
+    for k, (axes, points, score) in enumerate(zip(panels, symbols, scores, strict=True)):
+        bins = np.linspace(-_EXTENT, _EXTENT, int(np.clip(np.sqrt(len(points)) / 1.5, 48, 200)))
+        axes.hist2d(points.real, points.imag, [bins, bins], cmin=1, rasterized=True)
+        title = f"{polarization_name(k, len(symbols))}: BER {score.ber:.2e}"
+        axes.set(title=title, xlabel="I", ylabel="Q", aspect="equal")
+    with whole_file(path) as scratch:
+        figure.savefig(scratch, dpi=110)

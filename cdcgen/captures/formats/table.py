@@ -1,0 +1,168 @@
+"""CSV and other text tables, as oscilloscopes, spreadsheets and scripts write them."""
+
+import os
+import re
+import tempfile
+import warnings
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from cdc_model.errors import CdcError, CdcWarning
+from cdc_model.files import text_encoding, whole_file
+from cdc_model.progress import Progress
+
+from ..contents import MAX_POLARIZATIONS, Contents, Variable, from_binary, from_memory, read_values
+from ..names import is_known, standard_names, tokens
+from ..output import Output
+from .dialect import Dialect, Line, is_blank, is_number, number, sniff
+
+_HEAD_LINES = 1000
+_BATCH_LINES = 1 << 14
+_MAX_COLUMNS = 2 * MAX_POLARIZATIONS + 1
+_TIME_UNIT = re.compile(r"[(\[]?(?:[fpnuµm]?s|(?:[a-z]+)?seconds?)[)\]]?", re.IGNORECASE)
+
+
+def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
+    """Parse the table once into a scratch file, so that memory does not grow with it."""
+    origin, size = str(path), path.stat().st_size
+    with path.open("rb") as raw:
+        encoding = text_encoding(raw.read(256))
+    spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    # Numbers are ASCII, so a legacy code page can only garble titles.
+    with path.open(encoding=encoding, errors="replace") as file:
+        lines = (Line(*pair) for pair in enumerate(file, 1))
+        head = list(islice((line for line in lines if line.text.strip()), _HEAD_LINES))
+        dialect, first = sniff(head, origin)
+        first += _is_numbered_header(dialect, head[first:], origin)
+        dtype = np.dtype(np.complex128 if dialect.is_complex else np.float64)
+        length = 0
+        last: deque[Line] = deque(maxlen=_HEAD_LINES)
+        rows = (line for line in chain(head[first:], lines) if not is_blank(line.text))
+        while batch := list(islice(rows, _BATCH_LINES)):
+            spool.write(_parse(batch, dialect, dtype, origin).data)
+            length += len(batch)
+            last.extend(batch)
+            if length > len(batch):
+                progress(f"Reading {path.name}", os.lseek(file.fileno(), 0, os.SEEK_CUR), size)
+    _check_ending(list(last), dialect, origin)
+
+    width = len(dialect.columns)
+    if width > _MAX_COLUMNS:
+        return Contents(origin, [from_binary("samples", spool, 0, (length, width), dtype)])
+    titles = [dialect.cells(line.text.lstrip("#% ")) for line in head[:first]]
+    names = _column_names(titles, dialect.columns)
+    variables = [_column(spool, name, k, (length, width), dtype) for k, name in enumerate(names)]
+    return Contents(origin, variables + _title_values(titles, length, origin), is_table=True)
+
+
+def _parse(batch: list[Line], dialect: Dialect, dtype: np.dtype, origin: str) -> np.ndarray:
+    # NumPy reads plain rows ten times as fast. Any others go line by line, which names a bad one.
+    with suppress(ValueError):
+        texts = [line.text.rstrip(f"\n{dialect.delimiter or ''}") for line in batch]
+        if dialect.decimal_comma and dialect.delimiter != ",":
+            texts = [text.replace(",", ".") for text in texts]
+        values = np.loadtxt(texts, dtype, delimiter=dialect.delimiter, comments=None, ndmin=2)
+        if values.shape == (len(batch), len(dialect.columns)) and dialect.columns[0] == 0:
+            return values
+    return np.array([dialect.parse(line, origin) for line in batch], dtype)
+
+
+def _column(
+    spool: IO[bytes], name: str, k: int, shape: tuple[int, int], dtype: np.dtype
+) -> Variable:
+    length, width = shape
+
+    def read(start: int, stop: int) -> np.ndarray:
+        rows = read_values(spool, start * width * dtype.itemsize, (stop - start) * width, dtype)
+        return rows.reshape(-1, width)[:, k : k + 1]
+
+    return Variable(name, (length,), dtype, read)
+
+
+def _is_numbered_header(dialect: Dialect, rows: list[Line], origin: str) -> bool:
+    """Whether the first row is 0, 1, 2, 3, which is how pandas heads unnamed columns."""
+    cells = [[cell for cell in dialect.cells(line.text) if cell] for line in rows[:20]]
+    width = len(cells[0])
+    counts = [[str(k) for k in range(start, start + width)] for start in (0, 1)]
+    if width < 2 or len(cells) < 2 or cells[0] not in counts:
+        return False
+    if not all(cell.lstrip("+-").isdigit() for row in cells for cell in row):
+        return True
+    warnings.warn(
+        f"{origin}, line {rows[0].number}: {rows[0].text.strip()!r} is taken as a sample; "
+        "if it is a header, delete it",
+        CdcWarning,
+        stacklevel=2,
+    )
+    return False
+
+
+def _check_ending(rows: list[Line], dialect: Dialect, origin: str) -> None:
+    """A file that was cut within its last number still parses, so look at that number's length."""
+    if len(rows) < 32 or rows[-1].text.endswith("\n"):
+        return
+    *others, last = (dialect.cells(row.text)[dialect.columns[-1]].lstrip("+-") for row in rows)
+    lacks_exponent = "e" not in last.lower() and all("e" in cell.lower() for cell in others)
+    if len(last) < min(map(len, others)) or lacks_exponent:
+        raise CdcError(
+            f"{origin} looks truncated: line {rows[-1].number} has no line end, and {last!r} is "
+            "shorter than the numbers above it; if it is whole, end the line"
+        )
+
+
+def _column_names(titles: list[list[str]], columns: tuple[int, ...]) -> list[str]:
+    """The title row that best names the columns, with the unit of a time column if one is given."""
+    full = [[row[k] for k in columns] for row in titles if len(row) > columns[-1]]
+    full += [row for row in titles if len(row) == len(columns) <= columns[-1]]
+    distinct = [row for row in full if all(row[1:]) and len(set(row)) == len(row)]
+    named = [row for row in distinct if any(map(is_known, row))]
+    headers = [row for row in reversed(named) if not any(map(is_number, row))] or [
+        row for row in reversed(distinct) if row is full[-1] and not any(map(is_number, row))
+    ]
+    if not headers:
+        return [str(k + 1) for k in range(len(columns))]
+    header = max(headers, key=lambda row: sum(map(is_known, row)))
+    names = [name or "index" for name in header]
+    if full[-1] is not header and _TIME_UNIT.fullmatch(full[-1][0]):
+        names[0] += f" ({full[-1][0].strip('()[]')})"
+    return names
+
+
+def _title_values(titles: list[list[str]], length: int, origin: str) -> list[Variable]:
+    """Rows such as "Sample Interval,1.25e-11" as scalar variables."""
+    scalars = []
+    for name, *cells in filter(None, titles):
+        value = number(cells[0], decimal_comma=True) if cells else None
+        if not isinstance(value, float) or is_number(name) or not name:
+            continue
+        if tokens(name) in (["record", "length"], ["points"]) and length < value:
+            warnings.warn(
+                f"{origin} may be truncated: its title gives {value:,.0f} samples, "
+                f"and it has {length:,}",
+                CdcWarning,
+                stacklevel=2,
+            )
+        scalars.append(from_memory(name, np.array(value)))
+    return scalars
+
+
+def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
+    output = output.as_plain()
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    with whole_file(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
+        file.write(delimiter.join(standard_names(output.polarizations)) + "\n")
+        for chunk in chunks:
+            values = output.split(chunk)[0]
+            file.writelines(_rows(values.view(values.real.dtype), delimiter))
+
+
+def _rows(values: np.ndarray, delimiter: str) -> Iterator[str]:
+    # Nine and seventeen digits bring a single and a double back exactly.
+    row = delimiter.join(["%.9g" if values.itemsize == 4 else "%.17g"] * values.shape[1]) + "\n"
+    return (row % tuple(cells) for cells in values.tolist())

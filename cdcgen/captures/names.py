@@ -1,0 +1,100 @@
+"""What the name of a variable or a column says about it."""
+
+import re
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
+_SECONDS |= {
+    f"{prefix}second{plural}": _SECONDS[f"{symbol}s"]
+    for symbol, prefix in (("", ""), ("u", "micro"), ("n", "nano"), ("p", "pico"), ("f", "femto"))
+    for plural in ("", "s")
+}
+_TIME = {"t", "time", "times", "timestamp", "timebase", "tvec", "second", "seconds", "sec"}
+_INDEX = {"n", "k", "idx", "index", "sample", "no", "nr", "number", "row"}
+_FILLER = {"data", "values", "samples", "volt", "volts", "mv", "codes", "pol"}
+_SENT = {"symbols", "symbol", "symb", "syms", "sym", "tx", "sent", "ref", "reference"}
+
+_POLARIZATIONS = {"x": 1, "h": 1, "y": 2, "v": 2}
+_PART = r"(?P<part>i|q|re|im|real|imag|imaginary)"
+_POLARIZATION = r"(?P<pol>[xyhv])"
+_REAL_ROLES = [
+    re.compile(f"(?P<stem>.*?){ending}")
+    for ending in (
+        _POLARIZATION + _PART,
+        _PART + _POLARIZATION,
+        _PART + r"(?P<pol>\d{1,2})",
+        r"(?P<pol>\d{1,2})" + _PART,
+        _PART + "(?P<pol>)",
+    )
+]
+_COMPLEX_ROLES = [
+    re.compile(f"(?P<stem>.*?){_POLARIZATION}"),
+    re.compile("(?P<pol>[xy])(?P<stem>.+)"),
+]
+
+
+def tokens(name: str) -> list[str]:
+    """The words and numbers of a name, in lower case: "rxSig_1" gives rx, sig, 1."""
+    name = re.sub("[µμ]", "u", name)
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+
+
+def _essence(name: str) -> str:
+    """A name without its units and filler: "Channel_1.Data" and "Channel 1 (V)" are the same."""
+    words = tokens(re.sub(r"[(\[][^\d)\]]*[)\]]", "", name))
+    if len(words) > 1 and words[-1] == "v" and (words[-2].isdigit() or words[-2][-1] in "iq"):
+        words = words[:-1] if len(words) > 2 or len(words[0]) > 1 else words
+    return "".join(word for word in words if word not in _FILLER)
+
+
+def role(name: str, is_complex: bool) -> tuple[str, int, int] | None:
+    """The stem, polarisation and part (0 for I or complex, 1 for Q) of a name like "rx_YQ"."""
+    for pattern in _COMPLEX_ROLES if is_complex else _REAL_ROLES:
+        if match := pattern.fullmatch(_essence(name)):
+            polarization = _POLARIZATIONS.get(match["pol"]) or int(match["pol"] or 1)
+            quadrature = not is_complex and match["part"] not in ("i", "re", "real")
+            return match["stem"], polarization, int(quadrature)
+    return None
+
+
+def ordinal(name: str) -> tuple[str, int] | None:
+    """The stem and number of a name like "CH3" or "Channel C"."""
+    essence = _essence(name)
+    if match := re.fullmatch(r"(.*?)(\d{1,3})(\D*)", essence):
+        return f"{match[1]}#{match[3]}", int(match[2])
+    if match := re.fullmatch(r"(ch|chan|channel)([a-h])", essence):
+        return match[1], ord(match[2]) - ord("a") + 1
+    return None
+
+
+def is_time(name: str) -> bool:
+    """Whether a name is that of a time axis or a running index."""
+    words = tokens(name.rpartition(".")[2] or name)
+    if not words:
+        return False
+    return words[0] in _TIME - {"t"} or all(
+        word in _TIME or word in _INDEX or (k and word in _SECONDS) for k, word in enumerate(words)
+    )
+
+
+def seconds_per_unit(name: str) -> float:
+    """The unit in a name like "Time (ns)". With none, it is the second."""
+    return next((_SECONDS[word] for word in reversed(tokens(name)) if word in _SECONDS), 1.0)
+
+
+def is_sent(name: str) -> bool:
+    """Whether a name is that of what the transmitter sent."""
+    words = set(tokens(name))
+    return bool(words & _SENT) and not words & {"rx", "received"}
+
+
+def is_known(name: str) -> bool:
+    """Whether a cell of a title row is a usual name for a column."""
+    found = role(name, is_complex=False)
+    channel = re.fullmatch(r"(c|ch|chan|channel)\d|[xy]", _essence(name))
+    return is_time(name) or bool(channel) or (found is not None and not found[0])
+
+
+def standard_names(polarizations: int) -> list[str]:
+    if polarizations > 2:
+        return [f"{part}{k + 1}" for k in range(polarizations) for part in "IQ"]
+    return ["I", "Q"] if polarizations == 1 else ["XI", "XQ", "YI", "YQ"]

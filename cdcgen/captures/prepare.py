@@ -1,0 +1,90 @@
+"""From a capture as it was stored to a checked signal about zero, with a report on it."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdc_model.errors import CdcWarning
+from cdc_model.progress import Progress
+from cdc_model.spec import Link
+
+from .capture import Capture
+from .level import mid_scale, survey
+from .rate import RateSource, choose_rate
+
+# An offset of this share of the rms already stands as high in bin 0 of 256 as the signal does.
+_LARGE_OFFSET = 0.1
+_MUCH_CLIPPING = 0.02
+
+
+@dataclass(frozen=True)
+class CaptureReport:
+    """What was read. Levels are in the capture's units, with one entry a polarisation.
+
+    `rms` is per real component and leaves out `dc_offset`. `mid_scale` is the code that was taken
+    for zero in unsigned ADC codes, and `clipped_fraction` is the share of values on a rail.
+    """
+
+    length: int
+    channels: tuple[str, ...]
+    sample_rate_hz: float
+    sample_rate_source: RateSource
+    rms: tuple[float, ...]
+    peak: float
+    dc_offset: tuple[complex, ...]
+    mid_scale: int
+    clipped_fraction: float
+
+
+def prepare(
+    capture: Capture,
+    link: Link,
+    sample_rate_hz: float | None,
+    progress: Progress,
+    *,
+    raw: bool = False,
+) -> tuple[Capture, CaptureReport]:
+    """Check every sample, and centre unsigned codes. `raw` codes are taken as they are."""
+    if raw:
+        rate: tuple[float, RateSource] = link.sample_rate_hz, "core"
+    else:
+        rate = choose_rate(link, sample_rate_hz, capture.contents, capture.layout.time)
+    found = survey(capture, "Checking the samples", progress)
+    middle = 0 if raw else mid_scale(found, capture.signs)
+    zero = capture.signs * float(middle)
+    report = CaptureReport(
+        length=capture.length,
+        channels=tuple("-" * (c.sign < 0) + c.name for c in capture.layout.channels),
+        sample_rate_hz=rate[0],
+        sample_rate_source=rate[1],
+        rms=tuple(np.sqrt(found.variance.reshape(-1, 2).mean(axis=1)).tolist()),
+        peak=float(np.maximum(found.highest - zero, zero - found.lowest).max()),
+        dc_offset=tuple((found.mean - zero).view(np.complex128).tolist()),
+        mid_scale=middle,
+        clipped_fraction=found.clipped_fraction,
+    )
+    return capture.less(zero.view(np.complex128)) if middle else capture, report
+
+
+def warn_of_flaws(origin: str, report: CaptureReport, dc_removed: bool) -> None:
+    rms, offsets = np.array(report.rms), np.abs(report.dc_offset)
+    # The mean of a short capture differs from zero by chance.
+    large = offsets > rms * max(_LARGE_OFFSET, 6 / np.sqrt(report.length))
+    flaws = []
+    if report.peak == 0:
+        flaws.append("holds only zeros")
+    if large.any() and not dc_removed:
+        flaws.append(
+            f"has a DC offset of {offsets[large].max():.3g} beside an rms of {rms.max():.3g}, "
+            "which can overload the core's lowest bin; --remove-dc takes it off"
+        )
+    # Gaussian-like signals peak at 2 to 5 times their rms. Others, like an impulse, have no rails.
+    if (
+        report.clipped_fraction > _MUCH_CLIPPING
+        and report.length >= 1000
+        and report.peak < 4 * rms.max()
+    ):
+        flaws.append(f"looks clipped: {report.clipped_fraction:.1%} of its values are on a rail")
+    for flaw in flaws:
+        warnings.warn(f"{origin} {flaw}", CdcWarning, stacklevel=3)

@@ -1,0 +1,56 @@
+"""The options and the report that `run` and `estimate` share."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..captures.prepare import CaptureReport
+
+InputOption = Annotated[
+    Path,
+    typer.Option("--input", "-i", metavar="FILE", help="A .npy, .npz, .mat, CSV or SigMF file."),
+]
+SampleRateOption = Annotated[
+    str | None,
+    typer.Option(
+        "--sample-rate",
+        metavar="RATE",
+        help="The capture's, such as 80e9 or 80GS/s. Default: the file's, else the core's.",
+    ),
+]
+ChannelsOption = Annotated[
+    str | None,
+    typer.Option(
+        "--channels",
+        metavar="XI,XQ,YI,YQ",
+        help="Variables, or columns counted from 1, in this order; X,Y if they are complex. "
+        "A minus inverts one.",
+    ),
+]
+ConjugateOption = Annotated[
+    bool, typer.Option("--conjugate", help="Conjugate the capture, which flips its dispersion.")
+]
+
+_RATE_SOURCES = {"option": "as given", "file": "as the file states", "core": "the core's rate"}
+
+
+def capture_json(report: "CaptureReport") -> dict[str, Any]:
+    return {**asdict(report), "dc_offset": [[dc.real, dc.imag] for dc in report.dc_offset]}
+
+
+def capture_lines(report: "CaptureReport") -> list[str]:
+    count = len(report.rms)
+    lines = [
+        f"Capture      {report.length:,} samples, {count} polarisation{'s' * (count > 1)}, "
+        f"{report.sample_rate_hz / 1e9:.6g} GS/s ({_RATE_SOURCES[report.sample_rate_source]})",
+        f"Channels     {', '.join(report.channels)}",
+        f"Level        rms {', '.join(f'{rms:.4g}' for rms in report.rms)}; "
+        f"peak {report.peak:.4g}; {report.clipped_fraction:.2%} on a rail",
+        f"DC offset    {', '.join(f'{dc:.2g}' for dc in report.dc_offset)}",
+    ]
+    if report.mid_scale:
+        lines[-1] += f" (from {report.mid_scale}, the zero of these unsigned codes)"
+    return lines

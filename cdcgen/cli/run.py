@@ -1,0 +1,128 @@
+"""`cdcgen run`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from ..project import open_project
+from .capture_options import (
+    ChannelsOption,
+    ConjugateOption,
+    InputOption,
+    SampleRateOption,
+    capture_json,
+    capture_lines,
+)
+from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+
+if TYPE_CHECKING:
+    from ..running import RunResult
+
+
+def run(
+    source: SourceArgument = None,
+    *,
+    input_path: InputOption,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="Its name chooses the format.")
+    ],
+    engine: Annotated[
+        Literal["float", "fixed", "rtl"],
+        typer.Option(help="The float filter, the bit-accurate model or the Verilog."),
+    ] = "fixed",
+    bank: Annotated[
+        int | None, typer.Option(metavar="K", help="Counted from 0. Needed with several banks.")
+    ] = None,
+    raw: Annotated[
+        bool, typer.Option("--raw", help="ADC codes in, and the core's own output stream out.")
+    ] = False,
+    sim: Annotated[
+        Literal["verilator", "icarus"] | None, typer.Option(help="The rtl engine's simulator.")
+    ] = None,
+    sample_rate: SampleRateOption = None,
+    channels: ChannelsOption = None,
+    conjugate: ConjugateOption = False,
+    remove_dc: Annotated[
+        bool, typer.Option("--remove-dc", help="Subtract each channel's mean.")
+    ] = False,
+    symbols: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The sent symbols, for BER and a plot.")
+    ] = None,
+    symbol_channels: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="As --channels, for the symbols.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: the output's stem and -constellation.png."),
+    ] = None,
+    mat_version: Annotated[
+        Literal["5", "7.3"] | None,
+        typer.Option(help="Of a .mat output. Default: 5, or 7.3 above 256 MiB."),
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compensate a signal or a lab capture."""
+    from ..captures.rate import parse_rate
+    from ..running import run_file
+
+    project = open_project(source, overrides or ())
+    if symbols is not None and plot is None:
+        plot = output.parent / f"{output.stem}-constellation.png"
+    with show_progress() as progress:
+        result = run_file(
+            project,
+            samples=input_path,
+            output=output,
+            engine=engine,
+            bank=bank,
+            raw=raw,
+            simulator=sim,
+            sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),
+            channels=channels,
+            conjugate=conjugate,
+            remove_dc=remove_dc,
+            symbols=symbols,
+            symbol_channels=symbol_channels,
+            plot=plot,
+            mat_version=mat_version,
+            progress=progress,
+        )
+    fields = {**asdict(result), "capture": capture_json(result.capture)}
+    del fields["samples"]
+    lines = [
+        *capture_lines(result.capture),
+        f"Engine       {engine}, bank {result.bank} ({project.spec.link.bank_label(result.bank)})",
+        *_result_lines(result),
+        f"Wrote        {output}: {result.length:,} samples "
+        f"at {result.sample_rate_hz / 1e9:.6g} GS/s",
+        *([f"Drew         {plot}"] if plot else []),
+    ]
+    emit(as_json, {"format_version": 1, **fields, "output": output, "plot": plot}, "\n".join(lines))
+    if result.mismatches:
+        raise typer.Exit(1)
+
+
+def _result_lines(result: "RunResult") -> list[str]:
+    from ..captures.constellation import polarization_name
+
+    lines = []
+    if result.scale is not None:
+        stages = [f"{stage} {count:,}" for stage, count in result.saturations.items() if count]
+        lines += [
+            f"ADC          {result.scale:.4g} codes a unit; {result.clipped_fraction:.2%} clipped",
+            f"Saturations  {', '.join(stages) or 'none'}",
+        ]
+    if result.mismatches:
+        lines.append(f"Verilog      FAILED: {result.mismatches:,} values differ from the model")
+    elif result.mismatches is not None:
+        lines.append("Verilog      equals the model bit for bit")
+    for k, score in enumerate(result.scores):
+        found = f"; symbol 0 is at sample {score.offset_samples:,}" if score.offset_samples else ""
+        lines.append(
+            f"BER {polarization_name(k, len(result.scores)):<9}{score.ber:.2e} "
+            f"({score.errors:,} of {score.bits:,} bits{found})"
+        )
+    return lines
