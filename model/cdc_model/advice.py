@@ -1,17 +1,14 @@
 """Which filter sizes would serve a fibre that is beyond reach."""
 
+import json
 import math
 from collections.abc import Callable, Iterator
 
 from .design import MAX_MULTITAP_FFT_SIZE
 from .errors import CdcError
+from .sizes import FOLDED_SIZES, PARALLEL_SIZES
 from .spec import MAX_FFT_SIZE, Filter, Spec
 
-_PARALLEL_SIZES = sorted(
-    size
-    for size in (2**a * 3**b * 5**c for a in range(10) for b in range(6) for c in range(4))
-    if 8 <= size <= 512
-)
 _FOLDED_LANES = 128
 # Each trial designs a filter, so the search for each remedy stops after this many.
 _MAX_TRIALS = 8
@@ -29,46 +26,49 @@ def remedies(spec: Spec, dispersion_ps_nm: float, serves: Callable[[Filter], boo
                 continue
         return None
 
-    found = [first(_one_tap(spec, dispersion_ps_nm)), first(_several_taps(spec))]
+    # The samples between the earliest and the latest frequency of the Nyquist band.
+    spread = 4 * math.pi * abs(spec.link.chirp(dispersion_ps_nm)) / spec.link.samples_per_symbol
+    found = [first(_one_tap(spec, spread)), first(_several_taps(spec, spread))]
     if not any(found):
         return f"No filter.fft_size up to {MAX_FFT_SIZE} would serve, nor more filter.taps_per_bin."
     return f"This would serve: {'; or '.join(filter(None, found))}."
 
 
-def _one_tap(spec: Spec, dispersion_ps_nm: float) -> Iterator[tuple[Filter, int]]:
+def _one_tap(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
     """Buildable sizes with their lanes, smallest first, whose overlap holds the fibre's spread."""
-    link, step = spec.link, spec.filter.step
-    spread = 4 * math.pi * abs(link.chirp(dispersion_ps_nm)) / float(link.samples_per_symbol)
+    step = spec.filter.step
 
     def sized(size: int, step: int) -> Filter:
         return spec.filter.model_copy(update={"fft_size": size, "step": step, "taps_per_bin": 1})
 
     if spec.fold == 1:
-        sizes = [size for size in _PARALLEL_SIZES if size - step >= spread]
+        sizes = [size for size in PARALLEL_SIZES if size - step >= spread]
         yield from ((sized(size, step), size) for size in sizes[: _MAX_TRIALS // 2])
     lanes = spec.fft_lanes if spec.fold > 1 else _FOLDED_LANES
     least = spec.filter.fft_size if spec.fold > 1 else 512
-    for size in (1 << bits for bits in range(3, MAX_FFT_SIZE.bit_length())):
+    for size in FOLDED_SIZES:
         for quarters in (3, 2, 1) if size == MAX_FFT_SIZE else (3, 2):
             if size >= least and size * (4 - quarters) / 4 >= spread:
                 yield sized(size, size * quarters // 4), lanes
 
 
-def _several_taps(spec: Spec) -> Iterator[tuple[Filter, int]]:
+def _several_taps(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
     """Fully parallel sizes whose blocks overlap by at least half."""
     size, step = spec.filter.fft_size, spec.filter.step
-    own = [other for other in _PARALLEL_SIZES if other >= max(size, 2 * step)][:1]
+    own = [other for other in PARALLEL_SIZES if other >= max(size, 2 * step)][:1]
     sizes = [(other, step) for other in own if spec.fold == 1]
     sizes += [(other, other // 2) for other in (256, MAX_MULTITAP_FFT_SIZE)]
     for size, step in dict.fromkeys(sizes):
         for taps in (2, 3):
-            yield Filter(fft_size=size, step=step, taps_per_bin=taps), size
+            # The delay changes by spread / N across one bin, which its taps must span with room.
+            if spread / size <= (taps - 1) * size / 5:
+                yield Filter(fft_size=size, step=step, taps_per_bin=taps), size
 
 
 def _changes(spec: Spec, filter: Filter, lanes: int) -> str:
     keys = ("fft_size", "step", "taps_per_bin", "method", "bandwidth")
     settings = [
-        f"filter.{key} = {getattr(filter, key)}"
+        f"filter.{key} = {json.dumps(getattr(filter, key))}"
         for key in keys
         if getattr(filter, key) != getattr(spec.filter, key)
     ]

@@ -15,8 +15,8 @@ from scipy.special import ndtr
 from .advice import remedies
 from .design import MAX_DELAY_BLOCKS, bare_link, design_filter
 from .errors import CdcWarning
-from .modulation import TARGET_BER, solve_for_target, to_ebn0_db
-from .response import SlicerResponse, slicer_response
+from .modulation import TARGET_BER, noise_density, solve_for_target, to_ebn0_db
+from .response import IDEAL, SlicerResponse, slicer_response
 from .spec import MAX_DISPERSION_PS_NM, Core, Filter, Link, Spec
 
 REACH_PENALTY_DB = 0.5
@@ -35,14 +35,23 @@ class FloatMargin:
 def float_margin(spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0) -> FloatMargin:
     """The float filter's margin, with the symbols `timing_phase` of a period late."""
     modulation = spec.link.modulation
-    response = _response(spec, dispersion_ps_nm, timing_phase)
+    response = float_response(spec, dispersion_ps_nm, timing_phase)
     required = to_ebn0_db(modulation, _tolerated_density(spec, response))
     return FloatMargin(required, _excess_db(required, back_to_back_ebn0_db(spec)))
 
 
-def float_ber(spec: Spec, dispersion_ps_nm: float, density: float) -> float:
-    """The float filter's BER at N0/Es = `density`, with no ADC."""
-    return _response(spec, dispersion_ps_nm).ber(spec.link.modulation, density)
+def float_ber(spec: Spec, dispersion_ps_nm: float, ebn0_db: float) -> float:
+    """The float filter's BER, with no ADC."""
+    density = noise_density(spec.link.modulation, ebn0_db)
+    return float_response(spec, dispersion_ps_nm).ber(spec.link.modulation, density)
+
+
+def float_response(
+    spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0
+) -> SlicerResponse:
+    """What the slicer sees of the float filter for this fibre. Cached."""
+    span = spec.dispersion_span_ps_nm if spec.filter.taps_per_bin > 1 else None
+    return _cached_response(bare_link(spec.link), spec.filter, span, dispersion_ps_nm, timing_phase)
 
 
 def back_to_back_ebn0_db(spec: Spec) -> float:
@@ -63,7 +72,9 @@ def adc_noise(spec: Spec, level_db: float = 0.0) -> float:
 
 def operating_density(spec: Spec, dispersion_ps_nm: float, level_db: float = 0.0) -> float:
     """The N0/Es at which the ADC and the float filter give BER 1e-2, or 0 if none does."""
-    return _tolerated_density(spec, _response(spec, dispersion_ps_nm), adc_noise(spec, level_db))
+    return _tolerated_density(
+        spec, float_response(spec, dispersion_ps_nm), adc_noise(spec, level_db)
+    )
 
 
 def penalty_db(spec: Spec, dispersion_ps_nm: float, noise: float) -> float:
@@ -95,7 +106,7 @@ def reach_ps_nm(spec: Spec, noise: float | None = None) -> float:
     density = _tolerated_density(spec, _back_to_back(spec)) * 10 ** (-REACH_PENALTY_DB / 10)
 
     def within(dispersion_ps_nm: float) -> bool:
-        response = _response(with_dispersion(spec, dispersion_ps_nm), dispersion_ps_nm)
+        response = float_response(with_dispersion(spec, dispersion_ps_nm), dispersion_ps_nm)
         return _ber(spec, response, density, adc, noise or 0.0) <= TARGET_BER
 
     if density == 0 or not within(0.0):
@@ -133,11 +144,10 @@ def warn_beyond_reach(spec: Spec) -> None:
         trial = with_dispersion(spec, worst).model_copy(update={"filter": other})
         return float_margin(trial, worst).penalty_db <= REACH_PENALTY_DB
 
-    cost = "no Eb/N0 gives BER 1e-2"
+    cost = "the predicted penalty is infinite (no Eb/N0 gives BER 1e-2)"
     if math.isfinite(costs[worst]):
         cost = f"the predicted penalty is {costs[worst]:.2f} dB"
     if filter.taps_per_bin > 1:
-        cost = f"the penalty is unbounded, as {cost}" if math.isinf(costs[worst]) else cost
         cost += f" with {filter.taps_per_bin} taps a bin"
         if 2 * filter.step > filter.fft_size:
             cost += ", which need blocks that overlap by half"
@@ -160,11 +170,6 @@ def _excess_db(required_db: float, reference_db: float) -> float:
     return required_db - reference_db if math.isfinite(required_db) else math.inf
 
 
-def _response(spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0) -> SlicerResponse:
-    span = spec.dispersion_span_ps_nm if spec.filter.taps_per_bin > 1 else None
-    return _cached_response(bare_link(spec.link), spec.filter, span, dispersion_ps_nm, timing_phase)
-
-
 def _back_to_back(spec: Spec) -> SlicerResponse:
     return _cached_response(bare_link(spec.link), _TRANSPARENT, None, 0.0, 0.0)
 
@@ -185,11 +190,10 @@ def _cached_response(
 
 def _working_link(spec: Spec, dispersion_ps_nm: float) -> tuple[SlicerResponse, float]:
     """The response and ADC noise of this link, or of an ideal one if this one cannot work."""
-    ideal = SlicerResponse(np.ones(1), np.zeros(1), np.ones(1))
-    for response in (_response(spec, dispersion_ps_nm), ideal):
+    for response in (float_response(spec, dispersion_ps_nm), IDEAL):
         if _tolerated_density(spec, response, adc_noise(spec)) > 0:
             return response, adc_noise(spec)
-    return ideal, 0.0
+    return IDEAL, 0.0
 
 
 def _tolerated_density(
@@ -202,6 +206,6 @@ def _ber(spec: Spec, response: SlicerResponse, density: float, adc: float, noise
     # A white power P at the sample rate has the density P / oversampling.
     symbols_per_sample = 1 / float(spec.link.samples_per_symbol)
     density += adc * (symbols_per_sample + density)
-    output = symbols_per_sample * (1 + response.interference.mean())
-    output += density * response.noise_gain.mean()
+    output = symbols_per_sample * (1 + response.interference @ response.shares)
+    output += density * (response.noise_gain @ response.shares)
     return response.ber(spec.link.modulation, density, noise * output)

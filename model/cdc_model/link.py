@@ -6,6 +6,7 @@ pulse and the resampling are exact. The ADC's anti-alias filter is ideal.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -93,11 +94,14 @@ def receive(link: Link, samples: np.ndarray) -> np.ndarray:
     return demodulate(link, padded)[:count]
 
 
-def equalise(received: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """Undo the one complex gain that best explains `received` from `sent`."""
+def fitted_gain(received: np.ndarray, sent: np.ndarray) -> complex:
+    """The one complex gain that best explains `received` from `sent`, or 1 if that is zero."""
     # Pairwise sums, unlike a BLAS dot product, do not depend on the number of threads.
-    gain = (received * sent.conj()).sum() / (sent.real**2 + sent.imag**2).sum()
-    return received / gain if gain else received
+    return complex((received * sent.conj()).sum() / (sent.real**2 + sent.imag**2).sum()) or 1
+
+
+def equalise(received: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    return received * (1 / fitted_gain(received, sent))
 
 
 def quantise(samples: np.ndarray, bits: int) -> np.ndarray:
@@ -118,6 +122,7 @@ def white_noise(link: Link, count: int, rng: np.random.Generator) -> np.ndarray:
     return sigma * rng.standard_normal(2 * count).view(complex)
 
 
+@lru_cache(maxsize=2)
 def pulse_spectrum(roll_off: float, samples: int, symbols: int) -> np.ndarray:
     """The root raised cosine in `numpy.fft` order, for a period of `samples` and `symbols`."""
     past_nyquist = np.abs(signed_bins(samples)) / symbols - 0.5
@@ -127,6 +132,7 @@ def pulse_spectrum(roll_off: float, samples: int, symbols: int) -> np.ndarray:
         shape = np.sin(np.pi / 2 * np.clip(0.5 - past_nyquist / roll_off, 0, 1))
     if samples == symbols and samples % 2 == 0 and roll_off == 0:
         shape[samples // 2] = 1  # This one bin stands for both edges of the band.
+    shape.flags.writeable = False
     return shape
 
 

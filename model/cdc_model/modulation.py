@@ -50,20 +50,25 @@ def bit_errors(modulation: Modulation, received: np.ndarray, sent: np.ndarray) -
     return int(np.bitwise_count(wrong).sum())
 
 
-def error_share(modulation: Modulation, received: ArrayLike, variance: ArrayLike) -> np.ndarray:
+def error_share(
+    modulation: Modulation, received: ArrayLike, variance: ArrayLike, sent: np.ndarray | None = None
+) -> np.ndarray:
     """The expected share of wrong bits in I or Q, once complex Gaussian noise is added.
 
-    `received[..., level]` is the value before that noise when `level` was sent.
+    `received` is the value before that noise for the levels `sent`: by default, along the last
+    axis, each level in turn. `variance` then has one axis fewer.
     """
     values = amplitudes(modulation)
     gray = _gray(len(values))
+    sigma = np.sqrt(np.maximum(variance, 1e-30) / 2)[..., None]
+    if sent is None:
+        sent, sigma = np.arange(len(values)), sigma[..., None]
     # Crossing a threshold away from the sent level makes one more bit wrong, or one fewer.
-    change = np.diff(np.bitwise_count(gray[:, None] ^ gray).astype(int))
-    outward = np.where(np.arange(len(values) - 1) >= np.arange(len(values))[:, None], 1, -1)
+    outward = np.where(np.arange(len(values) - 1) >= np.arange(len(values))[:, None], 1.0, -1.0)
+    change = outward * np.diff(np.bitwise_count(gray[:, None] ^ gray).astype(int))
     thresholds = (values[1:] + values[:-1]) / 2
-    past = outward * (np.asarray(received)[..., None] - thresholds)
-    sigma = np.sqrt(np.maximum(variance, 1e-30) / 2)[..., None, None]
-    return (outward * change * ndtr(past / sigma)).sum(-1) / (BITS_PER_SYMBOL[modulation] // 2)
+    past = outward[sent] * (np.asarray(received)[..., None] - thresholds)
+    return (change[sent] * ndtr(past / sigma)).sum(-1) / (BITS_PER_SYMBOL[modulation] // 2)
 
 
 def gaussian_ber(modulation: Modulation, variance: ArrayLike) -> np.ndarray:

@@ -1,0 +1,52 @@
+"""`cdcgen design`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..project import open_project
+from .columns import columns
+from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+
+
+def design(
+    source: SourceArgument = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE.npz", help="For the coefficients. The plot is FILE.png."
+        ),
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Design the float filter: its coefficients, its error and a plot."""
+    from ..design_report import FORMAT_VERSION
+    from ..design_report import design as make_design
+
+    project = open_project(source, overrides or ())
+    with show_progress() as progress:
+        report = make_design(project, output=output, progress=progress)
+    link, filter = project.spec.link, project.spec.filter
+    peaks = [float(abs(table).max()) for table in report.H]
+    rows = [["bank", "ps/nm", "error dB", "peak |H|", "penalty dB"]] + [
+        [
+            f"{bank}: {link.bank_label(bank)}",
+            f"{report.dispersions_ps_nm[bank]:g}",
+            f"{report.error_db[bank]:.1f}",
+            f"{peaks[bank]:.3f}",
+            f"{penalty_db:z.3f}" if math.isfinite(penalty_db) else "infinite",
+        ]
+        for bank, penalty_db in enumerate(report.penalty_db)
+    ]
+    lines = [
+        f"{filter.method}, N = {filter.fft_size}, M = {filter.step}, "
+        f"taps a bin: {filter.taps_per_bin}, delay: {report.delay_samples} samples",
+        columns(rows),
+        *(f"wrote {path}" for path in report.files),
+    ]
+    figures = {key: value for key, value in vars(report).items() if key not in ("H", "delays")}
+    result = {"format_version": FORMAT_VERSION, **figures, "peak_gain": peaks}
+    emit(as_json, result, "\n".join(lines))
