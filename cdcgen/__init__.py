@@ -12,6 +12,11 @@ _HOMES = {
     "CdcWarning": "cdc_model.errors",
     "Spec": "cdc_model.spec",
     "load_spec": "cdc_model.spec_io",
+    "Build": "cdc_hdl.build",
+    "load_build": "cdc_hdl.build",
+    "generate": "cdcgen.generation",
+    "model": "cdcgen.generation",
+    "component": "cdcgen.generation",
 }
 __all__ = list(_HOMES)
 

@@ -58,5 +58,7 @@ def cache_dir(name: str) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise CdcError(f"cannot make the cache {path}: {error.strerror}; set CDCGEN_CACHE") from None
+        raise CdcError(
+            f"cannot make the cache {path}: {error.strerror}; set CDCGEN_CACHE"
+        ) from None
     return path

@@ -46,7 +46,7 @@ def _as_ratio(value: Any) -> str:
 _Banks = Annotated[
     tuple[float, ...], BeforeValidator(_as_tuple), Field(min_length=1, max_length=MAX_BANKS)
 ]
-_DataBits = Annotated[int, Field(ge=4, le=24)]
+_DataBits = Annotated[float, Field(ge=4, le=24)]
 _Headroom = Annotated[float, Field(ge=2, le=256)]
 
 

@@ -1,0 +1,102 @@
+"""FFT algorithms as index arithmetic: which positions each butterfly and twiddle acts on.
+
+A plan works in place and is written from the time side. The forward transform follows it, and the
+inverse follows it backwards, which transposes it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+Tree = int | tuple["Tree", "Tree"]
+"""A small DFT of this size, or a split into the transform on the time side and the one after it."""
+
+
+class Twiddles(NamedTuple):
+    """Factors exp(-2πj · turns) on all inputs of one sub-transform, so they may share any gain."""
+
+    positions: tuple[int, ...]
+    turns: tuple[float, ...]
+
+
+@dataclass
+class Layer:
+    """Twiddles, then small DFTs."""
+
+    radix: int
+    twiddles: list[Twiddles] = field(default_factory=list)
+    butterflies: list[tuple[int, ...]] = field(default_factory=list)
+
+
+def radices(tree: Tree) -> list[int]:
+    return [tree] if isinstance(tree, int) else radices(tree[0]) + radices(tree[1])
+
+
+def plan(tree: Tree, positions: int) -> tuple[list[Layer], list[int]]:
+    """Transform each run of samples in `positions`. Return the layers and each bin's position."""
+    layers = [Layer(radix) for radix in radices(tree)]
+    size = math.prod(radices(tree))
+    starts = range(0, positions, size)
+    return layers, [p for s in starts for p in _dft(tree, range(s, s + size), layers)]
+
+
+def _dft(tree: Tree, x: Sequence[int], layers: list[Layer]) -> list[int]:
+    if isinstance(tree, int):
+        layers[0].butterflies.append(tuple(x))
+        return list(x)
+    n, n1 = len(x), math.prod(radices(tree[0]))
+    n2 = n // n1
+    later = layers[len(radices(tree[0])) :]
+    # Coprime factors take Good's index map, which needs no twiddles; others, Cooley and Tukey's.
+    coprime = math.gcd(n1, n2) == 1
+    stride = n1 if coprime else 1
+    columns = [
+        _dft(tree[0], [x[(stride * i + n2 * a) % n] for a in range(n1)], layers) for i in range(n2)
+    ]
+    rows = []
+    for k1 in range(n1):
+        row = tuple(column[k1] for column in columns)
+        turns = tuple(0.0 if coprime else i * k1 / n for i in range(n2))
+        later[0].twiddles.append(Twiddles(row, turns))
+        rows.append(_dft(tree[1], row, later))
+    return [rows[k % n1][k % n2 if coprime else k // n1] for k in range(n)]
+
+
+def radix_2_tree(size: int) -> Tree:
+    """The textbook's decimation in time, after any odd factors."""
+    return _chain([_chain([prime] * power) for prime, power in _factors(size)])
+
+
+def cheapest_tree(size: int) -> Tree:
+    """The fewest layers, nested so that the fewest twiddles need adders."""
+    return _chain([_best_power(prime, prime**power)[1] for prime, power in _factors(size)])
+
+
+def _factors(size: int) -> list[tuple[int, int]]:
+    # Odd factors come first: their kernels are the deepest, and words are narrowest there.
+    powers = [(p, max(e for e in range(13) if size % p**e == 0)) for p in (5, 3, 2)]
+    return [(prime, power) for prime, power in powers if power]
+
+
+def _chain(trees: Sequence[Tree]) -> Tree:
+    return trees[0] if len(trees) == 1 else (_chain(trees[:-1]), trees[-1])
+
+
+@cache
+def _best_power(prime: int, n: int) -> tuple[tuple[int, int], Tree]:
+    """((layers, twiddle ratios), tree) for a power of a prime."""
+    if n in (prime, 4):
+        return (1, 0), n
+    options = []
+    for n1 in (prime**e for e in range(1, round(math.log(n, prime)))):
+        n2 = n // n1
+        ((layers1, cost1), first), ((layers2, cost2), second) = (
+            _best_power(prime, n1),
+            _best_power(prime, n2),
+        )
+        # A group's gain is free, so those twiddles within a quarter turn of the first cost nothing.
+        ratios = sum(4 * i * k1 % n != 0 for k1 in range(n1) for i in range(n2))
+        options.append(((layers1 + layers2, ratios + n2 * cost1 + n1 * cost2), (first, second)))
+    return min(options, key=lambda option: option[0])

@@ -1,0 +1,248 @@
+"""The datapath as data: integer operations, in kernels, in stages.
+
+The model executes this graph, the hardware lowers it, and the estimates read it. Every value is a
+two's complement integer of `width` bits. Only `Clip` can lose high bits: each other width is
+proven to hold every result. docs/build-directory.md specifies the stored form.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Input(NamedTuple):
+    """A kernel's port."""
+
+    width: int
+
+
+class Term(NamedTuple):
+    """±floor(source · 2^shift)."""
+
+    source: int
+    shift: int
+    negate: bool
+
+
+class Sum(NamedTuple):
+    """floor((terms + offset) / 2^drop), of one or two terms."""
+
+    width: int
+    terms: tuple[Term, ...]
+    offset: int
+    drop: int
+
+
+class Product(NamedTuple):
+    """a · b."""
+
+    width: int
+    a: int
+    b: int
+
+
+class Turn(NamedTuple):
+    """One component of a complex value turned by a coefficient digit: 1, j, -1 or -j.
+
+    The digit is bit `digit` of the words `sign` and `partner`, in offset binary. The result is
+    `same` where the bits agree and `other` where they differ, scaled as a `Term` is, and
+    complemented where the bit of `sign` is 0.
+    """
+
+    width: int
+    same: int
+    other: int
+    sign: int
+    partner: int
+    digit: int
+    shift: int
+
+
+class Clip(NamedTuple):
+    """`source` saturated, or wrapped, to `width` bits. Any change counts as an overflow."""
+
+    width: int
+    source: int
+    wrap: bool
+
+
+Op = Input | Sum | Product | Turn | Clip
+
+
+def sources(op: Op) -> tuple[int, ...]:
+    """The indices of the operations that `op` reads."""
+    match op:
+        case Sum():
+            return tuple(term.source for term in op.terms)
+        case Product():
+            return op.a, op.b
+        case Turn():
+            return op.same, op.other, op.sign, op.partner
+        case Clip():
+            return (op.source,)
+    return ()
+
+
+def signed_width(low: int, high: int) -> int:
+    """The bits that hold every integer from `low` to `high`."""
+    return max(high if high > 0 else 0, ~low if low < 0 else 0).bit_length() + 1
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Operations in evaluation order. Complex values are pairs, real part first.
+
+    The list starts with the ports: `inputs` complex samples, then `coefficients` complex
+    coefficients.
+    """
+
+    kind: str
+    inputs: int
+    coefficients: int
+    ops: tuple[Op, ...]
+    outputs: tuple[int, ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.ops, self.outputs))
+
+    @property
+    def ports(self) -> int:
+        return 2 * (self.inputs + self.coefficients)
+
+    @cached_property
+    def can_overflow(self) -> bool:
+        return any(isinstance(op, Clip) for op in self.ops)
+
+
+class Instance(NamedTuple):
+    """A kernel, and the complex wires of the previous stage that feed it."""
+
+    kernel: Kernel
+    inputs: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Compute:
+    """Kernels side by side. The stage's wires are their outputs, in order.
+
+    Instance i takes its coefficients from `rom[phase, i]` if the stage has a ROM, and otherwise
+    from lane i of the coefficient store. The last three fields serve estimates only.
+    """
+
+    name: str
+    instances: tuple[Instance, ...]
+    rom: np.ndarray | None
+    levels: tuple[float, ...]  # rms of each wire in LSBs, for a white input at the nominal level
+    crest: float  # how far the signal's spectrum can lift a wire's rms above its level
+    distortion: float  # relative error power of the stage's constants
+
+    @property
+    def reads_store(self) -> bool:
+        return self.rom is None and self.instances[0].kernel.coefficients > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """A folded core's reordering: each swap trades a bit of the lane for a bit of the phase."""
+
+    name: str
+    inputs: tuple[int, ...]
+    swaps: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Taps:
+    """A delay line on each bin.
+
+    Output wire `lane · taps + tap` is wire `inputs[lane]`, delayed by the number of blocks that the
+    coefficient store selects from `choices[lane][tap]`.
+    """
+
+    name: str
+    inputs: tuple[int, ...]
+    choices: tuple[tuple[tuple[int, ...], ...], ...]
+
+    @property
+    def select_bits(self) -> int:
+        return (max(len(tap) for lane in self.choices for tap in lane) - 1).bit_length()
+
+
+Stage = Compute | Exchange | Taps
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Overlap-save on one polarisation.
+
+    The first stage sees a block's `fft_size` samples in natural order, `fft_lanes` in each phase.
+    `outputs` picks the last stage's wires in natural order. The block's last `step` results count.
+
+    The stored coefficient for (phase, lane) that realises a response H is the complex integer
+    nearest to `H[bins] · scales - coefficient_offset · (1 + j)`.
+    """
+
+    fft_size: int
+    step: int
+    fft_lanes: int
+    input_bits: int
+    output_bits: int
+    stages: tuple[Stage, ...]
+    outputs: tuple[int, ...]
+    gain: float
+    bins: np.ndarray
+    scales: np.ndarray
+    coefficient_bits: int  # 0 where the coefficients are constants inside the kernels
+    coefficient_offset: float
+
+    @property
+    def fold(self) -> int:
+        return self.fft_size // self.fft_lanes
+
+    @property
+    def computes(self) -> tuple[Compute, ...]:
+        return tuple(stage for stage in self.stages if isinstance(stage, Compute))
+
+    @property
+    def tap_stage(self) -> Taps | None:
+        return next((stage for stage in self.stages if isinstance(stage, Taps)), None)
+
+    @property
+    def taps_per_bin(self) -> int:
+        return len(self.tap_stage.choices[0]) if self.tap_stage else 1
+
+    @property
+    def select_bits(self) -> int:
+        return self.tap_stage.select_bits if self.tap_stage else 0
+
+    @cached_property
+    def widths(self) -> tuple[tuple[int, ...], ...]:
+        """Bits per component of each wire: before the first stage, then after each stage."""
+        widths = [(self.input_bits,) * self.fft_lanes]
+        for stage in self.stages:
+            if isinstance(stage, Compute):
+                after = [
+                    max(kernel.ops[re].width, kernel.ops[im].width)
+                    for kernel, _ in stage.instances
+                    for re, im in zip(kernel.outputs[::2], kernel.outputs[1::2], strict=True)
+                ]
+            elif isinstance(stage, Exchange):
+                after = [max(widths[-1])] * len(stage.inputs)
+            else:
+                after = [widths[-1][w] for w in stage.inputs for _ in range(self.taps_per_bin)]
+            widths.append(tuple(after))
+        return tuple(widths)
+
+
+def exchange(values: np.ndarray, swaps: tuple[tuple[int, int], ...]) -> np.ndarray:
+    """Reorder an array indexed by [phase, lane] as an `Exchange` does."""
+    phase, lane = np.indices(values.shape[:2])
+    for lane_bit, phase_bit in swaps:
+        differ = ((lane >> lane_bit) ^ (phase >> phase_bit)) & 1
+        values = values[phase ^ (differ << phase_bit), lane ^ (differ << lane_bit)]
+    return values

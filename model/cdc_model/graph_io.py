@@ -1,0 +1,145 @@
+"""The graph's stored form, which docs/build-directory.md specifies."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from .graph import (
+    Clip,
+    Compute,
+    Exchange,
+    Graph,
+    Input,
+    Instance,
+    Kernel,
+    Op,
+    Product,
+    Stage,
+    Sum,
+    Taps,
+    Term,
+    Turn,
+)
+
+_OPS: dict[str, Any] = {"input": Input, "sum": Sum, "product": Product, "turn": Turn, "clip": Clip}
+_SCALARS = (
+    "fft_size",
+    "step",
+    "fft_lanes",
+    "input_bits",
+    "output_bits",
+    "coefficient_bits",
+    "coefficient_offset",
+)
+
+
+def graph_to_json(graph: Graph) -> str:
+    """One line for each kernel and stage."""
+    parts = []
+    for key, value in (_arithmetic(graph) | _estimates(graph)).items():
+        text = _compact(value)
+        if key in ("kernels", "stages", "estimates"):
+            text = "[\n" + ",\n".join(map(_compact, value)) + "\n]"
+        parts.append(f'"{key}": {text}')
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def graph_signature(graph: Graph) -> int:
+    """32 bits that name the arithmetic, and so say which coefficient tables fit it."""
+    return int.from_bytes(hashlib.sha256(_compact(_arithmetic(graph)).encode()).digest()[:4])
+
+
+def graph_from_json(text: str) -> Graph:
+    stored = json.loads(text)
+    kernels = [
+        Kernel(
+            k["kind"],
+            k["inputs"],
+            k["coefficients"],
+            tuple(map(_op, k["ops"])),
+            tuple(k["outputs"]),
+        )
+        for k in stored["kernels"]
+    ]
+    estimates = {estimate["stage"]: estimate for estimate in stored["estimates"]}
+
+    def stage(s: dict[str, Any]) -> Stage:
+        if s["type"] == "exchange":
+            return Exchange(s["name"], _frozen(s["inputs"]), _frozen(s["swaps"]))
+        if s["type"] == "taps":
+            return Taps(s["name"], _frozen(s["inputs"]), _frozen(s["choices"]))
+        instances = tuple(Instance(kernels[k], tuple(inputs)) for k, inputs in s["instances"])
+        rom, e = None if s["rom"] is None else np.array(s["rom"]), estimates[s["name"]]
+        return Compute(s["name"], instances, rom, tuple(e["levels"]), e["crest"], e["distortion"])
+
+    bins = np.array(stored["bins"])
+    return Graph(
+        **{key: stored[key] for key in _SCALARS},
+        stages=tuple(map(stage, stored["stages"])),
+        outputs=tuple(stored["outputs"]),
+        gain=stored["gain"],
+        bins=bins,
+        scales=np.array(stored["scales"]) @ [1, 1j],
+    )
+
+
+def _arithmetic(graph: Graph) -> dict[str, Any]:
+    used = (kernel for stage in graph.computes for kernel, _ in stage.instances)
+    kernels = {kernel: index for index, kernel in enumerate(dict.fromkeys(used))}
+    names = {kind: name for name, kind in _OPS.items()}
+
+    def stage(s: Stage) -> dict[str, Any]:
+        if isinstance(s, Exchange):
+            return {"type": "exchange", "name": s.name, "inputs": s.inputs, "swaps": s.swaps}
+        if isinstance(s, Taps):
+            return {"type": "taps", "name": s.name, "inputs": s.inputs, "choices": s.choices}
+        instances = [(kernels[kernel], inputs) for kernel, inputs in s.instances]
+        rom = None if s.rom is None else s.rom.tolist()
+        return {"type": "compute", "name": s.name, "instances": instances, "rom": rom}
+
+    return {key: getattr(graph, key) for key in _SCALARS} | {
+        "kernels": [
+            {
+                "kind": k.kind,
+                "inputs": k.inputs,
+                "coefficients": k.coefficients,
+                "ops": [(names[type(op)], *op) for op in k.ops],
+                "outputs": k.outputs,
+            }
+            for k in kernels
+        ],
+        "stages": [stage(s) for s in graph.stages],
+        "outputs": graph.outputs,
+        "bins": graph.bins.tolist(),
+    }
+
+
+def _estimates(graph: Graph) -> dict[str, Any]:
+    return {
+        "gain": graph.gain,
+        "scales": np.stack([graph.scales.real, graph.scales.imag], axis=-1).tolist(),
+        "estimates": [
+            {
+                "stage": s.name,
+                "levels": [float(f"{level:.6g}") for level in s.levels],
+                "crest": float(f"{s.crest:.6g}"),
+                "distortion": round(s.distortion, 16),
+            }
+            for s in graph.computes
+        ],
+    }
+
+
+def _op(stored: list[Any]) -> Op:
+    op: Op = _OPS[stored[0]](*stored[1:])
+    return op._replace(terms=tuple(Term(*t) for t in op.terms)) if isinstance(op, Sum) else op
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"))
