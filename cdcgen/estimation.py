@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -10,12 +9,13 @@ from cdc_model.errors import CdcError
 from cdc_model.progress import Progress, silent
 
 from .captures.capture import Channels, Samples, open_capture
-from .captures.dispersion import TONE_SAMPLES, clock_tone, power_scan
+from .captures.dispersion import Method, find_chirp
 from .captures.prepare import CaptureReport, prepare
 from .project import Source, open_project
 
 MAX_ESTIMATE_PS_NM = 100_000.0
 MIN_SYMBOLS = 256
+USED_SAMPLES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Estimate:
     dispersion_ps_nm: float | None
     length_km: float | None
     nearest_bank: int | None
-    method: Literal["clock-tone", "power-scan"] | None
+    method: Method | None
     clarity: float
     searched_ps_nm: float
     capture: CaptureReport
@@ -51,7 +51,7 @@ def estimate(
     link = open_project(source).spec.link
     with open_capture(samples, channels, conjugate=conjugate, progress=progress) as capture:
         capture, report = prepare(capture, link, sample_rate_hz, progress)
-        signal = capture.read(0, min(capture.length, TONE_SAMPLES))
+        signal = capture.read(0, min(capture.length, USED_SAMPLES))
     symbol_rate = link.symbol_rate_gbd * 1e9 / report.sample_rate_hz
     if len(signal) * symbol_rate < MIN_SYMBOLS:
         raise CdcError(
@@ -67,18 +67,11 @@ def estimate(
     max_chirp = min(MAX_ESTIMATE_PS_NM * chirp_per_ps_nm, longest)
     searched = max_chirp / chirp_per_ps_nm
 
-    method: Literal["clock-tone", "power-scan"] = "clock-tone"
-    peak = None
-    if link.roll_off > 0 and symbol_rate < 0.99:
-        peak = clock_tone(signal, symbol_rate, link.roll_off, max_chirp)
-    if peak is None or peak.clarity <= 1:
-        scanned = power_scan(signal, symbol_rate, max_chirp, progress)
-        if peak is None or scanned.clarity > peak.clarity:
-            method, peak = "power-scan", scanned
+    peak = find_chirp(signal, symbol_rate, link.roll_off, max_chirp, progress)
     if not peak.clarity > 1:
         return Estimate(None, None, None, None, peak.clarity, searched, report)
 
     dispersion = round(peak.chirp / chirp_per_ps_nm, 1) + 0.0
     length_km = dispersion / link.dispersion_ps_nm_km if link.dispersion_ps_nm_km else None
     bank = int(np.abs(np.subtract(link.bank_dispersions_ps_nm, dispersion)).argmin())
-    return Estimate(dispersion, length_km, bank, method, peak.clarity, searched, report)
+    return Estimate(dispersion, length_km, bank, peak.method, peak.clarity, searched, report)

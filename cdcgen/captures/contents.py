@@ -10,6 +10,7 @@ import numpy as np
 from cdc_model.errors import CdcError
 
 MAX_POLARIZATIONS = 16
+MAX_COLUMNS = 2 * MAX_POLARIZATIONS + 1
 _LISTED = 12
 
 Reader = Callable[[int, int], np.ndarray]

@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import names
-from .contents import MAX_POLARIZATIONS, Contents, Variable
+from .contents import MAX_COLUMNS, MAX_POLARIZATIONS, Contents, Variable
 from .output import Arrangement
 
 _PROBED_SAMPLES = 4096
 # Beside a longer array, one this short is a setting and not a signal.
 _SETTING_SIZE = 16
+
+_Groups = dict[tuple[str, bool], list[tuple[tuple[int, int], Variable]]]
+"""For each stem of a name, and real or complex: the (number, part) and variable of its members."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def find_layout(
     times = [
         channel
         for variable in beside
-        if variable.width <= 2 * MAX_POLARIZATIONS + 1
+        if variable.width <= MAX_COLUMNS
         for channel in _columns(variable)
         if (variable.name, channel.column) not in used and _is_time(channel)
     ]
@@ -109,7 +112,7 @@ def _recognised(
         )
     if len(found) > 1:
         return [Channel(variable) for variable in found]
-    if found[0].width > 2 * MAX_POLARIZATIONS + 1:
+    if found[0].width > MAX_COLUMNS:
         raise contents.refuse(f"there are too many channels; choose by number with {option}")
     channels = _columns(found[0])
     if len(channels) > 1 and not (found[0].is_complex and len(channels) == 2):
@@ -124,20 +127,20 @@ def _recognised(
 
 def _named_set(vectors: list[Variable], is_table: bool) -> list[Variable]:
     """The one set of vectors that names, or a table's order, make a capture of. Else nothing."""
-    by_role: dict[tuple[str, bool], list[tuple[tuple[int, int], Variable]]] = defaultdict(list)
-    by_number: dict[tuple[str, bool], list[tuple[tuple[int, int], Variable]]] = defaultdict(list)
+    by_role: _Groups = defaultdict(list)
     for v in vectors:
         if v.width == 1 and (role := names.role(v.name, v.is_complex)):
             by_role[role[0], v.is_complex].append((role[1:], v))
-        if v.width == 1 and (ordinal := names.ordinal(v.name)):
+    sets = [s for (_, kind), group in by_role.items() if (s := _in_order(group, 1 if kind else 2))]
+    if not sets and any(not stem for stem, _ in by_role):
+        return []  # Names such as XI and YI alone must not be paired by their position.
+
+    by_number: _Groups = defaultdict(list)
+    for v in vectors:
+        if v.width == 1 and (ordinal := names.ordinal(v.name)) and not any(v in s for s in sets):
             by_number[ordinal[0], v.is_complex].append(((ordinal[1], 0), v))
-    sets = [_in_order(group, 1 if kind else 2) for (_, kind), group in by_role.items()]
-    if not any(sets):
-        if any(not stem for stem, _ in by_role):
-            return []  # Names such as XI and YI alone must not be paired by their position.
-        sets = [_in_order(group, 1) for group in by_number.values()]
-        sets = [s for s in sets if s and (s[0].is_complex or len(s) in (2, 4))]
-    sets = [s for s in sets if s]
+    numbered = [_in_order(group, 1) for group in by_number.values()]
+    sets += [s for s in numbered if s and (s[0].is_complex or len(s) in (2, 4))]
 
     if not sets and is_table:
         gaps = any(len(group) > 1 for group in by_number.values())

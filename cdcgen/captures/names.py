@@ -48,7 +48,11 @@ def _essence(name: str) -> str:
 
 def role(name: str, is_complex: bool) -> tuple[str, int, int] | None:
     """The stem, polarisation and part (0 for I or complex, 1 for Q) of a name like "rx_YQ"."""
-    for pattern in _COMPLEX_ROLES if is_complex else _REAL_ROLES:
+    patterns = _COMPLEX_ROLES if is_complex else _REAL_ROLES
+    # The last letter of "y_rx" is not its polarisation.
+    for pattern in (
+        patterns[::-1] if is_complex and tokens(name)[:1] in (["x"], ["y"]) else patterns
+    ):
         if match := pattern.fullmatch(_essence(name)):
             polarization = _POLARIZATIONS.get(match["pol"]) or int(match["pol"] or 1)
             quadrature = not is_complex and match["part"] not in ("i", "re", "real")

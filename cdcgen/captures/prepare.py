@@ -74,7 +74,7 @@ def warn_of_flaws(origin: str, report: CaptureReport, dc_removed: bool) -> None:
     flaws = []
     if report.peak == 0:
         flaws.append("holds only zeros")
-    if large.any() and not dc_removed:
+    if large.any() and report.length > 1 and not dc_removed:
         flaws.append(
             f"has a DC offset of {offsets[large].max():.3g} beside an rms of {rms.max():.3g}, "
             "which can overload the core's lowest bin; --remove-dc takes it off"

@@ -64,7 +64,7 @@ def _read(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_SPEC_BYTES:
         raise CdcError(f"{path} is not a spec: it is larger than 1 MiB")
     # Every valid key and value is ASCII, so a legacy code page can only garble comments.
-    text = raw.decode(text_encoding(raw[:256]), errors="replace")
+    text = raw.decode(text_encoding(raw[:256]), errors="replace").replace("\xa0", " ")
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -105,7 +105,10 @@ def _explain(error: Mapping[str, Any]) -> str:
         return f"{key}: {cause}" if len(error["loc"]) > 1 else cause
     if error["type"] == "model_type":
         return f"{key} is a section, such as [{key}], not a value"
-    return f"{key} = {error['input']!r}: {error['msg'].replace('Input should', 'must')}"
+    cause = error["msg"].replace("Input should", "must")
+    if error["type"] in ("int_type", "float_type", "bool_type") and isinstance(error["input"], str):
+        cause += ", written without quotes or units"
+    return f"{key} = {error['input']!r}: {cause}"
 
 
 def _suggest(key: str, value: Any) -> str:

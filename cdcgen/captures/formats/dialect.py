@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 from cdc_model.errors import CdcError
 
+from ..contents import MAX_COLUMNS
+
 # In order of preference. None splits at spaces.
 _DELIMITERS = (";", "\t", ",", "|", None)
 _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": ""})
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|#+[,;\t][-+\d])")
+_NOT_A_LABEL = re.compile(r"^(|n/?a|null|none|-+|\?)$|^#|(?<![a-z\d])\d", re.IGNORECASE)
 _JUDGED_LINES = 50
 
 
@@ -22,15 +26,17 @@ class Line(NamedTuple):
 
 def is_blank(text: str) -> bool:
     """Whether a line is empty, a comment, or a spreadsheet's row of empty cells."""
-    return text.lstrip(' \t,;|"\xa0\x1a\ufeff')[:1] in ("", "\n", "#", "%")
+    text = text.lstrip(' \t,;|"\xa0\x1a\ufeff')
+    return text[:1] in ("", "\n", "#", "%") and not _SHEET_ERROR.match(text)
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """`columns` are the cells of a row that hold its numbers. The others are empty."""
+    """A row has numbers in `columns`, and may have text in `notes`. Its other cells are empty."""
 
     delimiter: str | None
     columns: tuple[int, ...] = ()
+    notes: tuple[int, ...] = ()
     decimal_comma: bool = False
     is_complex: bool = False
 
@@ -44,15 +50,21 @@ class Dialect:
                 return [text]
         return [cell.strip() for cell in text.split(self.delimiter)]
 
-    def numeric_columns(self, text: str) -> tuple[int, ...]:
-        """Which cells are filled, if they all are numbers."""
-        cells = self.cells(text)
-        filled = tuple(k for k, cell in enumerate(cells) if cell)
-        return filled if all(is_number(cells[k]) for k in filled) else ()
+    def fitted_to(self, text: str) -> "Dialect":
+        """The dialect of one line, with this delimiter."""
+        kinds = {k: is_number(cell) for k, cell in enumerate(self.cells(text)) if cell}
+        columns = tuple(k for k, numeric in kinds.items() if numeric)
+        return Dialect(self.delimiter, columns, tuple(k for k in kinds if not kinds[k]))
+
+    def is_row(self, line: Line) -> bool:
+        if is_blank(line.text):
+            return False
+        own = self.fitted_to(line.text)
+        return own.columns == self.columns and set(own.notes) <= set(self.notes)
 
     def parse(self, line: Line, origin: str) -> list[float | complex]:
         cells = self.cells(line.text)
-        filled = tuple(k for k, cell in enumerate(cells) if cell)
+        filled = tuple(k for k, cell in enumerate(cells) if cell and k not in self.notes)
         if filled != self.columns:
             found = f"{len(filled)} value{'s' * (len(filled) != 1)}"
             if not line.text.endswith("\n") and len(filled) < len(self.columns):
@@ -97,21 +109,34 @@ def is_number(cell: str) -> bool:
 def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
     """The dialect of a table that starts with `head`, and the index of its first row of samples."""
     judged = [line.text for line in head if not is_blank(line.text)][-_JUDGED_LINES:]
-    shapes = []
-    for delimiter in _DELIMITERS:
-        tally = Counter(filter(None, map(Dialect(delimiter).numeric_columns, judged)))
-        # Of equally common shapes the widest wins, since title rows and cut rows are short.
-        columns = max(tally, key=lambda shape: (tally[shape], len(shape)), default=())
-        shapes.append((tally[columns], len(columns) > 1, Dialect(delimiter, columns)))
-    dialect = max(shapes, key=lambda shape: shape[:2])[2]
-    if not dialect.columns:
+    tallies = [Counter(map(Dialect(mark).fitted_to, judged)) for mark in _DELIMITERS]
+    counts = {fit: count for tally in tallies for fit, count in tally.items() if fit.columns}
+    fits = [fit for fit in counts if not fit.notes]
+    if 2 * max(map(counts.__getitem__, fits), default=0) < len(judged):
+        # Every row may have a remark or a date beside its numbers.
+        fits += [
+            fit
+            for fit, count in counts.items()
+            if 0 < len(fit.notes) < len(fit.columns) <= MAX_COLUMNS
+            and 2 * count > len(judged) >= _JUDGED_LINES // 2
+        ]
+    if not fits:
         shown = f"; line {head[-1].number} is {head[-1].text.strip()[:60]!r}" if head else ""
         raise CdcError(f"{origin} has no rows of numbers{shown}")
+    # The commonest shape settles the delimiter. Title rows and cut rows are short, so then the
+    # widest of that delimiter's equally common shapes is the table's.
+    delimiter = max(fits, key=lambda fit: (counts[fit], len(fit.columns) > 1)).delimiter
+    dialect = max(
+        (fit for fit in fits if fit.delimiter == delimiter),
+        key=lambda fit: (counts[fit], len(fit.columns)),
+    )
 
-    first = next(k for k, line in enumerate(head) if _is_row(dialect, line))
-    rows = [dialect.cells(line.text) for line in head[first:] if _is_row(dialect, line)]
-    cells = [cell for row in rows for cell in row if cell]
-    _check_marks(cells, origin)
+    first = next(k for k, line in enumerate(head) if dialect.is_row(line))
+    rows = [dialect.cells(line.text) for line in head[first:] if dialect.is_row(line)]
+    columns = [[row[k] for row in rows] for k in dialect.columns]
+    cells = [cell for column in columns for cell in column]
+    for group in [cells] if len(columns) > MAX_COLUMNS else [*columns, cells]:
+        _check_marks(group, origin)
     return replace(
         dialect,
         decimal_comma=any("," in cell for cell in cells),
@@ -119,25 +144,29 @@ def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
     ), _include_damaged(dialect, head, first)
 
 
-def _is_row(dialect: Dialect, line: Line) -> bool:
-    return not is_blank(line.text) and dialect.numeric_columns(line.text) == dialect.columns
+def counts_columns(cells: list[str]) -> bool:
+    """Whether cells are 0, 1, 2 or 1, 2, 3, as programs head columns that have no names."""
+    return any(cells == [str(k + start) for k in range(len(cells))] for start in (0, 1))
 
 
 def _include_damaged(dialect: Dialect, head: list[Line], first: int) -> int:
-    """Move `first` up over a bad row of samples, so that it is refused, not taken for a title."""
-    above = next((k for k in reversed(range(first)) if not is_blank(head[k].text)), None)
-    if above is None:
-        return first
-    cells = dialect.cells(head[above].text)
-    numbers = [cell for cell in cells if is_number(cell)]
-    if len(numbers) < max(1, len(dialect.columns) - 1):
-        return first
-    # "x-axis,1,2" and "Points,1000,1000" are titles, and so is pandas's ",0,1".
-    if not is_number(cells[0]) and (
-        all(cell.isdigit() for cell in numbers) or len(set(numbers)) == 1
-    ):
-        return first
-    return first if len(cells) == 1 else above
+    """Move `first` up over bad rows of samples, so that they are refused, not taken for titles."""
+    for k in reversed(range(first)):
+        if is_blank(head[k].text):
+            continue
+        lead, *rest = dialect.cells(head[k].text)
+        numbers = [cell for cell in rest if is_number(cell)]
+        if is_number(lead):
+            damaged = bool(rest) and 1 + len(numbers) >= len(dialect.columns) - 1
+        else:
+            # "Points,1000,1000" and "x-axis,1,2" are titles, and so is pandas's ",0,1".
+            label = len(set(numbers)) == 1 and not _NOT_A_LABEL.search(lead)
+            full = len(numbers) >= max(1, len(dialect.columns) - 1)
+            damaged = full and not label and not counts_columns(numbers)
+        if not damaged:
+            break
+        first = k
+    return first
 
 
 def _check_marks(cells: list[str], origin: str) -> None:

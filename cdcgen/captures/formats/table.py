@@ -17,14 +17,13 @@ from cdc_model.errors import CdcError, CdcWarning
 from cdc_model.files import text_encoding, whole_file
 from cdc_model.progress import Progress
 
-from ..contents import MAX_POLARIZATIONS, Contents, Variable, from_binary, from_memory, read_values
+from ..contents import MAX_COLUMNS, Contents, Variable, from_binary, from_memory, read_values
 from ..names import is_known, standard_names, tokens
 from ..output import Output
-from .dialect import Dialect, Line, is_blank, is_number, number, sniff
+from .dialect import Dialect, Line, counts_columns, is_blank, is_number, number, sniff
 
 _HEAD_LINES = 1000
 _BATCH_LINES = 1 << 14
-_MAX_COLUMNS = 2 * MAX_POLARIZATIONS + 1
 _TIME_UNIT = re.compile(r"[(\[]?(?:[fpnuµm]?s|(?:[a-z]+)?seconds?)[)\]]?", re.IGNORECASE)
 
 
@@ -53,7 +52,7 @@ def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
     _check_ending(list(last), dialect, origin)
 
     width = len(dialect.columns)
-    if width > _MAX_COLUMNS:
+    if width > MAX_COLUMNS:
         return Contents(origin, [from_binary("samples", spool, 0, (length, width), dtype)])
     titles = [dialect.cells(line.text.lstrip("#% ")) for line in head[:first]]
     names = _column_names(titles, dialect.columns)
@@ -88,9 +87,7 @@ def _column(
 def _is_numbered_header(dialect: Dialect, rows: list[Line], origin: str) -> bool:
     """Whether the first row is 0, 1, 2, 3, which is how pandas heads unnamed columns."""
     cells = [[cell for cell in dialect.cells(line.text) if cell] for line in rows[:20]]
-    width = len(cells[0])
-    counts = [[str(k) for k in range(start, start + width)] for start in (0, 1)]
-    if width < 2 or len(cells) < 2 or cells[0] not in counts:
+    if len(cells) < 2 or len(cells[0]) < 2 or not counts_columns(cells[0]):
         return False
     if not all(cell.lstrip("+-").isdigit() for row in cells for cell in row):
         return True
