@@ -1,0 +1,66 @@
+"""A core's Verilog as separate modules, each in a form that does not depend on its name."""
+
+import re
+from dataclasses import dataclass
+
+from cdc_hdl.build import Build
+from cdc_model.errors import CdcError
+
+UNIT = "unit"
+_MODULE = re.compile(r"^module (\w+)(\s*\(.*?^endmodule\b)", re.M | re.S)
+_INSTANCE = re.compile(r"^([ \t]*)(\w+)(?= +\S+ +\($)", re.M)
+_PORT = re.compile(r"^[ \t]*(?:input|output)\b[^;]*;\n", re.M)
+
+
+@dataclass(frozen=True)
+class Module:
+    """`text` calls the module `UNIT`, and `children[i]` by the name that `child_name(i)` gives.
+
+    It declares the children as black boxes, so Yosys can map it alone.
+    """
+
+    name: str
+    text: str
+    children: tuple[str, ...]
+
+
+def child_name(index: int) -> str:
+    return f"{UNIT}_child{index}"
+
+
+def read_verilog(build: Build) -> str:
+    return "\n".join(path.read_text("utf-8-sig", "replace") for path in build.verilog)
+
+
+def split(verilog: str, top: str) -> dict[str, Module]:
+    """The modules that `top` needs, children before their parents."""
+    bodies = dict(_MODULE.findall(verilog))
+    if top not in bodies:
+        raise CdcError(f"the Verilog has no module {top}")
+    found: dict[str, Module] = {}
+
+    def visit(name: str, parents: tuple[str, ...]) -> None:
+        if name in parents:
+            raise CdcError(f"the Verilog module {name} contains itself")
+        used = dict.fromkeys(kind for _, kind in _INSTANCE.findall(bodies[name]) if kind in bodies)
+        aliases = {child: child_name(index) for index, child in enumerate(used)}
+        for child in aliases:
+            if child not in found:
+                visit(child, (*parents, name))
+        boxes = "".join(_black_box(alias, bodies[child]) for child, alias in aliases.items())
+        text = f"module {UNIT}{rename_children(bodies[name], aliases)}\n{boxes}"
+        found[name] = Module(name, text, tuple(aliases))
+
+    visit(top, ())
+    return found
+
+
+def rename_children(verilog: str, names: dict[str, str]) -> str:
+    return _INSTANCE.sub(lambda match: match[1] + names.get(match[2], match[2]), verilog)
+
+
+def _black_box(name: str, body: str) -> str:
+    header = body[: body.index(";") + 1]
+    # A function's inputs are indented further than the module's ports.
+    ports = "".join(line for line in _PORT.findall(body) if not line.startswith("   "))
+    return f"(* blackbox *)\nmodule {name}{header}\n{ports}endmodule\n"

@@ -1,0 +1,33 @@
+"""Sharing a core's cells out among the stages that users know."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from .mapping import MappedCore
+
+CONTROL = "control"
+
+
+def stage_of(path: Sequence[str]) -> str:
+    """The stage of the instance at `path` below the top. Polarisations share their stages."""
+    inside = path[1:] if path and path[0] == "pipeline" else path
+    return re.sub(r"_[xy]$", "", inside[0]) if inside else CONTROL
+
+
+def cells_by_stage(core: MappedCore, order: Sequence[str]) -> dict[str, Counter[str]]:
+    """Cells by kind for each stage that has any: the frame, those in `order`, and then the rest."""
+    stages: dict[str, Counter[str]] = {name: Counter() for name in ("frame", *order, "unframe")}
+    control: Counter[str] = Counter()
+
+    def visit(name: str, path: tuple[str, ...]) -> None:
+        control.update(cell.kind for cell in core.modules[name].cells)
+        for child in core.modules[name].children:
+            stage = stage_of((*path, child.name))
+            if stage == CONTROL:
+                visit(child.kind, (*path, child.name))
+            else:
+                stages.setdefault(stage, Counter()).update(core.cell_counts[child.kind])
+
+    visit(core.top, ())
+    return {name: cells for name, cells in (stages | {CONTROL: control}).items() if cells}

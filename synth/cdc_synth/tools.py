@@ -1,0 +1,78 @@
+"""Running Yosys and the other tools, each in a scratch folder of its own.
+
+Scripts name only files that we have put in that folder, so no path of a user's enters a script.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
+from pathlib import Path
+
+from cdc_model.errors import CdcError
+
+# pyosys has no command line, and it ends its process on an error.
+_YOSYS = (
+    "import sys; sys.path.insert(0, sys.argv[1]); from pyosys import libyosys as yosys\n"
+    "design = yosys.Design()\n"
+    "for command in sys.argv[2:]: yosys.run_pass(command, design)"
+)
+
+
+def package_version(name: str) -> str:
+    """The version of a package of the `synth` extra."""
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        raise CdcError(
+            f"synthesis needs {name}: install cdcgen's extra with pip install '.[synth]'"
+        ) from None
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="cdcgen-synth-", ignore_cleanup_errors=True) as name:
+        yield Path(name)
+
+
+def run_tool(name: str, command: Sequence[str], folder: Path, **environment: str) -> str:
+    """Run a command in `folder` and return all that it printed."""
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env=os.environ | environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+    except OSError as error:
+        raise CdcError(f"cannot run {name}: {error.strerror}") from None
+    if done.returncode < 0:
+        raise CdcError(f"{name} was ended by signal {-done.returncode}")
+    if done.returncode:
+        raise CdcError(f"{name} failed: {cause_in(done.stdout)}")
+    return done.stdout
+
+
+def cause_in(log: str) -> str:
+    """A log's first error, or else its last line."""
+    lines = [line.strip() for line in log.splitlines() if line.strip()] or ["no message"]
+    errors = (line for line in lines if "ERROR:" in line or line.startswith(("Error:", "E:")))
+    return next(errors, lines[-1])[:300]
+
+
+def run_yosys(commands: Sequence[str], folder: Path) -> str:
+    package_version("pyosys")
+    package = find_spec("pyosys")
+    assert package and package.origin
+    home = str(Path(package.origin).parents[1])
+    # A relative TMPDIR keeps ABC's files, and its cache of the library, inside the folder.
+    command = [sys.executable, "-I", "-S", "-c", _YOSYS, home, *commands]
+    return run_tool("Yosys", command, folder, TMPDIR=".")
