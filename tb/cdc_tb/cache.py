@@ -1,0 +1,126 @@
+"""Running compilers, and keeping what they make."""
+
+import fcntl
+import hashlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from cdc_model.errors import CdcError
+from cdc_model.files import cache_dir
+
+Command = Sequence[str | Path]
+
+
+class CompileError(CdcError):
+    """A tool ran, and refused its input."""
+
+
+def cached(kind: str, key: Iterable[object], make: Callable[[Path], None]) -> Path:
+    """The folder that `make` fills, once for each `key`. A path in the key stands for its content."""
+    digest = hashlib.sha256()
+    for part in key:
+        try:
+            content = part.read_bytes() if isinstance(part, Path) else repr(part).encode()
+        except OSError as error:
+            raise CdcError(f"cannot read {part}: {error.strerror}") from None
+        digest.update(hashlib.sha256(content).digest())
+    folder = cache_dir("simulators") / f"{kind}-{digest.hexdigest()[:24]}"
+    if folder.is_dir():
+        return folder
+    # The lock makes a second process wait for the first one's work, rather than repeat it.
+    with folder.with_suffix(".lock").open("w") as lock:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.is_dir():
+            with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as staging:
+                work = Path(staging, "work")
+                work.mkdir()
+                make(work)
+                if not folder.is_dir():
+                    shutil.move(work, folder)
+    return folder
+
+
+def run_tools(
+    what: str,
+    commands: Sequence[Command],
+    folder: Path,
+    environment: Mapping[str, str] | None = None,
+    on_done: Callable[[int], None] = lambda count: None,
+) -> None:
+    """Run `commands` in `folder`, one to a core. A failure is a CompileError with its first cause."""
+    waiting, running, done = list(commands), [], 0
+    try:
+        while waiting or running:
+            while waiting and len(running) < _cores():
+                log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
+                running.append((start(waiting.pop(0), folder, environment, log.fileno()), log))
+            with suppress(subprocess.TimeoutExpired):
+                running[0][0].wait(0.05)
+            for process, log in [job for job in running if job[0].poll() is not None]:
+                running.remove((process, log))
+                with log:
+                    log.seek(0)
+                    if process.returncode:
+                        cause = first_error(log.read()) or ending(process.returncode)
+                        raise CompileError(f"{what}: {cause}")
+                done += 1
+                on_done(done)
+    finally:
+        for process, log in running:
+            stop(process)
+            log.close()
+
+
+def start(
+    command: Command,
+    folder: Path,
+    environment: Mapping[str, str] | None,
+    log: int,
+    stdin: int = subprocess.DEVNULL,
+    pass_fds: Sequence[int] = (),
+) -> "subprocess.Popen[bytes]":
+    """Start a tool in a process group of its own, so that `stop` reaches its children too."""
+    try:
+        return subprocess.Popen(
+            command,
+            bufsize=0,
+            cwd=folder,
+            env=environment,
+            stdin=stdin,
+            stdout=log,
+            stderr=log,
+            pass_fds=pass_fds,
+            process_group=0,
+        )
+    except OSError as error:
+        raise CdcError(f"cannot run {command[0]}: {error.strerror}") from None
+
+
+def stop(process: "subprocess.Popen[bytes]") -> None:
+    if process.poll() is None:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def first_error(log: str) -> str:
+    """The first line of a log that reports an error, or else its last line."""
+    lines = [line.strip() for line in log.splitlines() if line.strip()]
+    errors = [line for line in lines if re.search(r"\b(error|fatal)\b", line, re.I)]
+    return "".join(errors[:1] or lines[-1:])[:300]
+
+
+def ending(status: int) -> str:
+    return f"killed by signal {-status}" if status < 0 else f"exit status {status}"
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,75 @@
+"""The top module's ports, and samples to and from their bits."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdc_hdl.build import MANIFEST, Build
+from cdc_model.errors import CdcError
+
+
+@dataclass(frozen=True)
+class Interface:
+    """The widths of the inputs other than `clk`, and of the outputs."""
+
+    top: str
+    inputs: dict[str, int]
+    outputs: dict[str, int]
+
+    @classmethod
+    def of(cls, build: Build) -> "Interface":
+        widths: dict[str, dict[str, int]] = {"input": {}, "output": {}}
+        try:
+            for port in build.manifest["ports"]:
+                # The names go into Verilog and C++.
+                if not re.fullmatch("[a-z][a-z_]*", port["name"]):
+                    raise ValueError
+                widths[port["direction"]][port["name"]] = int(port["bits"])
+            del widths["input"]["clk"]
+        except (KeyError, TypeError, ValueError):
+            raise CdcError(
+                f"{build.path / MANIFEST} is damaged: its ports are not a core's"
+            ) from None
+        return cls(build.top, widths["input"], widths["output"])
+
+    def reset(self, asserted: bool) -> dict[str, int]:
+        """The reset port and its level."""
+        return {"rst": int(asserted)} if "rst" in self.inputs else {"rst_n": int(not asserted)}
+
+
+def words(bits: int) -> int:
+    """The 32-bit words that hold a port."""
+    return -(-bits // 32)
+
+
+def pack(codes: np.ndarray, lanes: int, bits: int) -> np.ndarray:
+    """Codes (samples, polarisations, 2) as the little-endian bytes of each beat's `tdata`."""
+    beats, polarizations = len(codes) // lanes, codes.shape[1]
+    values = codes.reshape(beats, lanes, polarizations, 2).swapaxes(1, 2)
+    octets = np.ascontiguousarray(values, "<i4").view(np.uint8).reshape(-1, 4)
+    spread = np.unpackbits(octets, axis=1, count=bits, bitorder="little")
+    return np.packbits(
+        spread.reshape(beats, 2 * lanes * polarizations * bits), axis=1, bitorder="little"
+    )
+
+
+def unpack(beats: np.ndarray, lanes: int, polarizations: int, bits: int) -> np.ndarray:
+    """The inverse of `pack`."""
+    count = 2 * lanes * polarizations * bits
+    spread = np.unpackbits(beats, axis=1, count=count, bitorder="little").reshape(-1, bits)
+    weights = 1 << np.arange(bits, dtype=np.int32)
+    weights[-1] *= -1
+    values = (spread @ weights).reshape(-1, polarizations, lanes, 2)
+    return values.swapaxes(1, 2).reshape(-1, polarizations, 2)
+
+
+def to_integers(beats: np.ndarray) -> list[int]:
+    return [int.from_bytes(beat.tobytes(), "little") for beat in beats]
+
+
+def from_integers(values: Iterable[int], bits: int) -> np.ndarray:
+    size = -(-bits // 8)
+    joined = b"".join(value.to_bytes(size, "little") for value in values)
+    return np.frombuffer(joined, np.uint8).reshape(-1, size)

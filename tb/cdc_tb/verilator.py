@@ -1,0 +1,155 @@
+"""Compiling a core with Verilator, into one program that serves both cocotb and pins.py.
+
+The compiler is called directly. Verilator's makefiles break on a path with a space, compile the
+runtime again for every core, and parse the core's large header once for each of a hundred files.
+"""
+
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from cdc_model.progress import Progress
+
+from .cache import Command, cached, run_tools
+from .ports import Interface, words
+from .tools import Verilator
+
+PowerUp = Literal["zeros", "ones", "random"]
+
+_HARNESS = Path(__file__).with_name("harness.cpp")
+_UNIT_BYTES = 4 << 20  # of C++ in one call of the compiler
+_VERILATE = (
+    *("--cc", "--prefix", "Vtop", "-Mdir", "cpp", "--timescale", "1ns/1ps", "--no-timing"),
+    *("-Wno-fatal", "-Wno-lint", "-Wno-style"),
+    *("--x-initial", "unique", "--x-assign", "unique"),
+    *("--output-split-cfuncs", "2000", "-fno-dfg"),
+)
+_COMPILE = ("-std=c++17", "-O0", "-w", "-pipe", "-DVL_VALUE_STRING_MAX_WORDS=4096")
+
+
+def power_up(state: PowerUp, seed: int) -> list[str]:
+    """The program's options for what its registers and RAMs hold at first."""
+    fill = ("zeros", "ones", "random").index(state)
+    # Verilator's seeds are from 1 to 2^31 - 1.
+    return [f"+verilator+rand+reset+{fill}", f"+verilator+seed+{seed % (2**31 - 1) + 1}"]
+
+
+def compile_core(
+    tool: Verilator,
+    interface: Interface,
+    sources: Sequence[Path],
+    progress: Progress,
+    *,
+    waves: bool = False,
+) -> Path:
+    """The program. With `waves` it takes `--trace --trace-file NAME.vcd`."""
+    cocotb_main, libraries = _cocotb_parts() if tool.hosts_cocotb else (None, [])
+
+    def make(folder: Path) -> None:
+        progress("Verilating", 0, None)
+        _verilate(tool, interface, sources, waves, folder)
+        units = _write_units(folder / "cpp", interface, cocotb_main)
+        runtime = _runtime(tool, waves, progress)
+        task = "Compiling the Verilated core"
+        progress(task, 0, len(units))
+        run_tools(
+            "the C++ compiler failed on Verilator's output",
+            [_compile(tool, unit, waves) for unit in units],
+            folder / "cpp",
+            on_done=lambda count: progress(task, count, len(units)),
+        )
+        objects = [unit.with_suffix(".o") for unit in units]
+        link = [*tool.compiler, "-o", "core", *objects, *runtime, *libraries, "-pthread"]
+        run_tools("cannot link the Verilated core", [link], folder)
+        for scratch in ("cpp", "verilog"):
+            shutil.rmtree(folder / scratch)
+
+    flags = (_VERILATE, _COMPILE, libraries, waves)
+    key = [tool, interface, flags, _HARNESS, cocotb_main, *sources]
+    return cached("verilator", key, make) / "core"
+
+
+def _verilate(
+    tool: Verilator, interface: Interface, sources: Sequence[Path], waves: bool, folder: Path
+) -> None:
+    # Verilator expands a $ in a path, so it gets copies.
+    (folder / "verilog").mkdir()
+    names = [
+        f"verilog/{n or ''}{source.name.replace('$', '_')}" for n, source in enumerate(sources)
+    ]
+    for source, name in zip(sources, names, strict=True):
+        shutil.copyfile(source, folder / name)
+    # Making every signal public, as cocotb's own runner does, takes many times as long to compile.
+    access = dict.fromkeys(["clk", *interface.inputs], "rw") | dict.fromkeys(
+        interface.outputs, "rd"
+    )
+    (folder / "verilog" / "ports.vlt").write_text(
+        "`verilator_config\n"
+        + "".join(
+            f'public_flat_{mode} -module "{interface.top}" -var "{port}"\n'
+            for port, mode in access.items()
+        )
+    )
+    options = [*_VERILATE, "--top-module", interface.top, *(["--trace"] if waves else [])]
+    options += ["--vpi", "verilog/ports.vlt"] if tool.hosts_cocotb else []
+    command: Command = [tool.program, *options, *names]
+    run_tools("Verilator cannot compile the Verilog", [command], folder, tool.environment)
+
+
+def _write_units(folder: Path, interface: Interface, cocotb_main: Path | None) -> list[Path]:
+    """Gather the harness and Verilator's many files into a few."""
+    lines = [
+        f"#define {macro}(PORT) "
+        + " ".join(f"PORT({n}, {words(bits)})" for n, bits in ports.items())
+        for macro, ports in (("INPUTS", interface.inputs), ("OUTPUTS", interface.outputs))
+    ]
+    if cocotb_main:
+        shutil.copyfile(cocotb_main, folder / "cocotb_main.h")
+        lines.append('#define COCOTB_MAIN "cocotb_main.h"')
+    (folder / "ports.h").write_text("\n".join([*lines, ""]))
+    shutil.copyfile(_HARNESS, folder / _HARNESS.name)
+    files = sorted(folder.glob("*.cpp"), key=lambda file: -file.stat().st_size)
+    count = -(-sum(file.stat().st_size for file in files) // _UNIT_BYTES)
+    units = [folder / f"unit{n}.cpp" for n in range(min(count, len(files)))]
+    for n, unit in enumerate(units):
+        unit.write_text("".join(f'#include "{file.name}"\n' for file in files[n :: len(units)]))
+    return units
+
+
+def _runtime(tool: Verilator, waves: bool, progress: Progress) -> list[Path]:
+    """Verilator's own object files, which every core shares."""
+    parts = ["verilated", "verilated_threads"]
+    parts += ["verilated_dpi", "verilated_vpi"] if tool.hosts_cocotb else []
+
+    def objects(names: list[str]) -> list[Path]:
+        sources = [tool.root / "include" / f"{name}.cpp" for name in names]
+
+        def make(folder: Path) -> None:
+            progress("Compiling Verilator's runtime", 0, None)
+            commands = [_compile(tool, source, waves=False) for source in sources]
+            run_tools("the C++ compiler failed on Verilator's runtime", commands, folder)
+
+        folder = cached("runtime", [tool, _COMPILE, *sources], make)
+        return [folder / f"{name}.o" for name in names]
+
+    return objects(parts) + (objects(["verilated_vcd_c"]) if waves else [])
+
+
+def _compile(tool: Verilator, source: Path, waves: bool) -> Command:
+    include = tool.root / "include"
+    options = [*_COMPILE, f"-DVM_TRACE={int(waves)}", "-I", include, "-I", include / "vltstd"]
+    return [*tool.compiler, *options, "-c", source]
+
+
+def _cocotb_parts() -> tuple[Path, list[str]]:
+    """cocotb's main program for Verilator, and the options that link its library."""
+    from cocotb_tools import config
+
+    folder = os.fspath(config.libs_dir)
+    options = ["-L", folder, "-lcocotbvpi_verilator", "-Xlinker", "-rpath", "-Xlinker", folder]
+    if sys.platform == "linux":
+        options.append("-rdynamic")  # cocotb's library calls the VPI functions in the program
+    return config.share_dir / "lib" / "verilator" / "verilator.cpp", options
