@@ -78,9 +78,8 @@ def load_library(path: str | os.PathLike[str] | None = None) -> Library:
     file = osu_library() if path is None else Path(path)
     try:
         with file.open("rb") as stream:
-            data = (gzip.open(stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream).read(
-                MAX_LIBRARY_BYTES + 1
-            )
+            zipped = stream.peek(2).startswith(b"\x1f\x8b")
+            data = (gzip.GzipFile(fileobj=stream) if zipped else stream).read(MAX_LIBRARY_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise CdcError(f"cannot read {file}: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > MAX_LIBRARY_BYTES:

@@ -9,6 +9,7 @@ from cdc_model.errors import CdcError
 UNIT = "unit"
 _MODULE = re.compile(r"^module (\w+)(\s*\(.*?^endmodule\b)", re.M | re.S)
 _INSTANCE = re.compile(r"^([ \t]*)(\w+)(?= +\S+ +\($)", re.M)
+_FUNCTION = re.compile(r"^ *function\b.*?\bendfunction\b", re.M | re.S)
 _PORT = re.compile(r"^[ \t]*(?:input|output)\b[^;]*;\n", re.M)
 
 
@@ -60,7 +61,7 @@ def rename_children(verilog: str, names: dict[str, str]) -> str:
 
 
 def _black_box(name: str, body: str) -> str:
-    header = body[: body.index(";") + 1]
-    # A function's inputs are indented further than the module's ports.
-    ports = "".join(line for line in _PORT.findall(body) if not line.startswith("   "))
-    return f"(* blackbox *)\nmodule {name}{header}\n{ports}endmodule\n"
+    header, _, rest = body.partition(";")
+    # Ports that the header only names are declared after it, as a function's inputs are.
+    ports = "".join(_PORT.findall(_FUNCTION.sub("", rest)))
+    return f"(* blackbox *)\nmodule {name}{header};\n{ports}endmodule\n"
