@@ -51,7 +51,7 @@ synth: setup sta
 	$(CDCGEN) synth examples/programmable.toml --target asic
 
 lock: .venv/installed
-	$(BIN)/uv pip compile --quiet --universal --extra dev --no-header --no-annotate pyproject.toml -o constraints.txt
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate pyproject.toml -o constraints.txt
 
 clean:
 	rm -rf build dist out

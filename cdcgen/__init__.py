@@ -17,6 +17,12 @@ _HOMES = {
     "generate": "cdcgen.generation",
     "model": "cdcgen.generation",
     "component": "cdcgen.generation",
+    "design": "cdcgen.design_report",
+    "run": "cdcgen.running",
+    "run_file": "cdcgen.running",
+    "estimate": "cdcgen.estimation",
+    "ber": "cdcgen.link_report",
+    "figures": "cdcgen.paper",
 }
 __all__ = list(_HOMES)
 

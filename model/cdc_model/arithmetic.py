@@ -8,6 +8,7 @@ a later adder cancel the bias of truncation.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Complex:
         return Complex(self.builder, re, im)
 
     def __add__(self, other: "Complex") -> "Complex":
-        add = self.builder.add
+        add = partial(self.builder.add, last_carry=True)
         return Complex(self.builder, add(self.re, other.re), add(self.im, other.im))
 
     def __sub__(self, other: "Complex") -> "Complex":
@@ -89,16 +90,20 @@ class Builder:
             self.facts[node] = self.facts[node]._replace(mean=mean)
         return Complex(self, Real(2 * index), Real(2 * index + 1))
 
-    def add(self, a: Real, b: Real) -> Real:
-        """a + b. Compensated rounding truncates the operands first; other modes are exact."""
-        exponent = min(a.exponent, b.exponent)
+    def add(self, a: Real, b: Real, last_carry: bool = False) -> Real:
+        """a + b. Compensated rounding truncates the operands first; other modes are exact.
+
+        With `last_carry`, two operands that both lose bits first pass on the carry of the highest.
+        """
+        exponent, drop = min(a.exponent, b.exponent), 0
         compensated = self.rounding == "compensated"
         if compensated:
-            exponent = max(exponent, self.floor)
+            drop = int(last_carry and max(a.exponent, b.exponent) < self.floor)
+            exponent = max(exponent, self.floor - drop)
         flip = a.negated and b.negated
         terms = tuple(Term(x.node, x.exponent - exponent, x.negated != flip) for x in (a, b))
-        offset = self._carry(terms, 0, 0.0) if compensated else 0
-        return Real(self._sum(terms, offset, 0), exponent, flip)
+        offset = self._carry(terms, drop, 0.0) if compensated else 0
+        return Real(self._sum(terms, offset, drop), exponent + drop, flip)
 
     def total(self, values: Sequence[Real]) -> Real:
         """A balanced tree of adders, with the small terms together."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from .constants import GAINS, Digit
 from .errors import CdcError
-from .fft_plan import Tree, cheapest_tree, radices, radix_2_tree
+from .fft_plan import Tree, decimation_in_time, radices
 from .graph import Compute, Exchange, Graph, Instance, Stage, Taps, exchange
 from .kernels import (
     Built,
@@ -47,7 +47,7 @@ class _Pass(NamedTuple):
 
 def _passes(spec: Spec) -> list[_Pass]:
     lanes, left = spec.fft_lanes, spec.filter.fft_size
-    tree_of = radix_2_tree if spec.core.architecture == "textbook" else cheapest_tree
+    radix = 2 if spec.core.architecture == "textbook" else 4
     sizes = []
     while left > 1:
         sizes.insert(0, min(lanes, left))
@@ -60,8 +60,9 @@ def _passes(spec: Spec) -> list[_Pass]:
             phase = int(np.argwhere(index == below << lane_bit)[0, 0])
             swaps.append((lane_bit, phase.bit_length() - 1))
         index = exchange(index, tuple(swaps))
-        passes.append(_Pass(tree_of(size), size, below, tuple(swaps), index, layers))
-        layers += len(radices(passes[-1].tree))
+        tree = decimation_in_time(size, radix)
+        passes.append(_Pass(tree, size, below, tuple(swaps), index, layers))
+        layers += len(radices(tree))
     return passes
 
 
@@ -113,7 +114,9 @@ class _Datapath:
             self._exchange(p)
             self._forward(p)
         self._taps()
-        coefficient_scales = [self._inverse(p) for p in reversed(self.passes)][0]
+        coefficient_scales = self._inverse(self.passes[-1])
+        for p in reversed(self.passes[:-1]):
+            self._inverse(p)
         return Graph(
             fft_size=spec.filter.fft_size,
             step=spec.filter.step,
@@ -134,7 +137,7 @@ class _Datapath:
         return self.names[done : done + count]
 
     def _transform(self, p: _Pass, names: list[str], inverse: bool) -> Transform:
-        # A layer's outputs lie on its frequency side going forward, and on its time side going back.
+        # A layer's outputs lie on its frequency side going forward, and its time side going back.
         sizes = radices(p.tree)
         scalings = [
             self.precision.scaling(name, p.below * math.prod(sizes[i + (not inverse) :]))

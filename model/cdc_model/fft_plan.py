@@ -7,7 +7,6 @@ inverse follows it backwards, which transposes it.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 Tree = int | tuple["Tree", "Tree"]
@@ -64,39 +63,18 @@ def _dft(tree: Tree, x: Sequence[int], layers: list[Layer]) -> list[int]:
     return [rows[k % n1][k % n2 if coprime else k // n1] for k in range(n)]
 
 
-def radix_2_tree(size: int) -> Tree:
-    """The textbook's decimation in time, after any odd factors."""
-    return _chain([_chain([prime] * power) for prime, power in _factors(size)])
+def decimation_in_time(size: int, radix: int) -> Tree:
+    """A chain of layers for each prime. `radix`, 2 or 4, serves the power of two.
 
-
-def cheapest_tree(size: int) -> Tree:
-    """The fewest layers, nested so that the fewest twiddles need adders."""
-    return _chain([_best_power(prime, prime**power)[1] for prime, power in _factors(size)])
-
-
-def _factors(size: int) -> list[tuple[int, int]]:
-    # Odd factors come first: their kernels are the deepest, and words are narrowest there.
-    powers = [(p, max(e for e in range(13) if size % p**e == 0)) for p in (5, 3, 2)]
-    return [(prime, power) for prime, power in powers if power]
+    In a chain, a group of twiddles is only one butterfly's inputs. Balanced trees and split radix
+    have a few per cent fewer twiddles, but many more of them must share each free gain, and they
+    come out larger. Odd factors go first, where words are narrowest.
+    """
+    fives, threes, twos = (max(e for e in range(13) if size % p**e == 0) for p in (5, 3, 2))
+    fours, twos = divmod(twos, 2) if radix == 4 else (0, twos)
+    chains = [[5] * fives, [3] * threes, [2] * twos + [4] * fours]
+    return _chain([_chain(layers) for layers in chains if layers])
 
 
 def _chain(trees: Sequence[Tree]) -> Tree:
     return trees[0] if len(trees) == 1 else (_chain(trees[:-1]), trees[-1])
-
-
-@cache
-def _best_power(prime: int, n: int) -> tuple[tuple[int, int], Tree]:
-    """((layers, twiddle ratios), tree) for a power of a prime."""
-    if n in (prime, 4):
-        return (1, 0), n
-    options = []
-    for n1 in (prime**e for e in range(1, round(math.log(n, prime)))):
-        n2 = n // n1
-        ((layers1, cost1), first), ((layers2, cost2), second) = (
-            _best_power(prime, n1),
-            _best_power(prime, n2),
-        )
-        # A group's gain is free, so those twiddles within a quarter turn of the first cost nothing.
-        ratios = sum(4 * i * k1 % n != 0 for k1 in range(n1) for i in range(n2))
-        options.append(((layers1 + layers2, ratios + n2 * cost1 + n1 * cost2), (first, second)))
-    return min(options, key=lambda option: option[0])

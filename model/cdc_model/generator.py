@@ -18,7 +18,7 @@ def build_core(spec: Spec) -> FixedCore:
     check_buildable(spec)
     warn_beyond_reach(spec)
     workload = workload_of(spec)
-    spec = resolve_wordlengths(spec, workload)
+    spec = resolve_wordlengths(spec)
     graph = build_graph(spec, workload)
     if spec.core.coefficients == "programmable" and word_bits(graph) > BUS_BITS:
         raise CdcError(

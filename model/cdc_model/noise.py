@@ -5,7 +5,7 @@ the output, and the stages' shares add. The input is taken as Gaussian.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -31,46 +31,62 @@ class StageNoise:
 
 def noise_budget(graph: Graph, level_db: float = 0.0) -> list[StageNoise]:
     """Each stage's error, for an input `level_db` above the nominal level."""
-    gain = 10 ** (level_db / 20)
     budget: list[StageNoise] = []
     means = np.zeros((graph.fft_lanes, 2))  # each wire's mean error, in LSBs
-    biased = 0.0  # the relative power of `means` that earlier stages have been charged for
+    zeros = np.zeros((graph.fft_lanes, 2), int)  # and its low bits that are always zero
+    bias = _Bias()
     levels = np.ones(graph.fft_lanes)
     for index, stage in enumerate(graph.stages):
         if not isinstance(stage, Compute):
-            repeat = 1 if isinstance(stage, Exchange) else graph.taps_per_bin
-            means, levels = (np.repeat(x[list(stage.inputs)], repeat, 0) for x in (means, levels))
-            if isinstance(stage, Exchange) and index:
+            picked = np.repeat(
+                stage.inputs, 1 if isinstance(stage, Exchange) else graph.taps_per_bin
+            )
+            means, zeros, levels = means[picked], zeros[picked], levels[picked]
+            if isinstance(stage, Exchange):
                 # What differs between lanes now varies with time, so nothing cancels it any more.
-                biased -= float(np.mean(means.var(axis=0)) / levels[0] ** 2)
-                means = np.broadcast_to(means.mean(axis=0), means.shape)
+                bias.power -= float(np.mean(means.var(axis=0)) / levels[0] ** 2)
+                means, zeros = means * 0 + means.mean(axis=0), zeros * 0 + zeros.min()
             continue
         if stage.instances[0].kernel.coefficients:
-            biased = 0.0
-        parts = [_kernel_noise(kernel) for kernel, _ in stage.instances]
+            bias.power = 0.0  # a coefficient turns it into noise
+        parts = [
+            _kernel_noise(kernel, tuple(zeros[list(inputs)].ravel().tolist()))
+            for kernel, inputs in stage.instances
+        ]
         means = np.concatenate(
             [
                 part.linear @ means[list(inputs)].ravel() + part.mean
                 for part, (_, inputs) in zip(parts, stage.instances, strict=True)
             ]
         ).reshape(-1, 2)
-        levels = gain * np.array(stage.levels)
+        zeros = np.concatenate([part.zeros for part in parts]).reshape(-1, 2)
+        levels = 10 ** (level_db / 20) * np.array(stage.levels)
         power = np.repeat(levels, 2) ** 2
-        bias = float(np.mean((means.ravel() + _seen_offset(graph, index)) ** 2 / power))
+        bias.becomes(float(np.mean((means.ravel() + _seen_offset(graph, index)) ** 2 / power)))
         rounding = float(np.mean(np.concatenate([part.variance for part in parts]) / power))
-        if bias < biased:  # this stage cancels some of the bias that the one before it left
-            before = budget.pop()
-            refund = min(biased - bias, before.rounding)
-            budget.append(
-                StageNoise(before.name, before.rounding - refund, before.clipping, before.constants)
-            )
-        rounding += max(bias - biased, 0.0)
-        biased = bias
         constants = stage.distortion
         if stage.reads_store:
             constants += graph.taps_per_bin * float(np.mean(1 / (6 * np.abs(graph.scales) ** 2)))
         budget.append(StageNoise(stage.name, rounding, _clipping(stage, parts, power), constants))
-    return budget
+    shares = zip(budget, bias.shares, strict=True)
+    return [replace(stage, rounding=stage.rounding + share) for stage, share in shares]
+
+
+class _Bias:
+    """The power of the wires' mean errors, and each stage's share of it."""
+
+    def __init__(self) -> None:
+        self.power = 0.0
+        self.shares: list[float] = []
+
+    def becomes(self, power: float) -> None:
+        """Charge the next stage for a rise. A fall, as bias cancels, goes to the latest stages."""
+        self.shares.append(max(power - self.power, 0.0))
+        fall, self.power = max(self.power - power, 0.0), power
+        for stage in reversed(range(len(self.shares))):
+            refund = min(fall, self.shares[stage])
+            self.shares[stage] -= refund
+            fall -= refund
 
 
 def white_equivalent(budget: list[StageNoise], oversampling: float) -> float:
@@ -89,17 +105,18 @@ class _KernelNoise:
     linear: np.ndarray
     mean: np.ndarray
     variance: np.ndarray
+    zeros: list[int]  # low bits that are always zero, and so free to drop
     limit: np.ndarray  # where it clips; infinite if it never does
     wraps: bool
 
 
 @lru_cache(maxsize=8192)
-def _kernel_noise(kernel: Kernel) -> _KernelNoise:
+def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
     # A value is a vector of weights: on the inputs, on a constant 1, and on unit-variance errors.
     inputs = 2 * kernel.inputs
     values = np.zeros((len(kernel.ops), inputs + 1 + 3 * len(kernel.ops)))
     values[:inputs, :inputs] = np.eye(inputs)
-    zeros = [0] * len(kernel.ops)  # low bits that are known to be zero, and so free to drop
+    zeros = [*input_zeros] + [0] * (len(kernel.ops) - inputs)
     errors: dict[tuple[int, int], int] = {}
 
     def truncate(vector: np.ndarray, key: tuple[int, int], bits: int) -> None:
@@ -116,20 +133,24 @@ def _kernel_noise(kernel: Kernel) -> _KernelNoise:
                 truncate(term, (source, shift), -shift - zeros[source])
                 values[node] += -term if negate else term
             known = max(0, min(term.shift + zeros[term.source] for term in op.terms))
-            values[node, inputs] += op.offset >> known << known if known <= op.drop else op.offset
+            offset = op.offset >> min(known, op.drop) << min(known, op.drop)
+            if offset:
+                known = min(known, (offset & -offset).bit_length() - 1)
+            values[node, inputs] += offset
             values[node] /= 2**op.drop
             truncate(values[node], (node, 1), op.drop - known)
-            zeros[node] = 0 if op.offset else max(known - op.drop, 0)
+            zeros[node] = max(known - op.drop, 0)
         elif isinstance(op, Turn):
             truncate(values[node], (node, 1), -op.shift)
             values[node, inputs] = -0.5
         elif isinstance(op, Clip):
-            values[node] = values[op.source]
+            values[node], zeros[node] = values[op.source], zeros[op.source]
     outputs, ops = values[list(kernel.outputs)], [kernel.ops[node] for node in kernel.outputs]
     return _KernelNoise(
         outputs[:, :inputs],
         outputs[:, inputs],
         (outputs[:, inputs + 1 :] ** 2).sum(axis=1),
+        [zeros[node] for node in kernel.outputs],
         np.array([2.0 ** (op.width - 1) if isinstance(op, Clip) else np.inf for op in ops]),
         any(isinstance(op, Clip) and op.wrap for op in ops),
     )

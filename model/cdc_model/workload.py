@@ -29,7 +29,7 @@ def workload_of(spec: Spec) -> Workload:
     if spec.core.coefficients == "programmable":
         low, high = spec.dispersion_span_ps_nm
         if taps == 1 and spec.core.dispersion_range_ps_nm is None:
-            # Either sign has the same magnitudes, so the positive half of the reach stands for both.
+            # Either sign has the same magnitudes, so the positive reach stands for both.
             low, high = 0.0, max(reach_ps_nm(spec), -low, high)
         sweep = tuple(np.linspace(low, high, _SWEEP).tolist())
         peaks = np.maximum(peaks, np.abs(design_filter(spec, sweep).H).max(axis=(0, 1)))
