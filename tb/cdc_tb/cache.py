@@ -18,12 +18,8 @@ from cdc_model.files import cache_dir
 Command = Sequence[str | Path]
 
 
-class CompileError(CdcError):
-    """A tool ran, and refused its input."""
-
-
 def cached(kind: str, key: Iterable[object], make: Callable[[Path], None]) -> Path:
-    """The folder that `make` fills, once for each `key`. A path in the key stands for its content."""
+    """The folder that `make` fills, once for each `key`, where a path stands for its content."""
     digest = hashlib.sha256()
     for part in key:
         try:
@@ -55,7 +51,7 @@ def run_tools(
     environment: Mapping[str, str] | None = None,
     on_done: Callable[[int], None] = lambda count: None,
 ) -> None:
-    """Run `commands` in `folder`, one to a core. A failure is a CompileError with its first cause."""
+    """Run `commands` in `folder`, one to a core. A failure is a CdcError with its cause."""
     waiting, running, done = list(commands), [], 0
     try:
         while waiting or running:
@@ -70,7 +66,7 @@ def run_tools(
                     log.seek(0)
                     if process.returncode:
                         cause = first_error(log.read()) or ending(process.returncode)
-                        raise CompileError(f"{what}: {cause}")
+                        raise CdcError(f"{what}: {cause}")
                 done += 1
                 on_done(done)
     finally:

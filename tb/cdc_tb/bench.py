@@ -1,0 +1,166 @@
+"""The bench that every scenario uses: clock, reset, a source, and a monitor of the pins."""
+
+import random
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.clock import Clock
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import RisingEdge, Timer
+from cocotb.types import LogicArray
+
+from .plan import CLOCK_NS, Mismatch, Plan
+from .ports import pack, to_integers
+from .scoreboard import Sample, Scoreboard
+from .stimulus import Stimulus, with_test_tables
+
+
+class Bench:
+    """One scenario's view of the core. Its randomness depends only on the seed and its name.
+
+    An input that the core must ignore is X, or random where the simulator has no X.
+    """
+
+    def __init__(self, dut: Any, plan: Plan, name: str, on_cycle: Callable[[], None]) -> None:
+        self.dut, self.plan, self.spec, self.blocks = dut, plan, plan.core.spec, plan.blocks
+        self.rng = np.random.default_rng([plan.seed, zlib.crc32(name.encode())])
+        self._junk = random.Random(int(self.rng.integers(1 << 62)))
+        self.core = plan.core
+        if self.spec.core.coefficients == "programmable":
+            self.core = with_test_tables(plan.core, self.rng)
+        self.stimulus = Stimulus(self.spec, self.rng)
+        self.scoreboard = Scoreboard(self.core, plan.manifest)
+        self.fold: int = plan.manifest["beats_per_block"]
+        self.latency_cycles: int = plan.manifest["latency_cycles"]
+        self.bank_codes = 1 << plan.interface.inputs.get("bank", 0)
+        self.measured: dict[str, float] = {}
+        self.failure: str | None = None
+        self.cycles = 0
+        self._on_cycle, self._edge = on_cycle, RisingEdge(dut.clk)
+        self._pins = {name: dut[name] for name in (*plan.interface.inputs, *plan.interface.outputs)}
+
+    @property
+    def memory_blocks(self) -> int:
+        """How many earlier blocks can bear on one block's output."""
+        taps = self.core.graph.tap_stage
+        delay = max(max(slot) for lane in taps.choices for slot in lane) if taps else 0
+        return -(-self.spec.filter.fft_size // self.spec.filter.step) - 1 + delay
+
+    async def start(self) -> None:
+        """Start the clock, and give one cycle of reset."""
+        self.drive(**dict.fromkeys(self.plan.interface.inputs, 0))
+        self.drive(m_axis_tready=1, **self.plan.interface.reset(True))
+        self.dut.clk.value = 0
+        # A scenario starts on a whole period, so that cycle n has its edge at n + ½ periods.
+        await Timer(CLOCK_NS - int(get_sim_time("ns")) % CLOCK_NS, "ns")
+        Clock(self.dut.clk, CLOCK_NS, "ns").start(start_high=False)
+        cocotb.start_soon(self._monitor())
+        await self.reset()
+
+    def drive(self, **levels: int | LogicArray) -> None:
+        """Set inputs. Those that this core does not have are left out."""
+        for name, level in levels.items():
+            if name in self._pins:
+                self._pins[name].value = level
+
+    def junk(self, name: str) -> int | LogicArray:
+        bits = self.plan.interface.inputs.get(name, 1)
+        return LogicArray("X" * bits) if self.plan.four_state else self._junk.getrandbits(bits)
+
+    async def idle(self, cycles: int = 1) -> None:
+        for _ in range(cycles):
+            self.drive(
+                s_axis_tvalid=0, s_axis_tdata=self.junk("s_axis_tdata"), bank=self.junk("bank")
+            )
+            await self._edge
+
+    async def reset(self, cycles: int = 1, *, valid: bool = False) -> None:
+        """With `valid`, a beat is offered meanwhile, which the core must not keep."""
+        self.drive(**self.plan.interface.reset(True), s_axis_tvalid=int(valid), bank=0)
+        self.drive(s_axis_tdata=self.beats(self.stimulus.noise(1))[0])
+        for _ in range(cycles):
+            await self._edge
+        self.drive(**self.plan.interface.reset(False), s_axis_tvalid=0)
+
+    def beats(self, codes: np.ndarray) -> list[int]:
+        return to_integers(pack(codes, self.spec.lanes, self.spec.core.input_bits))
+
+    async def send(
+        self,
+        codes: np.ndarray,
+        bank: int | Sequence[int] | None = None,
+        *,
+        gaps: Sequence[int] | None = None,
+        decoys: bool = False,
+    ) -> None:
+        """Offer beats, starting a block, with `gaps[n]` idle cycles before beat n.
+
+        `bank` is one code, one for each block, or None for a random one for each block. It is
+        driven only with a block's last beat. With `decoys`, other beats carry other codes.
+        """
+        beats = self.beats(codes)
+        blocks = -(-len(beats) // self.fold)
+        chosen = self.rng.integers(self.bank_codes, size=blocks) if bank is None else bank
+        banks = np.broadcast_to(chosen, blocks).tolist()
+        for n, beat in enumerate(beats):
+            await self.idle(0 if gaps is None else gaps[n])
+            code = banks[n // self.fold]
+            if (n + 1) % self.fold:
+                code = (
+                    code ^ self._junk.randrange(1, self.bank_codes) if decoys else self.junk("bank")
+                )
+            self.drive(s_axis_tvalid=1, s_axis_tdata=beat, bank=code)
+            await self._edge
+            while self.level("s_axis_tready", "1") == "0":
+                await self._edge
+        self.drive(s_axis_tvalid=0)
+
+    async def drain(self) -> None:
+        """Give no input until every block is out, and for long enough to see any extra beat."""
+        while self.scoreboard.outstanding:
+            await self.idle()
+        await self.idle(self.latency_cycles + self.fold + 2)
+
+    def pauses(self, share: float, longest: int = 4) -> Iterator[bool]:
+        """For ever, True on about `share` of all cycles, in runs of up to `longest`."""
+        rng = random.Random(int(self.rng.integers(1 << 62)))
+        while True:
+            yield from [rng.random() < share] * rng.randint(1, longest)
+
+    def level(self, name: str, absent: str) -> str:
+        """A pin's bits as text, or `absent` if this core does not have it."""
+        return str(self._pins[name].value) if name in self._pins else absent
+
+    def fail(self, cause: str) -> Mismatch:
+        """An error to raise, which names the cycle. The first is the scenario's verdict."""
+        now_ns = int(get_sim_time("ns"))
+        self.failure = self.failure or f"cycle {max(self.cycles - 1, 0)} ({now_ns} ns): {cause}"
+        return Mismatch(self.failure)
+
+    async def _monitor(self) -> None:
+        ((reset, asserted),) = self.plan.interface.reset(True).items()
+        while True:
+            await self._edge
+            in_valid = self.level("s_axis_tvalid", "") == "1"
+            out_valid, bank = self.level("m_axis_tvalid", ""), self.level("bank", "0")
+            pins = Sample(
+                reset=self.level(reset, "") == str(asserted),
+                in_valid=in_valid,
+                in_ready=self.level("s_axis_tready", "1"),
+                in_data=int(self.level("s_axis_tdata", ""), 2) if in_valid else 0,
+                bank=None if bank.strip("01") else int(bank, 2),
+                out_valid=out_valid,
+                out_ready=self.level("m_axis_tready", "1") == "1",
+                out_data=self.level("m_axis_tdata", "") if out_valid == "1" else "",
+                overflow=self.level("overflow", ""),
+                write_answered=self.level("s_axil_bvalid", "0") == "1",
+            )
+            self.cycles += 1
+            try:
+                self.scoreboard.observe(self.cycles - 1, pins)
+            except Mismatch as error:
+                raise self.fail(str(error)) from None
+            self._on_cycle()

@@ -1,0 +1,263 @@
+"""Judging a core's pins, cycle by cycle, against the model and the manifest.
+
+It sees only the pins, so it does not matter what drives them.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdc_model.fixed import FixedCore
+
+from .plan import Mismatch
+from .ports import from_integers, pack, to_integers, unpack
+
+
+class Sample(NamedTuple):
+    """The pins just before a rising edge. The core's outputs are text, which may hold X or Z."""
+
+    reset: bool
+    in_valid: bool
+    in_ready: str
+    in_data: int  # read only if `in_valid`
+    bank: int | None
+    out_valid: str
+    out_ready: bool
+    out_data: str  # read only if `out_valid`
+    overflow: str
+    write_answered: bool
+
+
+class _Expected(NamedTuple):
+    beats: list[int]
+    flags: np.ndarray  # which stages saturated, in either polarisation
+
+
+@dataclass
+class _Block:
+    number: int
+    taken_cycle: int
+    stalls: int  # the count of stalled cycles when it was taken
+    bank: int
+    by_table: dict[int, _Expected]
+    beats_out: int = 0
+    epochs: list[int] = field(default_factory=list)  # those that its output so far agrees with
+
+
+@dataclass
+class _Epoch:
+    """A programmable core's time with one table. It may begin as soon as it is announced."""
+
+    table: int
+    answered_cycle: int | None = None
+
+
+class Scoreboard:
+    """Call `observe` on every clock. It raises Mismatch, and ignores all before the first reset.
+
+    `given` and `given_cycles` hold the output beats since the last reset. `saturated` bounds the
+    blocks in which each stage saturated, as (least, most): they differ only where two tables could
+    have given one block's output.
+    """
+
+    def __init__(self, core: FixedCore, manifest: dict[str, Any]) -> None:
+        self._core, self._spec = core, core.spec
+        self._latency: int = manifest["latency_cycles"]
+        self._fold: int = manifest["beats_per_block"]
+        self._programmable = core.spec.core.coefficients == "programmable"
+        self.beats = self.overflows = 0
+        self.started = False
+        self._restart()
+
+    def _restart(self) -> None:
+        self.given: list[int] = []
+        self.given_cycles: list[int] = []
+        self.taken_cycles: list[int] = []
+        self.overflowed: list[bool] = []
+        self.saturated = np.zeros((2, len(self._core.stage_names)), int)
+        self._partial: list[int] = []
+        self._blocks: deque[_Block] = deque()
+        self._epochs, self._epoch = [_Epoch(0, -1)], 0
+        self._stalls, self._was_stalled = 0, False
+        # The spectra in the delay lines are the same whatever the table, so a programmable core
+        # is followed with every table at once.
+        tables = self._core.tables
+        cores = [replace(self._core, tables=(t,)) for t in tables] if self._programmable else []
+        for core in cores:
+            vars(core)["program"] = self._core.program
+        polarizations = range(self._spec.core.polarizations)
+        self._streams = [[core.stream() for _ in polarizations] for core in cores or [self._core]]
+
+    @property
+    def phase(self) -> int:
+        """The beats taken of a block that is not yet whole."""
+        return len(self._partial)
+
+    @property
+    def outstanding(self) -> int:
+        """Whole blocks that have gone in and not yet come out."""
+        return len(self._blocks)
+
+    def expect_commit(self, table: int) -> None:
+        """The next write on the bus commits this table."""
+        self._epochs.append(_Epoch(table))
+
+    def output(self) -> np.ndarray:
+        """The Verilog's output since the last reset: (samples, polarisations, 2)."""
+        return self._samples(self.given, self._spec.core.output_bits)
+
+    def observe(self, cycle: int, pins: Sample) -> None:
+        if self.started:
+            self._check(cycle, pins)
+        if pins.reset:
+            self.started = True
+            self._restart()
+
+    def _check(self, cycle: int, pins: Sample) -> None:
+        controls = {
+            "m_axis_tvalid": pins.out_valid,
+            "overflow": pins.overflow,
+            "s_axis_tready": pins.in_ready,
+        }
+        for name, level in controls.items():
+            if level not in "01":
+                raise Mismatch(f"{name} is {level}")
+        if pins.in_ready == "0" and not self._was_stalled:
+            raise Mismatch("s_axis_tready is low, though the output was not stalled a cycle ago")
+        if pins.write_answered and self._epochs[-1].answered_cycle is None:
+            self._epochs[-1].answered_cycle = cycle
+        if pins.out_valid == "1":
+            self._check_beat(cycle, pins)
+        else:
+            self._check_idle(cycle, pins)
+        if pins.in_valid and pins.in_ready == "1":
+            self._take(cycle, pins)
+        self._was_stalled = pins.out_valid == "1" and not pins.out_ready
+        self._stalls += self._was_stalled
+
+    def _take(self, cycle: int, pins: Sample) -> None:
+        self._partial.append(pins.in_data)
+        if len(self._partial) < self._fold:
+            return
+        options = self._spec.core
+        codes = self._samples(self._partial, options.input_bits)
+        self._partial = []
+        assert pins.bank is not None, "the bench must drive `bank` with a block's last beat"
+        bank = 0 if self._programmable else min(pins.bank, len(self._core.tables) - 1)
+        by_table = {}
+        for table, streams in enumerate(self._streams):
+            out = np.stack([s.process(codes[:, n], bank) for n, s in enumerate(streams)], axis=1)
+            by_table[table] = _Expected(
+                to_integers(pack(out, self._spec.lanes, options.output_bits)),
+                np.any([stream.flags[0] for stream in streams], axis=0),
+            )
+        self._blocks.append(_Block(len(self.taken_cycles), cycle, self._stalls, bank, by_table))
+        self.taken_cycles.append(cycle)
+
+    def _due_cycle(self, block: _Block) -> int:
+        return block.taken_cycle + self._latency + block.beats_out
+
+    def _check_idle(self, cycle: int, pins: Sample) -> None:
+        if self._was_stalled:
+            raise Mismatch("m_axis_tvalid fell before its beat was taken")
+        if pins.overflow == "1":
+            raise Mismatch("overflow is high while m_axis_tvalid is low")
+        if self._blocks:
+            block = self._blocks[0]
+            if cycle >= self._due_cycle(block) + self._stalls - block.stalls:
+                raise Mismatch(f"{self._place(block)} is missing: {self._timing(block)}")
+
+    def _check_beat(self, cycle: int, pins: Sample) -> None:
+        if not self._blocks:
+            raise Mismatch("an extra beat: m_axis_tvalid is high, and no block is on its way")
+        block = self._blocks[0]
+        if cycle < self._due_cycle(block):
+            raise Mismatch(f"{self._place(block)} is early: {self._timing(block)}")
+        if not block.beats_out:
+            block.epochs = self._allowed_epochs(block)
+        last = block.beats_out == self._fold - 1
+        expected = {n: block.by_table[self._epochs[n].table] for n in block.epochs}
+        value = None if pins.out_data.strip("01") else int(pins.out_data, 2)
+        fits = [n for n, wanted in expected.items() if wanted.beats[block.beats_out] == value]
+        if value is None or not fits:
+            raise Mismatch(self._difference(block, pins.out_data))
+        block.epochs = [
+            n for n in fits if (last and expected[n].flags.any()) == (pins.overflow == "1")
+        ]
+        if not block.epochs:
+            raise Mismatch(self._wrong_overflow(block, expected[fits[0]], last))
+        if not pins.out_ready:
+            return
+        self.beats += 1
+        self.given.append(value)
+        self.given_cycles.append(cycle)
+        block.beats_out += 1
+        if last:
+            flags = np.array([expected[n].flags for n in block.epochs])
+            self.saturated += [flags.all(axis=0), flags.any(axis=0)]
+            self.overflowed.append(pins.overflow == "1")
+            self.overflows += self.overflowed[-1]
+            self._epoch = block.epochs[0]
+            self._blocks.popleft()
+
+    def _allowed_epochs(self, block: _Block) -> list[int]:
+        """None before the last block's, nor before a commit answered before this one was taken."""
+        answered = [
+            n
+            for n, epoch in enumerate(self._epochs)
+            if epoch.answered_cycle is not None and epoch.answered_cycle < block.taken_cycle
+        ]
+        return list(range(max(self._epoch, *answered), len(self._epochs)))
+
+    def _samples(self, beats: list[int], bits: int) -> np.ndarray:
+        lanes, polarizations = self._spec.lanes, self._spec.core.polarizations
+        octets = from_integers(beats, 2 * lanes * polarizations * bits)
+        return unpack(octets, lanes, polarizations, bits)
+
+    def _place(self, block: _Block) -> str:
+        beat = f"beat {block.beats_out} of " if self._fold > 1 else ""
+        return f"{beat}block {block.number}"
+
+    def _timing(self, block: _Block) -> str:
+        return (
+            f"its last input beat was taken on cycle {block.taken_cycle}, and the manifest's "
+            f"latency is {self._latency}"
+        )
+
+    def _wrong_overflow(self, block: _Block, expected: _Expected, last: bool) -> str:
+        stages = [n for n, flag in zip(self._core.stage_names, expected.flags, strict=True) if flag]
+        if last and stages:
+            return f"overflow is low with {self._place(block)}, which saturates {', '.join(stages)}"
+        why = "saturates no stage" if last else "is not the block's last beat"
+        return f"overflow is high with {self._place(block)}, which {why}"
+
+    def _difference(self, block: _Block, text: str) -> str:
+        """The first wrong sample, against the table that comes nearest."""
+        bits, lanes = self._spec.core.output_bits, self._spec.lanes
+        got = _pairs(text, bits)
+        rivals = []
+        for table in {self._epochs[n].table for n in block.epochs}:
+            beat = block.by_table[table].beats[block.beats_out]
+            wanted = _pairs(f"{beat:0{len(text)}b}", bits)
+            wrong = [n for n, pair in enumerate(got) if pair != wanted[n]]
+            rivals.append((len(wrong), table, wrong[0], wanted[wrong[0]]))
+        count, table, index, pair = min(rivals)
+        polarization, lane = divmod(index, lanes)
+        which = f"polarisation {'XY'[polarization]}, " if len(got) > lanes else ""
+        source = f"table {table}" if self._programmable else f"bank {block.bank}"
+        return (
+            f"{self._place(block)} ({source}), {which}lane {lane}: the Verilog gives {got[index]}, "
+            f"the model {pair}; {count} of the beat's {len(got)} samples differ"
+        )
+
+
+def _pairs(text: str, bits: int) -> list[str]:
+    """A beat's samples as "(I, Q)", lane 0 first. A value with X or Z stays in binary."""
+
+    def number(field: str) -> str:
+        return field if field.strip("01") else str(int(field, 2) - (int(field[0]) << bits))
+
+    values = [number(text[end - bits : end]) for end in range(len(text), 0, -bits)]
+    return [f"({i}, {q})" for i, q in zip(values[::2], values[1::2], strict=True)]
