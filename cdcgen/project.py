@@ -54,7 +54,11 @@ Source: TypeAlias = "Spec | Build | Project | str | os.PathLike[str] | None"
 
 
 def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
-    """Open a spec, a spec file or a build directory. None means the default spec."""
+    """Open a spec, a spec file or a build directory. None means the default spec.
+
+    A build directory is a finished core. Only a programmable one takes `overrides`, and only of the
+    fibre: they give it new tables, and change neither its datapath nor its files.
+    """
     changes = parse_overrides(overrides)
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
         from cdc_hdl.build import load_build
@@ -69,8 +73,8 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     if not changes:
         return source
     if source.stored is not None:
-        raise CdcError(
-            f"--set cannot change the finished core in {source.stored.path}; "
-            f"give {source.stored.path / 'spec.toml'} to start a new one from it"
-        )
+        from cdc_hdl.reloaded import reload_build
+
+        build = reload_build(source.stored, changes)
+        return Project(build.spec, build)
     return Project(override(source.spec, changes))

@@ -1,0 +1,21 @@
+"""Filling in the files under templates/."""
+
+from typing import Any
+
+import jinja2
+
+# Nothing is escaped, and nothing needs it: of the user's text only the core's name gets here, and
+# the spec admits only an identifier.
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+_ENVIRONMENT.filters["fmt"] = format
+
+
+def render(template: str, **facts: Any) -> str:
+    """templates/`template`.j2, in which `value | fmt("08x")` is Python's `format`."""
+    return _ENVIRONMENT.get_template(f"{template}.j2").render(facts)

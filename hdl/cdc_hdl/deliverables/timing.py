@@ -1,0 +1,48 @@
+"""A core's timing diagram, as text."""
+
+import itertools
+from typing import Any
+
+_HIGH, _LOW = "‾", "_"
+
+
+def timing_diagram(manifest: dict[str, Any]) -> str:
+    """Blocks A and B with an idle clock between them. A column is what one clock edge samples.
+
+    Edges on which nothing changes but the number of a beat are left out.
+    """
+    fold, latency = manifest["beats_per_block"], manifest["latency_cycles"]
+    taken, given, banks, ends = {}, {}, {}, {}
+    for block, start in (("A", 0), ("B", fold + 1)):
+        last = start + fold - 1
+        for beat in range(fold):
+            taken[start + beat] = given[last + latency + beat] = f"{block}{beat}"
+        banks[last] = block.lower()
+        ends[last + latency + fold - 1] = f"{block}?"
+
+    def state(edge: int) -> tuple[str, str]:
+        return taken.get(edge, " ")[0], given.get(edge, " ")[0]
+
+    edges: list[int | None] = []
+    for _, group in itertools.groupby(range(max(given) + 2), state):
+        run = list(group)
+        edges += run if len(run) <= 3 else [run[0], None, run[-1]]
+    width = max(map(len, [*given.values(), str(edges[-1])])) + 1
+
+    def row(name: str, cells: dict[int, str], elsewhere: str) -> str:
+        texts = (".." if edge is None else cells.get(edge, elsewhere) for edge in edges)
+        line = "".join(
+            text * width if text in (_HIGH, _LOW) else text.ljust(width) for text in texts
+        )
+        return f"{name:15}{line}".rstrip()
+
+    rows = [
+        row("clock edge", {edge: str(edge) for edge in edges if edge is not None}, ""),
+        row("s_axis_tvalid", dict.fromkeys(taken, _HIGH), _LOW),
+        row("s_axis_tdata", taken, "x"),
+        *([row("bank", banks, "x")] if manifest["bank_bits"] else []),
+        row("m_axis_tvalid", dict.fromkeys(given, _HIGH), _LOW),
+        row("m_axis_tdata", given, "x"),
+        row("overflow", ends, _LOW),
+    ]
+    return "\n".join(rows)
