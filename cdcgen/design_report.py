@@ -85,6 +85,7 @@ def _paths(output: Path) -> tuple[Path, Path]:
 
 def _plot(spec: Spec, made: FilterDesign) -> "Figure":
     from matplotlib.figure import Figure
+    from scipy.ndimage import gaussian_filter1d
 
     link, filter = spec.link, spec.filter
     figure = Figure(figsize=(12, 3.8), layout="constrained")
@@ -100,6 +101,8 @@ def _plot(spec: Spec, made: FilterDesign) -> "Figure":
         else:
             shape.step(bins_ghz, np.fft.fftshift(made.delays[bank, 0]), color=colour, where="mid")
         power = np.fft.fftshift(error_spectrum(link, made, bank))
+        # The error dips at every bin's own frequency. Smoothing over a bin leaves its level.
+        power = gaussian_filter1d(power, 0.7 * len(power) / filter.fft_size, mode="wrap")
         label = f"{link.bank_label(bank)}: {made.error_db[bank]:.1f} dB"
         frequencies = np.fft.fftshift(np.fft.fftfreq(len(power))) * rate_ghz
         error.plot(frequencies, _db(power), color=colour, linewidth=1, label=label)

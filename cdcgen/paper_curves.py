@@ -27,7 +27,7 @@ def float_curve(
     for length_km in lengths_km:
         dispersion = length_km * link.dispersion_ps_nm_km
         spec = budget.with_dispersion(Spec(link=link, filter=filter), dispersion)
-        penalty_db = budget.float_margin(spec, dispersion).penalty_db
+        penalty_db = round(budget.float_margin(spec, dispersion).penalty_db, 5) + 0.0
         rows += [
             _row(filter, filter.method, length_km, db)
             | {"ber": budget.float_ber(spec, dispersion, db), "penalty_db": penalty_db}

@@ -84,7 +84,7 @@ def methods_and_core(link: Link, rows: Sequence[Row]) -> Figure:
             label, style = f"{method}, {taps} taps a bin", {"color": "C2"}
         else:
             label, style = method, _METHOD_STYLES[method]
-        errors.plot(*_xy(curve, "length_km", "ber"), label=label, clip_on=True, **style)
+        errors.plot(*_xy(curve, "length_km", "ber"), label=label, **style)
         penalties.plot(*_xy(curve, "length_km", "penalty_db"), **style)
     _length_axes(errors, rows)
     penalties.axhline(REACH_PENALTY_DB, color="0.3", linewidth=0.8)

@@ -3,13 +3,14 @@
 A task's function and argument must be picklable, and its result must not depend on where it runs.
 """
 
+import asyncio
 import logging
 import os
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, as_completed
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
 from functools import partial
 from importlib.metadata import version
 from typing import Any, Self, TypeVar
@@ -21,6 +22,7 @@ Result = TypeVar("Result")
 
 MAX_JOBS = 1024
 CONNECT_SECONDS = 5
+_RELEASE = version("cdcgen")
 # About what it costs a new process to import the libraries and load the compiled model.
 _START_SECONDS = 3.0
 _ONE_THREAD = dict.fromkeys(
@@ -86,12 +88,16 @@ class Workers:
             self._pool = ProcessPoolExecutor(
                 self._jobs, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
             )
+        futures: dict[Future[Result], int] = {}
         try:
             futures = {self._pool.submit(call): index for index, call in enumerate(calls)}
             for future in as_completed(futures):
                 yield futures[future], future.result()
         except BrokenProcessPool:
             raise CdcError("a worker process died, perhaps out of memory; lower --jobs") from None
+        finally:
+            for future in futures:
+                future.cancel()
 
     def _on_cluster(self, calls: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
         import distributed
@@ -155,6 +161,17 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+async def _greet(address: str) -> None:
+    """Ask who is there. Dask's own client waits for ever on a port that is open but silent."""
+    from distributed import Security, rpc
+
+    arguments = Security().get_connection_args("client")
+    async with rpc(address, timeout=CONNECT_SECONDS, connection_args=arguments) as peer:
+        identity = await asyncio.wait_for(peer.identity(), CONNECT_SECONDS)
+    if identity["type"] != "Scheduler":
+        raise ValueError(f"that is a {identity['type']}")
+
+
 def _connect(address: str) -> Any:
     try:
         import distributed
@@ -164,17 +181,18 @@ def _connect(address: str) -> Any:
     try:
         if not address.strip():
             raise ValueError("the address is empty")
+        with ThreadPoolExecutor(1) as thread:  # A notebook's own thread already runs a loop.
+            thread.submit(asyncio.run, _greet(address)).result()
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TimeoutError) as error:
-        cause = error if isinstance(error, ValueError) else f"no answer in {CONNECT_SECONDS} s"
+    except (OSError, ValueError, MemoryError) as error:
+        cause = error if isinstance(error, ValueError) else f"none answered in {CONNECT_SECONDS} s"
         raise CdcError(f"cannot reach a Dask scheduler at {address!r}: {cause}") from None
-    wanted = version("cdcgen")
     found = client.run(version, "cdcgen", on_error="return")
     if not found:
         warnings.warn(f"waiting for {address} to get a worker", CdcWarning, stacklevel=2)
     for worker, release in found.items():
-        if release != wanted and not isinstance(release, OSError):
+        if release != _RELEASE and not isinstance(release, OSError):
             client.close()
             has = f"cdcgen {release}" if isinstance(release, str) else "no cdcgen"
-            raise CdcError(f"the Dask worker {worker} has {has}; install cdcgen {wanted} there")
+            raise CdcError(f"the Dask worker {worker} has {has}; install cdcgen {_RELEASE} there")
     return client

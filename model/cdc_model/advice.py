@@ -11,7 +11,7 @@ from .spec import MAX_FFT_SIZE, Filter, Spec
 
 _FOLDED_LANES = 128
 # Each trial designs a filter, so the search for each remedy stops after this many.
-_MAX_TRIALS = 8
+_MAX_TRIALS = 10
 
 
 def remedies(spec: Spec, dispersion_ps_nm: float, serves: Callable[[Filter], bool]) -> str:
@@ -35,20 +35,22 @@ def remedies(spec: Spec, dispersion_ps_nm: float, serves: Callable[[Filter], boo
 
 
 def _one_tap(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
-    """Buildable sizes with their lanes, smallest first, whose overlap holds the fibre's spread."""
+    """Buildable sizes with their lanes, smallest first, whose overlap nearly holds the spread."""
     step = spec.filter.step
 
     def sized(size: int, step: int) -> Filter:
+        if spec.filter.method == "impulse-truncation":  # Its error does not fall with the size.
+            return Filter(fft_size=size, step=step)
         return spec.filter.model_copy(update={"fft_size": size, "step": step, "taps_per_bin": 1})
 
     if spec.fold == 1:
-        sizes = [size for size in PARALLEL_SIZES if size - step >= spread]
-        yield from ((sized(size, step), size) for size in sizes[: _MAX_TRIALS // 2])
+        sizes = [size for size in PARALLEL_SIZES if size - step >= 0.85 * spread]
+        yield from ((sized(size, step), size) for size in sizes[:6])
     lanes = spec.fft_lanes if spec.fold > 1 else _FOLDED_LANES
     least = spec.filter.fft_size if spec.fold > 1 else 512
     for size in FOLDED_SIZES:
         for quarters in (3, 2, 1) if size == MAX_FFT_SIZE else (3, 2):
-            if size >= least and size * (4 - quarters) / 4 >= spread:
+            if size >= least and size * (4 - quarters) / 4 >= 0.85 * spread:
                 yield sized(size, size * quarters // 4), lanes
 
 

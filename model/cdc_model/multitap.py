@@ -19,8 +19,9 @@ Spectrum = Callable[[float, np.ndarray], np.ndarray]
 """(K, d) -> 1/(2π) ∫ S(w) exp(jKw² + jwd) dw, for an input with the power spectrum S."""
 
 # Overlapping blocks repeat samples, so many tables give nearly the same filter. A ridge picks a
-# small one: the first of these that keeps every |H| within PEAK_GAIN.
-RIDGES = (1e-5, 1e-4, 1e-3, 1e-2)
+# small one, and is raised for as long as coefficients still have to be pinned.
+RIDGES = (1e-4, 3e-4, 1e-3, 1e-2)
+_PINNED_GAIN = 1.2
 
 
 def received_spectrum(link: Link, bandwidth: float) -> Spectrum:
@@ -63,15 +64,34 @@ def fit_taps(
     """The coefficients (T, N) for `delays` (T, N), and their error relative to the input power."""
     gram = _gram(delays, step, spectrum)
     target = _target(delays, step, delay_samples, chirp, spectrum)
+    power = spectrum(0, np.zeros(1))[0].real
+    fits = []
     for ridge in ridges:
         loaded = gram.copy()
         loaded[np.diag_indices_from(gram)] *= 1 + ridge
-        fitted = cho_solve(cho_factor(loaded, overwrite_a=True, check_finite=False), target)
-        if np.abs(fitted).max() <= PEAK_GAIN:
+        fitted, pinned = _bounded_solve(loaded, target)
+        error = 1 + np.vdot(fitted, gram @ fitted - 2 * target).real / power
+        fits.append((fitted.reshape(delays.shape), float(error)))
+        if not pinned:
             break
-    power = spectrum(0, np.zeros(1))[0].real
-    error = 1 + np.vdot(fitted, gram @ fitted - 2 * target).real / power
-    return fitted.reshape(delays.shape), float(error)
+    return min(fits, key=lambda fit: fit[1])
+
+
+def _bounded_solve(gram: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, int]:
+    """Solve the normal equations, pinning each coefficient above PEAK_GAIN and refitting the rest.
+
+    Also returns how many were pinned. They mostly lie at the step in group delay at w = ±π.
+    """
+    factor = cho_factor(gram, overwrite_a=True, check_finite=False)
+    fitted = cho_solve(factor, target)
+    pinned, influence = np.zeros(0, int), np.zeros((len(target), 0), complex)
+    while len(over := np.flatnonzero(np.abs(fitted) > PEAK_GAIN)):
+        units = np.arange(len(target))[:, None] == over
+        pinned = np.concatenate([pinned, over])
+        influence = np.hstack([influence, cho_solve(factor, units.astype(complex))])
+        excess = fitted[pinned] * (1 - _PINNED_GAIN / np.abs(fitted[pinned]))
+        fitted -= influence @ np.linalg.solve(influence[pinned], excess)
+    return fitted, len(pinned)
 
 
 def _nyquist(link: Link) -> float:
