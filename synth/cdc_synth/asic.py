@@ -1,15 +1,21 @@
-"""Standard cells: the reference flow, and the area that it gives."""
+"""Standard cells: the reference flow, and the area, timing and energy of what it gives."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from cdc_hdl.build import Build
 from cdc_model.errors import CdcError
+from cdc_model.progress import Progress
 
-from .library import Library
-from .mapping import Flow
-from .modules import UNIT
-
-LIBRARY_FILE = "cells.lib"
+from .activity import measure_activity
+from .energy import Energy, energy_of
+from .library import LIBRARY_FILE, Library
+from .mapping import Flow, MappedCore, map_core
+from .modules import UNIT, module_bodies, read_verilog
+from .netlist import flatten
+from .stages import cells_by_stage
+from .timing import CriticalPath, critical_path
+from .tools import REPORT_FORMAT, run_yosys, scratch_folder, yosys_name
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,76 @@ class Area:
     """Of the area."""
     cells: int
     flip_flops: int
+
+
+@dataclass(frozen=True)
+class AsicReport:
+    """A core in standard cells. With area alone, the last three fields are None."""
+
+    format_version: int
+    target: str
+    tool: str
+    library: str
+    samples_per_clock: int
+    """Of all polarisations."""
+    area: Area
+    stages: dict[str, Area]
+    path: CriticalPath | None = None
+    energy: Energy | None = None
+    mismatches: int | None = None
+    """Output samples of the mapped netlist, on the link signal, that were not the model's."""
+
+
+def synthesise(
+    build: Build, library: Library, area_only: bool, jobs: int, progress: Progress
+) -> tuple[AsicReport, MappedCore, str]:
+    """The report, the mapped core, and OpenSTA's account of the critical path."""
+    core = map_core(read_verilog(build), build.top, reference_flow(library), jobs, progress)
+    stages = cells_by_stage(core, build)
+    report = AsicReport(
+        format_version=REPORT_FORMAT,
+        target="asic",
+        tool=yosys_name(),
+        library=library.name,
+        samples_per_clock=build.spec.lanes * build.spec.core.polarizations,
+        area=area_of(core.cell_counts[core.top], library),
+        stages={name: area_of(cells, library) for name, cells in stages.items()},
+    )
+    if area_only:
+        return report, core, ""
+    netlist = flatten(core, library)
+    try:
+        activity = measure_activity(netlist, build, progress)
+        energy = energy_of(netlist, activity, report.samples_per_clock)
+    except (KeyError, ValueError) as error:
+        cause = f"a cell or table has no {error}" if isinstance(error, KeyError) else error
+        raise CdcError(
+            f"cannot find energy in the library {library.name}: {cause}; --area-only needs none"
+        ) from None
+    progress("Timing the netlist", 0, None)
+    path, account = critical_path(netlist)
+    energies = {name: energy.stages_pj_per_sample[name] for name in stages}
+    delays = {name: path.stages_ns[name] for name in stages if name in path.stages_ns}
+    report = replace(
+        report,
+        path=replace(path, stages_ns=delays),
+        energy=replace(energy, stages_pj_per_sample=energies),
+        mismatches=activity.mismatches,
+    )
+    return report, core, account
+
+
+def cell_models(core: MappedCore, library: Library) -> str:
+    """Verilog without delays for the cells that `core` uses, from the library's functions."""
+    with scratch_folder() as folder:
+        (folder / LIBRARY_FILE).write_bytes(library.text)
+        ignore = "-ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch -ignore_buses"
+        commands = [f"read_liberty {ignore} {LIBRARY_FILE}", "clean", "write_verilog -noattr out.v"]
+        run_yosys(commands, folder)
+        bodies = module_bodies((folder / "out.v").read_text("utf-8"))
+    return "\n".join(
+        f"module {kind}{bodies[kind]}\n" for kind in sorted(core.cell_counts[core.top])
+    )
 
 
 def reference_flow(library: Library) -> Flow:

@@ -14,6 +14,7 @@ from cdc_model.files import cache_dir, text_encoding, whole_file
 from .liberty import Group, parse, parse_function
 from .tools import run_tool, scratch_folder
 
+LIBRARY_FILE = "cells.lib"  # the name of its copy in a scratch folder
 MAX_LIBRARY_BYTES = 1 << 30
 _OSU_PACKAGE = "qflow-tech-osu018"
 _OSU_FILE = "usr/share/qflow/tech/osu018/osu018_stdcells.lib"

@@ -1,12 +1,13 @@
 """Mapping a core module by module, with a cache.
 
-Each module has a Yosys process of its own. Its result therefore depends only on its text, and not
-on which core first asked for it.
+In a flow with batches of one, each module has a Yosys process of its own. Its result then depends
+only on its text, and not on which core first asked for it.
 """
 
 import gzip
 import hashlib
 import json
+import re
 import zlib
 from collections import Counter
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ from cdc_model.errors import CdcError
 from cdc_model.files import cache_dir, whole_file
 from cdc_model.progress import Progress
 
-from .modules import UNIT, Module, child_name, rename_children, split
+from .modules import UNIT, Module, child_name, module_bodies, rename_children, split
 from .tools import package_version, run_yosys, scratch_folder
 
 _CACHE_FORMAT = 1
@@ -28,10 +29,14 @@ _CACHE_FORMAT = 1
 
 @dataclass(frozen=True)
 class Flow:
-    """Yosys commands that map the module `UNIT`, and the files that they read."""
+    """Yosys commands that map the module `UNIT`, and the files that they read.
+
+    A flow that is slow to start takes up to `batch` modules at once, as the children of `UNIT`.
+    """
 
     commands: tuple[str, ...]
     files: Mapping[str, bytes] = field(default_factory=dict)
+    batch: int = 1
 
     @cached_property
     def key(self) -> str:
@@ -91,15 +96,17 @@ def map_core(verilog: str, top: str, flow: Flow, jobs: int, progress: Progress) 
         with scratch_folder() as folder, ThreadPoolExecutor(jobs) as pool:
             for name, data in flow.files.items():
                 (folder / name).write_bytes(data)
-            tasks = {
-                pool.submit(_map_module, module, key, flow, folder, cache): key
-                for key, module in missing.items()
-            }
+            # The largest go first, so that no process is left with one of them at the end.
+            queue = sorted(missing.items(), key=lambda item: -len(item[1].text))
+            tasks = [
+                pool.submit(_map_batch, dict(queue[at : at + flow.batch]), flow, folder, cache)
+                for at in range(0, len(queue), flow.batch)
+            ]
             try:
-                progress("Mapping modules", 0, len(tasks))
-                for done, task in enumerate(as_completed(tasks), 1):
-                    results[tasks[task]] = task.result()
-                    progress("Mapping modules", done, len(tasks))
+                progress("Mapping modules", done := 0, len(queue))
+                for task in as_completed(tasks):
+                    results |= task.result()
+                    progress("Mapping modules", done := done + len(task.result()), len(queue))
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
     return MappedCore(top, {name: _named(modules[name], results[keys[name]]) for name in modules})
@@ -113,27 +120,53 @@ def _load(path: Path) -> dict[str, Any]:
         return {}
 
 
-def _map_module(module: Module, key: str, flow: Flow, folder: Path, cache: Path) -> dict[str, Any]:
-    (folder / f"{key}.v").write_text(module.text, "utf-8")
+def _map_batch(
+    modules: dict[str, Module], flow: Flow, folder: Path, cache: Path
+) -> dict[str, dict[str, Any]]:
+    """Map modules, given by their keys, and put each result in the cache."""
+    stem = next(iter(modules))
+    names = {key: UNIT if flow.batch == 1 else f"m{key}" for key in modules}
+    text = "".join(module.text_as(names[key]) for key, module in modules.items())
+    if flow.batch > 1:
+        children = "".join(f"(* keep *) {name} {name}_i ();\n" for name in names.values())
+        text += f"module {UNIT};\n{children}endmodule\n"
+    source, netlist = folder / f"{stem}.v", folder / f"{stem}.json"
+    source.write_text(text, "utf-8")
     commands = [
-        f"read_verilog {key}.v",
+        f"read_verilog {source.name}",
         *flow.commands,
-        f"select {UNIT}",
-        f"write_json -selected {key}.json",
-        f"write_verilog -selected -noattr -noexpr {key}.v",
+        f"select {' '.join(names.values())}",
+        f"write_json -selected {netlist.name}",
+        f"write_verilog -selected -noattr -noexpr {source.name}",
     ]
     try:
         run_yosys(commands, folder)
     except CdcError as error:
-        cause = str(error).replace(f"{key}.v:", "line ")
-        raise CdcError(f"cannot map {module.name}: {cause}") from None
-    design = json.loads((folder / f"{key}.json").read_bytes())["modules"][UNIT]
-    verilog = (folder / f"{key}.v").read_text("utf-8")
-    result = {
+        others = f" and {len(modules) - 1} other modules" if len(modules) > 1 else ""
+        cause = re.sub(rf"{source.name}:[\d.-]+: ", "", str(error))
+        raise CdcError(f"cannot map {modules[stem].name}{others}: {cause}") from None
+    designs = json.loads(netlist.read_bytes())["modules"]
+    bodies = module_bodies(source.read_text("utf-8"))
+    source.unlink()
+    netlist.unlink()
+    results = {}
+    for key, name in names.items():
+        back = {child_name(n, name): child_name(n) for n in range(len(modules[key].children))}
+        results[key] = _compact(designs[name], back)
+        results[key]["verilog"] = rename_children(bodies[name], back) + "\n"
+        content = json.dumps(results[key], separators=(",", ":")).encode()
+        with whole_file(cache / f"{key}.json.gz") as path:
+            path.write_bytes(gzip.compress(content, 1))
+    return results
+
+
+def _compact(design: dict[str, Any], kinds: dict[str, str]) -> dict[str, Any]:
+    """What we keep of a module in Yosys's JSON, with the cell types in `kinds` renamed."""
+    return {
         "ports": {name: _nets(port["bits"]) for name, port in design["ports"].items()},
         "cells": [
             [
-                cell["type"],
+                kinds.get(cell["type"], cell["type"]),
                 "" if cell["hide_name"] else name,
                 {pin: _nets(bits) for pin, bits in cell["connections"].items()},
             ]
@@ -144,13 +177,7 @@ def _map_module(module: Module, key: str, flow: Flow, folder: Path, cache: Path)
             for name, net in design["netnames"].items()
             if not net["hide_name"]
         },
-        "verilog": verilog[verilog.index(f"module {UNIT}(") + len(f"module {UNIT}") :],
     }
-    with whole_file(cache / f"{key}.json.gz") as path:
-        path.write_bytes(gzip.compress(json.dumps(result, separators=(",", ":")).encode(), 1))
-    for suffix in ("v", "json"):
-        (folder / f"{key}.{suffix}").unlink()
-    return result
 
 
 def _nets(bits: list[int | str]) -> list[int]:

@@ -24,18 +24,30 @@ class Module:
     text: str
     children: tuple[str, ...]
 
+    def text_as(self, name: str) -> str:
+        """`text` with another name in place of `UNIT`, to share a file with other modules."""
+        names = {child_name(n): child_name(n, name) for n in range(len(self.children))}
+        return re.sub(
+            f"^module {UNIT}", f"module {name}", rename_children(self.text, names), flags=re.M
+        )
 
-def child_name(index: int) -> str:
-    return f"{UNIT}_child{index}"
+
+def child_name(index: int, parent: str = UNIT) -> str:
+    return f"{parent}_child{index}"
 
 
 def read_verilog(build: Build) -> str:
     return "\n".join(path.read_text("utf-8-sig", "replace") for path in build.verilog)
 
 
+def module_bodies(verilog: str) -> dict[str, str]:
+    """Each module's text, from just after its name."""
+    return dict(_MODULE.findall(verilog))
+
+
 def split(verilog: str, top: str) -> dict[str, Module]:
     """The modules that `top` needs, children before their parents."""
-    bodies = dict(_MODULE.findall(verilog))
+    bodies = module_bodies(verilog)
     if top not in bodies:
         raise CdcError(f"the Verilog has no module {top}")
     found: dict[str, Module] = {}

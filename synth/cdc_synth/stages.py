@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from cdc_hdl.build import Build
+
 from .mapping import MappedCore
 
 CONTROL = "control"
@@ -15,8 +17,9 @@ def stage_of(path: Sequence[str]) -> str:
     return re.sub(r"_[xy]$", "", inside[0]) if inside else CONTROL
 
 
-def cells_by_stage(core: MappedCore, order: Sequence[str]) -> dict[str, Counter[str]]:
-    """Cells by kind for each stage that has any: the frame, those in `order`, and then the rest."""
+def cells_by_stage(core: MappedCore, build: Build) -> dict[str, Counter[str]]:
+    """Cells by kind for each stage that has any: the datapath in its order, and then the rest."""
+    order = [stage.name for stage in build.core.graph.stages]
     stages: dict[str, Counter[str]] = {name: Counter() for name in ("frame", *order, "unframe")}
     control: Counter[str] = Counter()
 

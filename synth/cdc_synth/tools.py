@@ -15,6 +15,7 @@ from pathlib import Path
 
 from cdc_model.errors import CdcError
 
+REPORT_FORMAT = 1
 # pyosys has no command line, and it ends its process on an error.
 _YOSYS = (
     "import sys; sys.path.insert(0, sys.argv[1]); from pyosys import libyosys as yosys\n"
@@ -31,6 +32,10 @@ def package_version(name: str) -> str:
         raise CdcError(
             f"synthesis needs {name}: install cdcgen's extra with pip install '.[synth]'"
         ) from None
+
+
+def yosys_name() -> str:
+    return f"Yosys {package_version('pyosys')}"
 
 
 @contextmanager

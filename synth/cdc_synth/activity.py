@@ -1,0 +1,92 @@
+"""Switching activity on a link signal, with the netlist's output checked against the model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdc_hdl.build import Build
+from cdc_model.link import quantise, transmit
+from cdc_model.modulation import ideal_noise_density, to_ebn0_db
+from cdc_model.progress import Progress
+
+from .netlist import CLOCK, Netlist
+from .simulation import RUNS, Simulator
+
+_COUNTED_CLOCKS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """`toggles[net]` is the mean number of transitions a clock, over `samples` samples."""
+
+    toggles: np.ndarray
+    samples: int
+    fibre: str
+    mismatches: int
+    """Output samples that were missing or differed from the model's."""
+
+
+def measure_activity(netlist: Netlist, build: Build, progress: Progress) -> Activity:
+    """Run the core at full rate, and count once its pipeline and delay lines have filled.
+
+    A ROM is set to its bank of most dispersion. Any other store has only its first after reset.
+    """
+    core, spec = build.core, build.spec
+    dispersions = np.abs(spec.link.bank_dispersions_ps_nm)
+    bank = int(dispersions.argmax()) if build.manifest["bank_bits"] else 0
+    lanes, fold, polarizations = spec.lanes, spec.fold, spec.core.polarizations
+    first_output = fold - 1 + build.manifest["latency_cycles"]
+    history = spec.filter.fft_size + 2 * core.delay_samples
+    filling = first_output + math.ceil(history / spec.filter.step) * fold
+    filling += -filling % fold
+    counted = math.ceil(_COUNTED_CLOCKS / fold) * fold
+    clocks = filling + counted
+    codes = _link_codes(build, bank, RUNS * polarizations * clocks * lanes)
+    codes = codes.reshape(RUNS * polarizations, clocks * lanes, 2)
+    expected = np.stack([core.stream().process(run, bank) for run in codes])
+    codes, expected = (x.reshape(RUNS, polarizations, clocks, lanes, 2) for x in (codes, expected))
+
+    simulator = Simulator(netlist)
+    inputs = [port["name"] for port in build.manifest["ports"] if port["direction"] == "input"]
+    idle = {name: np.array(name == "m_axis_tready") for name in inputs}
+    reset, active = ("rst", True) if spec.core.reset == "high" else ("rst_n", False)
+    if "bank" in idle:
+        idle["bank"] = _bits(np.full(RUNS, bank), build.manifest["bank_bits"])
+    simulator.settle(idle | {reset: np.array(active)})
+    toggles, mismatches = np.zeros(netlist.size, np.int64), 0
+    for clock in range(clocks):
+        progress("Simulating the netlist", clock, clocks)
+        before = simulator.values[: netlist.size].copy()
+        simulator.clock()
+        data = _bits(codes[:, :, clock], spec.core.input_bits)
+        simulator.settle(
+            {reset: np.array(not active), "s_axis_tvalid": np.array(True), "s_axis_tdata": data}
+        )
+        if clock >= filling:
+            toggles += np.bitwise_count(before ^ simulator.values[: netlist.size])
+        if clock >= first_output:
+            wanted = _bits(expected[:, :, clock - first_output], spec.core.output_bits)
+            wrong = (simulator.read("m_axis_tdata") != wanted) | (
+                simulator.read("m_axis_tvalid") == 0
+            )
+            mismatches += int(wrong.reshape(polarizations * lanes, -1, RUNS).any(axis=1).sum())
+    rates = toggles / (counted * RUNS)
+    rates[netlist.ports[CLOCK]] = 2
+    return Activity(
+        rates, counted * RUNS * polarizations * lanes, spec.link.bank_label(bank), mismatches
+    )
+
+
+def _link_codes(build: Build, bank: int, count: int) -> np.ndarray:
+    """ADC codes at their best level, with the noise at which an ideal link has BER 1e-2."""
+    spec, link = build.spec, build.spec.link
+    ebn0_db = to_ebn0_db(link.modulation, ideal_noise_density(link.modulation))
+    symbols = math.ceil(count / link.samples_per_symbol)
+    samples = transmit(spec, build.core.tables[bank].dispersion_ps_nm, symbols, ebn0_db)[0][:count]
+    return quantise(samples * spec.input_rms / samples.view(float).std(), spec.core.input_bits)
+
+
+def _bits(values: np.ndarray, width: int) -> np.ndarray:
+    """Each run's values packed side by side, first value lowest: shaped (bits, `RUNS`)."""
+    return (values.reshape(RUNS, -1, 1) >> np.arange(width) & 1).reshape(RUNS, -1).T

@@ -1,0 +1,143 @@
+"""The critical path, from OpenSTA."""
+
+import re
+import shutil
+from dataclasses import dataclass
+from typing import TextIO
+
+import numpy as np
+
+from cdc_model.errors import CdcError
+
+from .library import LIBRARY_FILE
+from .netlist import CLOCK, Netlist
+from .stages import stage_of
+from .tools import cause_in, run_tool, scratch_folder
+
+_PERIOD_NS = 100
+_SCRIPT = f"""
+read_liberty {LIBRARY_FILE}
+read_liberty ideal.lib
+read_verilog core.v
+link_design core
+set_cmd_units -time ns
+set_operating_conditions -analysis_type single
+create_clock -name clock -period {_PERIOD_NS} [get_ports {CLOCK}]
+set_input_delay -clock clock 0 [get_ports in*]
+set_output_delay -clock clock 0 [all_outputs]
+report_checks -path_delay max -digits 4 -fields {{capacitance slew}}
+report_checks -path_delay max -digits 4 -format end -group_count 100000000
+"""
+_PATH = re.compile(r"^Startpoint: (\w+).*?^Endpoint: (\w+).*?(\S+) +slack[^\n]*\n", re.M | re.S)
+_ENDPOINT = re.compile(r"^(g\d+_\d+|out\d+)\b.* (\S+) \((?:MET|VIOLATED)\)$", re.M)
+_IDEAL_LIBRARY = """
+library (ideal) {
+  delay_model : table_lookup;
+  time_unit : "1ns";
+  capacitive_load_unit (1, pf);
+  slew_lower_threshold_pct_rise : 20; slew_upper_threshold_pct_rise : 80;
+  slew_lower_threshold_pct_fall : 20; slew_upper_threshold_pct_fall : 80;
+  input_threshold_pct_rise : 50; output_threshold_pct_rise : 50;
+  input_threshold_pct_fall : 50; output_threshold_pct_fall : 50;
+  cell (ideal_tree) {
+    pin (A) { direction : input; capacitance : 0; }
+    pin (Y) {
+      direction : output;
+      function : "A";
+      timing () {
+        related_pin : "A";
+        timing_sense : positive_unate;
+        cell_rise (scalar) { values ("0"); }
+        cell_fall (scalar) { values ("0"); }
+        rise_transition (scalar) { values ("0"); }
+        fall_transition (scalar) { values ("0"); }
+      }
+    }
+  }
+}
+"""
+
+
+@dataclass(frozen=True)
+class CriticalPath:
+    """`delay_ns` is the shortest clock period: clock to output, the logic, and the setup time."""
+
+    delay_ns: float
+    start: str
+    end: str
+    stages_ns: dict[str, float]
+    """The longest path that ends in each stage."""
+    ideal_nets: int
+    """How many nets of the core, besides the clock, were taken as ideal trees."""
+
+
+def find_sta() -> str:
+    if path := shutil.which("sta"):
+        return path
+    raise CdcError(
+        "timing needs OpenSTA (sta, in Debian's opensta): install it, or use --area-only"
+    )
+
+
+def critical_path(netlist: Netlist) -> tuple[CriticalPath, str]:
+    """The path, and OpenSTA's report of it."""
+    with scratch_folder() as folder:
+        (folder / LIBRARY_FILE).write_bytes(netlist.library.text)
+        (folder / "ideal.lib").write_text(_IDEAL_LIBRARY)
+        (folder / "run.tcl").write_text(_SCRIPT)
+        with (folder / "core.v").open("w") as file:
+            _write_verilog(netlist, file)
+        log = run_tool(
+            "OpenSTA", [find_sta(), "-no_init", "-no_splash", "-exit", "run.tcl"], folder
+        )
+    found = _PATH.search(log)
+    # OpenSTA goes on after an error, and then times whatever part of the design it has.
+    if not found or re.search(r"^Error|black box", log, re.M):
+        raise CdcError(f"OpenSTA failed: {cause_in(log)}")
+    start, end = (netlist.signal_name(*_point(netlist, name)) for name in found.group(1, 2))
+    stages: dict[str, float] = {}
+    for name, slack in _ENDPOINT.findall(log):
+        stage = stage_of(netlist.scopes[_point(netlist, name)[0]].path)
+        stages[stage] = max(stages.get(stage, 0.0), _delay_ns(slack))
+    return CriticalPath(_delay_ns(found[3]), start, end, stages, int(netlist.ideal.sum())), found[0]
+
+
+def _delay_ns(slack: str) -> float:
+    return round(_PERIOD_NS - float(slack), 3)
+
+
+def _write_verilog(netlist: Netlist, file: TextIO) -> None:
+    """Cell i of `gates[k]` is gk_i. Net n is nn, and tn after its ideal tree."""
+    driven = np.array([f"n{net}" for net in range(netlist.size)], object)
+    ports = {CLOCK: "input"}
+    driven[:2], driven[netlist.ports[CLOCK]] = ("1'b0", "1'b1"), CLOCK
+    outputs = netlist.driven
+    for nets in netlist.ports.values():
+        for net in nets.tolist():
+            direction = "out" if outputs[net] else "in"
+            if driven[net].startswith("n"):
+                driven[net] = f"{direction}{net}"
+                ports[driven[net]] = f"{direction}put"
+    file.write(f"module core({', '.join(ports)});\n")
+    file.writelines(f"{direction} {name};\n" for name, direction in ports.items())
+    read = driven.copy()
+    for net in np.flatnonzero(netlist.ideal).tolist():
+        read[net] = f"t{net}"
+        file.write(f"ideal_tree tree{net} (.A({driven[net]}), .Y(t{net}));\n")
+    for k, gates in enumerate(netlist.gates):
+        pins = ", ".join(f".{pin}(%s)" for pin in gates.pins)
+        line = f"{gates.cell.group.name} g{k}_%d ({pins});\n"
+        names = [
+            (read if pin in gates.inputs else driven)[nets] for pin, nets in gates.pins.items()
+        ]
+        file.writelines(line % row for row in zip(range(len(gates.scopes)), *names, strict=True))
+    file.write("endmodule\n")
+
+
+def _point(netlist: Netlist, name: str) -> tuple[int, int]:
+    """The scope and the net of a port, or of a flip-flop's output."""
+    if not name.startswith("g"):
+        return 0, int(name.lstrip("inout"))
+    kind, index = map(int, name[1:].split("_"))
+    gates = netlist.gates[kind]
+    return gates.scopes[index], next(iter(gates.outputs.values()))[index]

@@ -1,0 +1,72 @@
+"""UltraScale+ resources, from Yosys with the hierarchy kept."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from cdc_hdl.build import Build
+from cdc_model.progress import Progress
+
+from .mapping import Flow, MappedCore, map_core
+from .modules import UNIT, read_verilog
+from .stages import cells_by_stage
+from .tools import REPORT_FORMAT, yosys_name
+
+# With wide LUTs ABC takes some thirty times as long. Reading the family's cells takes longer than
+# mapping ten kernels, hence the batches.
+_FLOW = Flow((f"synth_xilinx -family xcup -top {UNIT} -noiopad -noclkbuf -nowidelut",), batch=48)
+# The LUTs that each primitive occupies.
+_LUTS = (
+    dict.fromkeys(("INV", *(f"LUT{n}" for n in range(1, 7)), "SRL16E", "SRLC32E", "RAM64X1S"), 1)
+    | dict.fromkeys(("RAM32X1D", "RAM64X1D", "RAM128X1S"), 2)
+    | dict.fromkeys(("RAM32M", "RAM64M", "RAM128X1D", "RAM256X1S"), 4)
+    | dict.fromkeys(("RAM32M16", "RAM64M8", "RAM256X1D", "RAM512X1S"), 8)
+    | dict.fromkeys(("RAM32X16DR8", "RAM64X8SW"), 8)
+)
+
+
+@dataclass(frozen=True)
+class Resources:
+    """`luts` include shift registers and distributed RAM. `brams` are of 36 kbit."""
+
+    luts: int
+    flip_flops: int
+    dsps: int
+    brams: float
+
+
+@dataclass(frozen=True)
+class XilinxReport:
+    """A core in UltraScale+ primitives, before placement."""
+
+    format_version: int
+    target: str
+    tool: str
+    samples_per_clock: int
+    """Of all polarisations."""
+    resources: Resources
+    stages: dict[str, Resources]
+    primitives: dict[str, int]
+
+
+def synthesise(build: Build, jobs: int, progress: Progress) -> tuple[XilinxReport, MappedCore]:
+    core = map_core(read_verilog(build), build.top, _FLOW, jobs, progress)
+    cells = core.cell_counts[core.top]
+    report = XilinxReport(
+        format_version=REPORT_FORMAT,
+        target="xilinx",
+        tool=yosys_name(),
+        samples_per_clock=build.spec.lanes * build.spec.core.polarizations,
+        resources=resources_of(cells),
+        stages={name: resources_of(part) for name, part in cells_by_stage(core, build).items()},
+        primitives=dict(sorted(cells.items())),
+    )
+    return report, core
+
+
+def resources_of(cells: Counter[str]) -> Resources:
+    return Resources(
+        luts=sum(count * _LUTS.get(kind, 0) for kind, count in cells.items()),
+        flip_flops=sum(count for kind, count in cells.items() if kind.startswith("FD")),
+        dsps=cells["DSP48E2"],
+        brams=cells["RAMB36E2"] + cells["RAMB18E2"] / 2,
+    )
