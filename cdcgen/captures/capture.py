@@ -132,9 +132,10 @@ def _in_memory(samples: ArrayLike, name: str) -> Contents:
 
 def stretches(length: int, size: int, task: str, progress: Progress) -> Iterator[tuple[int, int]]:
     """The start and stop of each stretch of `size` samples, with progress where there are many."""
+    many = length > 4 * size
     for start in range(0, length, size):
-        if length > size:
+        if many:
             progress(task, start, length)
         yield start, min(start + size, length)
-    if length > size:
+    if many:
         progress(task, length, length)

@@ -45,6 +45,9 @@ def find_chirp(
     inside = np.abs(np.linspace(-0.5, 0.5, len(power))) < symbol_rate / 2
     if not np.quantile(power[inside], 0.75) > 1e-3 * power.mean():
         return best  # Silence or a few tones.
+    envelope = np.sum(np.abs(samples) ** 2, axis=1)
+    if envelope.sum() ** 2 < 100 * np.square(envelope).sum():
+        return best  # All the energy is in a hundred samples or so: a click.
 
     if roll_off > 0 and symbol_rate < 0.99:
         best = _clock_tone(tapered, symbol_rate, roll_off, max_chirp)
@@ -93,8 +96,9 @@ def _clock_tone(samples: np.ndarray, symbol_rate: float, roll_off: float, max_ch
     # The floor is taken near the peak, since a burst or a drifting level raises it only there.
     distance = np.abs((np.arange(lags) - top + lags // 2) % lags - lags // 2)
     floor = max(np.median(profile[distance <= near]) for near in (16, 64, lags // 8))
-    # By chance each lag is exponential, at worst, with a median of ln 2 times its mean.
-    chance = floor / math.log(2) * math.log(1e4 * len(searched) * (2 * slack + 1))
+    # By chance each lag is exponential, at worst, with a median of ln 2 times its mean. The
+    # factor covers the scatter of the floor itself.
+    chance = 1.3 * floor / math.log(2) * math.log(1e4 * len(searched) * (2 * slack + 1))
     rival = profile[searched][distance[searched] > 8].max(initial=0)
     bar = max(chance, rival / _RIVAL)
 

@@ -69,6 +69,7 @@ NO_SIGNAL = {
     "uniform codes": np.random.default_rng(10).integers(-32, 32, (6000, 4)),
     "a burst": NOISE * (abs(TIME - 2000) < 250)[:, None],
     "a short burst": NOISE[:, 0] * (abs(TIME - 2000) < 100),
+    "a click": NOISE[:, 0] * (abs(TIME - 2000) < 20),
     "a tone": np.exp(0.3j * TIME),
     "tones a symbol rate apart": np.cos(2 * np.pi * 7 / 16 * TIME) + 0.1 * NOISE[:, 0],
     "zeros": 0 * NOISE,
