@@ -3,6 +3,7 @@
 import os
 from typing import TYPE_CHECKING
 
+from cdc_model.errors import CdcError
 from cdc_model.progress import Progress, silent
 
 from .project import Source, open_project
@@ -17,9 +18,12 @@ def generate(
     source: Source = None, *, output: str | os.PathLike[str], progress: Progress = silent
 ) -> "Build":
     """Write a build directory: Verilog, coefficients, the model, a datasheet and a manifest."""
+    from cdc_hdl.reloaded import ReloadedBuild
     from cdc_hdl.writer import write_build
 
     project = open_project(source)
+    if isinstance(project.stored, ReloadedBuild):
+        raise CdcError("a finished core takes a new length as a table: use `cdcgen coefficients`")
     progress("Designing the datapath", 0, None)
     return write_build(project.core, output, progress)
 

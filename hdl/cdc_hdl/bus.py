@@ -31,8 +31,21 @@ def axi_lite(address_bits: int) -> wiring.Signature:
     )
 
 
+def counter(m: Module, name: str, event: Value, clear: Value, bits: int = 32) -> Value:
+    """Counts events, modulo 2^bits, with a carry chain of only half that length."""
+    low, high = (Signal(bits // 2, name=f"{name}_{half}") for half in ("low", "high"))
+    # The upper bits of `low` are all ones three events before it wraps, which is time to notice.
+    nearly = register(m, f"{name}_nearly", low[2:].all(), reset=True)
+    wraps = event & nearly & low[:2].all()
+    m.d.sync += [
+        low.eq(Mux(clear, 0, low + event)),
+        high.eq(Mux(clear, 0, Mux(wraps, high + 1, high))),
+    ]
+    return Cat(low, high)
+
+
 class Registers(Block):
-    """Every output is registered. `pending` asks the store to swap, which it reports by `swapped`."""
+    """Every output is registered. `pending` asks the store to swap, and `swapped` is its answer."""
 
     kind = "registers"
     resets = True
@@ -77,9 +90,8 @@ class Registers(Block):
             reg.STATUS: Cat(status[field.name] for field in reg.STATUS.fields),
             reg.CHECKSUM: checksum,
         }
-        for counter, event in zip((reg.BLOCKS, *layout.counters), events, strict=True):
-            values[counter] = count = Signal(32, name=counter.name.lower())
-            m.d.sync += count.eq(Mux(clear, 0, count + event))
+        for counted, event in zip((reg.BLOCKS, *layout.counters), events, strict=True):
+            values[counted] = counter(m, counted.name.lower(), event, clear)
         self._reads(m, ports, values)
 
     def _writes(
@@ -95,12 +107,17 @@ class Registers(Block):
             taking.eq(ports["awvalid"] & ports["wvalid"] & ~taking & ~answering),
             write.eq(0),
         ]
+        # The checksum's upper half follows a clock behind, before any later read can be taken.
+        low, high = checksum[:16], checksum[16:]
+        carry, upper = Signal(name="checksum_carry"), register(m, "upper_q", data[16:])
+        with m.If(write):
+            m.d.sync += high.eq(high + upper + carry)
         with m.If(ports["bready"]):
             m.d.sync += answering.eq(0)
         with m.If(taking):
             m.d.sync += [answering.eq(1), response.eq(_OKAY)]
             with m.If(whole & address[-1] & (index < self.layout.table_words) & ~pending):
-                m.d.sync += [write.eq(1), checksum.eq(checksum + data)]
+                m.d.sync += [write.eq(1), Cat(low, carry).eq(low + data[:16])]
             with m.Elif(whole & (address == reg.CONTROL.offset)):
                 m.d.comb += clear.eq(data[reg.CONTROL.bit("CLEAR")])
                 with m.If(data[reg.CONTROL.bit("COMMIT")] & ~pending):

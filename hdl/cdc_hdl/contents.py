@@ -4,6 +4,7 @@ import json
 from importlib.metadata import version
 from typing import Any
 
+from cdc_model.allocation import rare_collections
 from cdc_model.fixed import FixedCore
 from cdc_model.graph_io import graph_signature, graph_to_json
 from cdc_model.progress import Progress
@@ -17,6 +18,7 @@ from .pipeline import bank_bits
 from .verilog import ports, to_verilog
 
 
+@rare_collections()
 def build_files(core: FixedCore, progress: Progress) -> dict[str, str]:
     """Each file's name and text. The manifest comes last."""
     hardware = CdcCore(core)

@@ -62,16 +62,25 @@ class _Lowering:
         self.values: dict[tuple[int, int], Value] = {}
         self.flags: list[list[Value]] = [[] for _ in range(len(block.cuts) + 1)]
         self.first = block.kernel.ports
+        self.merged: set[int] = set()  # sums that become part of the only sum that reads them
+        self.drops: dict[int, int] = {}  # bits that a sum drops, with those of the sums within it
         uses = Counter([s for op in self.ops for s in sources(op)] + list(block.kernel.outputs))
-        self.merged = {
-            source
-            for node, op in enumerate(self.ops)
-            if isinstance(op, Sum) and self.compress
-            for source, shift, _ in op.terms
-            if isinstance(inner := self.ops[source], Sum)
-            and (uses[source], inner.drop, self.slots[source]) == (1, 0, self.slots[node])
-            and shift >= 0
-        }
+        for node, op in enumerate(self.ops):
+            if not isinstance(op, Sum):
+                continue
+            inner = 0
+            for source, shift, _ in op.terms:
+                if source not in self.drops or (uses[source], self.slots[source]) != (
+                    1,
+                    self.slots[node],
+                ):
+                    continue
+                # a + floor(b / 2) is floor((2a + b) / 2), but two floors cannot become one.
+                drop = self.drops[source]
+                if self.compress and (shift == 0 and not inner if drop else shift >= 0):
+                    self.merged.add(source)
+                    inner += drop
+            self.drops[node] = op.drop + inner
 
     def define(self, node: int, value: Value) -> None:
         self.values[node, self.slots[node]] = value
@@ -88,7 +97,7 @@ class _Lowering:
                 continue
             slot = self.slots[node]
             if isinstance(op, Sum):
-                value = self._sum(op, slot)
+                value = self._sum(node, slot)
             elif isinstance(op, Product):
                 value = self.at(op.a, slot) * self.at(op.b, slot)
             elif isinstance(op, Turn):
@@ -100,28 +109,33 @@ class _Lowering:
             self.m.d.comb += result.eq(value)
             self.define(node, result)
 
-    def _operands(self, op: Sum, slot: int) -> tuple[list[_Operand], int]:
-        operands, offset = [], op.offset
+    def _operands(self, node: int, slot: int) -> tuple[list[_Operand], int]:
+        """What adds up to a sum, before it drops its `drops` bits, and the constant."""
+        op = self.ops[node]
+        assert isinstance(op, Sum)
+        finer = self.drops[node] - op.drop
+        operands, offset = [], op.offset << finer
         for source, shift, negate in op.terms:
-            inner = self.ops[source]
-            if source in self.merged and isinstance(inner, Sum):
-                more, constant = self._operands(inner, slot)
-                operands += [(x, left + shift, minus != negate) for x, left, minus in more]
-                offset += (-constant if negate else constant) << shift
+            if source in self.merged:
+                more, constant = self._operands(source, slot)
+                up = shift + finer - self.drops[source]
+                operands += [(x, left + up, minus != negate) for x, left, minus in more]
+                # -floor(b / n) is floor((n - 1 - b) / n).
+                offset += ((1 << self.drops[source]) - 1 - constant if negate else constant) << up
             else:
                 value = self.at(source, slot)
-                operands.append(
-                    (value.shift_right(-shift) if shift < 0 else value, max(shift, 0), negate)
-                )
+                value = value.shift_right(-shift) if shift < 0 else value
+                operands.append((value, max(shift, 0) + finer, negate))
         return operands, offset
 
-    def _sum(self, op: Sum, slot: int) -> Value:
-        operands, offset = self._operands(op, slot)
+    def _sum(self, node: int, slot: int) -> Value:
+        operands, offset = self._operands(node, slot)
         operands.sort(key=lambda operand: operand[2])
-        width = op.width + op.drop
+        drop = self.drops[node]
+        width = self.ops[node].width + drop
         if len(operands) == 2 and not offset and not operands[0][2]:
             a, b = (x.shift_left(left) if left else x for x, left, _ in operands)
-            return (a - b if operands[1][2] else a + b).shift_right(op.drop)
+            return (a - b if operands[1][2] else a + b).shift_right(drop)
         # -x is ~x + 1. With its sign bit inverted too, x is unsigned and 2^(bits - 1) too high,
         # which spares a carry-save tree the full adders of sign extension.
         unsigned = len(operands) > 2
@@ -140,7 +154,7 @@ class _Lowering:
         if unsigned:
             offset %= 1 << width
         total = sum([*terms[1:], offset] if offset else terms[1:], terms[0])
-        return total.shift_right(op.drop)
+        return total.shift_right(drop)
 
     def _turn(self, op: Turn, slot: int) -> Value:
         sign, partner = self.at(op.sign, slot), self.at(op.partner, slot)

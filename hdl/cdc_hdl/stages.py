@@ -1,4 +1,4 @@
-"""The graph's stages as blocks. Wires are ports x0.. and y0.., with the real part in the low half."""
+"""The graph's stages as blocks. Wires are ports x0.. and y0.., real part in the low half."""
 
 from collections.abc import Sequence
 from typing import Any

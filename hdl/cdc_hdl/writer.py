@@ -39,7 +39,8 @@ def write_build(
         ours = name == MANIFEST or name in earlier
         if target.is_dir() or (target.exists() and not ours and target.read_bytes() != content):
             raise CdcError(
-                f"{target} is in the way, and cdcgen did not write it; move it or choose another directory"
+                f"{target} is in the way, and cdcgen did not write it; "
+                "move it or choose another directory"
             )
     try:
         path.mkdir(parents=True, exist_ok=True)

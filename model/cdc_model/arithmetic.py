@@ -8,7 +8,6 @@ a later adder cancel the bias of truncation.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ class Complex:
         return Complex(self.builder, re, im)
 
     def __add__(self, other: "Complex") -> "Complex":
-        add = partial(self.builder.add, last_carry=True)
+        add = self.builder.add
         return Complex(self.builder, add(self.re, other.re), add(self.im, other.im))
 
     def __sub__(self, other: "Complex") -> "Complex":
@@ -90,15 +89,15 @@ class Builder:
             self.facts[node] = self.facts[node]._replace(mean=mean)
         return Complex(self, Real(2 * index), Real(2 * index + 1))
 
-    def add(self, a: Real, b: Real, last_carry: bool = False) -> Real:
+    def add(self, a: Real, b: Real) -> Real:
         """a + b. Compensated rounding truncates the operands first; other modes are exact.
 
-        With `last_carry`, two operands that both lose bits first pass on the carry of the highest.
+        Two operands that both lose bits still pass on the carry of the highest, for one gate.
         """
         exponent, drop = min(a.exponent, b.exponent), 0
         compensated = self.rounding == "compensated"
         if compensated:
-            drop = int(last_carry and max(a.exponent, b.exponent) < self.floor)
+            drop = int(max(a.exponent, b.exponent) < self.floor)
             exponent = max(exponent, self.floor - drop)
         flip = a.negated and b.negated
         terms = tuple(Term(x.node, x.exponent - exponent, x.negated != flip) for x in (a, b))
@@ -159,9 +158,10 @@ class Builder:
         )
         offset = (-offset if value.negated else offset) << max(-drop, 0)
         drop = max(drop, 0)
-        if any_offset and self.rounding != "truncate":
-            ideal = (aim - truncation_mean(drop)) * 2**drop - self._mean(terms)
-            offset = math.ceil(ideal - 0.5) if self.rounding == "compensated" else math.ceil(ideal)
+        if any_offset:
+            wanted = 0 if self.rounding == "truncate" else aim - truncation_mean(drop)
+            ideal = wanted * 2**drop - self._mean(terms)
+            offset = math.ceil(ideal if self.rounding == "half-up" else ideal - 0.5)
         elif self.rounding == "compensated" and exponent >= value.exponent:
             offset = self._carry(terms, drop, aim)
         elif self.rounding == "half-up":

@@ -73,7 +73,7 @@ def price_of(bits: float) -> float:
     return 8 * 4.0**-bits
 
 
-_FINEST_PRICE = price_of(10)  # below this the table is too sparse, and digits are appended
+FINEST_PRICE = price_of(10)  # below this the table is too sparse, and digits are appended
 
 
 def signed_digits(value: complex, bits: int) -> Constant:
@@ -100,16 +100,15 @@ def gain_costs(turns: tuple[float, ...], price: float) -> np.ndarray:
 
     The twiddles are exp(2πj · turns), and the angle of the shared gain is free.
     """
-    return _profile(turns, max(price, _FINEST_PRICE))[0]
+    return _profile(turns, max(price, FINEST_PRICE))[0]
 
 
-@lru_cache(maxsize=4096)
 def group(turns: tuple[float, ...], gain_index: int, price: float) -> tuple[Constant, ...]:
     """The constants that `gain_costs(turns, price)[gain_index]` counts."""
-    angle = _profile(turns, max(price, _FINEST_PRICE))[1][gain_index]
+    angle = _profile(turns, max(price, FINEST_PRICE))[1][gain_index]
     twiddles = np.exp(2j * np.pi * np.array(turns))
     chosen = _lookup(GAINS[gain_index] * cmath.exp(1j * angle) * twiddles, price)
-    if price >= _FINEST_PRICE:
+    if price >= FINEST_PRICE:
         return tuple(chosen)
     anchor = min(range(len(turns)), key=lambda i: chosen[i].adders)
     gain = chosen[anchor].value / twiddles[anchor]
@@ -158,7 +157,7 @@ def _tree(price: float) -> KDTree:
 
 def _lookup(values: Sequence[complex] | np.ndarray, price: float) -> list[Constant]:
     places = np.column_stack([_place(np.asarray(values, complex)), np.zeros(len(values))])
-    found = [_table()[0][i] for i in _tree(max(price, _FINEST_PRICE)).query(places)[1]]
+    found = [_table()[0][i] for i in _tree(max(price, FINEST_PRICE)).query(places)[1]]
     return [c.times(_nearest_digit(v / c.value)) for c, v in zip(found, values, strict=True)]
 
 
@@ -169,7 +168,7 @@ def _nearest_digit(value: complex) -> Digit:
 
 def _refine(constant: Constant, value: complex, price: float) -> Constant:
     """Append digits for as long as the error is worth more than an adder."""
-    while price < _FINEST_PRICE and abs(constant.value / value - 1) ** 2 > price:
+    while price < FINEST_PRICE and abs(constant.value / value - 1) ** 2 > price:
         *first, last = constant.factors
         rest = (value - constant.value) / Constant(tuple(first)).value
         constant = Constant((*first, (*last, _nearest_digit(complex(rest)))))

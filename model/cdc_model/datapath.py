@@ -58,7 +58,8 @@ def _passes(spec: Spec) -> list[_Pass]:
         below, swaps = math.prod(sizes[i + 1 :]), []
         for lane_bit in range(size.bit_length() - 1 if len(sizes) > 1 else 0):
             phase = int(np.argwhere(index == below << lane_bit)[0, 0])
-            swaps.append((lane_bit, phase.bit_length() - 1))
+            if phase:
+                swaps.append((lane_bit, phase.bit_length() - 1))
         index = exchange(index, tuple(swaps))
         tree = decimation_in_time(size, radix)
         passes.append(_Pass(tree, size, below, tuple(swaps), index, layers))
@@ -78,26 +79,29 @@ def stage_names(spec: Spec) -> list[str]:
     return [*forward[:-1], "multiply", *inverse[-2::-1]]
 
 
-def build_graph(spec: Spec, workload: Workload) -> Graph:
-    """The graph for a spec whose wordlengths are resolved."""
+def check_stage_names(spec: Spec) -> None:
     names = stage_names(spec)
     for name in (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom):
         if name not in names:
             raise CdcError(
                 f"wordlengths: there is no stage {name!r}; this core has {', '.join(names)}"
             )
-    return _Datapath(spec, workload, names).build()
+
+
+def build_graph(spec: Spec, workload: Workload) -> Graph:
+    """The graph for a spec whose wordlengths are resolved."""
+    return _Datapath(spec, workload).build()
 
 
 class _Datapath:
     """Appends stages. `scales` is always each wire over the exact value that it stands for."""
 
-    def __init__(self, spec: Spec, workload: Workload, names: list[str]) -> None:
+    def __init__(self, spec: Spec, workload: Workload) -> None:
         self.spec, self.workload = spec, workload
         self.precision = Precision(spec)
         self.passes = _passes(spec)
         self.stages: list[Stage] = []
-        self.names = names
+        self.names = stage_names(spec)
         self.constants = spec.core.coefficients == "fixed" and spec.fold == 1
         self.offset = coefficient_offset(self.precision.multiplier)
         self.unit = coefficient_unit(self.precision.multiplier)
@@ -180,16 +184,20 @@ class _Datapath:
         output = self.precision.scaling(names[-1], p.size * p.below)
         output_bits = spec.core.output_bits if final else round(output.bits)
         level = 2 ** (output_bits - 1) / (output.headroom * (1 if final else output.crest))
-        feed = [wire.level for wire in self.wires]
-        weight = 0 if constants else spec.filter.taps_per_bin
+        scaling = self.precision.scaling(name, p.below)
+
+        def misfit(lane: int, options: np.ndarray) -> np.ndarray:
+            # Each row of a multiplier is truncated, as is each digit of a constant.
+            rows = bits / 2 if constants else bits if self.precision.multiplier == "digits" else 1
+            noise = (
+                rows / 12 / (options * 2 ** (scaling.fit(options)[0] + self.precision.guard)) ** 2
+            )
+            if not constants:
+                noise += self._misfit(options / self.wires[lane].level, peaks[lane], bits)
+            return spec.filter.taps_per_bin * noise
 
         transform = self._transform(p, names[::-1], inverse=True)
-        levels = transform.demand(
-            level,
-            output_bits,
-            lambda k, options: weight * self._misfit(options / feed[k], peaks[k], bits),
-        )
-        scaling = self.precision.scaling(name, p.below)
+        levels = transform.demand(level, output_bits, misfit)
         shifts, widths = scaling.fit(levels)
         levels = levels * 2**shifts
         if constants:

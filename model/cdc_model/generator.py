@@ -1,7 +1,8 @@
 """From a spec to its bit-accurate core."""
 
+from .allocation import rare_collections
 from .budget import warn_beyond_reach
-from .datapath import build_graph
+from .datapath import build_graph, check_stage_names
 from .errors import CdcError
 from .fixed import FixedCore
 from .sizes import check_buildable
@@ -13,9 +14,11 @@ from .workload import workload_of
 BUS_BITS = 32
 
 
+@rare_collections()
 def build_core(spec: Spec) -> FixedCore:
     """Design the filter, choose any wordlengths left open, and build the datapath and tables."""
     check_buildable(spec)
+    check_stage_names(spec)
     warn_beyond_reach(spec)
     workload = workload_of(spec)
     spec = resolve_wordlengths(spec)

@@ -130,7 +130,9 @@ def multiplier_kernel(
     style: Style, multiplier: Multiplier, ports: tuple[Port, ...], bits: int, shift: int, word: Word
 ) -> Built:
     """The sum of the inputs, each times its stored coefficient of `bits` bits and 2^shift."""
-    builder, x = _start(style, ports, bits, word)
+    # Real multipliers give whole products, so nothing is cut until the final rounding.
+    inner = word if multiplier == "digits" else word._replace(floor=min(shift, 0))
+    builder, x = _start(style, ports, bits, inner)
     re: list[Real] = []
     im: list[Real] = []
     for tap, value in enumerate(x):

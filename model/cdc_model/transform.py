@@ -7,19 +7,23 @@ common gain that makes it cheapest, and that leaves the next words well filled.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .constants import GAINS, Constant, Digit, gain_costs, group, price_of, signed_digits
+from .constants import FINEST_PRICE, GAINS, Constant, Digit, group, price_of
 from .fft_plan import Layer, Tree, plan, radices
+from .gains import choose_gains
 from .graph import Compute, Instance
-from .kernels import Built, Port, Word, dft_kernel
+from .kernels import Built, Port, Style, Word, dft_kernel
 from .precision import Precision, Scaling
 
 _ONE = Constant(((Digit(0, 0),),))
 _BIT_COST = 0.55  # one more bit on a complex wire, through a stage, in complex adders
 _ROUNDINGS = 2.75  # a stage's rounding noise, in roundings of its output
+
+Misfit = Callable[[int, np.ndarray], np.ndarray]
 
 
 class Wire(NamedTuple):
@@ -66,12 +70,12 @@ class Transform:
         """The stages, the bins' wires in natural order, and the scale of each bin."""
         stages = []
         response = self._identity()
+        self._choose(wires[0].level * math.sqrt(self._layers[0].plan.radix), 1, None)
         for layer in self._layers:
-            levels = np.array([wire.level for wire in wires]) * math.sqrt(layer.plan.radix)
-            self._choose(layer, levels, 1, None)
             words = self._words(layer, wires, aim if layer is self._layers[-1] else 0.0)
+            # An exact result needs its padding only where it must be aimed half an LSB low.
             if not self._precision.style.textbook:
-                words = [word._replace(pad=False) for word in words]
+                words = [word._replace(pad=word.aim != 0) for word in words]
             live = set(range(len(wires)))
             stage, wires = self._stage(layer, layer, wires, words, live, response, 1)
             stages.append(stage)
@@ -80,25 +84,14 @@ class Transform:
         scales = (response[self._bins] * ideal.conj()).mean(axis=1)
         return stages, [wires[position] for position in self._bins], scales
 
-    def demand(
-        self, level: float, bits: int, misfit: Callable[[int, np.ndarray], np.ndarray]
-    ) -> np.ndarray:
+    def demand(self, level: float, bits: int, misfit: Misfit) -> np.ndarray:
         """Choose the inverse's constants, for outputs of rms `level`. Return the level of each bin.
 
         Levels count only up to a power of two. `misfit(bin, levels)` is the error power that the
         multiplier in front adds, for each level that might be asked of it.
         """
-        bin_at = np.argsort(self._bins)
-        first, *later = self._layers
-        first.levels[:], first.bits[:] = level, bits
-        for before, layer in zip(self._layers, later, strict=False):
-            root = math.sqrt(layer.plan.radix)
-
-            def extra(position: int, levels: np.ndarray, root: float = root) -> np.ndarray:
-                return misfit(int(bin_at[position]), levels / root)
-
-            levels = before.levels / math.sqrt(before.plan.radix)
-            self._choose(layer, levels, -1, extra if layer is later[-1] else None)
+        self._choose(level, -1, misfit)
+        self._layers[0].levels[:], self._layers[0].bits[:] = level, bits
         last = self._layers[-1]
         return last.levels[self._bins] / math.sqrt(last.plan.radix)
 
@@ -125,39 +118,40 @@ class Transform:
     def _identity(self) -> np.ndarray:
         return np.tile(np.eye(self._size, dtype=complex), (len(self._bins) // self._size, 1))
 
-    def _choose(
-        self,
-        layer: _Layer,
-        levels: np.ndarray,
-        direction: int,
-        extra: Callable[[int, np.ndarray], np.ndarray] | None,
-    ) -> None:
-        """Pick the layer's rotators, given the level that its outputs would have with unit gain."""
-        style = self._precision.style
+    def _choose(self, level: float, direction: int, misfit: Misfit | None) -> None:
+        """Pick all rotators and levels, given the level of the first layer's outputs."""
+        style, layers = self._precision.style, self._layers
         price = price_of(style.twiddle_bits)
-        levels = levels.copy()
-        for positions, turns in layer.plan.twiddles:
-            twiddles = np.exp(2j * np.pi * np.array(turns))
-            if style.textbook:
-                constants = [signed_digits(w, math.ceil(style.twiddle_bits)) for w in twiddles]
-            else:
-                options = levels[positions[0]] * GAINS**direction
-                shift, bits = layer.scaling.fit(options)
-                noise = _ROUNDINGS / 12 / (options * 2**shift) ** 2
-                if extra:
-                    noise = noise + extra(positions[0], options)
-                # Noise far above the twiddles' own is not worth rotators of any size to mend.
-                worth = max(price, noise.min())
-                costs = gain_costs(turns, price) + len(turns) * (_BIT_COST * bits + noise / worth)
-                best = int(costs.argmin())
-                constants = list(group(turns, best, price))
-                levels[list(positions)] = options[best]
-            ratios = np.array([constant.value for constant in constants]) / twiddles
-            layer.distortion += len(turns) * ratios.var() / abs(ratios.mean()) ** 2 / len(levels)
-            for position, constant in zip(positions, constants, strict=True):
-                layer.rotators[position] = constant.conjugate() if direction > 0 else constant
-        shift, bits = layer.scaling.fit(levels)
-        layer.levels, layer.bits = levels * 2**shift, bits.astype(int)
+        # With unit gains, each layer's outputs would have these levels.
+        roots = np.sqrt([layer.plan.radix for layer in layers])
+        steps = roots[1:] if direction > 0 else 1 / roots[:-1]
+        bases = level * np.cumprod([1, *steps])
+
+        gains = [[0] * len(layer.plan.twiddles) for layer in layers]
+        if not style.textbook:
+            costs = []
+            for layer, base in zip(layers, bases, strict=True):
+                shift, bits = layer.scaling.fit(base * GAINS)
+                noise = np.tile(1 / 12 / (base * GAINS * 2**shift) ** 2, (len(self._bins), 1))
+                if misfit and layer is layers[-1]:
+                    # Going back, this layer has no rotators, and the multipliers feed it.
+                    options = base * GAINS / roots[-1]
+                    noise += [misfit(int(k), options) for k in np.argsort(self._bins)]
+                else:
+                    noise *= _ROUNDINGS
+                costs.append(_BIT_COST * bits + noise / max(price, FINEST_PRICE))
+            gains = choose_gains([layer.plan for layer in layers], costs, price, direction)
+
+        so_far = np.ones(len(self._bins))
+        for layer, base, indices in zip(layers, bases, gains, strict=True):
+            for (positions, turns), index in zip(layer.plan.twiddles, indices, strict=True):
+                constants, error = _rotators(style, turns, index)
+                layer.distortion += error / len(so_far)
+                so_far[list(positions)] *= GAINS[index] ** direction
+                for position, constant in zip(positions, constants, strict=True):
+                    layer.rotators[position] = constant.conjugate() if direction > 0 else constant
+            shift, bits = layer.scaling.fit(base * so_far)
+            layer.levels, layer.bits = base * so_far * 2**shift, bits.astype(int)
 
     def _words(self, layer: _Layer, wires: list[Wire], aim: float) -> list[Word]:
         if self._precision.style.textbook:
@@ -208,6 +202,20 @@ class Transform:
         distortion = inner / len(levels) + (twiddled.distortion if twiddled else 0.0)
         crest = layer.scaling.crest
         return Compute(layer.name, tuple(instances), None, tuple(levels), crest, distortion), after
+
+
+@lru_cache(maxsize=4096)
+def _rotators(
+    style: Style, turns: tuple[float, ...], gain_index: int
+) -> tuple[tuple[Constant, ...], float]:
+    """The constants for exp(2πj · turns), and the sum of their relative error powers."""
+    twiddles = np.exp(2j * np.pi * np.array(turns))
+    if style.textbook:
+        constants = tuple(style.constant(w, style.twiddle_bits) for w in twiddles)
+    else:
+        constants = group(turns, gain_index, price_of(style.twiddle_bits))
+    ratios = np.array([constant.value for constant in constants]) / twiddles
+    return constants, float(len(turns) * ratios.var() / abs(ratios.mean()) ** 2)
 
 
 def wire_of(built: Built, output: int, index: int, level: float) -> Wire:

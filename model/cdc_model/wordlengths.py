@@ -1,40 +1,38 @@
 """Choosing the wordlengths that a spec leaves open: the least area for a penalty of 0.1 dB.
 
-One trial graph gives each stage's noise, which falls fourfold with each bit, and its size. Those
-decide the whole numbers of bits. Further graphs then tune the twiddles' accuracy, which need not be
-whole, until the predicted noise just fits.
+A trial gives each stage's noise, which falls about fourfold with each bit, and its size. Those
+suggest the next whole numbers of bits to try. The twiddles' accuracy, which need not be whole, then
+takes up what is left of the budget. Every trial is measured, so the result rests on no estimate.
 """
 
 import itertools
 import math
 import warnings
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .budget import allowed_noise
-from .datapath import build_graph, stage_names
-from .design import design_filter
+from .datapath import stage_names
 from .errors import CdcWarning
-from .fixed import FixedCore
-from .graph import Graph, Input
-from .noise import noise_budget, white_equivalent
-from .penalty import measure_penalty
+from .graph import Input
 from .spec import Core, Spec
 from .spec_io import override
-from .tables import make_table
-from .workload import Workload, workload_of
+from .trials import Trial, Trials
 
 PENALTY_DB = 0.1
-_PLANNED_DB = 0.097  # the rest covers the error of the prediction
-_TRIALS = 6
+_PLANNED_DB = 0.097  # the rest covers a short measurement, and lengths between those tried
 _SEARCHED = ("data", "twiddle", "coefficient")
+_MOVES, _TUNINGS = 3, 3
 
 # Gate equivalents for one more bit: of an operation, and of a bin's coefficient or a twiddle.
 _OPERATION_BIT = 7.0
 _COEFFICIENT_BIT = 80.0
-_TWIDDLE_BIT = 20.0  # for each wire of a stage that rotates
+_TWIDDLE_BIT = 28.0  # for each wire of a stage that rotates
+# Finer twiddles have more digits, and each is truncated, so a bit gains less than fourfold, and
+# nothing beyond about half a bit from the balance.
+_TWIDDLE_GAIN, _TWIDDLE_REACH = 2.5, 0.5
 # The textbook core's growth for one more bit of data, twiddle and coefficient, in per cent.
 _TEXTBOOK_GROWTH = (9, 5, 4)
 
@@ -97,137 +95,147 @@ def _complete(spec: Spec, words: Words) -> Spec:
     return _with(spec, words | settings)
 
 
-class _Trial(NamedTuple):
-    """A graph's white-equivalent noise, by what would reduce it."""
-
-    words: Words
-    graph: Graph
-    total: float
-    stages: np.ndarray
-    twiddle: float
-    coefficient: float
-
-    @property
-    def floor(self) -> float:
-        return self.total - self.stages.sum() - self.twiddle - self.coefficient
-
-
-def _try(spec: Spec, workload: Workload, words: Words) -> _Trial:
-    graph = build_graph(_complete(spec, words), workload)
-    budget, oversampling = noise_budget(graph), float(spec.link.samples_per_symbol)
-    stages = np.array([stage.rounding for stage in budget])
-    stages[-1] = max(stages[-1] - 1 / (12 * graph.computes[-1].levels[0] ** 2), 0)
-    coefficient = sum(stage.constants for stage in budget if stage.name == "multiply")
-    twiddle = sum(stage.constants for stage in budget) - coefficient
-    total = white_equivalent(budget, oversampling)
-    return _Trial(words, graph, total, stages, twiddle, coefficient * oversampling)
-
-
 @lru_cache(maxsize=64)
 def _search(spec_json: str) -> tuple[Words, bool]:
     """The wordlengths, and whether they meet the penalty."""
     spec = Spec.model_validate_json(spec_json)
-    workload = workload_of(spec)
-    ideal = allowed_noise(override(spec, {"filter.taps_per_bin": 1}), 0.0, _PLANNED_DB)
-    # Far beyond the filter's reach any noise costs a lot, and no number of bits would help.
-    allowed = max(
-        ideal / 2, min(allowed_noise(spec, d, _PLANNED_DB) for d in workload.served_ps_nm)
-    )
-    data = round(math.log(len(stage_names(spec)) / allowed, 4) + 2.4)
-    words = {"data": data, "twiddle": data - 1, "coefficient": min(data - 2, 12), "stages": {}}
-    first = _try(spec, workload, words)
-    met = first.floor < 0.9 * allowed
-    goal = allowed if met else first.floor + allowed / 2
-    search = _uniform if spec.core.architecture == "textbook" else _by_stage
-    return search(spec, workload, first, goal), met
+    trials = Trials(spec, _PLANNED_DB)
+
+    def run(words: Words) -> Trial:
+        return trials.run(_complete(spec, words))
+
+    data = round(math.log(len(stage_names(spec)) / trials.allowed.min(), 4) + 2.4)
+    textbook = spec.core.architecture == "textbook"
+    twiddle = data - (1 if textbook else 1.25)
+    first = run({"data": data, "twiddle": twiddle, "coefficient": min(data - 2, 12)})
+    goal = 1.0 if first.floor < 0.9 else first.floor + 0.5
+    best = (_uniform if textbook else _by_stage)(run, first, goal)
+    return _words_of(best), best.load <= 1
 
 
-def _uniform(spec: Spec, workload: Workload, first: _Trial, goal: float) -> Words:
-    """The cheapest whole wordlengths, with one for all data.
+def _words_of(trial: Trial) -> Words:
+    return {key: getattr(trial.spec.wordlengths, key) for key in (*_SEARCHED, "stages")}
 
-    Much of a plain FFT's rounding bias lands in the discarded overlap, where the prediction cannot
-    follow it. So near misses are measured, lest the baseline get a bit that it does not need.
-    """
+
+def _uniform(run: Callable[[Words], Trial], first: Trial, goal: float) -> Trial:
+    """The cheapest whole wordlengths, with one for all data."""
     parts = np.array([first.stages.sum(), first.twiddle, first.coefficient])
+    start, trial = np.array([_words_of(first)[key] for key in _SEARCHED], int), first
     steps = itertools.product(range(-2, 5), repeat=3)
     for step in sorted(steps, key=lambda step: np.dot(step, _TEXTBOOK_GROWTH)):
-        words = {key: first.words[key] + more for key, more in zip(_SEARCHED, step, strict=True)}
-        words["stages"] = {}
-        hopeful = first.floor + parts @ 4.0 ** -np.array(step) <= 1.6 * goal
-        if hopeful and min(words["twiddle"], words["coefficient"]) >= 3:
-            trial = _try(spec, workload, words)
-            if trial.total <= goal or (trial.total <= 1.3 * goal and _meets(spec, workload, trial)):
+        if first.floor + parts @ 4.0 ** -np.array(step) <= 1.4 * goal and min(start + step) >= 4:
+            trial = run(dict(zip(_SEARCHED, (start + step).tolist(), strict=True)))
+            if trial.load <= goal:
                 break
-    return words
+    return trial
 
 
-def _meets(spec: Spec, workload: Workload, trial: _Trial) -> bool:
-    """Whether the measured penalty is within the target, at the most demanding dispersion."""
-    worst = min(workload.served_ps_nm, key=lambda d: allowed_noise(spec, d, PENALTY_DB))
-    span = spec.dispersion_span_ps_nm if spec.filter.taps_per_bin > 1 else None
-    changes = {"link.dispersion_ps_nm": worst, "core.dispersion_range_ps_nm": span}
-    spec = override(_complete(spec, trial.words), changes)
-    design = design_filter(spec)
-    core = FixedCore(spec, trial.graph, (make_table(trial.graph, design, 0),), design.delay_samples)
-    return measure_penalty(core, 0).penalty_db <= PENALTY_DB
+class _Outlook:
+    """The area of other whole wordlengths as one trial foresees it, once the twiddles are tuned.
+
+    `bits` holds each stage's data bits, then the coefficients'.
+    """
+
+    def __init__(self, trial: Trial, goal: float) -> None:
+        self.trial, self._goal = trial, goal
+        words, graph = _words_of(trial), trial.graph
+        stages = [words["stages"].get(stage.name, words["data"]) for stage in graph.computes]
+        self.bits = np.array([*stages, words["coefficient"]], int)
+        self.noise = np.array([*trial.stages, trial.coefficient])
+        operations = [
+            sum(not isinstance(op, Input) for kernel, _ in stage.instances for op in kernel.ops)
+            for stage in graph.computes
+        ]
+        coefficients = _COEFFICIENT_BIT * graph.fft_lanes * graph.taps_per_bin
+        self.bit_costs = np.array([*(_OPERATION_BIT * n for n in operations), coefficients])
+        rotated = sum(len(stage.levels) for stage in graph.computes if stage.distortion > 1e-12)
+        self._twiddle_cost = _TWIDDLE_BIT * rotated
+
+    def twiddle_step(self, bits: np.ndarray) -> float:
+        """The change in the twiddles' accuracy that would just meet the goal."""
+        room = 0.993 * self._goal - self.trial.floor - self.noise @ 4.0 ** (self.bits - bits)
+        if room <= 0:
+            return math.inf
+        return max(math.log(max(self.trial.twiddle, 1e-30) / room, _TWIDDLE_GAIN), -1.0)
+
+    def area(self, bits: np.ndarray, prices: "_Outlook") -> float:
+        """Up to a constant. Outlooks compare only at the same `prices`."""
+        step = self.twiddle_step(bits)
+        twiddle = _words_of(self.trial)["twiddle"] + step
+        if twiddle > _words_of(prices.trial)["twiddle"] + _TWIDDLE_REACH:
+            return math.inf
+        return float(prices.bit_costs @ bits + prices._twiddle_cost * twiddle)
+
+    def balanced(self) -> list[np.ndarray]:
+        """For a range of prices of noise, the bits at which one more is not worth its area."""
+        prices = np.geomspace(0.01, 10, 200)[:, None] * self._goal / self.bit_costs.sum()
+        steps = np.ceil(np.log(0.75 * self.noise / (prices * self.bit_costs) + 1e-30) / math.log(4))
+        # A stage that is exact has no noise to extrapolate from, so it keeps its bits.
+        steps = np.where(self.noise > 0, np.clip(steps, -2, 3), 0).astype(int)
+        return list(np.unique(np.clip(self.bits + steps, 4, 16), axis=0))
+
+    def neighbours(self) -> list[np.ndarray]:
+        units = np.eye(len(self.bits), dtype=int)[self.noise > 0]
+        return [np.clip(self.bits + step, 4, 16) for step in (*units, *-units)]
+
+    def words(self, bits: np.ndarray, twiddle_step: float) -> Words:
+        *stages, coefficient = bits.tolist()
+        data = max(sorted(set(stages)), key=stages.count)
+        named = zip(self.trial.graph.computes, stages, strict=True)
+        twiddle = _words_of(self.trial)["twiddle"] + twiddle_step
+        return {
+            "data": data,
+            "twiddle": round(min(max(twiddle, 3), 16), 2),
+            "coefficient": coefficient,
+            "stages": {stage.name: count for stage, count in named if count != data},
+        }
 
 
-def _by_stage(spec: Spec, workload: Workload, first: _Trial, goal: float) -> Words:
-    trial = _try(spec, workload, _allot(first, goal))
-    trials = [trial]
-    while len(trials) < _TRIALS or min(t.total for t in trials) > goal:
-        if 0.985 * goal <= trial.total <= goal or len(trials) > 4 * _TRIALS:
+def _by_stage(run: Callable[[Words], Trial], first: Trial, goal: float) -> Trial:
+    """A best-first search over whole bits, each time from the most promising trial so far."""
+    outlooks = [prices := _Outlook(first, goal)]
+
+    def promise(outlook: _Outlook) -> tuple[float, float]:
+        return outlook.area(outlook.bits, prices), outlook.trial.load
+
+    for _ in range(_MOVES):
+        best = min(outlooks, key=promise)
+        options = best.neighbours() + (best.balanced() if promise(best)[0] == math.inf else [])
+        options = [b for b in options if not any((b == seen.bits).all() for seen in outlooks)]
+        bits = min(options, key=lambda b: (best.area(b, prices), -b.sum()), default=None)
+        if bits is None or (best.area(bits, prices) >= promise(best)[0] < math.inf):
             break
-        room = 0.993 * goal - (trial.total - trial.twiddle)
-        if trial.total > goal and (room < trial.twiddle / 4 or len(trials) >= _TRIALS):
-            # The twiddles alone cannot make it up.
-            words = _allot(trial, goal * (1 - 0.02 * len(trials)))
-        elif trial.twiddle > 0:
-            step = np.clip(math.log(trial.twiddle / room, 4), -0.5, 1)
-            tried = [t for t in trials if t.words | {"twiddle": 0} == trial.words | {"twiddle": 0}]
-            low = max((t.words["twiddle"] for t in tried if t.total > goal), default=3.0)
-            high = min((t.words["twiddle"] for t in tried if t.total <= goal), default=24.0)
-            twiddle = trial.words["twiddle"] + step
-            twiddle = twiddle if low < twiddle < high else (low + high) / 2
-            words = trial.words | {"twiddle": round(float(twiddle), 2)}
+        step = best.twiddle_step(bits) if best.area(bits, prices) < math.inf else 0
+        outlooks.append(_Outlook(run(best.words(bits, step)), goal))
+
+    best = min(outlooks, key=promise)
+    while True:
+        trial = _tune_twiddles(run, best, goal)
+        best = _Outlook(trial, goal)
+        gains = np.where(best.bits < 16, best.noise / best.bit_costs, 0)
+        if trial.load <= goal or trial.floor >= goal or not gains.any():
+            return trial
+        bits = best.bits + (np.arange(len(gains)) == gains.argmax())
+        best = _Outlook(run(best.words(bits, 0)), goal)
+
+
+def _tune_twiddles(run: Callable[[Words], Trial], outlook: _Outlook, goal: float) -> Trial:
+    """The coarsest twiddles that meet the goal with these bits, or else the last that were tried."""
+    fitting, low, high = None, -math.inf, math.inf
+    for tuning in range(_TUNINGS + 1):
+        trial, step = outlook.trial, outlook.twiddle_step(outlook.bits)
+        now = _words_of(trial)["twiddle"]
+        if trial.load <= goal:
+            fitting, high = trial, now
         else:
+            low = now
+        if tuning == _TUNINGS or 0.985 * goal <= trial.load <= goal or trial.twiddle < 1e-9:
             break
-        trials.append(trial := _try(spec, workload, words))
-    fitting = [t for t in trials if t.total <= goal]
-    return (max(fitting, key=lambda t: t.total) if fitting else trial).words
-
-
-def _allot(trial: _Trial, goal: float) -> Words:
-    """The cheapest words, if noise falls fourfold with each bit and area grows in step."""
-    computes, words = trial.graph.computes, trial.words
-    noise = np.array([*trial.stages, trial.coefficient])
-    operations = [
-        sum(not isinstance(op, Input) for kernel, _ in stage.instances for op in kernel.ops)
-        for stage in computes
-    ]
-    coefficients = trial.graph.fft_lanes * trial.graph.taps_per_bin
-    cost = np.array([*(_OPERATION_BIT * n for n in operations), _COEFFICIENT_BIT * coefficients])
-    twiddle_cost = _TWIDDLE_BIT * sum(len(s.levels) for s in computes if s.distortion > 1e-12)
-    now = np.array(
-        [words["stages"].get(s.name, words["data"]) for s in computes] + [words["coefficient"]]
-    )
-
-    best = (math.inf, np.ones_like(now), 1.0)
-    for price in goal / cost.sum() * np.geomspace(0.01, 10, 300):
-        # A stage that is exact now has no noise to extrapolate from, so it keeps its bits.
-        steps = np.where(
-            noise > 0, np.ceil(np.log(0.75 * noise / (price * cost) + 1e-30) / math.log(4)), 0
-        )
-        steps = np.clip(now + np.clip(steps, -2, 3), 4, 16) - now
-        room = goal - trial.floor - noise @ 4.0**-steps
-        if room > 0:
-            more = max(math.log(max(trial.twiddle, 1e-30) / room, 4), -1.5)
-            best = min(best, (cost @ steps + twiddle_cost * more, steps, more), key=lambda b: b[0])
-    *bits, coefficient = (int(b) for b in now + best[1])
-    data = max(sorted(set(bits)), key=bits.count)
-    return {
-        "data": data,
-        "twiddle": round(float(np.clip(words["twiddle"] + best[2], 3, 16)), 2),
-        "coefficient": coefficient,
-        "stages": {s.name: b for s, b in zip(computes, bits, strict=True) if b != data},
-    }
+        if step > _TWIDDLE_REACH and not fitting:
+            break
+        # Constants change in jumps, so a step must be large enough to change some.
+        step = math.copysign(min(max(abs(step), 0.12), 1), step)
+        if not low < now + step < high:
+            step = (low + high) / 2 - now
+        outlook = _Outlook(run(outlook.words(outlook.bits, step)), goal)
+    return fitting or trial
