@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from cdc_model.errors import CdcError
 from cdc_model.progress import Progress, silent
 
 from .project import Source, open_project
@@ -31,9 +32,15 @@ def verify(
     `waves` names a VCD file to write. `verilog` gives files to simulate in place of the build's
     own, such as a netlist and its cell models.
     """
+    from cdc_hdl.reloaded import ReloadedBuild
     from cdc_tb.regression import check_request, run_regression
 
     project = open_project(source)
+    if isinstance(project.stored, ReloadedBuild):
+        raise CdcError(
+            "verify checks a core as it was built; drop --set, or try the table with "
+            "run --engine rtl"
+        )
     check_request(simulator, seed, scenarios, blocks, verilog, icarus_flags)
     if project.stored is None:
         progress("Generating the core", 0, None)

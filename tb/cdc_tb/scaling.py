@@ -60,7 +60,7 @@ def _undo_fibre(spec: Spec, dispersion_ps_nm: float, x: np.ndarray) -> np.ndarra
 
 
 def _best_lag(reference: np.ndarray, y: np.ndarray) -> tuple[int, float]:
-    """The lag, up to half their length, at which `y` is most like `reference`, and how like (0-1)."""
+    """The lag at which `y` is most like `reference`, and how like, from 0 to 1."""
     count = len(y)
     products = np.fft.ifft(np.fft.fft(y, 2 * count) * np.fft.fft(reference, 2 * count).conj())
     lags = np.arange(-(count // 2), count // 2 + 1)

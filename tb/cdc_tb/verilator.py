@@ -20,13 +20,15 @@ from .tools import Verilator
 PowerUp = Literal["zeros", "ones", "random"]
 
 _HARNESS = Path(__file__).with_name("harness.cpp")
-_UNIT_BYTES = 4 << 20  # of C++ in one call of the compiler
+_UNIT_BYTES = 12 << 20  # of C++ in one call of the compiler
 _VERILATE = (
     *("--cc", "--prefix", "Vtop", "-Mdir", "cpp", "--timescale", "1ns/1ps", "--no-timing"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style"),
     *("--x-initial", "unique", "--x-assign", "unique"),
-    *("--output-split-cfuncs", "2000", "-fno-dfg"),
+    # Without inlining, instances of a kernel share code, and the compiler's classes stay small.
+    *("--output-split-cfuncs", "2000", "-fno-dfg", "-fno-inline"),
 )
+# A run is short beside a build, so the compiler does not optimise.
 _COMPILE = ("-std=c++17", "-O0", "-w", "-pipe", "-DVL_VALUE_STRING_MAX_WORDS=4096")
 
 
