@@ -30,7 +30,7 @@ _REGISTERED = re.compile(r"^ +\w+ <= ", re.M)
 _NAME = re.compile(r"(?<![\w'$.])[A-Za-z_]\w*")
 _TEMPORARY = re.compile(r"\b_\d+_\b")
 _ESCAPED = re.compile(r"\\(\S+) ")
-_COMPARISON = re.compile(r"(\w+)(?:\[(\d+)(?::(\d+))?\])? ([=!<>]=|[<>]) \d+'([hd])(\w+)")
+_COMPARISON = re.compile(r"([\w\[:\]]+) ([=!<>]=|[<>]) (?:([\w\[:\]]+)|\d+'([hd])(\w+))")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -178,16 +178,27 @@ def _with_sources(names: set[str], assignments: list[_Assignment]) -> set[str]:
 
 
 def _exact(value: str, nets: dict[str, _Net]) -> str:
-    """A test for zero as a reduction, and a comparison with a constant at the net's width."""
+    """A test for zero as a reduction, and an unsigned comparison with operands of one width."""
     if value.startswith("! "):
         return f"~| {value[2:]}"
     if not (match := _COMPARISON.fullmatch(value)):
         return value
-    net, high, low, relation, base, digits = match.groups()
-    bits = int(high) - int(low or high) + 1 if high else nets[net].bits
+    left, relation, right, base, digits = match.groups()
+    bits = _width(left, nets)
+    if right:
+        pads = (_width(right, nets) - bits, bits - _width(right, nets))
+        sides = zip((left, right), pads, strict=True)
+        return f" {relation} ".join(f"{{ {pad}'h0, {x} }}" if pad > 0 else x for x, pad in sides)
     constant, largest = int(digits, 16 if base == "h" else 10), (1 << bits) - 1
     if (holds := _ORDERS.get(relation)) and holds(0, constant) == holds(largest, constant):
         return f"1'h{holds(0, constant):d}"
     if constant > largest:
         return f"1'h{relation == '!=':d}"
-    return f"{value[: match.end(4)]} {bits}'h{constant:x}"
+    return f"{left} {relation} {bits}'h{constant:x}"
+
+
+def _width(operand: str, nets: dict[str, _Net]) -> int:
+    """Of a net, or a part of one."""
+    net, _, part = operand.rstrip("]").partition("[")
+    ends = part.split(":")
+    return int(ends[0]) - int(ends[-1]) + 1 if part else nets[net].bits
