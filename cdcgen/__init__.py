@@ -23,6 +23,9 @@ _HOMES = {
     "estimate": "cdcgen.estimation",
     "ber": "cdcgen.link_report",
     "figures": "cdcgen.paper",
+    "coefficients": "cdcgen.table_export",
+    "verify": "cdcgen.verification",
+    "synth": "cdcgen.synthesis",
 }
 __all__ = list(_HOMES)
 

@@ -220,7 +220,7 @@ def _by_stage(run: Callable[[Words], Trial], first: Trial, goal: float) -> Trial
 
 
 def _tune_twiddles(run: Callable[[Words], Trial], outlook: _Outlook, goal: float) -> Trial:
-    """The coarsest twiddles that meet the goal with these bits, or else the last that were tried."""
+    """The coarsest twiddles that meet the goal with these bits, or else the last ones tried."""
     fitting, low, high = None, -math.inf, math.inf
     for tuning in range(_TUNINGS + 1):
         trial, step = outlook.trial, outlook.twiddle_step(outlook.bits)

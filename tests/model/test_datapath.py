@@ -1,5 +1,7 @@
 """The graph against overlap-save in numpy.fft."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -103,10 +105,7 @@ def test_chunks_do_not_change_the_stream():
     codes[800:900] = 31
     whole, pieces = core.stream(), core.stream()
     edges = [0, 1, 1, 4, 133, 400, 700]
-    parts = [
-        pieces.process(codes[8 * a : 8 * b], banks[a:b])
-        for a, b in zip(edges, edges[1:], strict=False)
-    ]
+    parts = [pieces.process(codes[8 * a : 8 * b], banks[a:b]) for a, b in itertools.pairwise(edges)]
     np.testing.assert_array_equal(np.vstack(parts), whole.process(codes, banks))
     assert pieces.saturations == whole.saturations and sum(whole.saturations.values()) > 0
 

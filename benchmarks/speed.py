@@ -1,0 +1,75 @@
+"""The speed of the model, of `generate` and of the simulators, on one core and in one run."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+import cdcgen
+from cdc_model.design import design_filter
+from cdc_model.link import quantise
+from cdc_model.overlap_save import FloatStream
+from cdc_tb.speed import cycles_per_second
+
+CHUNK_BLOCKS, REPEATS = 1024, 5
+
+
+def seconds(process: Callable[[np.ndarray], object], chunk: np.ndarray, count: int) -> float:
+    start = time.perf_counter()
+    for _ in range(count):
+        process(chunk)
+    return time.perf_counter() - start
+
+
+def model_speed(build: cdcgen.Build) -> None:
+    spec = build.spec
+    noise = np.random.default_rng(0).normal(0, spec.input_rms, (CHUNK_BLOCKS * spec.filter.step, 2))
+    codes = quantise(noise @ [1, 1j], spec.core.input_bits)
+    fixed, floating = build.core.stream().process, FloatStream(design_filter(spec)).process
+    runs = [(fixed, codes, 16), (floating, codes @ [1, 1j], 16), (fixed, codes, 160)]
+    short, baseline, long = np.min(
+        [[seconds(*run) for run in runs] for _ in range(REPEATS)], axis=0
+    )
+    millions = 16 * len(codes) / 1e6
+    print(f"bit-accurate model      {millions / short:8.1f} MS/s")
+    print(f"float64 scipy.fft       {millions / baseline:8.1f} MS/s")
+    print(f"model over float        {baseline / short:8.2f}")
+    print(f"10 times the samples    {long / short:8.1f} times as long")
+
+
+def generate(spec: list[str], directory: str) -> None:
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "cdcgen", "generate", *spec, "-o", directory]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit("generate failed")
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(f"generate                {time.perf_counter() - start:8.1f} s, {megabytes:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("spec", nargs="?", help="a spec file in place of the default")
+    parser.add_argument("--no-simulators", action="store_true")
+    args = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as directory:
+        # A tiny core first, so that numba and Yosys have filled their caches.
+        tiny = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 0}
+        cdcgen.generate(cdcgen.load_spec(overrides=tiny), output=directory)
+        generate([args.spec] if args.spec else [], directory)
+        build = cdcgen.load_build(directory)
+        model_speed(build)
+        for simulator in () if args.no_simulators else ("verilator", "icarus"):
+            print(f"{simulator:23} {cycles_per_second(build, simulator):8.1f} cycles/s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""What each technique saves: the area of a core without it, at the same penalty.
+
+Each variant chooses its own default wordlengths. Techniques that no spec key turns off are
+replaced here, by patching the generator.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import cdcgen
+from cdc_hdl import stages
+from cdc_hdl.kernel import KernelBlock
+from cdc_model import datapath, transform, wordlengths
+from cdc_model.constants import nearest
+from cdc_model.fft_plan import decimation_in_time
+from cdc_model.penalty import measure_penalty
+from cdc_model.precision import Precision
+
+CASE = [
+    "filter.fft_size=64",
+    "filter.step=32",
+    "link.length_km=50",
+    "core.coefficients=programmable",
+]
+
+
+@contextmanager
+def unit_gains() -> Iterator[None]:
+    def group(turns: tuple[float, ...], _: int, price: float) -> tuple[Any, ...]:
+        return tuple(nearest(complex(np.exp(2j * np.pi * turn)), price) for turn in turns)
+
+    def choose(layers: Any, *_: Any) -> list[list[int]]:
+        return [[0] * len(layer.twiddles) for layer in layers]
+
+    with mock.patch.multiple(transform, group=group, choose_gains=choose):
+        yield
+
+
+def real_multipliers(kind: str) -> AbstractContextManager[Any]:
+    class Replaced(Precision):
+        def __init__(self, spec: cdcgen.Spec) -> None:
+            super().__init__(spec)
+            self.multiplier = kind
+
+    return mock.patch.object(datapath, "Precision", Replaced)
+
+
+VARIANTS: dict[str, tuple[list[str], AbstractContextManager[Any]]] = {
+    "None": ([], nullcontext()),
+    "Digit-selected rows: three real multipliers instead": ([], real_multipliers("three")),
+    "Free gains: unit-gain rotators instead": ([], unit_gains()),
+    "Radix 4: radix 2 instead": (
+        [],
+        mock.patch.object(datapath, "decimation_in_time", lambda n, _: decimation_in_time(n, 2)),
+    ),
+    "Compensated truncation: round half up instead": (
+        ["wordlengths.rounding=half-up"],
+        nullcontext(),
+    ),
+    "Unsigned carry-save sums: signed two-input adders instead": (
+        [],
+        mock.patch.object(stages, "KernelBlock", lambda k, cuts, _: KernelBlock(k, cuts, False)),
+    ),
+    "Four adders between registers: two instead": (["core.max_adder_depth=2"], nullcontext()),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
+    parser.add_argument("--jobs", type=int, help="Yosys processes; by default one for each core")
+    args = parser.parse_args()
+    print(
+        "| Technique left out | Area (kGE) | Growth | Penalty (dB) |\n| --- | ---: | ---: | ---: |"
+    )
+    areas: list[float] = []
+    for name, (settings, patch) in VARIANTS.items():
+        wordlengths._search.cache_clear()
+        transform._rotators.cache_clear()
+        with patch, tempfile.TemporaryDirectory() as directory:
+            spec = cdcgen.load_spec(overrides=[*CASE, *args.set, *settings])
+            build = cdcgen.generate(spec, output=directory)
+            areas.append(cdcgen.synth(build, area_only=True, jobs=args.jobs).area.ge)
+            penalty = measure_penalty(build.core, 0).penalty_db
+        growth = f"{areas[-1] / areas[0] - 1:+.1%}" if len(areas) > 1 else ""
+        print(f"| {name} | {areas[-1] / 1e3:.1f} | {growth} | {penalty:.3f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
