@@ -57,13 +57,14 @@ def synth(
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> "AsicReport | XilinxReport | Ecp5Report":
-    """Synthesise a core for `target`: "asic", "xilinx" or "ecp5". docs/synthesis.md has the methods.
+    """Synthesise a core for `target`: "asic", "xilinx" or "ecp5". See docs/synthesis.md.
 
     For "asic", `liberty` is the cell library (OSU 0.18 µm by default), and `area_only` leaves out
     timing and energy. For "ecp5", `device` is "25k", "45k" or "85k" (the default). `output` is a
     directory for the netlist and the tools' reports. `jobs` Yosys processes run at once, by
     default one a core.
     """
+    from cdc_synth.ecp5 import DEVICES
     from cdc_synth.tools import yosys_name
 
     if target not in TARGETS:
@@ -75,6 +76,8 @@ def synth(
     ):
         if given and target != owner:
             raise CdcError(f"{option} is only for --target {owner}")
+    if device is not None and device not in DEVICES:
+        raise CdcError(f"there is no device {device!r}; choose from {', '.join(DEVICES)}")
     project, processes = open_project(source), Workers(jobs=jobs).size
     yosys_name()
     save = _saver(project, output)
@@ -140,10 +143,8 @@ def _xilinx(project: Project, save: _Save, jobs: int, progress: Progress) -> "Xi
 
 
 def _ecp5(project: Project, device: str, save: _Save, progress: Progress) -> "Ecp5Report":
-    from cdc_synth.ecp5 import DEVICES, check_fit, place_and_route
+    from cdc_synth.ecp5 import check_fit, place_and_route
 
-    if device not in DEVICES:
-        raise CdcError(f"there is no device {device!r}; choose from {', '.join(DEVICES)}")
     progress("Generating the core", 0, None)
     check_fit(project.core.graph, project.spec.core.polarizations, device)
     report, log = place_and_route(project.build, device, progress)

@@ -23,10 +23,7 @@ _OSU_FILE = "usr/share/qflow/tech/osu018/osu018_stdcells.lib"
 @dataclass(frozen=True, eq=False)
 class Cell:
     group: Group
-
-    @cached_property
-    def area(self) -> float:
-        return self.group.number("area")
+    area: float
 
     @cached_property
     def flip_flop(self) -> Group | None:
@@ -96,7 +93,7 @@ def load_library(path: str | os.PathLike[str] | None = None) -> Library:
 def _parsed(data: bytes) -> Library:
     text = data.decode(text_encoding(data[:256]), "replace").replace("\r\n", "\n")
     group = parse(text)
-    cells = {cell.name: Cell(cell) for cell in group.all("cell")}
+    cells = {cell.name: Cell(cell, cell.number("area")) for cell in group.all("cell")}
     usable = [cell for cell in cells.values() if cell.group.attributes.get("dont_use") != "true"]
     nands = [cell.area for cell in usable if cell.area > 0 and cell.is_nand2]
     if not nands:

@@ -74,7 +74,7 @@ class Netlist:
         return ideal
 
     def signal_name(self, scope_index: int, net: int) -> str:
-        """A net's stage and its name in the Verilog, such as "fft2 (pipeline.fft2.k5.n12_q1[3])"."""
+        """A net's stage and its name, such as "fft2 (pipeline.fft2.k5.n12_q1[3])"."""
         path, module, first = self.scopes[scope_index]
         names = [
             (name in module.ports, f"{name}[{bit}]" if len(nets) > 1 else name)

@@ -1,0 +1,100 @@
+import pytest
+
+from cdc_synth.library import load_library
+from cdcgen.generation import generate
+from cdcgen.project import open_project
+
+TINY = {
+    "filter.fft_size": 8,
+    "filter.step": 4,
+    "link.length_km": [0, 3],
+    "wordlengths.data": 7,
+    "wordlengths.twiddle": 5,
+    "wordlengths.coefficient": 5,
+}
+
+
+@pytest.fixture(scope="session")
+def make_build(tmp_path_factory):
+    """Generate the tiny core with some keys changed."""
+
+    def make(**changes):
+        keys = TINY | {key.replace("__", "."): value for key, value in changes.items()}
+        return generate(open_project(None, keys), output=tmp_path_factory.mktemp("core"))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def tiny(make_build):
+    return make_build()
+
+
+@pytest.fixture(scope="session")
+def osu():
+    return load_library()
+
+
+def _gate(name, area, function, inputs):
+    arcs = "".join(
+        f"""timing () {{ related_pin : "{pin}"; timing_sense : non_unate;
+          cell_rise (by_load) {{ values ("100, 1100"); }}
+          cell_fall (by_load) {{ values ("100, 1100"); }}
+          rise_transition (scalar) {{ values ("20"); }}
+          fall_transition (scalar) {{ values ("20"); }} }}
+        internal_power () {{ related_pin : "{pin}";
+          rise_power (scalar) {{ values ("3"); }} fall_power (scalar) {{ values ("1"); }} }}
+        """
+        for pin in inputs
+    )
+    pins = "".join(f"pin ({pin}) {{ direction : input; capacitance : 2; }}\n" for pin in inputs)
+    return f"""cell ({name}) {{ area : {area}; cell_leakage_power : 1; {pins}
+      pin (Z) {{ direction : output; function : "{function}"; {arcs} }} }}
+    """
+
+
+@pytest.fixture(scope="session")
+def round_liberty():
+    """A library of round numbers, in ps and fF at 2 V.
+
+    A pin is 2 fF. A gate takes 100 ps and 10 ps for each fF, and 2 fJ a transition. A flip-flop
+    takes 200 ps, needs 50 ps of setup, and spends 5 fJ on each edge of its clock.
+    """
+    thresholds = "".join(
+        f"{name}_threshold_pct_{edge} : {percent};\n"
+        for name, percent in {"slew_lower": 20, "slew_upper": 80, "input": 50, "output": 50}.items()
+        for edge in ("rise", "fall")
+    )
+    return f"""/* made up for tests */
+    library (round) {{
+      delay_model : table_lookup;
+      time_unit : "1ps"; voltage_unit : "1V"; leakage_power_unit : "1uW";
+      capacitive_load_unit (1, ff);
+      nom_voltage : 2;
+      {thresholds}
+      lu_table_template (by_load) {{
+        variable_1 : total_output_net_capacitance; index_1 ("0, \\
+        100");
+      }}
+      {_gate("buffer", 3, "A", "A")}
+      {_gate("invert", 1, "A'", "A")}
+      {_gate("big_nand", 5, "!(A & B)", "AB")}
+      {_gate("small_nand", 2, "!A + !B", "AB")}
+      {_gate("nor2", 1.5, "!(A | B)", "AB")}
+      cell (flop) {{ area : 10; cell_leakage_power : 4;
+        ff (S, SN) {{ next_state : "D"; clocked_on : "CK"; }}
+        pin (CK) {{ direction : input; capacitance : 2; clock : true;
+          internal_power () {{
+            rise_power (scalar) {{ values ("5"); }} fall_power (scalar) {{ values ("5"); }} }} }}
+        pin (D) {{ direction : input; capacitance : 2;
+          timing () {{ related_pin : "CK"; timing_type : setup_rising;
+            rise_constraint (scalar) {{ values ("50"); }}
+            fall_constraint (scalar) {{ values ("50"); }} }} }}
+        pin (Q) {{ direction : output; function : "S";
+          timing () {{ related_pin : "CK"; timing_type : rising_edge;
+            cell_rise (scalar) {{ values ("200"); }} cell_fall (scalar) {{ values ("200"); }}
+            rise_transition (scalar) {{ values ("20"); }}
+            fall_transition (scalar) {{ values ("20"); }} }} }}
+      }}
+    }}
+    """
