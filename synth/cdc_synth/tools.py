@@ -1,6 +1,6 @@
 """Running Yosys and the other tools, each in a scratch folder of its own.
 
-Scripts name only files that we have put in that folder, so no path of a user's enters a script.
+Scripts name only files that we have put in that folder, so none of the user's files is named.
 """
 
 import os
@@ -40,6 +40,12 @@ def yosys_name() -> str:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
+    # Yosys writes the library's absolute path into ABC's script, which has no escape for these.
+    if special := set(tempfile.gettempdir()) & set('"$#\n'):
+        raise CdcError(
+            f"ABC cannot work under {tempfile.gettempdir()!r}, which has {min(special)!r} "
+            "in its name; set TMPDIR to another directory"
+        )
     with tempfile.TemporaryDirectory(prefix="cdcgen-synth-", ignore_cleanup_errors=True) as name:
         yield Path(name)
 
@@ -69,6 +75,8 @@ def run_tool(name: str, command: Sequence[str], folder: Path, **environment: str
 def cause_in(log: str) -> str:
     """A log's first error, or else its last line."""
     lines = [line.strip() for line in log.splitlines() if line.strip()] or ["no message"]
+    if "Reading SCL library from file" in log:
+        return "ABC cannot read the library's cells and their delay tables"
     errors = (line for line in lines if "ERROR:" in line or line.startswith(("Error:", "E:")))
     return next(errors, lines[-1])[:300]
 

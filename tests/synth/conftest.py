@@ -38,10 +38,10 @@ def osu():
 def _gate(name, area, function, inputs):
     arcs = "".join(
         f"""timing () {{ related_pin : "{pin}"; timing_sense : non_unate;
-          cell_rise (by_load) {{ values ("100, 1100"); }}
-          cell_fall (by_load) {{ values ("100, 1100"); }}
-          rise_transition (scalar) {{ values ("20"); }}
-          fall_transition (scalar) {{ values ("20"); }} }}
+          cell_rise (by_load) {{ values ("100, 1100", "100, 1100"); }}
+          cell_fall (by_load) {{ values ("100, 1100", "100, 1100"); }}
+          rise_transition (by_load) {{ values ("20, 20", "20, 20"); }}
+          fall_transition (by_load) {{ values ("20, 20", "20, 20"); }} }}
         internal_power () {{ related_pin : "{pin}";
           rise_power (scalar) {{ values ("3"); }} fall_power (scalar) {{ values ("1"); }} }}
         """
@@ -73,7 +73,8 @@ def round_liberty():
       nom_voltage : 2;
       {thresholds}
       lu_table_template (by_load) {{
-        variable_1 : total_output_net_capacitance; index_1 ("0, \\
+        variable_1 : input_net_transition; index_1 ("0, 1000");
+        variable_2 : total_output_net_capacitance; index_2 ("0, \\
         100");
       }}
       {_gate("buffer", 3, "A", "A")}

@@ -142,7 +142,8 @@ def test_a_module_is_mapped_once_whatever_its_name(osu, yosys_runs, monkeypatch,
 def test_another_library_under_awkward_paths(cli, tiny, round_liberty, monkeypatch, tmp_path):
     folder = tmp_path / 'my "cells" [exit]; $x {é'
     folder.mkdir()
-    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    (scratch := tmp_path / "temporary [exit]; {é").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
     monkeypatch.setenv("CDCGEN_CACHE", str(folder))
     (liberty := folder / "a b.lib").write_text(round_liberty)
     build = shutil.copytree(tiny.path, folder / "build")
@@ -152,7 +153,19 @@ def test_another_library_under_awkward_paths(cli, tiny, round_liberty, monkeypat
     assert (report["library"], report["mismatches"]) == ("round", 0)
     assert report["area"]["ge"] == report["area"]["units"] / 2
     assert "module small_nand" in (folder / "cdc_cells.v").read_text()
-    assert not list(folder.glob("cdcgen-synth-*"))
+    assert not list(scratch.iterdir())
+
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    result = cli("synth", build, "--liberty", liberty)
+    assert result.status == 2 and "set TMPDIR to another directory" in result.err
+
+
+def test_a_library_that_abc_cannot_read(cli, tiny, round_liberty, tmp_path):
+    (path := tmp_path / "cells.lib").write_text(
+        round_liberty.replace("template (by_", "template (")
+    )
+    result = cli("synth", tiny.path, "--liberty", path, "--jobs", 1)
+    assert result.status == 2 and "ABC cannot read the library" in result.err.splitlines()[-1]
 
 
 def test_verilog_that_yosys_refuses(osu):

@@ -14,7 +14,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples/ecp5.toml"
 
 @pytest.fixture(scope="module")
 def for_fpga(make_build):
-    return make_build(core__target="fpga", core__coefficients="programmable")
+    return make_build(core__target="fpga")
 
 
 def test_ultrascale_has_three_dsp_blocks_a_bin(cli, for_fpga, monkeypatch, tmp_path):
@@ -44,7 +44,8 @@ def test_memories_count_as_the_resources_that_they_take():
 )
 def test_a_core_that_cannot_fit_is_refused_before_it_is_generated(recwarn, target, cause):
     keys = {"filter.fft_size": 64, "filter.step": 32, "link.length_km": 20, "core.target": target}
-    project = open_project(None, keys | {"wordlengths.data": 10, "wordlengths.twiddle": 8})
+    words = {"wordlengths.data": 10, "wordlengths.twiddle": 8, "wordlengths.coefficient": 8}
+    project = open_project(None, keys | words)
     with pytest.raises(CdcError, match=f"does not fit an LFE5U-25F.*{cause}.*core.fft_lanes"):
         synth(project, target="ecp5", device="25k")
     assert "build" not in vars(project)
