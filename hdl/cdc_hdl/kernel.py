@@ -153,7 +153,7 @@ class _Lowering:
             terms.append(x.shift_left(left) if left else x)
         if unsigned:
             offset %= 1 << width
-        total = sum([*terms[1:], offset] if offset else terms[1:], terms[0])
+        total: Value = sum([*terms[1:], offset] if offset else terms[1:], terms[0])
         return total.shift_right(drop)
 
     def _turn(self, op: Turn, slot: int) -> Value:

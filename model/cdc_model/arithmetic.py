@@ -166,7 +166,8 @@ class Builder:
             offset = self._carry(terms, drop, aim)
         elif self.rounding == "half-up":
             offset += math.floor((0.5 + aim) * 2**drop)
-        if terms == (Term(value.node, 0, False),) and not offset and not drop:
+        unchanged = terms == (Term(value.node, 0, False),) and not offset and not drop
+        if unchanged and not isinstance(op, Input):  # an output is always an operation's result
             return Real(value.node, exponent)
         return Real(self._sum(terms, offset, drop), exponent)
 
@@ -243,11 +244,14 @@ class Builder:
 def _renumber(op: Op, index: dict[int, int]) -> Op:
     match op:
         case Sum():
-            return op._replace(terms=tuple(Term(index[s], *rest) for s, *rest in op.terms))
+            return op._replace(
+                terms=tuple(Term(index[s], shift, sign) for s, shift, sign in op.terms)
+            )
         case Product():
             return Product(op.width, index[op.a], index[op.b])
         case Turn():
-            return Turn(op.width, *(index[s] for s in sources(op)), op.digit, op.shift)
+            same, other, sign, partner = (index[s] for s in sources(op))
+            return Turn(op.width, same, other, sign, partner, op.digit, op.shift)
         case Clip():
             return op._replace(source=index[op.source])
     return op

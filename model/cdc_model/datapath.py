@@ -35,20 +35,20 @@ class _Pass(NamedTuple):
     size: int
     below: int  # the product of the later passes' sizes
     swaps: tuple[tuple[int, int], ...]  # the exchange in front of the pass
-    index: np.ndarray  # [phase, lane]: the place in the block that the pass has there
+    places: np.ndarray  # [phase, lane]: the place in the block that the pass has there
     first_layer: int
 
     @property
     def twiddles(self) -> np.ndarray:
         """[phase, lane]: the forward factors between this pass and the next."""
-        digit, rest = self.index // self.below % self.size, self.index % self.below
+        digit, rest = self.places // self.below % self.size, self.places % self.below
         return np.exp(-2j * np.pi * digit * rest / (self.size * self.below))
 
 
 def _passes(spec: Spec) -> list[_Pass]:
     lanes, left = spec.fft_lanes, spec.filter.fft_size
     radix = 2 if spec.core.architecture == "textbook" else 4
-    sizes = []
+    sizes: list[int] = []
     while left > 1:
         sizes.insert(0, min(lanes, left))
         left //= sizes[0]
@@ -108,9 +108,9 @@ class _Datapath:
         port = Port(spec.core.input_bits)
         self.wires = [Wire(i, port, spec.input_rms) for i in range(spec.fft_lanes)]
         self.scales = np.ones(spec.fft_lanes, complex)
-        self.bins = np.zeros_like(self.passes[-1].index)
+        self.bins = np.zeros_like(self.passes[-1].places)
         for p in reversed(self.passes):
-            self.bins = self.bins * p.size + self.passes[-1].index // p.below % p.size
+            self.bins = self.bins * p.size + self.passes[-1].places // p.below % p.size
 
     def build(self) -> Graph:
         spec = self.spec
@@ -128,7 +128,7 @@ class _Datapath:
             input_bits=spec.core.input_bits,
             output_bits=spec.core.output_bits,
             stages=tuple(self.stages),
-            outputs=tuple(wire.index for wire in self.wires),
+            outputs=tuple(wire.number for wire in self.wires),
             gain=self.wires[0].level / spec.input_rms,
             bins=self.bins,
             scales=np.broadcast_to(coefficient_scales, self.bins.shape).copy(),
@@ -298,7 +298,7 @@ class _Datapath:
     ) -> None:
         taps = self.spec.filter.taps_per_bin
         instances = tuple(
-            Instance(b.kernel, tuple(wire.index + tap for tap in range(taps)))
+            Instance(b.kernel, tuple(wire.number + tap for tap in range(taps)))
             for b, wire in zip(built, self.wires, strict=True)
         )
         name = self._next_names(1)[0]
@@ -309,15 +309,15 @@ class _Datapath:
     def _taps(self) -> None:
         taps = self.spec.filter.taps_per_bin
         if taps > 1:
-            inputs = tuple(wire.index for wire in self.wires)
+            inputs = tuple(wire.number for wire in self.wires)
             self.stages.append(Taps("taps", inputs, self.workload.choices))
-            self.wires = [wire._replace(index=k * taps) for k, wire in enumerate(self.wires)]
+            self.wires = [wire._replace(number=k * taps) for k, wire in enumerate(self.wires)]
 
     def _exchange(self, p: _Pass) -> None:
         if not p.swaps:
             return
         number = 1 + sum(isinstance(stage, Exchange) for stage in self.stages)
-        inputs = tuple(wire.index for wire in self.wires)
+        inputs = tuple(wire.number for wire in self.wires)
         self.stages.append(Exchange(f"exchange{number}", inputs, p.swaps))
         means = {wire.port.mean for wire in self.wires}
         port = Port(

@@ -27,7 +27,7 @@ Misfit = Callable[[int, np.ndarray], np.ndarray]
 
 
 class Wire(NamedTuple):
-    index: int  # among the outputs of the latest stage
+    number: int  # among the outputs of the latest stage
     port: Port
     level: float  # rms in LSBs
 
@@ -176,7 +176,8 @@ class Transform:
     ) -> tuple[Compute, list[Wire]]:
         """The layer's DFTs behind the rotators of `twiddled`. Updates `response` in place."""
         radix = layer.plan.radix
-        instances, levels, after, inner = [], [], list(wires), 0.0
+        instances, after, inner = [], list(wires), 0.0
+        levels: list[float] = []
         for positions in layer.plan.butterflies:
             rows = [m for m in range(radix) if positions[m] in wanted]
             if not rows:
@@ -192,7 +193,7 @@ class Transform:
             built = dft_kernel(
                 self._precision.style, ports, tuple(rotators), bins, words[positions[0]]
             )
-            instances.append(Instance(built.kernel, tuple(wires[p].index for p in positions)))
+            instances.append(Instance(built.kernel, tuple(wires[p].number for p in positions)))
             response[[positions[m] for m in rows]] = built.matrix @ response[list(positions)]
             for i, m in enumerate(rows):
                 after[positions[m]] = wire_of(built, i, len(levels), level)

@@ -10,7 +10,7 @@ import cdcgen
 from cdc_model.arithmetic import Builder
 from cdc_model.fixed import FixedCore
 from cdc_model.graph import Clip, Compute, Graph, Instance, Product, Sum, Turn
-from cdc_model.kernels import Port, Style, Word, multiplier_kernel
+from cdc_model.kernels import Port, Style, Word, constant_kernel, multiplier_kernel
 from cdc_model.tables import CoefficientTable
 
 
@@ -81,6 +81,12 @@ def test_multipliers_give_the_complex_product(multiplier):
         if multiplier == "digits":
             x, h = x + (0.5 + 0.5j), (h + 0.5 + 0.5j) * (1 - 1j)
         np.testing.assert_array_equal(execute(kernel, codes, 4, (c, d))[0] @ [1, 1j], 2 * x * h)
+
+
+def test_a_constant_of_one_passes_its_input_on():
+    style = Style("compensated", False, 8, False)
+    kernel = constant_kernel(style, (Port(4),), (style.constant(1, 8),), Word(4, 0)).kernel
+    np.testing.assert_array_equal(execute(kernel, all_pairs(4), 4)[0], all_pairs(4))
 
 
 def evaluate(kernel, ports):
