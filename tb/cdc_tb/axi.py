@@ -36,6 +36,12 @@ def stream_sink(bench: Bench) -> AxiStreamSink:
     return AxiStreamSink(_bus(AxiStreamBus, bench, "m_axis"), bench.dut.clk, byte_lanes=1)
 
 
+def stall(sink: AxiStreamSink) -> None:
+    """Hold `tready` low, until `sink.pause` is cleared."""
+    sink.clear_pause_generator()
+    sink.pause = True
+
+
 class Firmware:
     """Accesses that fail the scenario unless they get the expected response."""
 
@@ -98,7 +104,7 @@ class Firmware:
     async def _access(self, what: str, access: Awaitable[Any], size: int, refused: bool) -> Any:
         patience_ns = _PATIENCE_CYCLES * -(-size // 4) * CLOCK_NS
         try:
-            answer = await with_timeout(access, patience_ns, "ns")  # type: ignore[call-overload]
+            answer = await with_timeout(access, patience_ns, "ns")
         except SimTimeoutError:
             raise self._bench.fail(f"{what} was not answered") from None
         wanted = AxiResp.SLVERR if refused else AxiResp.OKAY

@@ -1,22 +1,16 @@
 """Scenarios on a programmable core's AXI4-Lite port. `with_test_tables` numbers the tables."""
 
-from typing import TYPE_CHECKING
-
 import cocotb
 
 from cdc_hdl import registers as reg
 
+from .axi import Firmware, stall, stream_sink
 from .bench import Bench
-from .stream_scenarios import overloads, stall_output
-
-if TYPE_CHECKING:
-    from .axi import Firmware
+from .stream_scenarios import overloads
 
 
-async def _connect(bench: Bench) -> "Firmware":
-    from .axi import Firmware
-
-    await bench.idle()
+async def _connect(bench: Bench) -> Firmware:
+    await bench.idle()  # the bus model must not see the outputs from before reset
     return Firmware(bench)
 
 
@@ -29,11 +23,10 @@ async def registers(bench: Bench) -> None:
 
     # None of these may change the table or its sum, or start a commit.
     table, end = layout.table_offset, 1 << layout.address_bits
-    unmapped = [reg.BLOCKS.offset + 4, layout.counters[-1].offset + 4, table - 4]
-    unmapped += (
-        {table + 4 * layout.table_words, end - 4} if table + 4 * layout.table_words < end else []
-    )
-    unmapped = sorted(set(unmapped) - {register.offset for register in layout.registers})
+    table_end = table + 4 * layout.table_words
+    past_table = {table_end, end - 4} if table_end < end else set()
+    holes = {reg.BLOCKS.offset + 4, layout.counters[-1].offset + 4, table - 4} - {table}
+    unmapped = sorted((holes | past_table) - {register.offset for register in layout.registers})
     read_only = [register.offset for register in layout.registers if register.access == "R"]
     for address in (*unmapped, *read_only):
         await firmware.write(address, 0xFFFFFFFF, refused=True)
@@ -58,7 +51,7 @@ async def registers(bench: Bench) -> None:
     await bench.send(bench.stimulus.noise(2))
 
 
-async def _expect_reset_values(bench: Bench, firmware: "Firmware") -> None:
+async def _expect_reset_values(bench: Bench, firmware: Firmware) -> None:
     constants = {
         reg.ID: reg.IDENTITY,
         reg.SIGNATURE: bench.plan.manifest["signature"],
@@ -69,8 +62,6 @@ async def _expect_reset_values(bench: Bench, firmware: "Firmware") -> None:
 
 
 async def counters(bench: Bench) -> None:
-    from .axi import stream_sink
-
     firmware, board = await _connect(bench), bench.scoreboard
     if bench.spec.core.tready:
         stream_sink(bench).set_pause_generator(bench.pauses(0.4))
@@ -89,8 +80,6 @@ async def counters(bench: Bench) -> None:
 
 
 async def reload(bench: Bench) -> None:
-    from .axi import stream_sink
-
     firmware = await _connect(bench)
     sink = stream_sink(bench) if bench.spec.core.tready else None
     # A slow simulator gets a block now and then while a table is written, and full rate around
@@ -121,8 +110,6 @@ async def reload(bench: Bench) -> None:
 
 
 async def stalled_reload(bench: Bench) -> None:
-    from .axi import stream_sink
-
     firmware, sink = await _connect(bench), stream_sink(bench)
     # A folded core that stops in mid-block cannot take the commit until it moves again. One of two
     # stops a cycle apart is in mid-block.
@@ -130,7 +117,7 @@ async def stalled_reload(bench: Bench) -> None:
         blocks = 2 * -(-bench.latency_cycles // bench.fold) + 3
         sender = cocotb.start_soon(bench.send(bench.stimulus.noise(blocks)))
         await _wait(bench, bench.latency_cycles + bench.fold + lead_cycles)
-        stall_output(sink)
+        stall(sink)
         total = await firmware.fill(table)
         await firmware.commit(table)
         if await firmware.status("PENDING"):

@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from cdc_model.errors import CdcError
 from cdc_model.files import cache_dir
@@ -52,7 +53,8 @@ def run_tools(
     on_done: Callable[[int], None] = lambda count: None,
 ) -> None:
     """Run `commands` in `folder`, one to a core. A failure is a CdcError with its cause."""
-    waiting, running, done = list(commands), [], 0
+    waiting, done = list(commands), 0
+    running: list[tuple[subprocess.Popen[bytes], IO[str]]] = []
     try:
         while waiting or running:
             while waiting and len(running) < _cores():

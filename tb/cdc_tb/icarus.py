@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cdc_model.progress import Progress
 
-from .cache import cached, run_tools
+from .cache import Command, cached, run_tools
 from .ports import Interface, words
 from .tools import Icarus
 
@@ -89,7 +89,7 @@ def _compile(
         (folder / "extra.v").write_text(f"`timescale 1ns/1ps\n{extra}")
         roots = [option for top in tops for option in ("-s", top)]
         files = ["extra.v", *(source.absolute() for source in sources)]
-        command = [tool.compiler, "-g2012", "-o", "core.vvp", *roots, *flags, *files]
+        command: Command = [tool.compiler, "-g2012", "-o", "core.vvp", *roots, *flags, *files]
         run_tools("Icarus cannot compile the Verilog", [command], folder)
 
     return cached("icarus", [tool, tops, extra, tuple(flags), *sources], make) / "core.vvp"

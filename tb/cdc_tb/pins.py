@@ -80,6 +80,8 @@ class Pins:
 
     def run(self, cycles: int, inputs: Mapping[str, int | np.ndarray]) -> Trace:
         """Clock the core. An input is one number, or its bytes (cycles, bytes) for each cycle."""
+        if self._process.returncode is not None:
+            raise CdcError("this simulation has ended")
         requests = np.tile(self._held, (cycles, 1))
         for name, value in inputs.items():
             field = requests[:, self._inputs[name]]

@@ -25,6 +25,7 @@ from .session import run_session
 from .tools import Simulator, Verilator, find_simulator, name_of
 
 MAX_BLOCKS = 100_000
+MAX_SAMPLES = 1 << 24  # of one scenario, which holds its signals in memory
 _WAVES = "waves.vcd"
 
 
@@ -73,6 +74,9 @@ def run_regression(
     interface, four_state = Interface.of(build), not isinstance(tool, Verilator)
     names = choose_scenarios(interface, four_state, scenarios)
     length = blocks or default_blocks(build.spec, four_state)
+    if length * build.spec.filter.step > MAX_SAMPLES:
+        most = MAX_SAMPLES // build.spec.filter.step
+        raise CdcError(f"a scenario on this core takes at most {most:,} blocks, not {length:,}")
     plan = Plan(build.core, build.manifest, interface, names, seed, length, four_state)
     files = [Path(source) for source in sources] or build.verilog
 
@@ -86,7 +90,7 @@ def run_regression(
 
     # A failure may need the state that earlier scenarios left, so try it alone before saying so.
     failed = next(result.name for result in results if not result.passed)
-    alone = failed == names[0] or SCENARIOS[failed].power_up
+    alone = failed == names[0] or SCENARIOS[failed].power_up is not None
     alone = alone or not _run(command, replace(plan, scenarios=(failed,)), None, silent)[0].passed
     words = ["cdcgen", "verify", os.path.join(".", build.path), "--sim", name_of(tool)]
     words += ["--seed", str(seed), *(["--blocks", str(blocks)] if blocks else [])]
@@ -123,8 +127,7 @@ def check_request(
 
 
 def default_blocks(spec: Spec, four_state: bool) -> int:
-    """The length of a scenario. Icarus's time goes with the size of a block, and cocotb's with its
-    clock cycles."""
+    """The length of a scenario: Icarus pays for each bin, and Verilator's runs for each clock."""
     if four_state:
         return max(2, min(16, 512 // (spec.filter.fft_size * spec.core.polarizations)))
     return max(16, min(128, 1024 // spec.fold))

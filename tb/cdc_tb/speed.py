@@ -30,7 +30,7 @@ def cycles_per_second(
     def run(cycles: int) -> None:
         nonlocal sent
         data = beats.take(np.arange(sent, sent + cycles), axis=0, mode="wrap")
-        pins.run(cycles, {"s_axis_tvalid": 1, "s_axis_tdata": data} | pins.interface.reset(False))
+        pins.run(cycles, {"s_axis_tvalid": 1, "s_axis_tdata": data, **pins.interface.reset(False)})
         sent += cycles
 
     try:

@@ -1,11 +1,9 @@
 """Scenarios on the sample streams. Each starts just after reset, and is drained at its end."""
 
-from collections.abc import Callable
-from typing import Any
-
 import cocotb
 import numpy as np
 
+from .axi import stall, stream_sink, stream_source
 from .bench import Bench
 from .scaling import measure_scaling
 
@@ -91,12 +89,14 @@ def overloads(bench: Bench, count: int) -> np.ndarray:
 
 async def gaps(bench: Bench) -> None:
     fold = bench.fold
-    # One gap in each block, at each phase in turn; then one that lets the pipeline run empty.
+    # One gap in each block, at each phase in turn.
     phases = _phases(bench)
     single = np.eye(fold, dtype=int)[phases].ravel()
     await bench.send(bench.stimulus.noise(len(phases)), gaps=single.tolist())
-    long = [0] * (fold // 2) + [bench.latency_cycles + fold] + [0] * fold
-    await bench.send(bench.stimulus.noise(1), gaps=long)
+    # A gap before every beat, and one in mid-block that lets the pipeline run empty.
+    every = [1] * fold
+    every[fold // 2] = bench.latency_cycles + fold
+    await bench.send(bench.stimulus.noise(1), gaps=every)
     blocks = max(3, bench.blocks // 2)
     scattered = bench.rng.geometric(0.6, blocks * fold) - 1
     await bench.send(bench.stimulus.noise(blocks, 1.5), gaps=scattered.tolist())
@@ -104,16 +104,17 @@ async def gaps(bench: Bench) -> None:
 
 async def reset(bench: Bench) -> None:
     lanes, fold = bench.spec.lanes, bench.fold
-    # Enough that the pipeline is full, and the first blocks since the last reset have been judged.
-    filling = -(-bench.latency_cycles // fold) + 1
-    phases = _phases(bench)
-    for n in range(max(len(phases), bench.blocks // 16)):
-        beats = (filling + bench.memory_blocks * (n == 0)) * fold + phases[n % len(phases)]
-        await bench.send(bench.stimulus.noise(beats // fold + 1, 2.0)[: beats * lanes])
-        await bench.reset(valid=n % 2 == 0)
-    # Then before any output, and for longer than a cycle.
+    # First before any output, and for longer than a cycle.
     await bench.send(bench.stimulus.noise(1, 2.0))
     await bench.reset(3, valid=True)
+    # Before each reset the pipeline is full, and the blocks that could show anything left over from
+    # before the last reset have come out.
+    filling = bench.memory_blocks + -(-bench.latency_cycles // fold) + 1
+    phases = _phases(bench)
+    for n in range(max(len(phases), bench.blocks // 16)):
+        beats = filling * fold + phases[n % len(phases)]
+        await bench.send(bench.stimulus.noise(filling + 1, 2.0)[: beats * lanes])
+        await bench.reset(valid=n % 2 == 0)
     await bench.send(bench.stimulus.noise(bench.memory_blocks + 1))
 
 
@@ -132,8 +133,6 @@ async def banks(bench: Bench) -> None:
 
 
 async def backpressure(bench: Bench) -> None:
-    from .axi import stream_sink, stream_source
-
     await bench.idle()
     source, sink = stream_source(bench), stream_sink(bench)
     wander = cocotb.start_soon(_wander(bench))
@@ -150,7 +149,7 @@ async def backpressure(bench: Bench) -> None:
         raise bench.fail("the AXI4-Stream sink did not receive the beats that were on the pins")
 
     # The core must offer a beat without waiting for tready, and a reset must clear a stalled core.
-    stall_output(sink)
+    stall(sink)
     await bench.idle(2)
     await bench.send(bench.stimulus.noise(1))
     await bench.idle(bench.latency_cycles + 3)
@@ -159,14 +158,9 @@ async def backpressure(bench: Bench) -> None:
     await bench.send(bench.stimulus.noise(2))
 
 
-def stall_output(sink: Any) -> None:
-    sink.clear_pause_generator()
-    sink.pause = True
-
-
 async def _wander(bench: Bench) -> None:
     """`bank` changes on every clock, so it counts only on the edge that takes a last beat."""
-    choose: Callable[[int], Any] = np.random.default_rng(bench.rng.integers(1 << 62)).integers
+    rng = np.random.default_rng(bench.rng.integers(1 << 62))
     while True:
-        bench.drive(bank=int(choose(bench.bank_codes)))
+        bench.drive(bank=int(rng.integers(bench.bank_codes)))
         await bench.dut.clk.rising_edge

@@ -28,6 +28,8 @@ _VERILATE = (
     # Without inlining, instances of a kernel share code, and the compiler's classes stay small.
     *("--output-split-cfuncs", "2000", "-fno-dfg", "-fno-inline"),
 )
+# The core, its pipeline and each stage's ports. Kernels would multiply the time of a build.
+_TRACE = ("--trace", "--trace-depth", "3", "--trace-max-width", "65536")
 # A run is short beside a build, so the compiler does not optimise.
 _COMPILE = ("-std=c++17", "-O0", "-w", "-pipe", "-DVL_VALUE_STRING_MAX_WORDS=4096")
 
@@ -64,12 +66,12 @@ def compile_core(
             on_done=lambda count: progress(task, count, len(units)),
         )
         objects = [unit.with_suffix(".o") for unit in units]
-        link = [*tool.compiler, "-o", "core", *objects, *runtime, *libraries, "-pthread"]
+        link: Command = [*tool.compiler, "-o", "core", *objects, *runtime, *libraries, "-pthread"]
         run_tools("cannot link the Verilated core", [link], folder)
         for scratch in ("cpp", "verilog"):
             shutil.rmtree(folder / scratch)
 
-    flags = (_VERILATE, _COMPILE, libraries, waves)
+    flags = (_VERILATE, _COMPILE, libraries, waves and _TRACE)
     key = [tool, interface, flags, _HARNESS, cocotb_main, *sources]
     return cached("verilator", key, make) / "core"
 
@@ -95,7 +97,7 @@ def _verilate(
             for port, mode in access.items()
         )
     )
-    options = [*_VERILATE, "--top-module", interface.top, *(["--trace"] if waves else [])]
+    options = [*_VERILATE, "--top-module", interface.top, *(_TRACE if waves else ())]
     options += ["--vpi", "verilog/ports.vlt"] if tool.hosts_cocotb else []
     command: Command = [tool.program, *options, *names]
     run_tools("Verilator cannot compile the Verilog", [command], folder, tool.environment)
@@ -142,7 +144,14 @@ def _runtime(tool: Verilator, waves: bool, progress: Progress) -> list[Path]:
 
 def _compile(tool: Verilator, source: Path, waves: bool) -> Command:
     include = tool.root / "include"
-    options = [*_COMPILE, f"-DVM_TRACE={int(waves)}", "-I", include, "-I", include / "vltstd"]
+    options: Command = [
+        *_COMPILE,
+        f"-DVM_TRACE={int(waves)}",
+        "-I",
+        include,
+        "-I",
+        include / "vltstd",
+    ]
     return [*tool.compiler, *options, "-c", source]
 
 

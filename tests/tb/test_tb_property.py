@@ -1,5 +1,7 @@
 """Small random cores, from the float filter through the model to the Verilog."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -49,11 +51,15 @@ def random_spec(seed):
     "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.regress) for n in range(6, 30))]
 )
 def test_random_core(regression, seed):
-    spec = random_spec(seed)
+    build = open_project(random_spec(seed)).build
     scenarios = ["power_up", "scaling", "corners", "overload", "gaps"]
-    results = regression(open_project(spec).build, "icarus", scenarios=scenarios, blocks=4)
-    # `scaling` has held the gain and delay to the float filter's. Each bit is worth 6 dB, after
-    # about three that go to the sign and to headroom.
-    words = spec.wordlengths
-    bits = min(words.data - 1, words.twiddle, words.coefficient, spec.core.output_bits)
-    assert results["scaling"].measured["sqnr_db"] > 6 * (bits - 3.5)
+    results = regression(build, "icarus", scenarios=scenarios, blocks=4)
+    # `scaling` has held the gain and delay to the float filter's, and measured the error. A data
+    # word's rms is its full scale over the headroom, and a path's roundings stay within 4 LSBs rms.
+    # Any other word loses about three bits to its sign and range.
+    words, output_bits = build.spec.wordlengths, build.spec.core.output_bits
+    bits = min(
+        words.data - 1 - math.log2(4 * words.headroom),
+        min(words.twiddle, words.coefficient, output_bits) - 3.5,
+    )
+    assert results["scaling"].measured["sqnr_db"] > 6 * bits
