@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal
 
-from .blocks import Block, numbered, place, wire
+from .blocks import Block, numbered, place, register, wire
 from .delay import ram
 from .rom import Rom
 
@@ -34,11 +34,19 @@ class ParallelStore(_Store):
 
     def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
         m.d.comb += ports["swapped"].eq(ports["pending"])
+        # A write takes a clock to decode into a row and a column, which keeps it off the critical
+        # path. A commit cannot follow a write that closely.
+        index, split = ports["index"], len(ports["index"]) // 2
+        last_row = self.initial.size - 1 >> split
+        rows = Cat(ports["write"] & (index[split:] == row) for row in range(last_row + 1))
+        columns = Cat(index[:split] == column for column in range(1 << split))
+        rows, columns = register(m, "rows", rows), register(m, "columns", columns)
+        word = register(m, "word_q", ports["word"])
         for n, initial in enumerate(self.initial[0].tolist()):
             shadow = Signal(self.bits, name=f"shadow{n}", reset_less=True)
             active = Signal(self.bits, name=f"active{n}", init=initial)
             m.d.sync += [
-                shadow.eq(Mux(ports["write"] & (ports["index"] == n), ports["word"], shadow)),
+                shadow.eq(Mux(rows[n >> split] & columns[n % len(columns)], word, shadow)),
                 active.eq(Mux(ports["pending"], shadow, active)),
             ]
             m.d.comb += ports[f"w{n}"].eq(active)
