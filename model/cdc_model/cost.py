@@ -23,26 +23,28 @@ LUTS_PER_DSP = 100
 _RAM_DEPTH = {"asic": 32, "fpga": 8}  # delays of this many steps or more are RAMs
 # Each part in gate equivalents, and in UltraScale+ LUTs.
 _PRICES = {
-    "adder": (5.6, 0.8),
-    "carry": (6.5, 1.9),
-    "subtractor": (0.9, 0.2),
-    "constant": (1.3, 0.0),
-    "increment": (0.7, 0.0),
-    "tree": (6.0, 1.0),
-    "turn": (5.3, 1.0),
-    "product": (9.0, 0.1),
+    "adder": (5.6, 0.64),
+    "carry": (5.4, 1.49),
+    "subtractor": (1.2, 0.4),
+    "constant": (0.7, 0.25),
+    "increment": (0.7, 1.01),
+    "tree": (5.8, 1.0),
+    "turn": (6.1, 1.0),
+    "product": (9.5, 0.08),
     "dsp": (0.0, 0.0),
-    "saturated": (0.3, 0.4),
-    "watched": (4.0, 2.9),
+    "saturated": (1.6, 0.91),
+    "watched": (2.5, 1.15),
     "flip_flop": (4.0, 0.0),
+    "delay_bit": (4.0, 0.0),  # in an FPGA, a LUT that is a shift register holds them
+    "delay_column": (0.0, 0.75),
     "enable": (2.6, 0.0),
     "gate": (0.5, 0.0),
-    "multiplexer": (2.3, 0.6),
-    "ram_bit": (7.5, 0.0),
+    "multiplexer": (2.3, 0.85),
+    "ram_bit": (7.8, 0.0),
     "ram_column": (0.0, 0.6),
     "rom_bit": (0.17, 0.0),
     "rom_column": (0.0, 1.0),
-    "control": (5.0, 1.0),
+    "control": (4.5, 0.8),
 }
 
 Parts = Counter[str]
@@ -92,10 +94,10 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
         overlap = graph.fft_size - graph.step
         bits = 2 * pols * graph.output_bits
         stages["unframe"] = _gearbox(bits, graph.fft_lanes, spec.lanes, graph.fold, overlap)
-    stages["control"] = _control(sum(map(len, cuts.values())) * 2 + 8 * (graph.fold > 1))
+    stages["control"] = _timeline(graph, sum(map(len, cuts.values())))
     if options.tready:
         for parts in stages.values():
-            parts["enable"] = parts["flip_flop"]
+            parts["enable"] = parts["flip_flop"] + parts["delay_bit"]
         skid = 2 * pols * graph.output_bits * spec.lanes
         stages["control"] += Counter(flip_flop=skid, enable=skid, multiplexer=skid // 4)
     stages["store"] = _store(spec, graph)
@@ -117,6 +119,13 @@ def _control(flip_flops: int) -> Parts:
     return Counter(flip_flop=flip_flops, control=flip_flops)
 
 
+def _timeline(graph: Graph, registers: int) -> Parts:
+    """`valid` and `overflow` beside the data, and a folded core's counters of the phase."""
+    exchanges = (stage for stage in graph.stages if isinstance(stage, Exchange))
+    latency = registers + sum(1 << bit for stage in exchanges for _, bit in stage.swaps)
+    return _control(2 * latency + len(graph.stages) * (graph.fold.bit_length() - 1))
+
+
 def _ram(bits: int, depth: int) -> Parts:
     """With its read register. An FPGA's LUT holds 32 words of a bit, or so."""
     return Counter(ram_bit=bits * depth, ram_column=bits * math.ceil(depth / 32), flip_flop=bits)
@@ -125,7 +134,10 @@ def _ram(bits: int, depth: int) -> Parts:
 def _delay(bits: int, steps: int, ram_depth: int, stalls: bool = False) -> Parts:
     if steps >= ram_depth:
         return _ram(bits, steps)
-    return Counter(flip_flop=bits * steps, enable=bits * steps * stalls)
+    parts = Counter(enable=bits * steps * stalls)
+    if steps == 1:
+        return parts + Counter(flip_flop=bits)
+    return parts + Counter(delay_bit=bits * steps, delay_column=bits)
 
 
 def _rom(columns: int, rows: int) -> Parts:
@@ -148,9 +160,7 @@ def _coefficient_rom(columns: int, rows: int) -> Parts:
 
 def _store(spec: Spec, graph: Graph) -> Parts:
     words = graph.fft_lanes * graph.taps_per_bin
-    bits = words * 2 * graph.coefficient_bits
-    if graph.tap_stage:
-        bits += words * (word_bits(graph) - 2 * graph.coefficient_bits)
+    bits = words * word_bits(graph)
     if spec.core.coefficients != "programmable":
         return _coefficient_rom(bits, graph.fold * spec.banks)
     if graph.fold == 1:

@@ -2,12 +2,21 @@
 
 from collections import Counter
 from functools import lru_cache
+from typing import NamedTuple
 
 from .graph import Clip, Kernel, Product, Sum, Turn, sources
 from .schedule import crossing_bits, depths
 
 _DSP_PORT_BITS = (27, 18)
-_Operand = tuple[int, int, bool]  # its lowest column, the column above its sign, and if negated
+
+
+class _Total(NamedTuple):
+    """A sum as it is built: one adder, or one carry-save tree."""
+
+    operands: list[tuple[int, int, bool]]  # first column, column past the sign, and if negated
+    offset: int
+    drop: int
+    width: int
 
 
 @lru_cache(maxsize=16384)
@@ -20,22 +29,30 @@ def kernel_parts(kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> Count
     slots = [sum(cut < depth for cut in cuts) for depth in depths(kernel)]
     uses = Counter([source for op in ops for source in sources(op)] + list(kernel.outputs))
     parts: Counter[str] = Counter(flip_flop=sum(crossing_bits(kernel, cut) for cut in cuts))
-    sums: dict[int, tuple[list[_Operand], int]] = {}
+    sums: dict[int, _Total] = {}
     for node, op in enumerate(ops):
         if isinstance(op, Sum):
-            operands, offset = [], op.offset
+            joined, finer = {}, 0
+            for source, shift, _ in op.terms:
+                if (
+                    compress
+                    and source in sums
+                    and (uses[source], slots[source]) == (1, slots[node])
+                ):
+                    # a + floor(b / 2) is floor((2a + b) / 2), but two floors cannot become one.
+                    drop = sums[source].drop
+                    if shift == 0 and not finer if drop else shift >= 0:
+                        joined[source], finer = sums.pop(source), finer + drop
+            operands, offset = [], op.offset << finer
             for source, shift, negate in op.terms:
-                inner = ops[source]
-                joins = (
-                    compress and shift >= 0 and (uses[source], slots[source]) == (1, slots[node])
-                )
-                if joins and isinstance(inner, Sum) and not inner.drop:
-                    more, constant = sums.pop(source)
-                    operands += [(a + shift, b + shift, minus != negate) for a, b, minus in more]
-                    offset += (-constant if negate else constant) << shift
+                if inner := joined.get(source):
+                    up = shift + finer - inner.drop
+                    operands += [(a + up, b + up, n != negate) for a, b, n in inner.operands]
+                    offset += (-inner.offset if negate else inner.offset) << up
                 else:
-                    operands.append((max(shift, 0), max(inner.width + shift, 1), negate))
-            sums[node] = operands, offset
+                    top = max(ops[source].width + shift, 1)
+                    operands.append((max(shift, 0) + finer, top + finer, negate))
+            sums[node] = _Total(operands, offset, op.drop + finer, op.width)
         elif isinstance(op, Turn):
             parts["turn"] += op.width
         elif isinstance(op, Product):
@@ -45,15 +62,14 @@ def kernel_parts(kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> Count
         elif isinstance(op, Clip):
             parts["watched"] += ops[op.source].width - op.width + 1
             parts["saturated"] += 0 if op.wrap else op.width - 1
-    for node, (operands, offset) in sums.items():
-        op = ops[node]
-        assert isinstance(op, Sum)
-        _count_sum(parts, op, operands, offset)
+    for total in sums.values():
+        _count_sum(parts, total)
     return parts
 
 
-def _count_sum(parts: Counter[str], op: Sum, operands: list[_Operand], offset: int) -> None:
-    top = op.width + op.drop
+def _count_sum(parts: Counter[str], total: _Total) -> None:
+    operands, offset, drop, width = total
+    top = width + drop
     negated = sum(minus for _, _, minus in operands)
     if len(operands) == 1:
         parts["increment"] += top if offset + negated else 0
@@ -65,8 +81,8 @@ def _count_sum(parts: Counter[str], op: Sum, operands: list[_Operand], offset: i
         parts["tree"] += bits
         return
     carry_in = offset + sum(minus << low for low, _, minus in operands)
-    parts["adder"] += max(top - max(start, op.drop), 0)
-    parts["carry"] += max(op.drop - start, 0)
+    parts["adder"] += max(top - max(start, drop), 0)
+    parts["carry"] += max(drop - start, 0)
     parts["subtractor"] += max(top - start, 0) * (negated > 0)
     if offset:
         parts["constant"] += max(top - start, 0)
