@@ -8,6 +8,7 @@ import argparse
 import hashlib
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
@@ -24,7 +25,9 @@ from cdc_model.penalty import measure_penalty
 from cdc_model.spec import Spec
 from cdc_model.spec_io import load_spec, override
 from cdc_synth.asic import reference_flow
-from cdc_synth.library import load_library
+from cdc_synth.library import LIBRARY_FILE, load_library
+from cdc_synth.modules import UNIT, read_verilog
+from cdc_synth.tools import run_yosys, scratch_folder
 from cdcgen.cli.common import show_progress
 from cdcgen.project import Project, open_project
 from cdcgen.synthesis import synth
@@ -163,6 +166,27 @@ def reach(specs: list[Spec], args: argparse.Namespace) -> None:
         plot(measured).savefig(partial, dpi=100)
 
 
+def one_piece(specs: list[Spec], args: argparse.Namespace) -> None:
+    """The area from mapping each module alone, against one Yosys run over the whole file."""
+    library, rows = load_library(), []
+    flow = reference_flow(library)
+    for spec in specs:
+        project = open_project(spec)
+        units = synth(project, area_only=True, jobs=args.jobs).area.units
+        with scratch_folder() as folder:
+            (folder / LIBRARY_FILE).write_bytes(library.text)
+            (folder / "core.v").write_text(read_verilog(project.build))
+            commands = [command.replace(UNIT, spec.core.name) for command in flow.commands]
+            commands = ["read_verilog core.v", *commands, f"stat -liberty {LIBRARY_FILE}"]
+            whole = float(
+                re.findall(r"area for top module.*: (.+)", run_yosys(commands, folder))[0]
+            )
+        figures = {"By module (GE)": units, "In one piece (GE)": whole}
+        row = {name: f"{area / library.nand2_area:,.0f}" for name, area in figures.items()}
+        rows.append({"Core": label(spec)} | row | {"Difference": f"{units / whole - 1:+.2%}"})
+    print(markdown(rows))
+
+
 def shape(spec: Spec) -> tuple[int, int, int]:
     return spec.filter.fft_size, spec.filter.step, spec.fft_lanes
 
@@ -212,17 +236,20 @@ def main(argv: Sequence[str] | None = None) -> None:
     common.add_argument("specs", nargs="*", type=Path, help="spec files in place of the usual ones")
     common.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
     common.add_argument("--jobs", type=int, help="Yosys processes; by default one for each core")
+    parser.set_defaults(sizes=PAPER_SIZES, more=())
     commands = parser.add_subparsers(required=True)
     table = commands.add_parser("cores", parents=[common], help="the paper's seven cores")
     table.add_argument("--area-only", action="store_true", help="leave out path and energy")
     table.add_argument("--time-textbook", action="store_true", help="its path and energy too")
-    table.set_defaults(command=cores, more=())
+    table.set_defaults(command=cores)
     curve = commands.add_parser("reach", parents=[common], help="area against reach, with a plot")
     curve.add_argument("--output", "-o", type=Path, default=ROOT / "docs/img/area-reach.png")
     curve.set_defaults(command=reach, more=LONG_REACH)
+    check = commands.add_parser("one-piece", parents=[common], help="against one run of Yosys")
+    check.set_defaults(command=one_piece, sizes=(256,))
     args = parser.parse_args(argv)
     try:
-        usual = [ROOT / f"examples/n{size}.toml" for size in PAPER_SIZES]
+        usual = [ROOT / f"examples/n{size}.toml" for size in args.sizes]
         specs = [load_spec(path) for path in args.specs or usual]
         specs += [] if args.specs else [load_spec(None, changes) for changes in args.more]
         changes = ["core.coefficients=programmable", *args.set]

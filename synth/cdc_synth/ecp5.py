@@ -56,6 +56,11 @@ class Ecp5Report:
 
 def check_fit(graph: Graph, polarizations: int, device: str) -> None:
     """Refuse a datapath that plainly cannot fit, before any Verilog is made."""
+    _refuse_excess(least_resources(graph, polarizations), device, "at least ")
+
+
+def least_resources(graph: Graph, polarizations: int) -> Ecp5Resources:
+    """A low estimate, from the arithmetic alone."""
     ops = [op for stage in graph.computes for kernel, _ in stage.instances for op in kernel.ops]
     # A bit of an adder, a multiplexer or a saturation takes about a LUT. The discount leaves any
     # doubtful case to synthesis. Yosys builds the narrowest products from LUTs.
@@ -63,8 +68,7 @@ def check_fit(graph: Graph, polarizations: int, device: str) -> None:
     bits = sum(op.width for op in ops if not isinstance(op, Input | Product))
     luts = int(_DISCOUNT * (bits - sum(op.width for op in wiring)))
     products = sum(isinstance(op, Product) and op.width > 8 for op in ops)
-    least = Ecp5Resources(polarizations * luts, 0, polarizations * products, 0)
-    _refuse_excess(least, device, "at least ")
+    return Ecp5Resources(polarizations * luts, 0, polarizations * products, 0)
 
 
 def place_and_route(build: Build, device: str, progress: Progress) -> tuple[Ecp5Report, str]:

@@ -52,7 +52,9 @@ def energy_of(netlist: Netlist, activity: Activity, samples_per_clock: int) -> E
                 _per_transition(library, group, loads[nets], slews[nets])
                 for group in cell.inputs[pin].all("internal_power")
             ]
-            each = swing * _capacitance(library, cell.inputs[pin]) + np.mean(inside or [0], axis=0)
+            each = swing * _capacitance(library, cell.inputs[pin]) + np.mean(
+                inside or [0 * total], axis=0
+            )
             total += toggles[nets] * each
             clock += (toggles[nets] * each)[nets == netlist.ports[CLOCK]].sum()
         for pin, nets in gates.outputs.items():
@@ -95,7 +97,7 @@ def _slews(netlist: Netlist, loads: np.ndarray) -> np.ndarray:
                     for cause in _related(arc, gates.inputs)
                     for table in (*arc.all("rise_transition"), *arc.all("fall_transition"))
                 ]
-                slews[nets] = np.mean(times or [0], axis=0) * ~netlist.ideal[nets]
+                slews[nets] = np.mean(times or [0.0 * nets], axis=0) * ~netlist.ideal[nets]
     return slews
 
 

@@ -81,7 +81,7 @@ def _in_order(steps: list[_Step], size: int) -> list[_Step]:
     known = np.ones(size, bool)
     for step in steps:
         known[step.outputs] = False
-    ordered = []
+    ordered: list[_Step] = []
     while steps:
         waiting, before = [], len(ordered)
         for step in steps:

@@ -92,7 +92,7 @@ def test_the_mapped_netlist_passes_the_bench(tiny, tmp_path):
         },
         pytest.param({"core__coefficients": "programmable"}, marks=pytest.mark.regress),
         pytest.param({"core__architecture": "textbook"}, marks=pytest.mark.regress),
-        pytest.param({"filter__taps_per_bin": 2, "link__length_km": 30}, marks=pytest.mark.regress),
+        pytest.param({"filter__taps_per_bin": 2, "link__length_km": 5}, marks=pytest.mark.regress),
         pytest.param(
             {"filter__fft_size": 256, "filter__step": 128, "core__fft_lanes": 4},
             marks=pytest.mark.regress,

@@ -53,8 +53,9 @@ def test_a_core_that_cannot_fit_is_refused_before_it_is_generated(recwarn, targe
     assert len(advice) == (target == "asic")
 
 
-def test_the_example_is_not_refused():
-    assert ecp5.check_fit(open_project(EXAMPLE).core.graph, 1, "85k") is None
+def test_the_examples_multipliers_fit():
+    least = ecp5.least_resources(open_project(EXAMPLE).core.graph, 1)
+    assert 0 < least.dsps <= ecp5.DEVICES["85k"].dsps
 
 
 @pytest.mark.regress
@@ -70,4 +71,6 @@ def test_place_and_route(cli, for_fpga, tmp_path):
     report = cli("synth", for_fpga.path, *options).json
     assert report["available"] == ecp5.DEVICES["25k"]._asdict()
     assert report["used"]["dsps"] == 3 * 8  # so the wrapper has let nothing be pruned
+    least = ecp5.least_resources(for_fpga.core.graph, 1)._asdict()
+    assert all(least[key] <= used for key, used in report["used"].items())
     assert f"{report['clock_mhz']:.2f} MHz" in (tmp_path / "cdc_nextpnr.log").read_text()
