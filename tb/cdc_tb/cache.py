@@ -19,14 +19,18 @@ from cdc_model.files import cache_dir
 Command = Sequence[str | Path]
 
 
+def read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise CdcError(f"cannot read {path}: {error.strerror}") from None
+
+
 def cached(kind: str, key: Iterable[object], make: Callable[[Path], None]) -> Path:
     """The folder that `make` fills, once for each `key`, where a path stands for its content."""
     digest = hashlib.sha256()
     for part in key:
-        try:
-            content = part.read_bytes() if isinstance(part, Path) else repr(part).encode()
-        except OSError as error:
-            raise CdcError(f"cannot read {part}: {error.strerror}") from None
+        content = read(part) if isinstance(part, Path) else repr(part).encode()
         digest.update(hashlib.sha256(content).digest())
     folder = cache_dir("simulators") / f"{kind}-{digest.hexdigest()[:24]}"
     if folder.is_dir():
@@ -58,8 +62,8 @@ def run_tools(
     try:
         while waiting or running:
             while waiting and len(running) < _cores():
-                log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
-                running.append((start(waiting.pop(0), folder, environment, log.fileno()), log))
+                new = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
+                running.append((start(waiting.pop(0), folder, environment, new.fileno()), new))
             with suppress(subprocess.TimeoutExpired):
                 running[0][0].wait(0.05)
             for process, log in [job for job in running if job[0].poll() is not None]:

@@ -1,14 +1,16 @@
 """Compiling a core for Icarus Verilog."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from cdc_model.progress import Progress
 
-from .cache import Command, cached, run_tools
+from .cache import Command, cached, read, run_tools
 from .ports import Interface, words
 from .tools import Icarus
 
+_IMAGE = "core.vvp"
 # Names with a $ cannot be a core's.
 _HARNESS = """\
 module cdcgen$harness;
@@ -60,7 +62,8 @@ def compile_for_pins(
         unknown=", ".join(f"^{part} === 1'bx" for part in reversed(outputs.values())),
         connections=", ".join(f".{name}({part})" for name, part in (inputs | outputs).items()),
     )
-    return _compile(tool, sources, ["cdcgen$harness"], harness, (), progress)
+    make = partial(_compile, tool, sources, ["cdcgen$harness"], harness, (), progress)
+    return cached("icarus", [tool, harness, *sources], make) / _IMAGE
 
 
 def compile_for_cocotb(
@@ -69,11 +72,20 @@ def compile_for_cocotb(
     sources: Sequence[Path],
     flags: Sequence[str],
     waves: bool,
+    scratch: Path,
     progress: Progress,
 ) -> Path:
-    """The bare core. With `waves` it writes waves.vcd in its working directory."""
+    """The bare core. With `waves` it writes waves.vcd in its working directory.
+
+    Flags and includes can bring in files that the cache would not see change, so those builds go
+    into the folder `scratch`.
+    """
     tops, extra = ([top, "cdcgen$waves"], _WAVES.format(top=top)) if waves else ([top], "")
-    return _compile(tool, sources, tops, extra, flags, progress)
+    make = partial(_compile, tool, sources, tops, extra, flags, progress)
+    if flags or any(b"`include" in read(source) for source in sources):
+        make(scratch)
+        return scratch / _IMAGE
+    return cached("icarus", [tool, tops, extra, *sources], make) / _IMAGE
 
 
 def _compile(
@@ -83,16 +95,14 @@ def _compile(
     extra: str,
     flags: Sequence[str],
     progress: Progress,
-) -> Path:
-    def make(folder: Path) -> None:
-        progress("Compiling for Icarus", 0, None)
-        (folder / "extra.v").write_text(f"`timescale 1ns/1ps\n{extra}")
-        roots = [option for top in tops for option in ("-s", top)]
-        files = ["extra.v", *(source.absolute() for source in sources)]
-        command: Command = [tool.compiler, "-g2012", "-o", "core.vvp", *roots, *flags, *files]
-        run_tools("Icarus cannot compile the Verilog", [command], folder)
-
-    return cached("icarus", [tool, tops, extra, tuple(flags), *sources], make) / "core.vvp"
+    folder: Path,
+) -> None:
+    progress("Compiling for Icarus", 0, None)
+    (folder / "extra.v").write_text(f"`timescale 1ns/1ps\n{extra}")
+    roots = [option for top in tops for option in ("-s", top)]
+    files = [folder / "extra.v", *(source.absolute() for source in sources)]
+    command: Command = [tool.compiler, "-g2012", "-o", folder / _IMAGE, *roots, *flags, *files]
+    run_tools("Icarus cannot compile the Verilog", [command], Path())
 
 
 def _slices(vector: str, widths: dict[str, int]) -> tuple[dict[str, str], int]:

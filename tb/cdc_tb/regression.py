@@ -81,18 +81,23 @@ def run_regression(
     files = [Path(source) for source in sources] or build.verilog
 
     with ExitStack() as stack:
-        scratch = stack.enter_context(whole_file(waves)) if waves else None
-        command = _compile(tool, interface, files, icarus_flags, bool(waves), progress)
-        results = _run(command, plan, scratch, progress)
-    report = Verification(tool.label, seed, length, results, waves=Path(waves) if waves else None)
-    if report.passed:
-        return report
+        dump = stack.enter_context(whole_file(waves)) if waves else None
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cdcgen-")))
+        command = _compile(tool, interface, files, icarus_flags, bool(waves), scratch, progress)
+        results = _run(command, plan, dump, progress)
+        report = Verification(
+            tool.label, seed, length, results, None, Path(waves) if waves else None
+        )
+        if report.passed:
+            return report
+        # A failure may need the state that earlier scenarios left, so it is tried alone.
+        failed = next(result.name for result in results if not result.passed)
+        alone = failed == names[0] or SCENARIOS[failed].power_up is not None
+        if not alone:
+            alone = not _run(command, replace(plan, scenarios=(failed,)), None, silent)[0].passed
 
-    # A failure may need the state that earlier scenarios left, so try it alone before saying so.
-    failed = next(result.name for result in results if not result.passed)
-    alone = failed == names[0] or SCENARIOS[failed].power_up is not None
-    alone = alone or not _run(command, replace(plan, scenarios=(failed,)), None, silent)[0].passed
-    words = ["cdcgen", "verify", os.path.join(".", build.path), "--sim", name_of(tool)]
+    where = os.fspath(build.path)
+    words = ["cdcgen", "verify", f"./{where}" if where[0] == "-" else where, "--sim", name_of(tool)]
     words += ["--seed", str(seed), *(["--blocks", str(blocks)] if blocks else [])]
     for name in [failed] if alone else names[: names.index(failed) + 1]:
         words += ["--scenario", name]
@@ -155,6 +160,7 @@ def _compile(
     files: Sequence[Path],
     icarus_flags: Sequence[str],
     waves: bool,
+    scratch: Path,
     progress: Progress,
 ) -> Callable[[verilator.PowerUp, int], Command]:
     """What gives the simulator's command line, from a power-up state and a seed."""
@@ -164,7 +170,9 @@ def _compile(
         return lambda state, seed: [program, "+cocotb", *verilator.power_up(state, seed), *tracing]
     from cocotb_tools import config
 
-    image = icarus.compile_for_cocotb(tool, interface.top, files, icarus_flags, waves, progress)
+    image = icarus.compile_for_cocotb(
+        tool, interface.top, files, icarus_flags, waves, scratch, progress
+    )
     return lambda *_: [tool.runtime, "-n", "-m", config.lib_entry("vpi", "icarus"), image]
 
 

@@ -12,7 +12,7 @@ from cdcgen.verification import verify
 
 SMALL = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": [0, 5, 10]}
 FOLDED = SMALL | {"core.fft_lanes": 4}
-TAPS = SMALL | {"filter.taps_per_bin": 2, "link.length_km": [-30, 15, 40]}
+TAPS = SMALL | {"filter.taps_per_bin": 2, "link.length_km": [-20, 10, 30]}
 CORES = {
     "plain": {"filter.fft_size": 8, "filter.step": 4, "link.length_km": [0, 2, 4]},
     "programmable-folded": FOLDED

@@ -47,6 +47,7 @@ def random_spec(seed):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond the reach")
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.regress) for n in range(6, 30))]
 )

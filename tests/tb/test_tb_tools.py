@@ -131,6 +131,16 @@ def test_replacement_files_and_flags_are_simulated_and_the_build_is_untouched(
     }
 
 
+def test_a_change_in_an_included_file_is_seen(small, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    build = small("plain")
+    (tmp_path / "top.v").write_text('`include "core.vh"\n')
+    for text, status in ((build.verilog[0].read_text(), 0), ("This is not Verilog.", 2)):
+        (tmp_path / "core.vh").write_text(text)
+        outcome = cli("verify", build.path, "--verilog", "top.v", "--scenario", "power_up")
+        assert outcome.status == status
+
+
 def test_a_core_is_compiled_once_for_each_content(edited, tmp_path, monkeypatch):
     monkeypatch.setenv("CDCGEN_CACHE", str(tmp_path / "my cache"))
     build, tasks = edited("plain"), []
@@ -153,6 +163,8 @@ def test_the_engine_refuses_bad_codes(small, codes, cause):
     with RtlStream(small("plain"), simulator="icarus") as rtl:
         with pytest.raises(cdcgen.CdcError, match=cause):
             rtl.process(codes)
+    with pytest.raises(cdcgen.CdcError, match="has ended"):
+        rtl.process(np.zeros((4, 1, 2), int))
 
 
 def test_the_engine_refuses_a_bank_that_is_not_there(small):
