@@ -14,7 +14,7 @@ from .mapping import MappedCore, MappedModule
 from .stages import stage_of
 
 CLOCK = "clk"
-IDEAL_FANOUT = 64
+IDEAL_FANOUT = 32
 """A net that drives more pins than this is taken to have an ideal buffer tree, as the clock has."""
 
 
