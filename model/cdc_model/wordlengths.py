@@ -34,7 +34,7 @@ _TWIDDLE_BIT = 28.0  # for each wire of a stage that rotates
 # nothing beyond about half a bit from the balance.
 _TWIDDLE_GAIN, _TWIDDLE_REACH = 2.5, 0.5
 # The textbook core's growth for one more bit of data, twiddle and coefficient, in per cent.
-_TEXTBOOK_GROWTH = (9, 5, 4)
+_TEXTBOOK_GROWTH = (10, 5, 4)
 
 Words = dict[str, Any]
 
@@ -81,7 +81,7 @@ def _complete(spec: Spec, words: Words) -> Spec:
 
     def headroom(bits: float) -> float:
         # Clipping should stay below rounding as words grow. A wrap does far more harm.
-        return round(max(4.0, 1 + 0.3 * bits) + (2.5 if given.overflow == "wrap" else 0), 2)
+        return round(max(3.8, 0.8 + 0.3 * bits) + (2.7 if given.overflow == "wrap" else 0), 2)
 
     settings: Words = {
         "guard": given.guard or 0,
@@ -99,13 +99,14 @@ def _complete(spec: Spec, words: Words) -> Spec:
 def _search(spec_json: str) -> tuple[Words, bool]:
     """The wordlengths, and whether they meet the penalty."""
     spec = Spec.model_validate_json(spec_json)
-    trials = Trials(spec, _PLANNED_DB)
+    textbook = spec.core.architecture == "textbook"
+    # A margin could cost the baseline a whole bit, and flatter every comparison with it.
+    trials = Trials(spec, PENALTY_DB if textbook else _PLANNED_DB)
 
     def run(words: Words) -> Trial:
         return trials.run(_complete(spec, words))
 
     data = round(math.log(len(stage_names(spec)) / trials.allowed.min(), 4) + 2.4)
-    textbook = spec.core.architecture == "textbook"
     twiddle = data - (1 if textbook else 1.25)
     first = run({"data": data, "twiddle": twiddle, "coefficient": min(data - 2, 12)})
     goal = 1.0 if first.floor < 0.9 else first.floor + 0.5
