@@ -26,6 +26,7 @@ _HOMES = {
     "coefficients": "cdcgen.table_export",
     "verify": "cdcgen.verification",
     "synth": "cdcgen.synthesis",
+    "explore": "cdcgen.exploration",
 }
 __all__ = list(_HOMES)
 

@@ -28,6 +28,8 @@ _START_SECONDS = 3.0
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+# loky takes growth of 300 MB for a leak, and would restart a worker and lose its cached signals.
+_KEEP_WORKERS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
 
 
 class Workers:
@@ -86,7 +88,10 @@ class Workers:
 
         if self._pool is None:
             self._pool = ProcessPoolExecutor(
-                self._jobs, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                self._jobs,
+                initializer=_follow_parent,
+                initargs=(os.getpid(),),
+                env=_ONE_THREAD | _KEEP_WORKERS,
             )
         futures: dict[Future[Result], int] = {}
         try:
