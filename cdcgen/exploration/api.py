@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cdc_model.budget import warn_beyond_reach
 from cdc_model.cost import LUTS_PER_DSP
+from cdc_model.datapath import check_stage_names
 from cdc_model.errors import CdcError
 from cdc_model.progress import Progress, silent
 from cdc_model.sizes import check_buildable
@@ -67,6 +68,7 @@ def explore(
         raise CdcError("--keep and --vary are for a search, not for --sweep or --no-search")
     check_trial(spec, symbols, seed)
     check_buildable(spec)
+    check_stage_names(spec)
     values = None if sweep is None else parse_sweep(sweep)
     specs = None if values is None else sweep_specs(spec, values)
     stored = project.core if project.stored and values == {} else None

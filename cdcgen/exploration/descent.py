@@ -15,10 +15,12 @@ from typing import Any, NamedTuple
 from cdc_model.spec import Spec
 
 from .lab import Lab, Prediction
-from .results import Point
+from .results import MARGIN, Point
 from .space import Settings, Space
 
-ROUNDS = 8
+ELASTICITY = 0.13
+"""Area falls about as this power of the penalty."""
+_EFFORT, _LEAST_EFFORT, _MOST_ROUNDS = 5, 80, 24  # in rounds' worth of moves, predictions, rounds
 _BATCH = 4  # measurements at a time
 _MOVE_COUNTS = (2, 3, 5, math.inf)  # a blend of few moves is more nearly their sum
 _AIMS = (0.92, 0.97, 1.0, 1.03)
@@ -26,7 +28,7 @@ _FRONT_SIZE = 120
 # A core with room to spare is worth this share of its area for each e-fold of penalty. The true
 # slope is steeper, but a move may not exist to cash it in.
 _SLOPE = 0.05
-_DOUBT = 1.12  # how far a corrected prediction may overstate the penalty
+_DOUBT = 1.12  # how far a prediction, corrected or not, may overstate the penalty
 
 
 @dataclass(frozen=True)
@@ -52,28 +54,35 @@ class Descent:
     def __init__(self, lab: Lab, space: Space) -> None:
         self._lab, self.space = lab, space
         self._seen: dict[str, Candidate] = {}
+        self._visited: set[str] = set()
         self._centre: Candidate | None = None
         self._corrections: dict[tuple[Any, ...], float] = {}
 
     @property
-    def tasks_per_round(self) -> int:
-        """At most, for showing progress."""
-        moves = sum(len(axis.steps) for axis in self.space.axes)
-        return moves + len(_MOVE_COUNTS) * len(_AIMS) + _BATCH
+    def effort(self) -> int:
+        """The predictions that a thorough search makes."""
+        return max(_LEAST_EFFORT, _EFFORT * sum(len(axis.steps) for axis in self.space.axes))
 
-    def run(self, start: Settings, budget_db: float) -> Point | None:
-        """The cheapest point found that meets the budget."""
-        (centre,) = self._predict([start])
-        self._measure([centre], budget_db)
-        visited = set()
-        while centre.key not in visited and len(visited) < ROUNDS:
-            visited.add(centre.key)
+    def run(self, start: Settings, budget_db: float, thorough: bool = True) -> Point | None:
+        """The cheapest point found that meets the budget. A second run goes on from the first.
+
+        A thorough one does not stop at a local optimum, but tries the moves of its rivals too.
+        """
+        self._measure(self._predict([start]), budget_db)
+        effort = self.effort * thorough
+        for _ in range(_MOST_ROUNDS):
+            centre = self._settle(budget_db)
+            if centre.key in self._visited:
+                rivals = [c for c in self._seen.values() if c.key not in self._visited]
+                if len(self._seen) >= effort or not rivals:
+                    break
+                centre = min(rivals, key=lambda c: self._promise(c, budget_db))
+            elif len(self._seen) >= 1.3 * self.effort:
+                break
+            self._visited.add(centre.key)
             self._centre = centre
             self._blend([aim * budget_db for aim in _AIMS])
-            centre = self._settle(budget_db)
-            if centre.key in visited:
-                self._doubt(budget_db)
-                centre = self._settle(budget_db)
+        self._centre = self._settle(budget_db)
         return self.refine(budget_db)
 
     def refine(self, budget_db: float) -> Point | None:
@@ -132,6 +141,13 @@ class Descent:
         used = min(max(expected / budget_db, 0.5), 1)
         return -math.inf, candidate.prediction.cost * used**_SLOPE
 
+    def _promise(self, candidate: Candidate, budget_db: float) -> float:
+        """What the candidate should cost once it is tuned to the budget."""
+        return (
+            candidate.prediction.cost
+            * max(self._expected(candidate) / budget_db, 0.5) ** ELASTICITY
+        )
+
     def _settle(self, budget_db: float) -> Candidate:
         """Measure the best candidates until the best of all is a measured one."""
         for _ in range(4):
@@ -144,14 +160,15 @@ class Descent:
 
     def _doubt(self, budget_db: float) -> None:
         """Measure the cheaper cores that are predicted to miss only narrowly."""
-        for _ in range(2):
+        for _ in range(3):
             best = self._cheapest(budget_db)
+            luck_db = MARGIN * best.standard_error_db if best else 0
             cheaper = [
                 c
                 for c in self._seen.values()
                 if c.key not in self._lab.points
                 and c.prediction.cost < (0.998 * best.cost if best else math.inf)
-                and self._expected(c) <= _DOUBT * budget_db
+                and min(self._expected(c), c.prediction.penalty_db) <= _DOUBT * budget_db + luck_db
             ]
             hopes = [_Blend(c.prediction.cost, self._expected(c), ((c.key, c),)) for c in cheaper]
             likeliest = _front(hopes)[::-1][:_BATCH]

@@ -13,7 +13,7 @@ import numpy as np
 
 import cdc_model
 from cdc_model.allocation import rare_collections
-from cdc_model.budget import operating_density, penalty_db
+from cdc_model.budget import operating_density
 from cdc_model.cost import stage_costs, total_cost
 from cdc_model.datapath import build_graph
 from cdc_model.errors import CdcError, CdcWarning
@@ -21,13 +21,14 @@ from cdc_model.fixed import FixedCore
 from cdc_model.generator import BUS_BITS, build_core
 from cdc_model.graph import Compute
 from cdc_model.graph_io import graph_signature
-from cdc_model.noise import noise_budget, white_equivalent
 from cdc_model.penalty import core_period, measure_penalty, operating_point
 from cdc_model.slicer import Estimate
 from cdc_model.spec import Spec, Wordlengths
 from cdc_model.tables import word_bits
 from cdc_model.wordlengths import resolve_wordlengths
 from cdc_model.workload import Workload, workload_of
+
+from .prediction import link_noise, predicted_penalties_db, predicted_sqnr_db
 
 CONSTELLATION_EXTENT = 1.5
 _CONSTELLATION_BINS = 90
@@ -64,7 +65,8 @@ class Task:
 def source_digest() -> str:
     """Names the code that makes results, so that a changed generator reuses none."""
     digest = hashlib.sha256()
-    for path in (*sorted(Path(cdc_model.__file__).parent.glob("*.py")), Path(__file__)):
+    ours = Path(__file__), Path(__file__).with_name("prediction.py")
+    for path in (*sorted(Path(cdc_model.__file__).parent.glob("*.py")), *ours):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
@@ -121,20 +123,15 @@ def predict(task: Task) -> dict[str, Any]:
     """The cost and the worst penalty, read from the graph."""
     spec = task.spec
     graph = task.stored.graph if task.stored else build_graph(spec, workload(spec))
-    budget = noise_budget(graph)
-    noise = white_equivalent(budget, float(spec.link.samples_per_symbol))
-    front_ends = {d: front_end_db(spec, task.reference, d) for d in task.dispersions_ps_nm}
-    # The dispersions come hardest first, an order that only another front end can upset.
-    worst = dict.fromkeys((task.dispersions_ps_nm[0], max(front_ends, key=front_ends.__getitem__)))
-    penalty, front_end = max(
-        (penalty_db(spec, d, noise) + front_ends[d], front_ends[d]) for d in worst
-    )
+    front_ends = [front_end_db(spec, task.reference, d) for d in task.dispersions_ps_nm]
+    penalties = predicted_penalties_db(spec, graph, task.dispersions_ps_nm)
+    penalty, front_end = max((p + f, f) for p, f in zip(penalties, front_ends, strict=True))
     buildable = spec.core.coefficients != "programmable" or word_bits(graph) <= BUS_BITS
     return {
         "resources": asdict(total_cost(stage_costs(spec, graph).values())),
         "penalty_db": penalty if buildable else math.inf,
         "front_end_db": front_end,
-        "sqnr_db": -10 * math.log10(sum(stage.total for stage in budget)),
+        "sqnr_db": predicted_sqnr_db(spec.link, graph),
     }
 
 
@@ -196,7 +193,7 @@ def probe(task: Task) -> dict[str, Any]:
 
 def _stages(core: FixedCore, saturated_blocks: list[float]) -> list[dict[str, Any]]:
     graph = core.graph
-    costs = stage_costs(core.spec, graph)
+    costs, budget = stage_costs(core.spec, graph), link_noise(core.spec.link, graph)
     after = zip(graph.stages, graph.widths[1:], strict=True)
     widths = [bits for stage, bits in after if isinstance(stage, Compute)]
     return [
@@ -211,7 +208,7 @@ def _stages(core: FixedCore, saturated_blocks: list[float]) -> list[dict[str, An
             "constants": float(noise.constants),
             "saturated_blocks": share,
         }
-        for noise, bits, share in zip(noise_budget(graph), widths, saturated_blocks, strict=True)
+        for noise, bits, share in zip(budget, widths, saturated_blocks, strict=True)
     ]
 
 

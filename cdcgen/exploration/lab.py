@@ -111,7 +111,7 @@ class Lab:
 
     def predict(self, specs: Sequence[Spec]) -> list[Prediction]:
         tasks = [
-            self.task(evaluation.predict, spec, dispersions_ps_nm=self.served(spec))
+            self.task(evaluation.predict, spec, dispersions_ps_nm=self.served(spec)[:WATCHED_BANKS])
             for spec in specs
         ]
         predictions = []

@@ -104,7 +104,9 @@ def levels(noise: NoiseBudget, budget_db: float) -> Figure:
     axes.axhline(budget_db, color="0.2", linestyle="--", linewidth=1, label="budget")
     _logarithmic(axes, "y")
     axes.set(xlabel="Input level (dB from the best)", ylabel="Penalty (dB)")
-    axes.legend(frameon=False, loc="upper center")
+    figure.legend(
+        frameon=False, ncols=4, loc="outside upper center", columnspacing=1, handlelength=1.5
+    )
     return figure
 
 

@@ -12,7 +12,7 @@ from cdc_model.spec import Overflow, Rounding, Spec
 from cdc_model.spec_io import override
 from cdc_model.wordlengths import PENALTY_DB, resolve_wordlengths
 
-from .descent import ROUNDS, Descent
+from .descent import ELASTICITY, Descent
 from .evaluation import front_end_db
 from .lab import Lab
 from .results import Point
@@ -33,7 +33,6 @@ from .space import (
 )
 
 ATTEMPTS = 6
-_ELASTICITY = 0.13  # area falls about as this power of the penalty
 _CLOSE = 1.02  # openings this near the best are searched too
 _OPENINGS, _SIZES = 3, 8
 _TRACED = (0.3, 0.45, 0.65, 0.8, 1.25, 1.6, 2.2, 3.0)  # of the budget
@@ -67,7 +66,7 @@ def search(lab: Lab, budget_db: float, keep: Collection[str], vary: Collection[s
     if min(richest.bound_db, baselines["default"].bound_db) > budget_db:
         return Found(None, baselines)
 
-    lab.phase("Searching uniform wordlengths", 80)
+    lab.phase("Searching uniform wordlengths", 130)
     start = _shifted(base, default, _bits_for(budget_db))
     uniform = _uniform(lab, base, start, budget_db)
     space = uniform_data_space(base)
@@ -79,15 +78,12 @@ def search(lab: Lab, budget_db: float, keep: Collection[str], vary: Collection[s
     lab.phase("Comparing rounding and overflow modes", 12 * len(spaces))
     openings = _openings(lab, spaces, default, budget_db)
     descents = [Descent(lab, opening.space) for opening in openings]
-    lab.phase(
-        "Searching stage by stage", sum(ROUNDS * d.tasks_per_round * 3 // 4 for d in descents)
-    )
-    ends = [
-        descent.run(opening.space.settings(opening.spec), budget_db)
-        for descent, opening in zip(descents, openings, strict=True)
-    ]
+    starts = [opening.space.settings(opening.spec) for opening in openings]
+    lab.phase("Searching stage by stage", descents[0].effort * (2 + len(descents)) // 2)
+    ends = [d.run(s, budget_db, thorough=False) for d, s in zip(descents, starts, strict=True)]
     costs = [end.cost if end else math.inf for end in ends]
-    descent = descents[costs.index(min(costs))]
+    descent = descents[leader := costs.index(min(costs))]
+    descent.run(starts[leader], budget_db)
     lab.phase("Tracing the front", 4 * len(_TRACED))
     descent.trace([share * budget_db for share in _TRACED])
     return Found(confirm(lab, budget_db, descent.refine), baselines)
@@ -234,7 +230,7 @@ def _openings(
     for (kind, opening), p in zip(tried, lab.predict([o.spec for _, o in tried]), strict=True):
         room_db = max(budget_db - p.front_end_db, 1e-9)
         used = max(p.penalty_db - p.front_end_db, 1e-9) / room_db
-        promise = p.cost * used**_ELASTICITY if math.isfinite(used) else math.inf
+        promise = p.cost * used**ELASTICITY if math.isfinite(used) else math.inf
         if kind not in best or promise < best[kind][0]:
             best[kind] = promise, opening
     lab.measure([opening.spec for promise, opening in best.values() if promise < math.inf][:12])

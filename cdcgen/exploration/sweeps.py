@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from cdc_model.datapath import check_stage_names
 from cdc_model.errors import CdcError
 from cdc_model.sizes import check_buildable
 from cdc_model.spec import Spec
@@ -68,4 +69,5 @@ def sweep_specs(spec: Spec, values: Mapping[str, list[Any]]) -> list[Spec]:
     ]
     for each in specs:
         check_buildable(each)
+        check_stage_names(each)
     return specs
