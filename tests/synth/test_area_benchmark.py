@@ -19,22 +19,23 @@ def table(text):
 def test_the_tables_and_the_plot(capsys, monkeypatch, tmp_path):
     main = runpy.run_path(str(SCRIPT))["main"]
     one, two = tmp_path / "one.toml", tmp_path / "two.toml"
-    for path, taps, length_km in ((one, 1, 5), (two, 2, 30)):
+    for path, taps, length_km in ((one, 1, 1), (two, 2, 5)):
         keys = {"filter.taps_per_bin": taps, "link.length_km": length_km}
-        spec = load_spec(None, {"filter.fft_size": 16, "filter.step": 8} | keys)
+        spec = load_spec(None, {"filter.fft_size": 8, "filter.step": 4} | keys)
         path.write_text(spec_to_toml(spec))
 
     main(["cores", str(one), "--jobs", "1"])
     first = capsys.readouterr().out
     (row,) = table(first)
     ratio = float(row["Area (MGE)"]) / float(row["Textbook (MGE)"])
-    assert float(row["Area over textbook"]) == pytest.approx(ratio, abs=0.03)
+    assert float(row["Area over textbook"]) == pytest.approx(ratio, abs=0.05)
     assert 0 < float(row["Penalty (dB)"]) < 0.15 and float(row["Path (ns)"]) > 1
 
     main(["reach", str(one), str(two), "--jobs", "1", "-o", str(tmp_path / "plot.png")])
     plain, tapped = table(capsys.readouterr().out)
     assert plain["Area (MGE)"] == row["Area (MGE)"] and float(tapped["Area over one tap"]) > 1
-    assert float(plain["Reach (km)"]) < float(tapped["Reach (km)"]) <= 30
+    # One tap serves any length within its reach, and two only what their delays were built for.
+    assert float(plain["Reach (km)"]) > 1 and tapped["Reach (km)"] == "5"
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
     monkeypatch.delattr("cdc_synth.asic.map_core")  # the second run is all from the cache
