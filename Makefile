@@ -24,7 +24,6 @@ need = @command -v $(1) >/dev/null || { \
 simulators:
 	$(call need,iverilog,iverilog)
 	$(call need,g++,g++)
-	$(call need,perl,perl)
 ifeq ($(shell uname -sm),Linux aarch64)
 	$(call need,verilator,verilator)
 endif

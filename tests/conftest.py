@@ -10,7 +10,9 @@ from cdcgen.cli import main
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """Keep the tests out of the user's cache, unless CDCGEN_CACHE names one to use."""
-    os.environ.setdefault("CDCGEN_CACHE", str(tmp_path_factory.mktemp("cache")))
+    root = tmp_path_factory.getbasetemp()
+    shared = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    os.environ.setdefault("CDCGEN_CACHE", str(shared / "cache"))
 
 
 @dataclass

@@ -167,8 +167,13 @@ def _nearest_digit(value: complex) -> Digit:
 
 
 def _refine(constant: Constant, value: complex, price: float) -> Constant:
-    """Append digits for as long as the error is worth more than an adder."""
-    while price < FINEST_PRICE and abs(constant.value / value - 1) ** 2 > price:
+    """Append digits for as long as the error is worth more than an adder.
+
+    At a price that the table serves, it has already made that trade, unless `value` lies in one of
+    its gaps. A twiddle's free gain avoids those, but a fixed gain cannot.
+    """
+    tolerated = price if price < FINEST_PRICE else 2.5 * price
+    while abs(constant.value / value - 1) ** 2 > tolerated:
         *first, last = constant.factors
         rest = (value - constant.value) / Constant(tuple(first)).value
         constant = Constant((*first, (*last, _nearest_digit(complex(rest)))))

@@ -8,6 +8,7 @@ from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 
 import cdcgen
 from cdc_model.arithmetic import Builder
+from cdc_model.constants import nearest, price_of
 from cdc_model.fixed import FixedCore
 from cdc_model.graph import Clip, Compute, Graph, Instance, Product, Sum, Turn
 from cdc_model.kernels import Port, Style, Word, constant_kernel, multiplier_kernel
@@ -81,6 +82,13 @@ def test_multipliers_give_the_complex_product(multiplier):
         if multiplier == "digits":
             x, h = x + (0.5 + 0.5j), (h + 0.5 + 0.5j) * (1 - 1j)
         np.testing.assert_array_equal(execute(kernel, codes, 4, (c, d))[0] @ [1, 1j], 2 * x * h)
+
+
+@pytest.mark.parametrize("bits", [6, 8, 9, 10, 12])
+def test_a_constant_has_the_accuracy_asked_for_at_any_angle(bits):
+    values = 1.2 * np.exp(1j * np.linspace(0, np.pi / 2, 200))
+    errors = np.array([abs(nearest(v, price_of(bits)).value / v - 1) ** 2 for v in values])
+    assert errors.max() <= 2.5 * price_of(bits) and errors.mean() < 0.7 * price_of(bits)
 
 
 def test_a_constant_of_one_passes_its_input_on():
