@@ -172,8 +172,9 @@ def _refine(constant: Constant, value: complex, price: float) -> Constant:
     At a price that the table serves, it has already made that trade, unless `value` lies in one of
     its gaps. A twiddle's free gain avoids those, but a fixed gain cannot.
     """
-    tolerated = price if price < FINEST_PRICE else 2.5 * price
-    while abs(constant.value / value - 1) ** 2 > tolerated:
+    if price >= FINEST_PRICE and abs(constant.value / value - 1) ** 2 <= 2.5 * price:
+        return constant
+    while abs(constant.value / value - 1) ** 2 > price:
         *first, last = constant.factors
         rest = (value - constant.value) / Constant(tuple(first)).value
         constant = Constant((*first, (*last, _nearest_digit(complex(rest)))))

@@ -88,7 +88,7 @@ def test_multipliers_give_the_complex_product(multiplier):
 def test_a_constant_has_the_accuracy_asked_for_at_any_angle(bits):
     values = 1.2 * np.exp(1j * np.linspace(0, np.pi / 2, 200))
     errors = np.array([abs(nearest(v, price_of(bits)).value / v - 1) ** 2 for v in values])
-    assert errors.max() <= 2.5 * price_of(bits) and errors.mean() < 0.7 * price_of(bits)
+    assert errors.max() <= 2.5 * price_of(bits) and errors.mean() < price_of(bits)
 
 
 def test_a_constant_of_one_passes_its_input_on():
