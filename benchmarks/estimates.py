@@ -68,7 +68,7 @@ OUTLIERS = (
 )
 FULL_SIZE = (
     design(256, 128, 200, None, coefficients="programmable", architecture="textbook"),
-    design(160, 128, 50, None, coefficients="programmable"),
+    design(512, 384, 250, None, coefficients="programmable", fft_lanes=128),
 )
 
 

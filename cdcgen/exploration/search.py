@@ -187,6 +187,7 @@ def _sizes(lab: Lab, base: Spec, budget_db: float, vary: bool) -> list[tuple[Spe
     """
     found = [(base, 0.0)]
     size, step, served = base.filter.fft_size, base.filter.step, lab.served(base)
+    shapes: list[tuple[int, int, int | None]]
     if base.fold == 1:
         shapes = [(n, step, None) for n in PARALLEL_SIZES if step < n <= 1.3 * size]
     else:

@@ -14,7 +14,7 @@ _MAIN_KEYS = ("data", "twiddle", "coefficient")
 
 def flat(spec: Spec) -> dict[str, Any]:
     """A spec's values by dotted key."""
-    values = {}
+    values: dict[str, Any] = {}
     for section, keys in spec.model_dump(exclude_none=True).items():
         for key, value in keys.items():
             table = value if isinstance(value, dict) else {"": value}
