@@ -116,8 +116,9 @@ def label(spec: Spec) -> str:
 
 
 def markdown(rows: Sequence[dict[str, str]]) -> str:
-    rule = ["---", *["---:"] * (len(rows[0]) - 1)]
-    lines = [list(rows[0]), rule, *(list(row.values()) for row in rows)]
+    head = list(max(rows, key=len))
+    rule = ["---", *["---:"] * (len(head) - 1)]
+    lines = [head, rule, *([row.get(column, "-") for column in head] for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
@@ -138,18 +139,20 @@ def cores(specs: list[Spec], args: argparse.Namespace) -> None:
     rows = []
     for spec in specs:
         core = measure(spec, area_only=args.area_only, jobs=args.jobs)
-        baseline = override(spec, {"core.architecture": "textbook"})
-        textbook = measure(baseline, area_only=not args.time_textbook, jobs=args.jobs)
         row = area_columns(core)
         row["Path (ns)"] = core.figure("path", "delay_ns", ".2f")
         row["pJ a sample"] = core.figure("energy", "pj_per_sample", ".0f")
         row |= link_columns(core)
-        row["Textbook (MGE)"] = f"{textbook.ge / 1e6:.3f}"
-        row["Textbook penalty (dB)"] = f"{textbook.penalty_db:.3f}"
-        if args.time_textbook:
-            row["Textbook path (ns)"] = textbook.figure("path", "delay_ns", ".2f")
-            row["Textbook pJ a sample"] = textbook.figure("energy", "pj_per_sample", ".0f")
-        rows.append(row | {"Area over textbook": f"{core.ge / textbook.ge:.2f}"})
+        if spec.fold == 1:  # the baseline is a fully parallel design
+            baseline = override(spec, {"core.architecture": "textbook"})
+            textbook = measure(baseline, area_only=not args.time_textbook, jobs=args.jobs)
+            row["Textbook (MGE)"] = f"{textbook.ge / 1e6:.3f}"
+            row["Textbook penalty (dB)"] = f"{textbook.penalty_db:.3f}"
+            if args.time_textbook:
+                row["Textbook path (ns)"] = textbook.figure("path", "delay_ns", ".2f")
+                row["Textbook pJ a sample"] = textbook.figure("energy", "pj_per_sample", ".0f")
+            row["Area over textbook"] = f"{core.ge / textbook.ge:.2f}"
+        rows.append(row)
     print(markdown(rows))
 
 

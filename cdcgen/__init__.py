@@ -5,7 +5,28 @@ only for the libraries that it needs.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for editors and type checkers
+    from cdc_hdl.build import Build as Build
+    from cdc_hdl.build import load_build as load_build
+    from cdc_model.errors import CdcError as CdcError
+    from cdc_model.errors import CdcWarning as CdcWarning
+    from cdc_model.spec import Spec as Spec
+    from cdc_model.spec_io import load_spec as load_spec
+    from cdcgen.design_report import design as design
+    from cdcgen.estimation import estimate as estimate
+    from cdcgen.exploration import explore as explore
+    from cdcgen.generation import component as component
+    from cdcgen.generation import generate as generate
+    from cdcgen.generation import model as model
+    from cdcgen.link_report import ber as ber
+    from cdcgen.paper import figures as figures
+    from cdcgen.running import run as run
+    from cdcgen.running import run_file as run_file
+    from cdcgen.synthesis import synth as synth
+    from cdcgen.table_export import coefficients as coefficients
+    from cdcgen.verification import verify as verify
 
 _HOMES = {
     "CdcError": "cdc_model.errors",
@@ -35,3 +56,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'cdcgen' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

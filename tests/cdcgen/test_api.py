@@ -1,0 +1,48 @@
+"""The public API only ever grows. Add to these lists; never take from them."""
+
+import inspect
+
+import pytest
+
+import cdcgen
+from cdcgen.cli import COMMANDS
+
+CAPTURE = "source samples sample_rate_hz channels conjugate progress"
+RUN = f"{CAPTURE} engine bank raw simulator remove_dc symbols symbol_channels plot"
+PARAMETERS = {
+    "load_spec": "path overrides",
+    "load_build": "path",
+    "generate": "source output progress",
+    "model": "source",
+    "component": "source",
+    "design": "source output progress",
+    "run": RUN,
+    "run_file": f"{RUN} output mat_version",
+    "estimate": CAPTURE,
+    "coefficients": "source length_km dispersion_ps_nm output progress",
+    "verify": "source simulator seed scenarios blocks waves verilog icarus_flags progress",
+    "ber": "source engine ebn0_db bank symbols seed simulator jobs scheduler progress",
+    "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress",
+    "synth": "source target liberty area_only device output jobs progress",
+    "figures": "source output points jobs scheduler progress",
+}
+CLASSES = {"Build", "CdcError", "CdcWarning", "Spec"}
+
+
+def test_every_public_name_is_listed_here():
+    assert set(cdcgen.__all__) == set(PARAMETERS) | CLASSES
+    assert all(inspect.isclass(getattr(cdcgen, name)) for name in CLASSES)
+
+
+@pytest.mark.parametrize("name", PARAMETERS)
+def test_a_function_keeps_its_parameters(name):
+    parameters = list(inspect.signature(getattr(cdcgen, name)).parameters)
+    promised = PARAMETERS[name].split()
+    assert parameters[0] == promised[0] and set(promised) <= set(parameters)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_takes_the_common_options(cli, command):
+    outcome = cli(command, "--help")
+    assert outcome.status == 0
+    assert all(word in outcome.out for word in ("SPEC.toml | BUILD_DIR", "--set", "--json"))
