@@ -40,6 +40,7 @@ def gaps(size, ladders, symbols, budgets_db):
     return found
 
 
+@pytest.mark.regress
 def test_the_search_is_within_2_percent_of_the_optimum():
     ladders = {f"stages.{name}": range(7, 10) for name in ("fft2", "multiply", "ifft1")}
     ladders["coefficient"] = range(4, 8)

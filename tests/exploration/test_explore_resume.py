@@ -79,6 +79,7 @@ def test_results_are_reused_only_for_the_same_spec_data_and_code(tmp_path, monke
     assert reused(spec) == 0
 
 
+@pytest.mark.regress
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, tmp_path, monkeypatch):
     with ExitStack() as stack:
 

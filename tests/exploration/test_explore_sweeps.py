@@ -83,6 +83,7 @@ def test_a_builds_noise_budget_comes_from_its_stored_graph(tmp_path, monkeypatch
     assert not (tmp_path / "best.toml").exists()
 
 
+@pytest.mark.regress
 def test_synthesis_confirms_the_estimate(cli, tmp_path):
     outcome = cli(
         "explore", *OPTIONS, "--no-search", "--synth", "-o", tmp_path, "--jobs", 1, "--json"
