@@ -72,7 +72,7 @@ def test_an_interrupt_leaves_one_build_or_the_other(built, cli, monkeypatch):
 
     def interrupted(*args):
         retire(*args)
-        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGTERM)
 
     monkeypatch.setattr(writer, "_retire", interrupted)
     assert cli("generate", "-o", built, *flags("core.name=other")).status == 130

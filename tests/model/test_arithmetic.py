@@ -61,14 +61,15 @@ def test_compensated_sums_are_truncations_with_their_bias_cancelled():
         out, _ = execute(kernel, codes, 7)
         means[rounding] = (out - codes @ [[1 / 8, 1 / 8], [1 / 16, -1 / 16]]).mean(axis=0)
         if rounding == "compensated":
+            # Both operands keep one more bit, for its carry.
             a, b = (
                 APyFixedArray.from_float(codes[:, i] / 2 ** (3 + i), int_bits=5, frac_bits=4)
-                .cast(int_bits=5, frac_bits=0, quantization=QuantizationMode.TRN)
+                .cast(int_bits=5, frac_bits=1, quantization=QuantizationMode.TRN)
                 .to_numpy()
                 for i in range(2)
             )
-            np.testing.assert_array_equal(out, np.column_stack([a + b + 1, a - b]))
-    assert np.abs(means["compensated"]).max() < 0.1
+            np.testing.assert_array_equal(out, np.floor(np.column_stack([a + b + 0.5, a - b])))
+    assert np.abs(means["compensated"]).max() <= 0.25  # a carry moves the mean by half an LSB
     assert np.abs(means["truncate"]).min() > 0.4
 
 
