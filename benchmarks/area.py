@@ -210,13 +210,13 @@ def plot(measured: list[Measured]) -> Figure:
         points = [(core.reach_km, core.ge_per_sample / 1e3) for core in members]
         (line,) = axes.plot(*zip(*points, strict=True), marker=marker, linewidth=1, label=name)
         for core, point in zip(members, points, strict=True):
-            offset = (-5, 4) if core.spec.fold == 1 else (5, -11)
+            offset = (4, -13) if core.spec.fold == 1 else (-6, 2 + 5 * (core is not members[0]))
             axes.annotate(
                 str(core.spec.filter.fft_size),
                 point,
                 offset,
                 textcoords="offset points",
-                ha="right" if core.spec.fold == 1 else "left",
+                ha="left" if core.spec.fold == 1 else "right",
                 color=line.get_color(),
                 fontsize=9,
             )
