@@ -7,7 +7,6 @@ import numpy as np
 from . import executor as ex
 from .errors import CdcError
 from .graph import Clip, Compute, Exchange, Graph, Kernel, Product, Sum, Taps, Turn, exchange
-from .simd import BATCH
 from .tables import CoefficientTable
 
 _RE_IM = np.arange(2)
@@ -62,12 +61,12 @@ class Program:
 
     def memory(self) -> tuple[np.ndarray, np.ndarray]:
         """Fresh rows, aligned to a cache line, and fresh delay lines."""
-        raw = np.zeros(self.rows * BATCH + 32, self.dtype)
+        raw = np.zeros(self.rows * ex.BATCH + 32, self.dtype)
         skip = -raw.ctypes.data % 64 // raw.itemsize
-        rows = raw[skip : skip + self.rows * BATCH].reshape(self.rows, BATCH)
+        rows = raw[skip : skip + self.rows * ex.BATCH].reshape(self.rows, ex.BATCH)
         rows[self._rom_row : self._rom_row + len(self._roms)] = self._roms[:, None]
         lines = 2 * self.graph.fft_size if self.graph.tap_stage else 0
-        return rows, np.zeros((lines, self.depth + BATCH), self.dtype)
+        return rows, np.zeros((lines, self.depth + ex.BATCH), self.dtype)
 
     def table_rows(self, table: CoefficientTable) -> np.ndarray:
         """What a bank puts in the coefficient and delay rows."""
