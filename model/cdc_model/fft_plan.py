@@ -66,9 +66,9 @@ def _dft(tree: Tree, x: Sequence[int], layers: list[Layer]) -> list[int]:
 def decimation_in_time(size: int, radix: int) -> Tree:
     """A chain of layers for each prime. `radix`, 2 or 4, serves the power of two.
 
-    In a chain, a group of twiddles is only one butterfly's inputs. Balanced trees and split radix
-    have a few per cent fewer twiddles, but many more of them must share each free gain, and they
-    come out larger. Odd factors go first, where words are narrowest.
+    In a chain, a group of twiddles is only one butterfly's inputs. A balanced tree has a few per
+    cent fewer twiddles, but many more of them must share each free gain, and it comes out larger.
+    Odd factors go first, where words are narrowest.
     """
     fives, threes, twos = (max(e for e in range(13) if size % p**e == 0) for p in (5, 3, 2))
     fours, twos = divmod(twos, 2) if radix == 4 else (0, twos)
