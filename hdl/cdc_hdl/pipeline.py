@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value
 
 from cdc_model.fixed import FixedCore
 from cdc_model.graph import Compute, Exchange
-from cdc_model.schedule import depth_limit, schedule
+from cdc_model.schedule import RAM_DEPTH, depth_limit, schedule
 from cdc_model.tables import word_bits
 
 from .blocks import Block, Ports, numbered, place, widen, wire
@@ -14,8 +14,6 @@ from .delay import Delays, Timeline
 from .gearbox import Gearbox, Window
 from .rom import Rom
 from .stages import ComputeBlock, ExchangeBlock, TapsBlock
-
-_RAM_DEPTH = {"asic": 32, "fpga": 8}  # delays of this many steps or more become RAMs
 
 
 def bank_bits(core: FixedCore) -> int:
@@ -36,7 +34,7 @@ class Pipeline(Block):
 
     def __init__(self, core: FixedCore) -> None:
         self.core, self.graph, options = core, core.graph, core.spec.core
-        self.bank_bits, self.ram_depth = bank_bits(core), _RAM_DEPTH[options.target]
+        self.bank_bits, self.ram_depth = bank_bits(core), RAM_DEPTH[options.target]
         self.polarizations = options.polarizations
         self.word_bits = word_bits(core.graph)
         graph, lanes = core.graph, core.spec.lanes

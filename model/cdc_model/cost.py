@@ -13,14 +13,13 @@ import numpy as np
 
 from .graph import Compute, Exchange, Graph, Taps
 from .kernel_cost import kernel_parts
-from .schedule import depth_limit, schedule
+from .schedule import RAM_DEPTH, depth_limit, schedule
 from .spec import Spec
 from .tables import word_bits
 
 LUTS_PER_DSP = 100
 """What a DSP block counts for in an FPGA's single figure of cost."""
 
-_RAM_DEPTH = {"asic": 32, "fpga": 8}  # delays of this many steps or more are RAMs
 # Each part in gate equivalents, and in UltraScale+ LUTs.
 _PRICES = {
     "adder": (5.6, 0.64),
@@ -75,7 +74,7 @@ def stage_costs(spec: Spec, graph: Graph) -> dict[str, Cost]:
 
 def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
     options, cuts = spec.core, schedule(graph, depth_limit(spec))
-    pols, ram_depth = options.polarizations, _RAM_DEPTH[options.target]
+    pols, ram_depth = options.polarizations, RAM_DEPTH[options.target]
     stages = {"frame": _times(_frame(spec, graph), pols)}
     for stage, before in zip(graph.stages, graph.widths, strict=False):
         if isinstance(stage, Compute):

@@ -10,6 +10,9 @@ from functools import lru_cache
 from .graph import Compute, Graph, Input, Kernel, Product, Sum, Taps, Turn, sources
 from .spec import Spec
 
+RAM_DEPTH = {"asic": 32, "fpga": 8}
+"""For each target, delays of this many steps or more are RAMs rather than registers."""
+
 Schedule = dict[str, tuple[int, ...]]
 """For each computing stage, the depths after which it has a register."""
 
