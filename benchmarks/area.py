@@ -5,7 +5,6 @@ figures are cached as soon as they are known, so an interrupted run goes on wher
 """
 
 import argparse
-import hashlib
 import json
 import math
 import re
@@ -17,8 +16,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-import cdc_synth
 from cdc_model import budget
+from cdc_model.digest import cache_key
 from cdc_model.errors import CdcError
 from cdc_model.files import cache_dir, whole_file
 from cdc_model.penalty import measure_penalty
@@ -66,7 +65,6 @@ def measure(spec: Spec, *, area_only: bool, jobs: int | None = None) -> Measured
     print(f"{label(spec)}, {spec.core.architecture}", file=sys.stderr)
     project = open_project(spec)
     manifest = project.build.manifest
-    flow = [path.read_text() for path in sorted(Path(cdc_synth.__file__).parent.glob("*.py"))]
     verilog = [manifest["files"][name] for name in manifest["verilog"]]
 
     def synthesise() -> dict[str, Any]:
@@ -76,14 +74,14 @@ def measure(spec: Spec, *, area_only: bool, jobs: int | None = None) -> Measured
             raise CdcError(f"the mapped netlist of {label(spec)} differs from its model")
         return asdict(report)
 
-    key = [verilog, manifest["banks"], flow, reference_flow(load_library()).key, area_only]
-    # A cached build's name changes with the spec and with any source file of the model.
+    key = [verilog, manifest["banks"], reference_flow(load_library()).key, area_only]
+    # A cached build's name changes with the spec.
     link = cached([project.build.path.name], lambda: penalty_and_reach(project))
     return Measured(spec, cached(key, synthesise), **link)
 
 
 def cached(key: list[Any], compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    path = cache_dir("area") / f"{hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]}.json"
+    path = cache_dir("area") / f"{cache_key(key)}.json"
     if not path.exists():
         text = json.dumps(compute())
         with whole_file(path) as partial:

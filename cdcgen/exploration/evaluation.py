@@ -1,21 +1,19 @@
 """The work that workers do: each function takes one `Task` and returns plain JSON data."""
 
-import hashlib
 import math
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-import cdc_model
 from cdc_model.allocation import rare_collections
 from cdc_model.budget import operating_density
 from cdc_model.cost import stage_costs, total_cost
 from cdc_model.datapath import build_graph
+from cdc_model.digest import cache_key, code_digest
 from cdc_model.errors import CdcError, CdcWarning
 from cdc_model.fixed import FixedCore
 from cdc_model.generator import BUS_BITS, build_core
@@ -52,27 +50,17 @@ class Task:
     stored: FixedCore | None = None
 
     def key(self) -> str:
-        facts: list[Any] = [source_digest(), self.function.__name__, self.dispersions_ps_nm]
+        facts: list[Any] = [self.function.__name__, self.dispersions_ps_nm]
         facts += [self.spec.model_dump_json(), self.reference.model_dump_json()]
         facts += [self.symbols, self.seed, self.level_db]
         if self.stored:
             facts.append(graph_signature(self.stored.graph))
             facts += [table.words(self.stored.graph).tolist() for table in self.stored.tables]
-        return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
-
-
-@cache
-def source_digest() -> str:
-    """Names the code that makes results, so that a changed generator reuses none."""
-    digest = hashlib.sha256()
-    ours = Path(__file__), Path(__file__).with_name("prediction.py")
-    for path in (*sorted(Path(cdc_model.__file__).parent.glob("*.py")), *ours):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
+        return cache_key(facts)
 
 
 def perform(expected_digest: str | None, task: Task) -> Any:
-    if expected_digest not in (None, source_digest()):
+    if expected_digest not in (None, code_digest()):
         raise CdcError("a Dask worker has another revision of cdcgen; install this one there")
     with warnings.catch_warnings(), rare_collections():
         # Trying cores that are too coarse is the point. The caller warns about the spec itself.

@@ -7,13 +7,14 @@ from typing import Any
 
 from cdc_model.budget import penalty_db
 from cdc_model.cost import Cost
+from cdc_model.digest import code_digest
 from cdc_model.fixed import FixedCore
 from cdc_model.progress import Progress
 from cdc_model.spec import Spec, Wordlengths
 
 from ..workers import Workers
 from . import evaluation
-from .evaluation import Task, perform, source_digest, without_wordlengths
+from .evaluation import Task, perform, without_wordlengths
 from .results import Point, penalty_bound
 from .store import Store
 
@@ -93,7 +94,7 @@ class Lab:
         self.reused |= self._earlier.intersection(keys)
         new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
         order = list(new)
-        work = partial(perform, source_digest() if self.remote else None)
+        work = partial(perform, code_digest() if self.remote else None)
         for index, result in self.workers.run(work, new.values()):
             self.store.add(order[index], new[order[index]].function.__name__, result)
             self.computed += 1

@@ -1,8 +1,6 @@
 """Writing a build directory, whole or not at all, without harming anything else in it."""
 
-import hashlib
 import itertools
-import json
 import os
 import signal
 import tempfile
@@ -11,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import cdc_model
+from cdc_model.digest import cache_key
 from cdc_model.errors import CdcError, CdcWarning
 from cdc_model.files import cache_dir
 from cdc_model.fixed import FixedCore
@@ -59,13 +57,9 @@ def write_build(
 
 def cached_build(core: FixedCore, progress: Progress = silent) -> Build:
     """A build of `core` in the cache, made only if this version of cdcgen has not made it."""
-    key = hashlib.sha256((core.spec.model_dump_json() + graph_to_json(core.graph)).encode())
-    key.update(json.dumps([table.words(core.graph).tolist() for table in core.tables]).encode())
-    for folder in (Path(__file__).parent, Path(cdc_model.__file__).parent):
-        for source in sorted(folder.rglob("*")):
-            if source.is_file() and "__pycache__" not in source.parts:
-                key.update(source.read_bytes())
-    path = cache_dir("builds") / key.hexdigest()[:24]
+    words = [table.words(core.graph).tolist() for table in core.tables]
+    key = cache_key([core.spec.model_dump_json(), graph_to_json(core.graph), words])
+    path = cache_dir("builds") / key
     if not (path / MANIFEST).exists():
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as staging:
             write_build(core, Path(staging, "build"), progress)

@@ -5,7 +5,6 @@ only on its text, and not on which core first asked for it.
 """
 
 import gzip
-import hashlib
 import json
 import re
 import zlib
@@ -17,14 +16,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cdc_model.digest import cache_key
 from cdc_model.errors import CdcError
 from cdc_model.files import cache_dir, whole_file
 from cdc_model.progress import Progress
 
 from .modules import UNIT, Module, child_name, module_bodies, rename_children, split
-from .tools import package_version, run_yosys, scratch_folder
-
-_CACHE_FORMAT = 1
+from .tools import run_yosys, scratch_folder
 
 
 @dataclass(frozen=True)
@@ -40,8 +38,8 @@ class Flow:
 
     @cached_property
     def key(self) -> str:
-        files = {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
-        return json.dumps([_CACHE_FORMAT, package_version("pyosys"), self.commands, files])
+        files = (part for file in self.files.items() for part in file)
+        return cache_key([self.commands, *files], ("cdc_synth",))
 
 
 class Instance(NamedTuple):
@@ -87,8 +85,7 @@ class MappedCore:
 def map_core(verilog: str, top: str, flow: Flow, jobs: int, progress: Progress) -> MappedCore:
     modules, cache = split(verilog, top), cache_dir("synthesis")
     keys = {
-        name: hashlib.sha256((flow.key + module.text).encode()).hexdigest()[:32]
-        for name, module in modules.items()
+        name: cache_key([flow.key, module.text], ("cdc_synth",)) for name, module in modules.items()
     }
     results = {key: _load(cache / f"{key}.json.gz") for key in set(keys.values())}
     missing = {keys[name]: module for name, module in modules.items() if not results[keys[name]]}

@@ -1,7 +1,6 @@
 """Running compilers, and keeping what they make."""
 
 import fcntl
-import hashlib
 import os
 import re
 import shutil
@@ -13,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from cdc_model.digest import cache_key
 from cdc_model.errors import CdcError
 from cdc_model.files import cache_dir
 
@@ -28,11 +28,8 @@ def read(path: Path) -> bytes:
 
 def cached(kind: str, key: Iterable[object], make: Callable[[Path], None]) -> Path:
     """The folder that `make` fills, once for each `key`, where a path stands for its content."""
-    digest = hashlib.sha256()
-    for part in key:
-        content = read(part) if isinstance(part, Path) else repr(part).encode()
-        digest.update(hashlib.sha256(content).digest())
-    folder = cache_dir("simulators") / f"{kind}-{digest.hexdigest()[:24]}"
+    parts = [read(part) if isinstance(part, Path) else part for part in key]
+    folder = cache_dir("simulators") / f"{kind}-{cache_key(parts, ('cdc_tb',))}"
     if folder.is_dir():
         return folder
     # The lock makes a second process wait for the first one's work, rather than repeat it.

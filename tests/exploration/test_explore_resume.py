@@ -11,7 +11,7 @@ import pytest
 
 from cdc_model.errors import CdcError
 from cdc_model.spec_io import load_spec, override
-from cdcgen.exploration import evaluation, explore, lab
+from cdcgen.exploration import explore, lab
 
 SETTINGS = ["filter.fft_size=8", "filter.step=4", "link.length_km=4", "wordlengths.twiddle=7"]
 SPEC = load_spec(None, SETTINGS)
@@ -75,7 +75,7 @@ def test_results_are_reused_only_for_the_same_spec_data_and_code(tmp_path, monke
     path = tmp_path / "results.jsonl"
     path.write_text(path.read_text().replace('"format_version":1', '"format_version":2'))
     assert reused(spec) == 0
-    monkeypatch.setattr(evaluation, "source_digest", lambda: "another generator")
+    monkeypatch.setattr("cdc_model.digest.code_digest", lambda _: "another generator")
     assert reused(spec) == 0
 
 
@@ -113,6 +113,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, tmp_path, 
         assert explore(SPEC, scheduler=address, progress=kill_midway, **OPTIONS) == local
         assert victim.poll() == -9
 
-        monkeypatch.setattr(lab, "source_digest", lambda: "another generator")
+        monkeypatch.setattr(lab, "code_digest", lambda: "another generator")
         with pytest.raises(CdcError, match="a Dask worker has another revision"):
             explore(SPEC, scheduler=address, **OPTIONS)
