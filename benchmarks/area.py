@@ -16,20 +16,20 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from cdc_model import budget
-from cdc_model.digest import cache_key
-from cdc_model.errors import CdcError
-from cdc_model.files import cache_dir, whole_file
-from cdc_model.penalty import measure_penalty
-from cdc_model.spec import Spec
-from cdc_model.spec_io import load_spec, override
+from cdc_model.performance import analytic
+from cdc_model.performance.penalty import measure_penalty
+from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec_io import load_spec, override
+from cdc_model.support.digest import cache_key
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import cache_dir, whole_file
 from cdc_synth.asic import reference_flow
 from cdc_synth.library import LIBRARY_FILE, load_library
 from cdc_synth.modules import UNIT, read_verilog
 from cdc_synth.tools import run_yosys, scratch_folder
 from cdcgen.cli.common import show_progress
+from cdcgen.commands.synth import synth
 from cdcgen.project import Project, open_project
-from cdcgen.synthesis import synth
 
 ROOT = Path(__file__).resolve().parents[1]
 PAPER_SIZES = (160, 192, 256, 288, 320, 512, 1024)
@@ -96,8 +96,8 @@ def penalty_and_reach(project: Project) -> dict[str, float]:
     measured = measure_penalty(project.core, dispersions.index(dispersion))
     noise = 10 ** (-measured.sqnr_db / 10)
     if math.isfinite(measured.penalty_db):
-        noise = budget.allowed_noise(spec, dispersion, measured.penalty_db)
-    reach = budget.reach_ps_nm(spec, noise)
+        noise = analytic.allowed_noise(spec, dispersion, measured.penalty_db)
+    reach = analytic.reach_ps_nm(spec, noise)
     if spec.filter.taps_per_bin > 1:  # its delay lines serve no more than they were built for
         reach = min(reach, max(map(abs, spec.dispersion_span_ps_nm)))
     reach_km = reach / abs(spec.link.dispersion_ps_nm_km)

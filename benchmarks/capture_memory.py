@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy_format
 
-from cdc_model.link import transmit
-from cdc_model.spec_io import load_spec
+from cdc_model.link.channel import transmit
+from cdc_model.spec.spec_io import load_spec
 
 LIMIT_BYTES = 10**9
 

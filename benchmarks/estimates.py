@@ -10,12 +10,12 @@ import sys
 import warnings
 from typing import Any
 
-from cdc_model.cost import LUTS_PER_DSP, stage_costs, total_cost
-from cdc_model.errors import CdcWarning
-from cdc_model.penalty import measure_penalty
-from cdcgen.exploration.prediction import predicted_sqnr_db
+from cdc_model.performance.penalty import measure_penalty
+from cdc_model.sizing.cost import LUTS_PER_DSP, stage_costs, total_cost
+from cdc_model.support.errors import CdcWarning
+from cdcgen.commands.explore.prediction import predicted_sqnr_db
+from cdcgen.commands.synth import synth
 from cdcgen.project import Project, open_project
-from cdcgen.synthesis import synth
 
 MOST_SQNR_ERROR_DB, MOST_COST_ERROR = 1.0, 0.10
 _WORDS = ("rounding", "overflow", "guard", "headroom", "stages")

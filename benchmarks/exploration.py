@@ -12,10 +12,10 @@ import time
 from pathlib import Path
 
 from cdc_model.generator import build_core
-from cdc_model.penalty import measure_penalty
-from cdc_model.spec_io import load_spec
+from cdc_model.performance.penalty import measure_penalty
+from cdc_model.spec.spec_io import load_spec
 from cdcgen.cli.common import show_progress
-from cdcgen.exploration import explore, wording
+from cdcgen.commands.explore import explore, wording
 
 BUDGET_DB = 0.1
 LEAST_SAVING = 0.10

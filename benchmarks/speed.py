@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 import cdcgen
-from cdc_model.design import design_filter
-from cdc_model.link import quantise
-from cdc_model.overlap_save import FloatStream
+from cdc_model.filter.design import design_filter
+from cdc_model.filter.overlap_save import FloatStream
+from cdc_model.link.channel import quantise
 from cdc_tb.speed import cycles_per_second
 
 CHUNK_BLOCKS, REPEATS = 1024, 5

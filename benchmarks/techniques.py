@@ -14,13 +14,14 @@ from unittest import mock
 import numpy as np
 
 import cdcgen
-from cdc_hdl import stages
-from cdc_hdl.kernel import KernelBlock
-from cdc_model import datapath, transform, wordlengths
-from cdc_model.constants import nearest
-from cdc_model.fft_plan import decimation_in_time
-from cdc_model.penalty import measure_penalty
-from cdc_model.precision import Precision
+from cdc_hdl.rtl import stages
+from cdc_hdl.rtl.kernel import KernelBlock
+from cdc_model.datapath import datapath, transform
+from cdc_model.datapath.fft_plan import decimation_in_time
+from cdc_model.datapath.scaling import Precision
+from cdc_model.datapath.shift_add import nearest
+from cdc_model.performance.penalty import measure_penalty
+from cdc_model.sizing import wordlengths
 
 CASE = [
     "filter.fft_size=64",

@@ -8,46 +8,46 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors and type checkers
-    from cdc_hdl.build import Build as Build
-    from cdc_hdl.build import load_build as load_build
-    from cdc_model.errors import CdcError as CdcError
-    from cdc_model.errors import CdcWarning as CdcWarning
-    from cdc_model.spec import Spec as Spec
-    from cdc_model.spec_io import load_spec as load_spec
-    from cdcgen.design_report import design as design
-    from cdcgen.estimation import estimate as estimate
-    from cdcgen.exploration import explore as explore
-    from cdcgen.generation import component as component
-    from cdcgen.generation import generate as generate
-    from cdcgen.generation import model as model
-    from cdcgen.link_report import ber as ber
-    from cdcgen.paper import figures as figures
-    from cdcgen.running import run as run
-    from cdcgen.running import run_file as run_file
-    from cdcgen.synthesis import synth as synth
-    from cdcgen.table_export import coefficients as coefficients
-    from cdcgen.verification import verify as verify
+    from cdc_hdl.directory.reader import Build as Build
+    from cdc_hdl.directory.reader import load_build as load_build
+    from cdc_model.spec.spec import Spec as Spec
+    from cdc_model.spec.spec_io import load_spec as load_spec
+    from cdc_model.support.errors import CdcError as CdcError
+    from cdc_model.support.errors import CdcWarning as CdcWarning
+    from cdcgen.commands.ber import ber as ber
+    from cdcgen.commands.coefficients import coefficients as coefficients
+    from cdcgen.commands.design import design as design
+    from cdcgen.commands.estimate import estimate as estimate
+    from cdcgen.commands.explore import explore as explore
+    from cdcgen.commands.figures import figures as figures
+    from cdcgen.commands.generate import component as component
+    from cdcgen.commands.generate import generate as generate
+    from cdcgen.commands.generate import model as model
+    from cdcgen.commands.run import run as run
+    from cdcgen.commands.run import run_file as run_file
+    from cdcgen.commands.synth import synth as synth
+    from cdcgen.commands.verify import verify as verify
 
 _HOMES = {
-    "CdcError": "cdc_model.errors",
-    "CdcWarning": "cdc_model.errors",
-    "Spec": "cdc_model.spec",
-    "load_spec": "cdc_model.spec_io",
-    "Build": "cdc_hdl.build",
-    "load_build": "cdc_hdl.build",
-    "generate": "cdcgen.generation",
-    "model": "cdcgen.generation",
-    "component": "cdcgen.generation",
-    "design": "cdcgen.design_report",
-    "run": "cdcgen.running",
-    "run_file": "cdcgen.running",
-    "estimate": "cdcgen.estimation",
-    "ber": "cdcgen.link_report",
-    "figures": "cdcgen.paper",
-    "coefficients": "cdcgen.table_export",
-    "verify": "cdcgen.verification",
-    "synth": "cdcgen.synthesis",
-    "explore": "cdcgen.exploration",
+    "CdcError": "cdc_model.support.errors",
+    "CdcWarning": "cdc_model.support.errors",
+    "Spec": "cdc_model.spec.spec",
+    "load_spec": "cdc_model.spec.spec_io",
+    "Build": "cdc_hdl.directory.reader",
+    "load_build": "cdc_hdl.directory.reader",
+    "generate": "cdcgen.commands.generate",
+    "model": "cdcgen.commands.generate",
+    "component": "cdcgen.commands.generate",
+    "design": "cdcgen.commands.design",
+    "run": "cdcgen.commands.run",
+    "run_file": "cdcgen.commands.run",
+    "estimate": "cdcgen.commands.estimate",
+    "ber": "cdcgen.commands.ber",
+    "figures": "cdcgen.commands.figures",
+    "coefficients": "cdcgen.commands.coefficients",
+    "verify": "cdcgen.commands.verify",
+    "synth": "cdcgen.commands.synth",
+    "explore": "cdcgen.commands.explore",
 }
 __all__ = list(_HOMES)
 

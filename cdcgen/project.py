@@ -5,13 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from cdc_model.errors import CdcError
-from cdc_model.spec import Spec
-from cdc_model.spec_io import Overrides, load_spec, override, parse_overrides
+from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec_io import Overrides, load_spec, override, parse_overrides
+from cdc_model.support.errors import CdcError
 
 if TYPE_CHECKING:
-    from cdc_hdl.build import Build
-    from cdc_model.fixed import FixedCore
+    from cdc_hdl.directory.reader import Build
+    from cdc_model.graph.fixed import FixedCore
 
 
 class Project:
@@ -35,7 +35,7 @@ class Project:
         """The build directory. A spec is generated into the cache."""
         if self.stored is not None:
             return self.stored
-        from cdc_hdl.writer import cached_build
+        from cdc_hdl.directory.writer import cached_build
 
         return cached_build(self.core)
 
@@ -61,7 +61,7 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     """
     changes = parse_overrides(overrides)
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        from cdc_hdl.build import load_build
+        from cdc_hdl.directory.reader import load_build
 
         source = load_build(source)
     if source is None or isinstance(source, str | os.PathLike):
@@ -73,7 +73,7 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     if not changes:
         return source
     if source.stored is not None:
-        from cdc_hdl.reloaded import reload_build
+        from cdc_hdl.directory.reloaded import reload_build
 
         build = reload_build(source.stored, changes)
         return Project(build.spec, build)

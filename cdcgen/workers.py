@@ -15,7 +15,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any, Self, TypeVar
 
-from cdc_model.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, CdcWarning
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

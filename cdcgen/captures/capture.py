@@ -11,8 +11,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdc_model.errors import CdcError, CdcWarning
-from cdc_model.progress import Progress, silent
+from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.progress import Progress, silent
 
 from . import formats
 from .contents import Contents, from_memory

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cdc_model.errors import CdcError
-from cdc_model.files import whole_file
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import whole_file
 
 from .scoring import Score
 

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from cdc_model.errors import CdcError
+from cdc_model.support.errors import CdcError
 
 MAX_POLARIZATIONS = 16
 MAX_COLUMNS = 2 * MAX_POLARIZATIONS + 1

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter
 
-from cdc_model.progress import Progress, silent
+from cdc_model.support.progress import Progress, silent
 
 _SCAN_SYMBOLS = 1 << 14
 # How far the capture's clock may be from its stated rate, and the carrier from the band's centre.

@@ -6,9 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from cdc_model.progress import Progress
-
-from ..project import Project
+from cdc_model.support.progress import Progress
+from cdcgen.project import Project
 
 EngineName = Literal["float", "fixed", "rtl"]
 
@@ -17,9 +16,9 @@ class FloatEngine:
     """The designed filter, with nothing quantised."""
 
     def __init__(self, project: Project, bank: int, polarizations: int) -> None:
-        from cdc_model.budget import warn_beyond_reach
-        from cdc_model.design import design_filter
-        from cdc_model.overlap_save import FloatStream
+        from cdc_model.filter.design import design_filter
+        from cdc_model.filter.overlap_save import FloatStream
+        from cdc_model.performance.analytic import warn_beyond_reach
 
         warn_beyond_reach(project.spec)
         design = design_filter(project.spec)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_model.errors import CdcError
-from cdc_model.progress import Progress
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress
 
 from .capture import Capture, Signal, stretches
 

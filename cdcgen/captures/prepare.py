@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_model.errors import CdcWarning
-from cdc_model.progress import Progress
-from cdc_model.spec import Link
+from cdc_model.spec.spec import Link
+from cdc_model.support.errors import CdcWarning
+from cdc_model.support.progress import Progress
 
 from .capture import Capture
 from .level import mid_scale, survey

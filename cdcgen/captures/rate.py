@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from cdc_model.errors import CdcError, CdcWarning
-from cdc_model.spec import Link
+from cdc_model.spec.spec import Link
+from cdc_model.support.errors import CdcError, CdcWarning
 
 from . import names
 from .contents import Contents

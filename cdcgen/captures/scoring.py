@@ -8,10 +8,10 @@ import numpy as np
 import scipy.fft
 from scipy.optimize import minimize_scalar
 
-from cdc_model.errors import CdcError, CdcWarning
-from cdc_model.link import measure_ber, modulate, period_symbols
-from cdc_model.progress import silent
-from cdc_model.spec import Link
+from cdc_model.link.channel import measure_ber, modulate, period_symbols
+from cdc_model.spec.spec import Link
+from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.progress import silent
 
 from .capture import Channels, Samples, open_capture
 from .level import survey

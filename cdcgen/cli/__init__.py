@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cdc_model.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, CdcWarning
 
 COMMANDS = (
     "generate",

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cdc_model.errors import CdcError
+from cdc_model.support.errors import CdcError
+from cdcgen.project import open_project
 
-from ..project import open_project
 from .columns import columns
 from .common import JsonOption, SetOption, emit, show_progress
 
 if TYPE_CHECKING:
-    from cdc_model.spec import Link
-
-    from ..link_report import BerReport
+    from cdc_model.spec.spec import Link
+    from cdcgen.commands.ber import BerReport
 
 FORMAT_VERSION = 1
 
@@ -61,7 +60,7 @@ def ber(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate the link: BER, required Eb/N0, penalty and reach."""
-    from ..link_report import ber as simulate
+    from cdcgen.commands.ber import ber as simulate
 
     # An option takes one word, so the further values of `--ebn0 6 8 10` arrive as arguments.
     words = list(arguments or ())
@@ -93,7 +92,7 @@ def ber(
 
 def _levels(word: str) -> list[float]:
     """The values in "8", "6,8,10" or "6:12:0.5"."""
-    from ..link_report import MAX_POINTS
+    from cdcgen.commands.ber import MAX_POINTS
 
     try:
         if ":" not in word:

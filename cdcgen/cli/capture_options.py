@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ..captures.prepare import CaptureReport
+    from cdcgen.captures.prepare import CaptureReport
 
 InputOption = Annotated[
     Path,

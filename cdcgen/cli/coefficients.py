@@ -3,8 +3,9 @@ from typing import Annotated
 
 import typer
 
-from .. import table_export
-from ..project import open_project
+from cdcgen.commands import coefficients as command
+from cdcgen.project import open_project
+
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 
@@ -23,7 +24,7 @@ def coefficients(
     """
     project = open_project(source, settings or ())
     with show_progress() as progress:
-        tables = table_export.coefficients(project, output=output, progress=progress)
+        tables = command.coefficients(project, output=output, progress=progress)
     name, signature, words = project.spec.core.name, tables[0].signature, len(tables[0].words)
     lines = [f"Tables of {words} words for {name}, whose signature is {signature:#010x}:"]
     lines += [

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import Progress as Bars
 from rich.progress import TaskID, TimeElapsedColumn
 
-from cdc_model.progress import Progress
+from cdc_model.support.progress import Progress
 
 SourceArgument = Annotated[
     Path | None,

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ..project import open_project
+from cdcgen.project import open_project
+
 from .columns import columns
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
@@ -23,8 +24,8 @@ def design(
     as_json: JsonOption = False,
 ) -> None:
     """Design the float filter: its coefficients, its error and a plot."""
-    from ..design_report import FORMAT_VERSION
-    from ..design_report import design as make_design
+    from cdcgen.commands.design import FORMAT_VERSION
+    from cdcgen.commands.design import design as make_design
 
     project = open_project(source, overrides or ())
     with show_progress() as progress:

@@ -4,7 +4,8 @@ from dataclasses import asdict
 
 import typer
 
-from ..project import open_project
+from cdcgen.project import open_project
+
 from .capture_options import (
     ChannelsOption,
     ConjugateOption,
@@ -27,13 +28,13 @@ def estimate(
     as_json: JsonOption = False,
 ) -> None:
     """Find a capture's dispersion and its sign, blindly."""
-    from .. import estimation
-    from ..captures.rate import parse_rate
+    from cdcgen.captures.rate import parse_rate
+    from cdcgen.commands import estimate as command
 
     project = open_project(source, overrides or ())
     link = project.spec.link
     with show_progress() as progress:
-        found = estimation.estimate(
+        found = command.estimate(
             project,
             samples=input_path,
             sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),

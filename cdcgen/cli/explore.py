@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cdc_model.errors import CdcError
-from cdc_model.spec_io import parse_overrides
+from cdc_model.spec.spec_io import parse_overrides
+from cdc_model.support.errors import CdcError
+from cdcgen.project import open_project
 
-from ..project import open_project
 from .ber import JobsOption, SchedulerOption
 from .columns import columns
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
-    from ..exploration import Exploration, Point
+    from cdcgen.commands.explore import Exploration, Point
 
 
 def explore(
@@ -56,8 +56,8 @@ def explore(
     as_json: JsonOption = False,
 ) -> None:
     """Find the cheapest wordlengths that meet a penalty budget."""
-    from .. import exploration
-    from ..exploration.api import KEEPABLE
+    from cdcgen.commands import explore as command
+    from cdcgen.commands.explore.api import KEEPABLE
 
     if sweep and no_search:
         raise CdcError("give --sweep or --no-search, not both")
@@ -67,7 +67,7 @@ def explore(
     given = [name for name in KEEPABLE if searching and f"wordlengths.{name}" in changes]
     options: dict[str, Any] = {} if max_penalty is None else {"max_penalty_db": max_penalty}
     with show_progress() as progress:
-        result = exploration.explore(
+        result = command.explore(
             open_project(source, changes),
             output=output,
             keep=[*(keep or ()), *given],
@@ -89,8 +89,8 @@ def explore(
 
 
 def _summary(result: "Exploration") -> dict[str, Any]:
-    from ..exploration.outputs import point_figures
-    from ..exploration.results import FORMAT_VERSION
+    from cdcgen.commands.explore.outputs import point_figures
+    from cdcgen.commands.explore.results import FORMAT_VERSION
 
     def plain(point: "Point") -> dict[str, Any]:
         return point_figures(point) | {"spec": point.spec.model_dump(exclude_none=True)}
@@ -107,7 +107,7 @@ def _summary(result: "Exploration") -> dict[str, Any]:
 
 
 def _text(result: "Exploration", files: list[Path]) -> str:
-    from ..exploration import wording
+    from cdcgen.commands.explore import wording
 
     tables = (
         wording.main_table(result),

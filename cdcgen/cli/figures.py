@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ..project import open_project
+from cdcgen.project import open_project
+
 from .ber import JobsOption, SchedulerOption
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
@@ -23,8 +24,8 @@ def figures(
     as_json: JsonOption = False,
 ) -> None:
     """Draw the paper's plots, and write their data as CSV."""
-    from ..paper import FORMAT_VERSION
-    from ..paper import figures as draw
+    from cdcgen.commands.figures.api import FORMAT_VERSION
+    from cdcgen.commands.figures.api import figures as draw
 
     project = open_project(source, overrides or ())
     with show_progress() as progress:

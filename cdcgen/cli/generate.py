@@ -3,8 +3,9 @@ from typing import Annotated
 
 import typer
 
-from .. import generation
-from ..project import open_project
+from cdcgen.commands import generate as command
+from cdcgen.project import open_project
+
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 
@@ -19,7 +20,7 @@ def generate(
     """Write a core's Verilog, coefficients, model and datasheet to a build directory."""
     project = open_project(source, settings or ())
     with show_progress() as progress:
-        build = generation.generate(project, output=output, progress=progress)
+        build = command.generate(project, output=output, progress=progress)
     manifest = build.manifest
     banks = ", ".join(bank["label"] for bank in manifest["banks"])
     text = (

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ..project import open_project
+from cdcgen.project import open_project
+
 from .capture_options import (
     ChannelsOption,
     ConjugateOption,
@@ -18,7 +19,7 @@ from .capture_options import (
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
-    from ..running import RunResult
+    from cdcgen.commands.run import RunResult
 
 
 def run(
@@ -65,8 +66,8 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Compensate a signal or a lab capture."""
-    from ..captures.rate import parse_rate
-    from ..running import run_file
+    from cdcgen.captures.rate import parse_rate
+    from cdcgen.commands.run import run_file
 
     project = open_project(source, overrides or ())
     if symbols is not None and plot is None:
@@ -106,7 +107,7 @@ def run(
 
 
 def _result_lines(result: "RunResult") -> list[str]:
-    from ..captures.constellation import polarization_name
+    from cdcgen.captures.constellation import polarization_name
 
     lines = []
     if result.scale is not None:

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .. import synthesis
-from ..project import open_project
+from cdcgen.commands import synth as command
+from cdcgen.project import open_project
+
 from .columns import columns
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
@@ -49,7 +50,7 @@ def synth(
 
     project = open_project(source, settings or ())
     with show_progress() as progress:
-        report = synthesis.synth(
+        report = command.synth(
             project,
             target=target,
             liberty=liberty,

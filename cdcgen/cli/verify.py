@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .. import verification
-from ..project import open_project
+from cdcgen.commands import verify as command
+from cdcgen.project import open_project
+
 from .columns import columns
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
@@ -48,7 +49,7 @@ def verify(
     """Check a core's Verilog against its model, bit for bit, with cocotb."""
     project = open_project(source, settings or ())
     with show_progress() as progress:
-        report = verification.verify(
+        report = command.verify(
             project,
             simulator=simulator,
             seed=seed,

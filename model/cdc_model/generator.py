@@ -1,15 +1,15 @@
 """From a spec to its bit-accurate core."""
 
-from .allocation import rare_collections
-from .budget import warn_beyond_reach
-from .datapath import build_graph, check_stage_names
-from .errors import CdcError
-from .fixed import FixedCore
-from .sizes import check_buildable
-from .spec import Spec
-from .tables import make_table, word_bits
-from .wordlengths import resolve_wordlengths
-from .workload import workload_of
+from .datapath.datapath import build_graph, check_stage_names
+from .datapath.workload import workload_of
+from .graph.fixed import FixedCore
+from .graph.tables import make_table, word_bits
+from .performance.analytic import warn_beyond_reach
+from .sizing.wordlengths import resolve_wordlengths
+from .spec.sizes import check_buildable
+from .spec.spec import Spec
+from .support.errors import CdcError
+from .support.gc_tuning import rare_collections
 
 BUS_BITS = 32
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_hdl.build import Build
-from cdc_model.link import quantise, transmit
-from cdc_model.modulation import ideal_noise_density, to_ebn0_db
-from cdc_model.progress import Progress
+from cdc_hdl.directory.reader import Build
+from cdc_model.link.channel import quantise, transmit
+from cdc_model.link.modulation import ideal_noise_density, to_ebn0_db
+from cdc_model.support.progress import Progress
 
 from .netlist import CLOCK, Netlist
 from .simulation import RUNS, Simulator

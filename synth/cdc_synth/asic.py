@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from cdc_hdl.build import Build
-from cdc_model.errors import CdcError
-from cdc_model.progress import Progress
+from cdc_hdl.directory.reader import Build
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress
 
 from .activity import measure_activity
 from .energy import Energy, energy_of

@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cdc_hdl.build import Build
-from cdc_model.errors import CdcError
-from cdc_model.graph import Graph, Input, Product, Sum
-from cdc_model.progress import Progress
+from cdc_hdl.directory.reader import Build
+from cdc_model.graph.graph import Graph, Input, Product, Sum
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress
 
 from .modules import read_verilog
 from .tools import REPORT_FORMAT, package_version, run_tool, run_yosys, scratch_folder, yosys_name

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from cdc_model.errors import CdcError
-from cdc_model.files import cache_dir, text_encoding, whole_file
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import cache_dir, text_encoding, whole_file
 
 from .liberty import Group, parse, parse_function
 from .tools import run_tool, scratch_folder

@@ -16,10 +16,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cdc_model.digest import cache_key
-from cdc_model.errors import CdcError
-from cdc_model.files import cache_dir, whole_file
-from cdc_model.progress import Progress
+from cdc_model.support.digest import cache_key
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import cache_dir, whole_file
+from cdc_model.support.progress import Progress
 
 from .modules import UNIT, Module, child_name, module_bodies, rename_children, split
 from .tools import run_yosys, scratch_folder
@@ -42,7 +42,7 @@ class Flow:
         return cache_key([self.commands, *files], ("cdc_synth",))
 
 
-class Instance(NamedTuple):
+class CellInstance(NamedTuple):
     """A cell or a child module. Nets are numbers, of which 0 and 1 are the constants."""
 
     kind: str
@@ -53,8 +53,8 @@ class Instance(NamedTuple):
 @dataclass(frozen=True)
 class MappedModule:
     ports: dict[str, list[int]]
-    cells: list[Instance]
-    children: list[Instance]
+    cells: list[CellInstance]
+    children: list[CellInstance]
     signals: dict[str, list[int]]
     """The nets of each signal that has kept its name."""
     verilog: str
@@ -185,9 +185,9 @@ def _named(module: Module, result: dict[str, Any]) -> MappedModule:
     names = {child_name(index): child for index, child in enumerate(module.children)}
     return MappedModule(
         ports=result["ports"],
-        cells=[Instance(*cell) for cell in result["cells"] if cell[0] not in names],
+        cells=[CellInstance(*cell) for cell in result["cells"] if cell[0] not in names],
         children=[
-            Instance(names[kind], name, pins)
+            CellInstance(names[kind], name, pins)
             for kind, name, pins in result["cells"]
             if kind in names
         ],

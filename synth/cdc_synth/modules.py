@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from cdc_hdl.build import Build
-from cdc_model.errors import CdcError
+from cdc_hdl.directory.reader import Build
+from cdc_model.support.errors import CdcError
 
 UNIT = "unit"
 _MODULE = re.compile(r"^module (\w+)(\s*\(.*?^endmodule\b)", re.M | re.S)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.errors import CdcError
+from cdc_model.support.errors import CdcError
 
 from .liberty import Function, parse_function
 from .netlist import Gates, Netlist

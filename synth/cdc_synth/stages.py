@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from cdc_hdl.build import Build
+from cdc_hdl.directory.reader import Build
 
 from .mapping import MappedCore
 

@@ -7,7 +7,7 @@ from typing import TextIO
 
 import numpy as np
 
-from cdc_model.errors import CdcError
+from cdc_model.support.errors import CdcError
 
 from .library import LIBRARY_FILE
 from .netlist import CLOCK, Netlist

@@ -13,7 +13,7 @@ from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
 
-from cdc_model.errors import CdcError
+from cdc_model.support.errors import CdcError
 
 REPORT_FORMAT = 1
 # pyosys has no command line, and it ends its process on an error.

@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from cdc_hdl.build import Build
-from cdc_model.progress import Progress
+from cdc_hdl.directory.reader import Build
+from cdc_model.support.progress import Progress
 
 from .mapping import Flow, MappedCore, map_core
 from .modules import UNIT, read_verilog

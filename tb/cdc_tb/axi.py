@@ -14,7 +14,7 @@ from cocotbext.axi import (
     AxiStreamSource,
 )
 
-from cdc_hdl import registers as reg
+from cdc_hdl.rtl import register_map as reg
 
 from .bench import Bench
 from .plan import CLOCK_NS

@@ -2,7 +2,7 @@
 
 import cocotb
 
-from cdc_hdl import registers as reg
+from cdc_hdl.rtl import register_map as reg
 
 from .axi import Firmware, stall, stream_sink
 from .bench import Bench

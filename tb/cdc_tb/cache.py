@@ -12,9 +12,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from cdc_model.digest import cache_key
-from cdc_model.errors import CdcError
-from cdc_model.files import cache_dir
+from cdc_model.support.digest import cache_key
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import cache_dir
 
 Command = Sequence[str | Path]
 

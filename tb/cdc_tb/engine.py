@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdc_hdl import registers
-from cdc_hdl.build import Build
-from cdc_model.errors import CdcError
-from cdc_model.progress import Progress, silent
+from cdc_hdl.directory.reader import Build
+from cdc_hdl.rtl import register_map as reg
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress, silent
 
 from .pins import Pins, Trace
 from .ports import pack, unpack
@@ -114,10 +114,10 @@ class RtlStream:
         self._pins.run(1, interface.reset(False))
         if "s_axil_awaddr" in interface.inputs:
             core = self._build.core
-            base = registers.register_map(core).table_offset
+            base = reg.register_map(core).table_offset
             for n, word in enumerate(core.tables[bank].words(core.graph).ravel().tolist()):
                 self._write(base + 4 * n, word)
-            self._write(registers.CONTROL.offset, 1 << registers.CONTROL.bit("COMMIT"))
+            self._write(reg.CONTROL.offset, 1 << reg.CONTROL.bit("COMMIT"))
 
     def _write(self, address: int, word: int) -> None:
         inputs = {"s_axil_awaddr": address, "s_axil_wdata": word}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from cdc_model.progress import Progress
+from cdc_model.support.progress import Progress
 
 from .cache import Command, cached, read, run_tools
 from .ports import Interface, words

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_hdl.build import Build
-from cdc_model.errors import CdcError
-from cdc_model.progress import Progress
+from cdc_hdl.directory.reader import Build
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress
 
 from . import icarus, verilator
 from .cache import Command, ending, first_error, start, stop

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from cdc_model.fixed import FixedCore
+from cdc_model.graph.fixed import FixedCore
 
 from .ports import Interface
 

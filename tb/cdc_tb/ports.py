@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_hdl.build import MANIFEST, Build
-from cdc_model.errors import CdcError
+from cdc_hdl.directory.reader import MANIFEST, Build
+from cdc_model.support.errors import CdcError
 
 
 @dataclass(frozen=True)

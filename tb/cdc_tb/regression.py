@@ -10,11 +10,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cdc_hdl.build import Build
-from cdc_model.errors import CdcError
-from cdc_model.files import whole_file
-from cdc_model.progress import Progress, silent
-from cdc_model.spec import Spec
+from cdc_hdl.directory.reader import Build
+from cdc_model.spec.spec import Spec
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import whole_file
+from cdc_model.support.progress import Progress, silent
 
 from . import icarus, verilator
 from .cache import Command

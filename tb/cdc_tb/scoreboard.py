@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdc_model.fixed import FixedCore
+from cdc_model.graph.fixed import FixedCore
 
 from .plan import Mismatch
 from .ports import from_integers, pack, to_integers, unpack

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from cdc_model.errors import CdcError
+from cdc_model.support.errors import CdcError
 
 from . import pins
 from .cache import Command, ending, first_error, start, stop

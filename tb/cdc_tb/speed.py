@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from cdc_hdl.build import Build
-from cdc_model.progress import Progress, silent
+from cdc_hdl.directory.reader import Build
+from cdc_model.support.progress import Progress, silent
 
 from .pins import Pins
 from .ports import pack

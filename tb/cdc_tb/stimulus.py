@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdc_model.fixed import FixedCore
-from cdc_model.link import quantise, transmit
-from cdc_model.spec import Spec
-from cdc_model.tables import CoefficientTable
+from cdc_model.graph.fixed import FixedCore
+from cdc_model.graph.tables import CoefficientTable
+from cdc_model.link.channel import quantise, transmit
+from cdc_model.spec.spec import Spec
 
 _EBN0_DB = 12.0
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from .axi import stall, stream_sink, stream_source
 from .bench import Bench
-from .scaling import measure_scaling
+from .gain_delay import measure_scaling
 
 _ALL_PHASES_UP_TO = 16
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from cdc_model.errors import CdcError
+from cdc_model.support.errors import CdcError
 
 SIMULATORS = ("verilator", "icarus")
 _OLDEST = (5, 6)

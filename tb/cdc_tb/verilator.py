@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from cdc_model.progress import Progress
+from cdc_model.support.progress import Progress
 
 from .cache import Command, cached, run_tools
 from .ports import Interface, words

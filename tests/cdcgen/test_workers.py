@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from cdc_model.errors import CdcError, CdcWarning
-from cdc_model.spec_io import load_spec
+from cdc_model.spec.spec_io import load_spec
+from cdc_model.support.errors import CdcError, CdcWarning
 from cdcgen import workers
-from cdcgen.link_report import ber
+from cdcgen.commands.ber import ber
 from cdcgen.workers import Workers, run_tasks
 
 SPEC = load_spec(

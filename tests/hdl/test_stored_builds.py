@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_hdl.build import FORMAT_VERSION
-from cdc_model.graph_io import graph_signature
+from cdc_hdl.directory.reader import FORMAT_VERSION
+from cdc_model.graph.graph_io import graph_signature
 
 STORED = sorted((Path(__file__).parent / "stored").iterdir())
 

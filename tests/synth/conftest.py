@@ -1,7 +1,7 @@
 import pytest
 
 from cdc_synth.library import load_library
-from cdcgen.generation import generate
+from cdcgen.commands.generate import generate
 from cdcgen.project import open_project
 
 TINY = {

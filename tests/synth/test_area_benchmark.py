@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from cdc_model.spec_io import load_spec, spec_to_toml
+from cdc_model.spec.spec_io import load_spec, spec_to_toml
 
 SCRIPT = Path(__file__).parents[2] / "benchmarks/area.py"
 

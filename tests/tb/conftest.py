@@ -7,8 +7,8 @@ import pytest
 import cdcgen
 from cdc_tb.engine import RtlStream
 from cdc_tb.tools import find_verilator
+from cdcgen.commands.verify import verify
 from cdcgen.project import open_project
-from cdcgen.verification import verify
 
 SMALL = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": [0, 5, 10]}
 FOLDED = SMALL | {"core.fft_lanes": 4}

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cdc_model.errors import CdcError
-from cdc_model.progress import Progress
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress
+from cdcgen.captures.contents import Contents
+from cdcgen.captures.output import Output
 
-from ..contents import Contents
-from ..output import Output
 from . import matlab, npy, npz, sigmf, table
 
 Writer = Callable[[Path, Output, Iterable[np.ndarray]], None]

@@ -6,9 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from cdc_model.errors import CdcError
-
-from ..contents import MAX_COLUMNS
+from cdc_model.support.errors import CdcError
+from cdcgen.captures.contents import MAX_COLUMNS
 
 # In order of preference. None splits at spaces.
 _DELIMITERS = (";", "\t", ",", "|", None)

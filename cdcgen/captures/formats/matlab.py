@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from cdc_model.errors import CdcError
-from cdc_model.files import whole_file
-from cdc_model.progress import Progress
-
-from ..contents import Contents, Variable, damaged, from_memory, in_rows, unreadable
-from ..output import Output
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import whole_file
+from cdc_model.support.progress import Progress
+from cdcgen.captures.contents import Contents, Variable, damaged, from_memory, in_rows, unreadable
+from cdcgen.captures.output import Output
 
 VERSIONS = ("5", "7.3")
 _HEADER_BYTES = 128

@@ -11,12 +11,11 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from cdc_model.errors import CdcError
-from cdc_model.files import whole_file
-from cdc_model.progress import Progress
-
-from ..contents import Contents, Variable, damaged, from_binary, unreadable
-from ..output import Output
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import whole_file
+from cdc_model.support.progress import Progress
+from cdcgen.captures.contents import Contents, Variable, damaged, from_binary, unreadable
+from cdcgen.captures.output import Output
 
 NAME = "samples"
 

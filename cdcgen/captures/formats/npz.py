@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cdc_model.files import whole_file
-from cdc_model.progress import Progress
+from cdc_model.support.files import whole_file
+from cdc_model.support.progress import Progress
+from cdcgen.captures.contents import Contents, Variable, damaged, from_binary, unreadable
+from cdcgen.captures.output import Output
 
-from ..contents import Contents, Variable, damaged, from_binary, unreadable
-from ..output import Output
 from . import npy
 
 

@@ -14,12 +14,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from cdc_model.errors import CdcError
-from cdc_model.files import text_encoding, whole_file
-from cdc_model.progress import Progress
-
-from ..contents import MAX_POLARIZATIONS, Contents, Variable, damaged, read_values
-from ..output import Output
+from cdc_model.support.errors import CdcError
+from cdc_model.support.files import text_encoding, whole_file
+from cdc_model.support.progress import Progress
+from cdcgen.captures.contents import MAX_POLARIZATIONS, Contents, Variable, damaged, read_values
+from cdcgen.captures.output import Output
 
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
 _MAX_META_BYTES = 64 << 20

@@ -13,13 +13,20 @@ from typing import IO
 
 import numpy as np
 
-from cdc_model.errors import CdcError, CdcWarning
-from cdc_model.files import text_encoding, whole_file
-from cdc_model.progress import Progress
+from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.files import text_encoding, whole_file
+from cdc_model.support.progress import Progress
+from cdcgen.captures.contents import (
+    MAX_COLUMNS,
+    Contents,
+    Variable,
+    from_binary,
+    from_memory,
+    read_values,
+)
+from cdcgen.captures.names import is_known, standard_names, tokens
+from cdcgen.captures.output import Output
 
-from ..contents import MAX_COLUMNS, Contents, Variable, from_binary, from_memory, read_values
-from ..names import is_known, standard_names, tokens
-from ..output import Output
 from .dialect import Dialect, Line, counts_columns, is_blank, is_number, number, sniff
 
 _HEAD_LINES = 1000

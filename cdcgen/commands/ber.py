@@ -1,0 +1,214 @@
+"""`ber`: the link simulation for a spec or a core."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, get_args
+
+import numpy as np
+
+from cdc_model.link.modulation import ideal_noise_density, to_ebn0_db
+from cdc_model.performance import analytic
+from cdc_model.performance.ber import BerPoint, Margin, simulate_ber, simulate_margin
+from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, LinkTrial, check_trial
+from cdc_model.performance.penalty import core_period
+from cdc_model.spec.spec import Link, Spec
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress, silent
+from cdcgen.project import Project, Source, open_project
+from cdcgen.workers import run_tasks
+
+if TYPE_CHECKING:
+    from cdc_model.graph.fixed import FixedCore
+
+Engine = Literal["float", "fixed", "rtl"]
+EBN0_RANGE_DB = (-20, 100)
+MAX_POINTS = 200
+
+
+@dataclass(frozen=True)
+class BankBer:
+    """One bank on the fibre that it was designed for."""
+
+    bank: int
+    dispersion_ps_nm: float
+    points: tuple[BerPoint, ...]
+    margin: Margin
+    saturations: dict[str, int]
+    """Values saturated in each stage while the margin was measured. Empty for the float engine."""
+
+
+@dataclass(frozen=True)
+class BerReport:
+    engine: str
+    symbols: int
+    seed: int
+    back_to_back_ebn0_db: float
+    reach_ps_nm: float
+    """Where BER 1e-2 needs 0.5 dB more than back to back: with the ADC and core, unless float."""
+    reach_km: float | None
+    banks: tuple[BankBer, ...]
+    mismatches: int | None
+    """Output values in which the Verilog differed from the model. None for other engines."""
+
+
+@dataclass(frozen=True)
+class LinkTask:
+    """One BER of one bank or, with no `ebn0_db`, its margin. With no `core` it is in float."""
+
+    spec: Spec
+    core: "FixedCore | None"
+    bank: int
+    ebn0_db: float | None
+    symbols: int
+    seed: int
+
+
+@dataclass
+class _Outcome:
+    point: BerPoint | None = None
+    margin: Margin | None = None
+    saturations: dict[str, int] = field(default_factory=dict)
+    mismatches: int = 0
+
+
+def ber(
+    source: Source = None,
+    *,
+    engine: Engine = "fixed",
+    ebn0_db: float | Iterable[float] | None = None,
+    bank: int | None = None,
+    symbols: int = DEFAULT_SYMBOLS,
+    seed: int = 0,
+    simulator: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> BerReport:
+    """Simulate the link: BER at each Eb/N0, required Eb/N0, penalties and reach.
+
+    The default is every bank, at the first whole dB where an ideal link has BER below 1e-2.
+    The float engine has no ADC. docs/link.md describes the method.
+    """
+    if engine not in get_args(Engine):
+        raise CdcError(f"unknown engine {engine!r}; the choices are float, fixed and rtl")
+    if engine == "rtl" and (scheduler is not None or jobs not in (None, 1)):
+        raise CdcError("the rtl engine runs in one local process; drop --jobs and --scheduler")
+    if engine != "rtl" and simulator is not None:
+        raise CdcError("--sim goes with --engine rtl")
+    project = open_project(source)
+    spec = project.spec
+    banks = range(spec.banks) if bank is None else [project.pick_bank(bank)]
+    levels_db = _levels_db(spec.link, ebn0_db)
+    check_trial(spec, symbols, seed)
+    if engine == "float":
+        analytic.warn_beyond_reach(spec)
+    core = None if engine == "float" else project.core
+
+    tasks = [LinkTask(spec, core, k, db, symbols, seed) for k in banks for db in (None, *levels_db)]
+    if engine == "rtl":
+        verilog = _verilog_runner(project, simulator, progress)
+        finished: Iterable[tuple[int, _Outcome]] = enumerate(run_link(t, verilog) for t in tasks)
+    else:
+        finished = run_tasks(run_link, tasks, jobs=jobs, scheduler=scheduler)
+    outcomes = [_Outcome()] * len(tasks)
+    progress("simulating the link", 0, len(tasks))
+    for done, (index, outcome) in enumerate(finished, 1):
+        outcomes[index] = outcome
+        progress("simulating the link", done, len(tasks))
+
+    results = tuple(
+        _bank_result(spec, k, [o for t, o in zip(tasks, outcomes, strict=True) if t.bank == k])
+        for k in banks
+    )
+    progress("finding the reach", 0, None)
+    reach = analytic.reach_ps_nm(spec, None if core is None else _core_noise(spec, results))
+    per_km = abs(spec.link.dispersion_ps_nm_km)
+    return BerReport(
+        engine=engine,
+        symbols=symbols,
+        seed=seed,
+        back_to_back_ebn0_db=analytic.back_to_back_ebn0_db(spec),
+        reach_ps_nm=reach,
+        reach_km=reach / per_km if per_km else None,
+        banks=results,
+        mismatches=sum(outcome.mismatches for outcome in outcomes) if engine == "rtl" else None,
+    )
+
+
+def default_ebn0_db(link: Link) -> float:
+    """The first whole dB at which an ideal link has BER below 1e-2: 8 dB for 16-QAM."""
+    return float(math.ceil(to_ebn0_db(link.modulation, ideal_noise_density(link.modulation))))
+
+
+def run_link(
+    task: LinkTask, verilog: Callable[[np.ndarray, int], np.ndarray] | None = None
+) -> _Outcome:
+    """Do one task, on the model or through `verilog(codes, bank)`."""
+    outcome, core = _Outcome(), task.core
+
+    def through_core(trial: LinkTrial) -> np.ndarray:
+        assert core is not None
+        codes, stream = trial.stream_of(trial.codes, core.delay_samples), core.stream()
+        output = stream.process(codes, task.bank)
+        outcome.saturations = dict(stream.saturations)
+        if verilog is not None:
+            outputs = verilog(codes, task.bank)
+            outcome.mismatches = int(np.count_nonzero(outputs != output[:, None]))
+            output = outputs[:, 0]
+        return core_period(trial, core, output)
+
+    engine = None if core is None else through_core
+    link = task.spec, task.spec.link.bank_dispersions_ps_nm[task.bank]
+    if task.ebn0_db is None:
+        outcome.margin = simulate_margin(*link, task.symbols, task.seed, engine)
+    else:
+        outcome.point = simulate_ber(*link, task.ebn0_db, task.symbols, task.seed, engine)
+    return outcome
+
+
+def _levels_db(link: Link, ebn0_db: float | Iterable[float] | None) -> list[float]:
+    if ebn0_db is None:
+        return [default_ebn0_db(link)]
+    levels = [float(db) for db in (ebn0_db if isinstance(ebn0_db, Iterable) else [ebn0_db])]
+    low, high = EBN0_RANGE_DB
+    for level in levels:
+        if not low <= level <= high:
+            raise CdcError(f"Eb/N0 must be from {low} to {high} dB, not {level:g}")
+    if len(levels) > MAX_POINTS:
+        raise CdcError(f"at most {MAX_POINTS} values of Eb/N0 fit in one run, not {len(levels)}")
+    return levels
+
+
+def _verilog_runner(
+    project: Project, simulator: str | None, progress: Progress
+) -> Callable[[np.ndarray, int], np.ndarray]:
+    from cdc_tb.engine import RtlStream
+
+    def run(codes: np.ndarray, bank: int) -> np.ndarray:
+        both = np.repeat(codes[:, None], project.spec.core.polarizations, axis=1)
+        with RtlStream(project.build, bank=bank, simulator=simulator, progress=progress) as rtl:
+            return rtl.process(both)
+
+    return run
+
+
+def _bank_result(spec: Spec, bank: int, outcomes: list[_Outcome]) -> BankBer:
+    first, *rest = outcomes
+    assert first.margin is not None
+    points = tuple(outcome.point for outcome in rest if outcome.point is not None)
+    dispersion = spec.link.bank_dispersions_ps_nm[bank]
+    return BankBer(bank, dispersion, points, first.margin, first.saturations)
+
+
+def _core_noise(spec: Spec, banks: Iterable[BankBer]) -> float:
+    """The white noise that would cost what the core was measured to cost, in its worst bank."""
+
+    def noise(result: BankBer) -> float:
+        penalty_db, sqnr_db = result.margin.fixed_point_penalty_db, result.margin.sqnr_db
+        assert penalty_db is not None and sqnr_db is not None
+        if math.isfinite(penalty_db):
+            return analytic.allowed_noise(spec, result.dispersion_ps_nm, penalty_db)
+        return 10 ** (-sqnr_db / 10)
+
+    return max(map(noise, banks))

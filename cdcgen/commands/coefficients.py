@@ -1,0 +1,74 @@
+"""Coefficient tables for a programmable core."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress, silent
+from cdcgen.project import Source, open_project
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """What firmware loads for one fibre."""
+
+    label: str
+    dispersion_ps_nm: float
+    words: np.ndarray
+    """uint32, in the order of the core's addresses."""
+    signature: int
+    """The table fits only a core whose SIGNATURE register reads this."""
+    checksum: int
+    """What the CHECKSUM register reads if it was cleared before the words were written."""
+    files: tuple[Path, ...]
+    """The .hex, .h and .npy files, if any were written."""
+
+
+def coefficients(
+    source: Source = None,
+    *,
+    length_km: float | Sequence[float] | None = None,
+    dispersion_ps_nm: float | Sequence[float] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    progress: Progress = silent,
+) -> tuple[Table, ...]:
+    """A table for each length or total dispersion, by default those of the source.
+
+    A build directory's tables are made for the datapath that it stores. A spec's are for the core
+    that `generate` makes of it with these lengths. With `output`, they are written to that folder.
+    """
+    from cdc_hdl.directory.deliverables.table_header import table_checksum
+    from cdc_hdl.directory.reloaded import ReloadedBuild
+    from cdc_hdl.directory.table_files import write_tables
+    from cdc_model.graph.graph_io import graph_signature
+    from cdc_model.performance.analytic import warn_beyond_reach
+
+    fibres = {"link.length_km": length_km, "link.dispersion_ps_nm": dispersion_ps_nm}
+    changes = {key: np.ravel(value).tolist() for key, value in fibres.items() if value is not None}
+    project = open_project(source, changes)
+    if (store := project.spec.core.coefficients) != "programmable":
+        raise CdcError(
+            f'this core\'s coefficients are "{store}"; only one that was generated with '
+            'core.coefficients = "programmable" takes a table'
+        )
+    progress("Designing the tables", 0, None)
+    core = project.core
+    if project.stored is not None and not isinstance(project.stored, ReloadedBuild):
+        warn_beyond_reach(core.spec)  # any other core has warned as its tables were designed
+    files = [[] for _ in core.tables] if output is None else write_tables(core, Path(output))
+    signature = graph_signature(core.graph)
+    return tuple(
+        Table(
+            core.spec.link.bank_label(bank),
+            table.dispersion_ps_nm,
+            table.words(core.graph).ravel().astype(np.uint32),
+            signature,
+            table_checksum(core.graph, table),
+            tuple(files[bank]),
+        )
+        for bank, table in enumerate(core.tables)
+    )

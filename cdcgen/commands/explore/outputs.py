@@ -1,0 +1,103 @@
+"""The files of an exploration: best.toml, points.csv and report.html."""
+
+import base64
+import csv
+import io
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from cdc_model.sizing.cost import LUTS_PER_DSP
+from cdc_model.spec.spec_io import spec_to_toml
+from cdc_model.support.files import whole_file
+
+from . import wording
+from .results import FORMAT_VERSION, MARGIN, Exploration, Point
+
+BEST, PREVIOUS, POINTS, REPORT = "best.toml", "previous-best.toml", "points.csv", "report.html"
+
+
+def write_outputs(
+    folder: Path, result: Exploration, constellation: np.ndarray, symbols: int, chooses: bool
+) -> None:
+    """`chooses` is False where one given core was measured, which leaves best.toml alone."""
+    if chooses and result.best:
+        _write(folder / BEST, f"# {wording.headline(result)}\n\n{spec_to_toml(result.best.spec)}")
+    elif chooses and (folder / BEST).exists():
+        (folder / BEST).replace(folder / PREVIOUS)  # It answered another question.
+    _write(folder / POINTS, _csv(result))
+    _write(folder / REPORT, _html(result, constellation, symbols))
+
+
+def _write(path: Path, text: str) -> None:
+    with whole_file(path) as scratch:
+        scratch.write_text(text, "utf-8", newline="")
+
+
+def point_figures(point: Point) -> dict[str, Any]:
+    """A point's numbers, without its spec."""
+    figures = {name: value for name, value in vars(point).items() if name != "spec"}
+    return figures | asdict(figures.pop("resources"))
+
+
+def _csv(result: Exploration) -> str:
+    specs = [wording.flat(point.spec) for point in result.points]
+    words = sorted({key for spec in specs for key in spec if key.startswith("wordlengths.")})
+    keys = list(dict.fromkeys([*wording.varied_keys(result.points), *words]))
+    roles = [("best", result.best), *result.baselines.items()]
+    roles += [("front", point) for point in result.front]
+    rows = [
+        {
+            "format_version": FORMAT_VERSION,
+            "role": "; ".join(name for name, other in roles if other and other.spec == point.spec),
+            "meets_budget": int(point.bound_db <= result.max_penalty_db),
+            **point_figures(point),
+            **{key: spec.get(key) for key in sorted(keys, key=lambda key: key.count("."))},
+        }
+        for point, spec in zip(result.points, specs, strict=True)
+    ]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(map(wording.value_text, row.values()) for row in rows)
+    return text.getvalue()
+
+
+def _html(result: Exploration, constellation: np.ndarray, symbols: int) -> str:
+    from . import plots
+
+    noise, spec = result.noise, result.noise.point.spec
+    figures = {
+        "widths": plots.widths(noise),
+        "noise": plots.errors(noise),
+        "levels": plots.levels(noise, result.max_penalty_db),
+        "constellation": plots.constellation(constellation),
+    }
+    if any(math.isfinite(point.penalty_db) for point in result.points):
+        figures["front"] = plots.front(result)
+    pictures = {}
+    for name, figure in figures.items():
+        figure.savefig(png := io.BytesIO(), format="png", dpi=130)
+        pictures[name] = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("report.html.j2").render(
+        result=result,
+        spec=spec,
+        banks=[spec.link.bank_label(bank) for bank in range(spec.banks)],
+        headline=wording.headline(result),
+        main=wording.main_table(result),
+        front=wording.point_table(result, [("", point) for point in result.front]),
+        stages=wording.stage_table(noise, result.unit),
+        levels=wording.level_table(noise),
+        toml=spec_to_toml(spec),
+        pictures=pictures,
+        symbols=symbols,
+        margin=MARGIN,
+        luts_per_dsp=LUTS_PER_DSP,
+    )

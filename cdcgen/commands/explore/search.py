@@ -1,0 +1,245 @@
+"""A whole search: the baselines, the openings, the descents, and the winner's confirmation."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple, get_args
+
+from cdc_model.datapath.datapath import stage_names
+from cdc_model.performance.analytic import operating_density
+from cdc_model.sizing.wordlengths import PENALTY_DB, resolve_wordlengths
+from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
+from cdc_model.spec.spec import Overflow, Rounding, Spec
+from cdc_model.spec.spec_io import override
+
+from .descent import ELASTICITY, Descent
+from .evaluation import front_end_db
+from .lab import Lab
+from .results import Point
+from .space import (
+    BY_STAGE,
+    COEFFICIENT,
+    DATA,
+    LEAST_BITS,
+    MOST_BITS,
+    OVERFLOW,
+    ROUNDING,
+    TWIDDLE,
+    Settings,
+    Space,
+    full_space,
+    uniform_data_space,
+    value_of,
+)
+
+ATTEMPTS = 6
+_CLOSE = 1.02  # openings this near the best are searched too
+_OPENINGS, _SIZES = 3, 8
+_TRACED = (0.3, 0.45, 0.65, 0.8, 1.25, 1.6, 2.2, 3.0)  # of the budget
+_RICH_BITS = 4  # with this many more, the inner words add no error worth the name
+
+
+class Found(NamedTuple):
+    best: Point | None
+    baselines: dict[str, Point]
+
+
+class _Opening(NamedTuple):
+    space: Space
+    spec: Spec
+
+
+def search(lab: Lab, budget_db: float, keep: Collection[str], vary: Collection[str]) -> Found:
+    """Search the wordlengths that `keep` does not name and `lab.spec` leaves open."""
+    lab.phase("Measuring the default wordlengths", 12)
+    (default,) = lab.resolve([lab.spec])
+    baselines = {"default": lab.measure([default])[0]}
+    if not all(operating_density(default, d) for d in lab.served(default)):
+        return Found(None, baselines)
+    base = _hold(lab.spec, default, keep)
+    keep_overflow = "overflow" in keep or base.wordlengths.overflow != "saturate"
+    spaces = [
+        (full_space(sized, keep_overflow, vary), extra_db)
+        for sized, extra_db in _sizes(lab, base, budget_db, "fft_size" in vary)
+    ]
+    richest = _richest(lab, min(spaces, key=lambda pair: pair[1])[0], default, budget_db)
+    if min(richest.bound_db, baselines["default"].bound_db) > budget_db:
+        return Found(None, baselines)
+
+    lab.phase("Searching uniform wordlengths", 130)
+    start = _shifted(base, default, _bits_for(budget_db))
+    uniform = _uniform(lab, base, start, budget_db)
+    space = uniform_data_space(base)
+    uniform_data = Descent(lab, space).run(space.settings(space.spec(start)), budget_db)
+    found = [point for point in (uniform_data, uniform) if point]
+    baselines |= {"uniform": uniform} if uniform else {}
+    baselines |= {"uniform data": min(found, key=lambda point: point.cost)} if found else {}
+
+    lab.phase("Comparing rounding and overflow modes", 12 * len(spaces))
+    openings = _openings(lab, spaces, default, budget_db)
+    descents = [Descent(lab, opening.space) for opening in openings]
+    starts = [opening.space.settings(opening.spec) for opening in openings]
+    lab.phase("Searching stage by stage", descents[0].effort * (2 + len(descents)) // 2)
+    ends = [d.run(s, budget_db, thorough=False) for d, s in zip(descents, starts, strict=True)]
+    costs = [end.cost if end else math.inf for end in ends]
+    descent = descents[leader := costs.index(min(costs))]
+    descent.run(starts[leader], budget_db)
+    lab.phase("Tracing the front", 4 * len(_TRACED))
+    descent.trace([share * budget_db for share in _TRACED])
+    return Found(confirm(lab, budget_db, descent.refine), baselines)
+
+
+def confirm(
+    lab: Lab, budget_db: float, refine: Callable[[float], Any] | None = None
+) -> Point | None:
+    """The cheapest measured point that also meets the budget on fresh data.
+
+    The cheapest of many is often a lucky one. After a failure, the next must have done better on
+    the common data, and `refine` is asked to look for such points.
+    """
+    limit_db, failed = budget_db, set()
+    for attempt in range(ATTEMPTS):
+        hopes = {
+            key: point
+            for key, point in lab.points.items()
+            if point.bound_db <= budget_db and key not in failed
+        }
+        if not hopes:
+            break
+        within = [key for key in hopes if hopes[key].bound_db <= limit_db]
+        key = min(hopes, key=lambda key: hopes[key].bound_db)
+        if within and attempt < ATTEMPTS - 1:
+            key = min(within, key=lambda key: hopes[key].cost)
+        lab.phase("Confirming on fresh data", len(lab.served(hopes[key].spec)))
+        fresh = lab.confirm(hopes[key].spec, attempt)
+        if fresh.bound_db <= budget_db:
+            return fresh
+        failed.add(key)
+        if refine:
+            excess_db = min(fresh.bound_db - budget_db, budget_db / 8)
+            limit_db = hopes[key].bound_db - excess_db * (attempt + 1) / 2
+            refine(max(limit_db, budget_db / 4))
+    return None
+
+
+def _hold(spec: Spec, default: Spec, keep: Collection[str]) -> Spec:
+    """`spec` with the kept wordlengths set, to their defaults where it gives none."""
+    names = [*keep, *(BY_STAGE[name] for name in keep if name in BY_STAGE)]
+    return override(spec, {f"wordlengths.{n}": getattr(default.wordlengths, n) for n in names})
+
+
+def _bits_for(budget_db: float) -> float:
+    """How many more bits than the default ones a budget needs, roughly."""
+    return max(math.log(PENALTY_DB / budget_db, 4), -2.5)
+
+
+def _clipped(bits: float) -> float:
+    return min(max(bits, LEAST_BITS), MOST_BITS)
+
+
+def _shifted(base: Spec, default: Spec, bits: float) -> Settings:
+    """Uniform wordlengths, `bits` above the default ones, for the keys that `base` leaves open."""
+    stages = [value_of(default, f"wordlengths.stages.{name}") for name in stage_names(default)]
+    steps = 1 if base.core.architecture == "textbook" else 8
+    words = {
+        DATA: round(_clipped(sum(stages) / len(stages) + bits)),
+        TWIDDLE: round(steps * _clipped(value_of(default, TWIDDLE) + bits)) / steps,
+        # A programmable word must leave room for its delay.
+        COEFFICIENT: round(min(_clipped(value_of(default, COEFFICIENT) + bits), 13)),
+    }
+    return {key: value for key, value in words.items() if value_of(base, key) is None}
+
+
+def _uniform(lab: Lab, base: Spec, start: Settings, budget_db: float) -> Point | None:
+    """The shortest single wordlength for the data, twiddles and coefficients that will do."""
+    space = Space(base, ())
+    for bits in range(max(int(min(start.values(), default=0)) - 1, LEAST_BITS), MOST_BITS + 1):
+        spec = space.spec(dict.fromkeys(start, bits))
+        if lab.predict([spec])[0].penalty_db <= 2 * budget_db:
+            (point,) = lab.measure([spec])
+            if point.bound_db <= budget_db:
+                return point
+    return None
+
+
+def _richest(lab: Lab, space: Space, default: Spec, budget_db: float) -> Point:
+    """About the least penalty in the space: long words, and the best scaling of the output."""
+    axes = {axis.key: axis for axis in space.axes}
+    bits = max(_bits_for(budget_db), 0) + _RICH_BITS
+    settings = dict(_shifted(space.base, default, min(bits, _RICH_BITS + 1)))
+    if "core.output_bits" in axes:
+        settings["core.output_bits"] = max(default.core.output_bits, 12)
+    if "core.input_bits" in axes:
+        settings["core.input_bits"] = max(default.core.input_bits, 8)
+    output = f"wordlengths.stage_headroom.{stage_names(space.base)[-1]}"
+    options = [settings]
+    if output in axes:
+        options += [settings | {output: headroom} for headroom in (2.5, 3, 3.5)]
+    specs = [space.spec(option) for option in options]
+    penalties = [prediction.penalty_db for prediction in lab.predict(specs)]
+    return lab.measure([specs[penalties.index(min(penalties))]])[0]
+
+
+def _sizes(lab: Lab, base: Spec, budget_db: float, vary: bool) -> list[tuple[Spec, float]]:
+    """The FFT sizes worth a try, each with the penalty of its float filter over the spec's.
+
+    All take as many samples a clock as `base` does, so that their areas compare.
+    """
+    found = [(base, 0.0)]
+    size, step, served = base.filter.fft_size, base.filter.step, lab.served(base)
+    shapes: list[tuple[int, int, int | None]]
+    if base.fold == 1:
+        shapes = [(n, step, None) for n in PARALLEL_SIZES if step < n <= 1.3 * size]
+    else:
+        lanes = base.fft_lanes
+        shapes = [(n, step * n // size, lanes) for n in FOLDED_SIZES if lanes < n <= 2 * size]
+    for shape in shapes if vary else ():
+        keys = ("filter.fft_size", "filter.step", "core.fft_lanes")
+        spec = override(base, dict(zip(keys, shape, strict=True)))
+        held = {*base.wordlengths.stages, *base.wordlengths.stage_headroom}
+        if shape[0] == size or len(found) > _SIZES or not held <= set(stage_names(spec)):
+            continue
+        extras = (front_end_db(spec, base, dispersion) for dispersion in served)
+        if all(extra < 0.8 * budget_db for extra in extras):
+            found.append((spec, max(front_end_db(spec, base, d) for d in served)))
+    return found
+
+
+def _openings(
+    lab: Lab, spaces: list[tuple[Space, float]], default: Spec, budget_db: float
+) -> list[_Opening]:
+    """The most promising FFT sizes and modes, judged on uniform wordlengths.
+
+    One move cannot show what a mode is worth: wrapping, for one, needs more headroom everywhere.
+    """
+    tried: list[tuple[tuple[Any, ...], _Opening]] = []
+    for space, extra_db in spaces:
+        keys = {axis.key for axis in space.axes}
+        start = _shifted(space.base, default, _bits_for(budget_db - extra_db))
+        modes = itertools.product(
+            get_args(Rounding) if ROUNDING in keys else [value_of(default, ROUNDING)],
+            get_args(Overflow) if OVERFLOW in keys else [value_of(default, OVERFLOW)],
+        )
+        for (rounding, overflow), more in itertools.product(modes, (0, 1)):
+            settings = {**start, ROUNDING: rounding, OVERFLOW: overflow}
+            if DATA in start:
+                settings[DATA] = _clipped(start[DATA] + more)
+            spec = resolve_wordlengths(override(space.base, settings))
+            tried.append(((spec.filter.fft_size, rounding, overflow), _Opening(space, spec)))
+
+    best: dict[tuple[Any, ...], tuple[float, _Opening]] = {}
+    for (kind, opening), p in zip(tried, lab.predict([o.spec for _, o in tried]), strict=True):
+        room_db = max(budget_db - p.front_end_db, 1e-9)
+        used = max(p.penalty_db - p.front_end_db, 1e-9) / room_db
+        promise = p.cost * used**ELASTICITY if math.isfinite(used) else math.inf
+        if kind not in best or promise < best[kind][0]:
+            best[kind] = promise, opening
+    lab.measure([opening.spec for promise, opening in best.values() if promise < math.inf][:12])
+    ranked = sorted(best.items(), key=lambda item: item[1][0])[:_OPENINGS]
+    own = (default.filter.fft_size, value_of(default, ROUNDING), value_of(default, OVERFLOW))
+    near_default = abs(_bits_for(budget_db)) < 0.3
+    return [
+        opening._replace(spec=default) if kind == own and near_default else opening
+        for kind, (promise, opening) in ranked
+        if promise <= _CLOSE * ranked[0][1][0]
+    ]

@@ -1,0 +1,39 @@
+"""Making a core."""
+
+import os
+from typing import TYPE_CHECKING
+
+from cdc_model.support.errors import CdcError
+from cdc_model.support.progress import Progress, silent
+from cdcgen.project import Source, open_project
+
+if TYPE_CHECKING:
+    from cdc_hdl.directory.reader import Build
+    from cdc_hdl.rtl.core import CdcCore
+    from cdc_model.graph.fixed import FixedCore
+
+
+def generate(
+    source: Source = None, *, output: str | os.PathLike[str], progress: Progress = silent
+) -> "Build":
+    """Write a build directory: Verilog, coefficients, the model, a datasheet and a manifest."""
+    from cdc_hdl.directory.reloaded import ReloadedBuild
+    from cdc_hdl.directory.writer import write_build
+
+    project = open_project(source)
+    if isinstance(project.stored, ReloadedBuild):
+        raise CdcError("a finished core takes a new length as a table: use `cdcgen coefficients`")
+    progress("Designing the datapath", 0, None)
+    return write_build(project.core, output, progress)
+
+
+def model(source: Source = None) -> "FixedCore":
+    """The bit-accurate model of a spec, or the one that a build directory stores."""
+    return open_project(source).core
+
+
+def component(source: Source = None) -> "CdcCore":
+    """The core as an Amaranth `wiring.Component`, to embed in another design or to simulate."""
+    from cdc_hdl.rtl.core import CdcCore
+
+    return CdcCore(model(source))

@@ -1,0 +1,1 @@
+"""Build directories and table files: what they hold, and writing and reading them."""

@@ -1,0 +1,49 @@
+"""What a build holds beside its Verilog and its model."""
+
+from typing import Any
+
+from cdc_hdl.rtl.register_map import IDENTITY, register_map
+from cdc_model.graph.fixed import FixedCore
+
+from .clock import clock_of
+from .datasheet import port_rows, stage_rows
+from .render import render
+from .table_header import FORMAT_VERSION
+from .timing import timing_diagram
+from .vectors import make_vectors
+
+
+def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
+    """Each file's name, relative to the build directory, and its text."""
+    name, programmable = manifest["top"], core.spec.core.coefficients == "programmable"
+    vectors = make_vectors(core, manifest)
+    vector_files = {f"testbench/{name}_tb_{kind}.hex": text for kind, text in vectors.hex.items()}
+    facts = manifest | {
+        "name": name,
+        "spec": core.spec,
+        "graph": core.graph,
+        "tready": core.spec.core.tready,
+        "reset": manifest["ports"][1]["name"],
+        "map": register_map(core) if programmable else None,
+        "identity": IDENTITY,
+        "clock": clock_of(core.spec),
+        "vectors": vectors,
+        "vector_files": list(vector_files),
+    }
+    files = {
+        f"{name}_datasheet.md": render(
+            "datasheet.md",
+            **facts,
+            port_rows=port_rows(manifest),
+            stage_rows=stage_rows(core),
+            diagram=timing_diagram(manifest),
+        ),
+        f"{name}.sdc": render("constraints", **facts, device="asic"),
+        f"{name}.xdc": render("constraints", **facts, device="fpga"),
+        f"{name}.core": render("fusesoc.core", **facts),
+        f"{name}.vlt": render("waivers.vlt", **facts),
+        f"testbench/{name}_tb.v": render("testbench.v", **facts),
+    }
+    if programmable:
+        files[f"{name}_regs.h"] = render("regs.h", **facts, table_format=FORMAT_VERSION)
+    return files | vector_files

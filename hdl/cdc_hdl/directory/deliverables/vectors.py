@@ -1,0 +1,84 @@
+"""The plain testbench's stimulus, and what the model makes of it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cdc_model.graph.fixed import FixedCore
+from cdc_model.graph.tables import table_to_hex
+
+from .table_header import table_checksum
+
+_SEED = 1
+_LONGEST_FILL_BLOCKS = 32
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Three runs of blocks: at full rate, with gaps and an overload, and under backpressure."""
+
+    full_rate_blocks: int
+    gapped_blocks: int
+    stalled_blocks: int
+    overflow_blocks: int
+    saturated_blocks: tuple[int, ...]  # by stage
+    checksum: int  # of the table that a programmable core is given after the first run
+    hex: dict[str, str]  # "input", "output", "blocks" and perhaps "table", for $readmemh
+
+    @property
+    def blocks(self) -> int:
+        return self.full_rate_blocks + self.gapped_blocks + self.stalled_blocks
+
+
+def make_vectors(core: FixedCore, manifest: dict[str, Any]) -> Vectors:
+    graph, options = core.graph, core.spec.core
+    bank_codes = 1 << manifest["bank_bits"]
+    fill = min(-(-graph.fft_size // graph.step), _LONGEST_FILL_BLOCKS)
+    lines = graph.tap_stage.choices if graph.tap_stage else ()
+    longest_delay = max((max(tap) for lane in lines for tap in lane), default=0)
+    full_rate, gapped = fill + longest_delay + max(bank_codes, 4), 2 * fill + 4
+    # Input must still be coming when the first stall at the output reaches back to it.
+    stalled = manifest["latency_cycles"] // graph.fold + 6 if options.tready else 0
+    block = np.arange(full_rate + gapped + stalled)
+
+    # NumPy promises that RandomState, unlike Generator, gives the same numbers in every release.
+    random, half = np.random.RandomState(_SEED), 1 << graph.input_bits - 1
+    signal = random.normal(0, core.input_rms, (options.polarizations, len(block), graph.step, 2))
+    overload = signal[:, full_rate + 1 :]
+    overload[:, :fill] = half  # full-scale DC, which falls in one bin
+    overload[:, fill] = np.copysign(half, overload[:, fill])
+    codes = np.clip(np.rint(signal), -half, half - 1).astype(np.int64)
+
+    files, checksum = {}, 0
+    banks = np.minimum(block % bank_codes, len(core.tables) - 1)
+    if options.coefficients == "programmable":
+        # Inverting its bits makes the new table differ from the old even if the spec has only one.
+        loaded = replace(core.tables[-1], values=~core.tables[-1].values)
+        core = replace(core, tables=(core.tables[0], loaded))
+        banks = (block >= full_rate).astype(int)
+        files["table"], checksum = table_to_hex(graph, loaded), table_checksum(graph, loaded)
+
+    streams = [core.stream() for _ in codes]
+    out = [
+        stream.process(x.reshape(-1, 2), banks) for stream, x in zip(streams, codes, strict=True)
+    ]
+    saturated = np.any([stream.flags for stream in streams], axis=0)
+    overflow = saturated.any(axis=1)
+    files |= {
+        "input": _beats(codes, core.spec.lanes, graph.input_bits),
+        "output": _beats(np.array(out), core.spec.lanes, graph.output_bits),
+        "blocks": "".join(
+            f"{flag:d}_{n % bank_codes:02x}\n" for n, flag in enumerate(overflow.tolist())
+        ),
+    }
+    by_stage = tuple(saturated.sum(axis=0).tolist())
+    return Vectors(full_rate, gapped, stalled, int(overflow.sum()), by_stage, checksum, files)
+
+
+def _beats(samples: np.ndarray, lanes: int, bits: int) -> str:
+    """Samples indexed [polarisation, ..., (I, Q)], as a line of hexadecimal for each beat."""
+    fields = samples.reshape(len(samples), -1, 2 * lanes).swapaxes(0, 1)
+    digits = (fields[..., None] >> np.arange(bits) & 1).astype(np.uint8).reshape(len(fields), -1)
+    octets, length = np.packbits(digits, axis=1, bitorder="little"), -(-digits.shape[1] // 4)
+    return "".join(f"{beat[::-1].tobytes().hex()[-length:]}\n" for beat in octets)

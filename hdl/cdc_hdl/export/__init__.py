@@ -1,0 +1,1 @@
+"""From Amaranth to one file of Verilog."""

@@ -1,0 +1,1 @@
+"""A graph as Amaranth hardware, with its stores and its bus."""

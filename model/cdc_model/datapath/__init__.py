@@ -1,0 +1,1 @@
+"""From a spec with all its wordlengths set to a graph."""

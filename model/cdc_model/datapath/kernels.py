@@ -1,0 +1,193 @@
+"""The kernels: small DFTs behind their rotators, and complex multipliers."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cdc_model.graph.graph import Kernel
+from cdc_model.spec.spec import Rounding
+
+from .arithmetic import Builder, Complex, Real
+from .shift_add import Constant, nearest, price_of, signed_digits
+
+Multiplier = Literal["digits", "three", "four"]
+"""Rows selected by the coefficient's digits, or three or four real multipliers."""
+
+
+class Style(NamedTuple):
+    """What all kernels of a core have in common."""
+
+    rounding: Rounding
+    wrap: bool
+    twiddle_bits: float
+    textbook: bool
+
+    def constant(self, value: complex, bits: float) -> Constant:
+        """`value`, which is about 1 in size, to the accuracy of `bits` bits."""
+        if self.textbook:
+            return signed_digits(value, math.ceil(bits))
+        size = max(abs(value), 2.0**-bits)
+        return nearest(value if abs(value) == size else size, price_of(bits) / size**2)
+
+
+class Word(NamedTuple):
+    """How a kernel delivers its outputs, whose LSB is 1."""
+
+    bits: int
+    floor: int  # the exponent of the lowest bit kept inside the kernel
+    aim: float = 0.0  # the mean error that the next stage wants, in LSBs
+    pad: bool = True  # if False, exact results are not padded with zeros to reach the LSB
+
+
+class InputFormat(NamedTuple):
+    width: int
+    mean: float = 0.0
+
+
+class Built(NamedTuple):
+    """A kernel, the mean error of its outputs, and the exponent of their LSB."""
+
+    kernel: Kernel
+    mean: float
+    exponent: int
+    matrix: np.ndarray  # from complex inputs to complex outputs, if it has no coefficient port
+
+
+Times = Callable[[Complex, float], Complex]
+
+
+def _dft2(x: Sequence[Complex], times: Times) -> list[Complex]:
+    return [x[0] + x[1], x[0] - x[1]]
+
+
+def _dft3(x: Sequence[Complex], times: Times) -> list[Complex]:
+    total = x[1] + x[2]
+    even, odd = x[0] - total.scaled(-1), times(x[1] - x[2], math.sqrt(3) / 2).turned(-1)
+    return [x[0] + total, even + odd, even - odd]
+
+
+def _dft4(x: Sequence[Complex], times: Times) -> list[Complex]:
+    a, b, c, d = x[0] + x[2], x[0] - x[2], x[1] + x[3], (x[1] - x[3]).turned(-1)
+    return [a + c, b + d, a - c, b - d]
+
+
+def _dft5(x: Sequence[Complex], times: Times) -> list[Complex]:
+    s1, d1, s2, d2 = x[1] + x[4], x[1] - x[4], x[2] + x[3], x[2] - x[3]
+    total = s1 + s2
+    middle, spread = x[0] - total.scaled(-2), times(s1 - s2, math.sqrt(5) / 4)
+    even1, even2 = middle + spread, middle - spread
+    sin1, sin2 = math.sin(0.4 * math.pi), math.sin(0.2 * math.pi)
+    odd1 = (times(d1, sin1) + times(d2, sin2)).turned(-1)
+    odd2 = (times(d1, sin2) - times(d2, sin1)).turned(-1)
+    return [x[0] + total, even1 + odd1, even2 + odd2, even2 - odd2, even1 - odd1]
+
+
+_DFTS = {2: _dft2, 3: _dft3, 4: _dft4, 5: _dft5}
+
+
+@lru_cache(maxsize=8192)
+def dft_kernel(
+    style: Style,
+    ports: tuple[InputFormat, ...],
+    rotators: tuple[Constant, ...],
+    bins: tuple[int, ...],
+    word: Word,
+) -> Built:
+    """Multiply each input by its rotator, and give the listed bins of their DFT."""
+    builder, x = _start(style, ports, 0, word)
+    rotated = [rotator.apply(value) for rotator, value in zip(rotators, x, strict=True)]
+    y = _DFTS[len(ports)](rotated, lambda v, c: style.constant(c, style.twiddle_bits).apply(v))
+    return _deliver(builder, style, f"dft{len(ports)}", len(ports), [y[k] for k in bins], word)
+
+
+@lru_cache(maxsize=8192)
+def constant_kernel(
+    style: Style, ports: tuple[InputFormat, ...], constants: tuple[Constant, ...], word: Word
+) -> Built:
+    """The sum of the inputs, each times its constant."""
+    builder, x = _start(style, ports, 0, word)
+    products = [constant.apply(value) for constant, value in zip(constants, x, strict=True)]
+    y = Complex(
+        builder, builder.total([p.re for p in products]), builder.total([p.im for p in products])
+    )
+    return _deliver(builder, style, "scale", len(ports), [y], word)
+
+
+def coefficient_unit(multiplier: Multiplier) -> complex:
+    """What one LSB of a stored coefficient multiplies by, before the kernel's shift."""
+    return 1 - 1j if multiplier == "digits" else 1
+
+
+def coefficient_offset(multiplier: Multiplier) -> float:
+    """What the multiplier adds to each component of a stored coefficient."""
+    return 0.5 if multiplier == "digits" else 0.0
+
+
+@lru_cache(maxsize=1024)
+def multiplier_kernel(
+    style: Style,
+    multiplier: Multiplier,
+    ports: tuple[InputFormat, ...],
+    bits: int,
+    shift: int,
+    word: Word,
+) -> Built:
+    """The sum of the inputs, each times its stored coefficient of `bits` bits and 2^shift."""
+    # Real multipliers give whole products, so nothing is cut until the final rounding.
+    inner = word if multiplier == "digits" else word._replace(floor=min(shift, 0))
+    builder, x = _start(style, ports, bits, inner)
+    re: list[Real] = []
+    im: list[Real] = []
+    for tap, value in enumerate(x):
+        value, stored = value.scaled(shift), builder.port(len(ports) + tap)
+        a, b, c, d = value.re, value.im, stored.re, stored.im
+        if multiplier == "digits":
+            # Each bit of c and d is ±1, and (±1 ± j)(1 - j)/2 is 1, j, -1 or -j. So one bit of both
+            # gives one row of each sum, where four real multipliers would give two.
+            re += [builder.turn(a.scaled(i), b.scaled(i), c, d, i) for i in range(bits)]
+            im += [builder.turn(b.scaled(i), a.scaled(i), d, c, i) for i in range(bits)]
+        elif multiplier == "three":
+            # Each product has one pre-adder, as a DSP block has.
+            shared = builder.product(builder.add(a, b), c)
+            re += [shared, -builder.product(builder.add(c, d), b)]
+            im += [shared, builder.product(builder.add(d, -c), a)]
+        else:
+            re += [builder.product(a, c), -builder.product(b, d)]
+            im += [builder.product(a, d), builder.product(b, c)]
+    y = Complex(builder, builder.total(re), builder.total(im))
+    return _deliver(builder, style, "multiply", len(ports), [y], word, multiplier == "digits")
+
+
+def _start(
+    style: Style, ports: tuple[InputFormat, ...], coefficient_bits: int, word: Word
+) -> tuple[Builder, list[Complex]]:
+    widths = [port.width for port in ports] + [coefficient_bits] * len(ports) * (
+        coefficient_bits > 0
+    )
+    builder = Builder([width for width in widths for _ in "ri"], style.rounding, word.floor)
+    return builder, [builder.port(i, port.mean) for i, port in enumerate(ports)]
+
+
+def _deliver(
+    builder: Builder,
+    style: Style,
+    kind: str,
+    inputs: int,
+    values: Sequence[Complex],
+    word: Word,
+    any_offset: bool = False,
+) -> Built:
+    parts = [part for value in values for part in (value.re, value.im)]
+    exponent = 0 if word.pad else max(0, min(part.exponent for part in parts))
+    rounded = [builder.round(part, exponent, word.aim, any_offset) for part in parts]
+    outputs = [builder.clip(part, word.bits - exponent, style.wrap) for part in rounded]
+    linear = np.array([builder.facts[part.node].linear for part in rounded])
+    return Built(
+        builder.finish(kind, inputs, outputs),
+        builder.facts[rounded[0].node].mean if any_offset else 0.0,
+        exponent,
+        (linear[::2] + 1j * linear[1::2])[:, : 2 * inputs : 2],
+    )

@@ -1,0 +1,1 @@
+"""The floating-point filter: its design methods, and overlap-save itself."""

@@ -1,0 +1,104 @@
+"""The four designs with one tap a bin. docs/filter-design.md defines them.
+
+Each returns the N taps h whose DFT is the table of coefficients. Output row r of a block applies
+tap i at lag i, or at lag i - N once i > r.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, toeplitz
+
+from cdc_model.spec.spec import Filter
+
+from .chirp import band_integral, rule_of_thumb_taps
+
+# A band-limited design takes the first out-of-band weight that keeps every |H| within PEAK_GAIN.
+OUT_OF_BAND_WEIGHTS = (1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3)
+PEAK_GAIN = 1.25
+
+
+def centre_delay(filter: Filter) -> int:
+    """The filter's delay in samples: half of the overlap."""
+    return (filter.fft_size - filter.step) // 2
+
+
+def design_taps(filter: Filter, chirp: float) -> np.ndarray:
+    """The N taps of `filter.method`, for a fibre with K = `chirp`."""
+    match filter.method:
+        case "overlap-save-ls":
+            return _least_squares(filter, chirp, filter.fft_size)
+        case "time-domain-ls":
+            return _least_squares(filter, chirp, filter.fft_size - filter.step + 1)
+        case "impulse-truncation":
+            return _impulse_truncation(filter, chirp)
+        case "frequency-sampling":
+            return _frequency_sampling(filter, chirp)
+
+
+def design_error(filter: Filter, chirp: float, taps: np.ndarray) -> float:
+    """The mean of |response - exp(jKw² - jwc)|² over the band and the M output rows."""
+    size, step, band = filter.fft_size, filter.step, filter.bandwidth
+    if band == 1:
+        power = np.vdot(taps, taps).real
+    else:
+        gram = _gram(filter, size)
+        power = taps.real @ gram @ taps.real + taps.imag @ gram @ taps.imag
+    match = np.vdot(taps, _target(size, step, chirp, band)).real
+    return float((power - 2 * match) / band + 1)
+
+
+def _wrapped_share(size: int, step: int) -> np.ndarray:
+    """For each tap, the share of the output rows that apply it at lag i - N."""
+    return np.maximum(np.arange(size) - (size - step), 0) / step
+
+
+def _target(size: int, step: int, chirp: float, bandwidth: float) -> np.ndarray:
+    """e / M of the normal equations. At full band it is the solution, since R = M·I."""
+    lags = np.arange(size) - (size - step) // 2
+    wrapped = _wrapped_share(size, step)
+    direct, early = band_integral(chirp, bandwidth, [lags, lags - size])
+    return (1 - wrapped) * direct + wrapped * early
+
+
+def _gram(filter: Filter, length: int) -> np.ndarray:
+    """R / M of the normal equations, for the first `length` taps."""
+    size, apart = filter.fft_size, np.arange(length)
+    direct, around = band_integral(0, filter.bandwidth, [apart, size - apart]).real
+    wrapped = _wrapped_share(size, filter.step)[:length]
+    gram = np.abs(wrapped[:, None] - wrapped)  # rows that wrap one tap of a pair and not the other
+    gram *= toeplitz(around - direct)
+    gram += toeplitz(direct)
+    return gram
+
+
+def _least_squares(filter: Filter, chirp: float, length: int) -> np.ndarray:
+    """Fit the first `length` taps. No row wraps the first N - M + 1: those are a plain FIR."""
+    size, step = filter.fft_size, filter.step
+    full_band = _target(size, step, chirp, 1)[:length]
+    if filter.bandwidth < 1:
+        in_band = _target(size, step, chirp, filter.bandwidth)[:length]
+        gram = _gram(filter, length)
+        limit = max(PEAK_GAIN, 1.1 * np.abs(np.fft.fft(full_band, size)).max())
+        for weight in OUT_OF_BAND_WEIGHTS:
+            loaded = (1 - weight) * gram
+            loaded[np.diag_indices(length)] += weight
+            factor = cho_factor(loaded, overwrite_a=True, check_finite=False)
+            target = (1 - weight) * in_band + weight * full_band
+            taps = cho_solve(factor, target.real) + 1j * cho_solve(factor, target.imag)
+            if np.abs(np.fft.fft(taps, size)).max() <= limit:
+                return np.pad(taps, (0, size - length))
+    return np.pad(full_band, (0, size - length))
+
+
+def _impulse_truncation(filter: Filter, chirp: float) -> np.ndarray:
+    index = np.arange(filter.fft_size)
+    lags = index - centre_delay(filter)
+    reach = rule_of_thumb_taps(chirp) // 2
+    if reach == 0:  # The formula's one tap would grow without bound as K goes to zero.
+        return (lags == 0).astype(complex)
+    kept = (np.abs(lags) <= reach) & (index <= filter.fft_size - filter.step)
+    return kept * np.sqrt(1j / (4 * np.pi * chirp)) * np.exp(-1j * lags**2 / (4 * chirp))
+
+
+def _frequency_sampling(filter: Filter, chirp: float) -> np.ndarray:
+    w = 2 * np.pi * np.fft.fftfreq(filter.fft_size)
+    return np.fft.ifft(np.exp(1j * (chirp * w - centre_delay(filter)) * w))

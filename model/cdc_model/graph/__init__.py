@@ -1,0 +1,1 @@
+"""A datapath as data, and the bit-accurate model that executes it."""

@@ -1,0 +1,80 @@
+"""Where the pipeline registers go: the cuts of fewest bits that respect a limit on depth.
+
+Depth counts adders. A multiplier, or the selection of a multiplier's rows, counts as one.
+"""
+
+import itertools
+from collections import Counter
+from functools import lru_cache
+
+from cdc_model.spec.spec import Spec
+
+from .graph import Compute, Graph, Input, Kernel, Product, Sum, Taps, Turn, sources
+
+RAM_DEPTH = {"asic": 32, "fpga": 8}
+"""For each target, delays of this many steps or more are RAMs rather than registers."""
+
+Schedule = dict[str, tuple[int, ...]]
+"""For each computing stage, the depths after which it has a register."""
+
+
+def depth_limit(spec: Spec) -> int | None:
+    """Adders between registers. None means one register after each stage."""
+    if spec.core.max_adder_depth or spec.core.architecture == "textbook":
+        return spec.core.max_adder_depth
+    return 2 if spec.core.target == "fpga" else 4
+
+
+@lru_cache(maxsize=8192)
+def depths(kernel: Kernel) -> tuple[int, ...]:
+    """The adders on the longest path to each operation, itself included."""
+    result: list[int] = []
+    for op in kernel.ops:
+        adds = isinstance(op, Product | Turn) or (
+            isinstance(op, Sum) and (len(op.terms) > 1 or op.offset != 0 or op.terms[0].negate)
+        )
+        result.append(0 if isinstance(op, Input) else adds + max(result[s] for s in sources(op)))
+    return tuple(result)
+
+
+@lru_cache(maxsize=32768)
+def crossing_bits(kernel: Kernel, depth: int) -> int:
+    """The flip-flops of a register after `depth` adders."""
+    at = depths(kernel)
+    later = {s for op, d in zip(kernel.ops, at, strict=True) if d > depth for s in sources(op)}
+    return sum(kernel.ops[n].width for n in later | set(kernel.outputs) if at[n] <= depth)
+
+
+def stage_depth(stage: Compute) -> int:
+    return max(1, *(max(depths(kernel)) for kernel, _ in stage.instances))
+
+
+def register_bits(stage: Compute, depth: int) -> int:
+    kernels = Counter(kernel for kernel, _ in stage.instances)
+    return sum(count * crossing_bits(kernel, depth) for kernel, count in kernels.items())
+
+
+def schedule(graph: Graph, limit: int | None) -> Schedule:
+    """Cut each run of stages. A run ends in a register, at an exchange or at the output."""
+    if limit is None:
+        return {stage.name: (stage_depth(stage),) for stage in graph.computes}
+    cuts: Schedule = {stage.name: () for stage in graph.computes}
+    for computing, run in itertools.groupby(graph.stages, lambda s: isinstance(s, Compute | Taps)):
+        if not computing:
+            continue
+        # A delay line's multiplexer takes the time of an adder, and has no register of its own.
+        places: list[tuple[Compute, int] | None] = []
+        for stage in run:
+            if isinstance(stage, Compute):
+                places += [(stage, depth + 1) for depth in range(stage_depth(stage))]
+            elif limit > 1:
+                places.append(None)
+        best: dict[int, tuple[int, tuple[tuple[Compute, int], ...]]] = {-1: (0, ())}
+        for i, place in enumerate(places):
+            if place:
+                starts = (best[j] for j in range(i - limit, i) if j in best)
+                bits, chosen = min(starts, key=lambda start: start[0])
+                best[i] = bits + register_bits(*place), (*chosen, place)
+        for stage, depth in best[len(places) - 1][1]:
+            cuts[stage.name] += (depth,)
+    return cuts

@@ -1,0 +1,1 @@
+"""The signal outside the core: symbols, pulse, fibre, noise and ADC."""

@@ -1,0 +1,172 @@
+"""Where a datapath's error comes from, read from its graph without simulation.
+
+Every stage is a scaled unitary map, so error keeps its power relative to the signal on the way to
+the output, and the stages' shares add. The input is taken as Gaussian.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from cdc_model.datapath.arithmetic import truncation_mean
+from cdc_model.graph.graph import Clip, Compute, Exchange, Graph, Kernel, Sum, Turn
+
+
+@dataclass(frozen=True)
+class StageNoise:
+    """Error powers, relative to the signal's."""
+
+    name: str
+    rounding: float
+    clipping: float
+    constants: float  # twiddles, or the filter's coefficients in the stage "multiply"
+
+    @property
+    def total(self) -> float:
+        return self.rounding + self.clipping + self.constants
+
+
+def noise_budget(graph: Graph, level_db: float = 0.0) -> list[StageNoise]:
+    """Each stage's error, for an input `level_db` above the nominal level."""
+    budget: list[StageNoise] = []
+    means = np.zeros((graph.fft_lanes, 2))  # each wire's mean error, in LSBs
+    zeros = np.zeros((graph.fft_lanes, 2), int)  # and its low bits that are always zero
+    bias = _Bias()
+    levels = np.ones(graph.fft_lanes)
+    for index, stage in enumerate(graph.stages):
+        if not isinstance(stage, Compute):
+            picked = np.repeat(
+                stage.inputs, 1 if isinstance(stage, Exchange) else graph.taps_per_bin
+            )
+            means, zeros, levels = means[picked], zeros[picked], levels[picked]
+            if isinstance(stage, Exchange):
+                # What differs between lanes now varies with time, so nothing cancels it any more.
+                bias.power -= float(np.mean(means.var(axis=0)) / levels[0] ** 2)
+                means, zeros = means * 0 + means.mean(axis=0), zeros * 0 + zeros.min()
+            continue
+        if stage.instances[0].kernel.coefficients:
+            bias.power = 0.0  # a coefficient turns it into noise
+        parts = [
+            _kernel_noise(kernel, tuple(zeros[list(inputs)].ravel().tolist()))
+            for kernel, inputs in stage.instances
+        ]
+        means = np.concatenate(
+            [
+                part.linear @ means[list(inputs)].ravel() + part.mean
+                for part, (_, inputs) in zip(parts, stage.instances, strict=True)
+            ]
+        ).reshape(-1, 2)
+        zeros = np.concatenate([part.zeros for part in parts]).reshape(-1, 2)
+        levels = 10 ** (level_db / 20) * np.array(stage.levels)
+        power = np.repeat(levels, 2) ** 2
+        bias.becomes(float(np.mean((means.ravel() + _seen_offset(graph, index)) ** 2 / power)))
+        rounding = float(np.mean(np.concatenate([part.variance for part in parts]) / power))
+        constants = stage.distortion
+        if stage.reads_store:
+            constants += graph.taps_per_bin * float(np.mean(1 / (6 * np.abs(graph.scales) ** 2)))
+        budget.append(StageNoise(stage.name, rounding, _clipping(stage, parts, power), constants))
+    shares = zip(budget, bias.shares, strict=True)
+    return [replace(stage, rounding=stage.rounding + share) for stage, share in shares]
+
+
+class _Bias:
+    """The power of the wires' mean errors, and each stage's share of it."""
+
+    def __init__(self) -> None:
+        self.power = 0.0
+        self.shares: list[float] = []
+
+    def becomes(self, power: float) -> None:
+        """Charge the next stage for a rise. A fall, as bias cancels, goes to the latest stages."""
+        self.shares.append(max(power - self.power, 0.0))
+        fall, self.power = max(self.power - power, 0.0), power
+        for stage in reversed(range(len(self.shares))):
+            refund = min(fall, self.shares[stage])
+            self.shares[stage] -= refund
+            fall -= refund
+
+
+def white_equivalent(budget: list[StageNoise], oversampling: float) -> float:
+    """The white noise that harms as much as `budget`.
+
+    Coefficient error follows the signal's spectrum, so the matched filter removes none of it.
+    """
+    coefficients = sum(stage.constants for stage in budget if stage.name == "multiply")
+    return sum(stage.total for stage in budget) + (oversampling - 1) * coefficients
+
+
+@dataclass(frozen=True)
+class _KernelNoise:
+    """For each real output, in LSBs. `linear` is zero behind a multiplier."""
+
+    linear: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+    zeros: list[int]  # low bits that are always zero, and so free to drop
+    limit: np.ndarray  # where it clips; infinite if it never does
+    wraps: bool
+
+
+@lru_cache(maxsize=8192)
+def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
+    # A value is a vector of weights: on the inputs, on a constant 1, and on unit-variance errors.
+    inputs = 2 * kernel.inputs
+    values = np.zeros((len(kernel.ops), inputs + 1 + 3 * len(kernel.ops)))
+    values[:inputs, :inputs] = np.eye(inputs)
+    zeros = [*input_zeros] + [0] * (len(kernel.ops) - inputs)
+    errors: dict[tuple[int, int], int] = {}
+
+    def truncate(vector: np.ndarray, key: tuple[int, int], bits: int) -> None:
+        if bits > 0:
+            vector[inputs + 1 + errors.setdefault(key, len(errors))] += math.sqrt(
+                (1 - 4.0**-bits) / 12
+            )
+            vector[inputs] += truncation_mean(bits)
+
+    for node, op in enumerate(kernel.ops):
+        if isinstance(op, Sum):
+            for source, shift, negate in op.terms:
+                term = values[source] * 2.0**shift
+                truncate(term, (source, shift), -shift - zeros[source])
+                values[node] += -term if negate else term
+            known = max(0, min(term.shift + zeros[term.source] for term in op.terms))
+            offset = op.offset >> min(known, op.drop) << min(known, op.drop)
+            if offset:
+                known = min(known, (offset & -offset).bit_length() - 1)
+            values[node, inputs] += offset
+            values[node] /= 2**op.drop
+            truncate(values[node], (node, 1), op.drop - known)
+            zeros[node] = max(known - op.drop, 0)
+        elif isinstance(op, Turn):
+            truncate(values[node], (node, 1), -op.shift)
+            values[node, inputs] = -0.5
+        elif isinstance(op, Clip):
+            values[node], zeros[node] = values[op.source], zeros[op.source]
+    outputs, ops = values[list(kernel.outputs)], [kernel.ops[node] for node in kernel.outputs]
+    return _KernelNoise(
+        outputs[:, :inputs],
+        outputs[:, inputs],
+        (outputs[:, inputs + 1 :] ** 2).sum(axis=1),
+        [zeros[node] for node in kernel.outputs],
+        np.array([2.0 ** (op.width - 1) if isinstance(op, Clip) else np.inf for op in ops]),
+        any(isinstance(op, Clip) and op.wrap for op in ops),
+    )
+
+
+def _seen_offset(graph: Graph, index: int) -> float:
+    """How much higher than it is the next computing stage sees this stage's output."""
+    following = (stage for stage in graph.stages[index + 1 :] if isinstance(stage, Compute))
+    ops = next((stage.instances[0].kernel.ops for stage in following), ())
+    return 0.5 * any(isinstance(op, Turn) for op in ops)
+
+
+def _clipping(stage: Compute, parts: list[_KernelNoise], power: np.ndarray) -> float:
+    limits = np.concatenate([part.limit for part in parts])
+    h = np.minimum(limits / (np.sqrt(power) * stage.crest), 30)
+    if any(part.wraps for part in parts):
+        return float(np.mean(2 * ndtr(-h) * (2 * h) ** 2))
+    density = np.exp(-(h**2) / 2) / math.sqrt(2 * math.pi)
+    return float(np.mean(2 * ((1 + h**2) * ndtr(-h) - h * density)))

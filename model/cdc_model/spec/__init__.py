@@ -1,0 +1,1 @@
+"""What the user asks for, validated, and read from or written to TOML."""

@@ -1,0 +1,63 @@
+"""Which specs can become hardware, and the nearest ones where a spec cannot."""
+
+from collections.abc import Iterable
+
+from cdc_model.support.errors import CdcError
+
+from .spec import MAX_FFT_SIZE, Spec
+
+MAX_LANES = 512
+PARALLEL_SIZES = sorted(
+    size
+    for size in (2**a * 3**b * 5**c for a in range(10) for b in range(6) for c in range(4))
+    if 2 <= size <= MAX_LANES
+)
+FOLDED_SIZES = [2**a for a in range(3, MAX_FFT_SIZE.bit_length())]
+
+
+def check_buildable(spec: Spec) -> None:
+    """Raise CdcError if no core has this spec's shape."""
+    size, step, lanes = spec.filter.fft_size, spec.filter.step, spec.fft_lanes
+    if spec.core.coefficients == "fixed" and spec.banks > 1:
+        raise CdcError(
+            f'core.coefficients = "fixed" holds one length, but the link has {spec.banks}; '
+            "give one, such as --set link.length_km=200"
+        )
+    if lanes == size:
+        if size in PARALLEL_SIZES:
+            return
+        advice = f"the nearest sizes that work are {_nearest(size, PARALLEL_SIZES)}"
+        if size > MAX_LANES:
+            folded = _nearest(size, FOLDED_SIZES)
+            advice = f"use {MAX_LANES}, or fold {folded} with core.fft_lanes = 128"
+        raise CdcError(
+            f"filter.fft_size = {size} cannot be fully parallel, which needs "
+            f"2^a·3^b·5^c up to {MAX_LANES}; {advice}"
+        )
+    if size not in FOLDED_SIZES:
+        raise CdcError(
+            f"core.fft_lanes folds only powers of two from 8, not filter.fft_size = {size}; "
+            f"the nearest sizes that work are {_nearest(size, FOLDED_SIZES)}"
+        )
+    choices = [n for n in (4, *FOLDED_SIZES) if n <= min(size, MAX_LANES)]
+    if lanes not in choices:
+        raise CdcError(
+            f"core.fft_lanes = {lanes} must be a power of two from 4 to {choices[-1]}; "
+            f"the nearest that work are {_nearest(lanes, choices)}"
+        )
+    if step % spec.fold:
+        steps = _nearest(step, range(spec.fold, size + 1, spec.fold))
+        raise CdcError(
+            f"filter.step = {step} does not divide evenly over the {spec.fold} clocks of a block; "
+            f"the nearest steps that work are {steps}"
+        )
+    if spec.filter.taps_per_bin > 1:
+        raise CdcError(
+            "filter.taps_per_bin above 1 needs a fully parallel core; drop core.fft_lanes"
+        )
+
+
+def _nearest(value: int, choices: Iterable[int]) -> str:
+    ordered = sorted(choices)
+    below, above = [c for c in ordered if c <= value], [c for c in ordered if c >= value]
+    return " or ".join(map(str, sorted({*below[-1:], *above[:1]})))

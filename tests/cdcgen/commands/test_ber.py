@@ -1,0 +1,100 @@
+import pytest
+
+from cdc_model.performance.ber import simulate_ber
+from cdc_model.spec.spec_io import load_spec
+from cdc_model.support.errors import CdcError
+from cdcgen.commands.ber import ber
+
+SMALL = ["filter.fft_size=32", "filter.step=16", "link.length_km=[0, 20]"]
+SMALL += ["wordlengths.data=10", "wordlengths.twiddle=8", "wordlengths.coefficient=8"]
+QUICK = [*(word for change in SMALL for word in ("--set", change)), "--symbols", 1 << 15]
+
+
+def test_float_reports_every_bank_at_every_level(cli):
+    report = cli("ber", "--engine", "float", "--ebn0", 6, 8, "--json", *QUICK).json
+    assert (report["format_version"], report["mismatches"]) == (1, None)
+    assert report["back_to_back_ebn0_db"] == pytest.approx(7.882, abs=1e-3)
+    assert report["reach_ps_nm"] == pytest.approx(17 * report["reach_km"])
+    assert [bank["dispersion_ps_nm"] for bank in report["banks"]] == [0, 340]
+    near, far = report["banks"]
+    assert [point["ebn0_db"] for point in near["points"]] == [6, 8]
+    assert near["points"][1]["ber"] == pytest.approx(9.247e-3, rel=0.005)
+    assert abs(near["penalty_db"]) < 0.01 < far["penalty_db"]
+    assert far["fixed_point_penalty_db"] is None
+
+
+def test_the_fixed_penalty_is_the_sum_of_its_parts_and_shows_in_the_ber():
+    spec = load_spec(None, SMALL)
+    fixed, ideal = (ber(spec, engine=how, bank=1, symbols=1 << 17) for how in ("fixed", "float"))
+    margin, (point,) = fixed.banks[0].margin, fixed.banks[0].points
+    assert margin.filter_penalty_db == ideal.banks[0].margin.penalty_db
+    assert margin.adc_penalty_db == pytest.approx(0.1, abs=0.02)
+    assert margin.required_ebn0_db - fixed.back_to_back_ebn0_db == pytest.approx(margin.penalty_db)
+    assert point.ber == pytest.approx(point.errors / point.bits, rel=0.05)
+    assert 0 < fixed.reach_km < ideal.reach_km
+    again = ber(spec, bank=1, ebn0_db=margin.required_ebn0_db, symbols=1 << 17, seed=1)
+    assert again.banks[0].points[0].ber == pytest.approx(1e-2, rel=0.02)
+
+
+def test_the_confidence_interval_covers_the_long_run():
+    spec = load_spec(None, SMALL)
+    points = [simulate_ber(spec, 600, 10, 1 << 13, seed) for seed in range(60)]
+    mean = sum(point.ber for point in points) / len(points)
+    assert sum(point.ber_low < mean < point.ber_high for point in points) >= 51
+    assert all(point.ber_high < 1.5 * point.ber_low for point in points)
+
+
+def test_the_verilog_gives_the_models_figures():
+    spec = load_spec(None, ["filter.fft_size=8", "filter.step=4", "link.length_km=[0, 3]"])
+    options = {"bank": 1, "symbols": 1 << 11, "ebn0_db": []}
+    rtl = ber(spec, engine="rtl", simulator="icarus", **options)
+    assert rtl.mismatches == 0
+    assert rtl.banks == ber(spec, **options).banks
+
+
+def test_text_takes_a_spec_after_the_levels(cli, tmp_path):
+    spec = tmp_path / "qpsk.toml"
+    spec.write_text('[link]\nmodulation = "qpsk"\n')
+    outcome = cli("ber", "--ebn0", "4:5:0.5", "7,30", spec, "--bank", 1, *QUICK)
+    assert outcome.status == 0
+    rows = [line.split() for line in outcome.out.splitlines() if line.startswith("1: 20 km")]
+    assert [row[3] for row in rows[:-1]] == ["4", "4.5", "5", "7", "30"]
+    assert outcome.out.startswith("qpsk, fixed engine")
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed"])
+def test_beyond_reach_is_a_warning_and_no_number(cli, engine):
+    beyond = ("ber", "--engine", engine, *QUICK, "--set", "link.length_km=300")
+    outcome = cli(*beyond, "--json")
+    assert outcome.status == 0
+    assert "5100 ps/nm is beyond the reach" in outcome.err
+    assert outcome.json["banks"][0]["penalty_db"] is None
+    assert outcome.json["banks"][0]["points"][0]["ber"] > 0.3
+    assert "never enough" in cli(*beyond).out
+
+
+@pytest.mark.parametrize(
+    ("words", "says"),
+    [
+        (["--ebn0", "loud"], "expected dB values"),
+        (["--ebn0", "1:2:0"], "expected dB values"),
+        (["--ebn0", "1:2:3:4"], "expected dB values"),
+        (["--ebn0", "0:99:0.001"], "from 1 to 200 values"),
+        (["--ebn0", "nan"], "Eb/N0 must be from -20 to 100"),
+        (["--bank", 4], "there is no bank 4"),
+        (["--symbols", 10**10], "symbols must be from"),
+        (["--engine", "float", "--jobs", 0], "--jobs must be from 1"),
+        (["--engine", "rtl", "--jobs", 2], "one local process"),
+        (["--sim", "icarus"], "goes with --engine rtl"),
+        (["a.toml", "b.toml"], "one spec or build directory"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, words, says):
+    outcome = cli("ber", *words)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert says in outcome.err.splitlines()[-1]
+
+
+def test_an_unknown_engine_is_refused():
+    with pytest.raises(CdcError, match="unknown engine 'exact'"):
+        ber(engine="exact")

@@ -1,0 +1,69 @@
+"""Default wordlengths, measured on noise and data that played no part in choosing them."""
+
+from pathlib import Path
+
+import pytest
+
+import cdcgen
+from cdc_model.performance.penalty import measure_penalty
+from cdc_model.sizing.wordlengths import resolve_wordlengths
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
+SMALL = {"filter.fft_size": 32, "filter.step": 16, "link.length_km": 20}
+
+
+def penalties_db(core):
+    return [measure_penalty(core, bank, seed=2718).penalty_db for bank in range(len(core.tables))]
+
+
+def test_every_default_bank_is_within_a_tenth_of_a_db():
+    penalties = penalties_db(cdcgen.model())
+    assert max(penalties) <= 0.1
+    assert max(penalties) > 0.08, "the words are larger than they need to be"
+
+
+@pytest.mark.parametrize("count", [3, pytest.param(26, marks=pytest.mark.regress)])
+def test_a_programmable_core_holds_its_penalty_at_any_length(count):
+    lengths_km = [250 * (n / (count - 1)) ** 0.8 for n in range(count)]
+    core = cdcgen.model(EXAMPLES / "programmable.toml")
+    assert max(penalties_db(core.with_dispersions([17 * km for km in lengths_km]))) <= 0.1
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_example_is_within_a_tenth_of_a_db(path):
+    assert max(penalties_db(cdcgen.model(path))) <= 0.1
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"filter.fft_size": 30},
+        {"link.modulation": "64qam", "core.input_bits": 7},
+        {"link.modulation": "qpsk", "link.oversampling": 2, "link.length_km": 5},
+        {"core.coefficients": "fixed"},
+        {"core.architecture": "textbook"},
+        {"core.target": "fpga", "core.fft_lanes": 8},
+        {"filter.taps_per_bin": 2, "link.length_km": 60},
+        {
+            "wordlengths.rounding": "truncate",
+            "wordlengths.overflow": "wrap",
+            "core.output_bits": 10,
+        },
+    ],
+    ids=str,
+)
+def test_other_cores_are_within_a_tenth_of_a_db(changes):
+    assert 0.03 < penalties_db(cdcgen.model(cdcgen.load_spec(overrides=SMALL | changes)))[0] <= 0.1
+
+
+def test_one_given_wordlength_changes_no_other():
+    default = resolve_wordlengths(cdcgen.load_spec(overrides=SMALL))
+    assert resolve_wordlengths(default) == default
+    given = resolve_wordlengths(cdcgen.load_spec(overrides=SMALL | {"wordlengths.data": 7}))
+    assert given.wordlengths == default.wordlengths.model_copy(update={"data": 7, "stages": {}})
+
+
+def test_an_output_too_narrow_for_the_target_gets_a_warning():
+    with pytest.warns(cdcgen.CdcWarning, match="raise core.output_bits"):
+        cdcgen.model(cdcgen.load_spec(overrides=SMALL | {"core.output_bits": 5}))

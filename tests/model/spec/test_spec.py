@@ -1,0 +1,66 @@
+import pytest
+
+import cdcgen
+from cdc_model.spec.spec_io import override, spec_to_toml
+
+
+def test_the_defaults_are_the_papers_link():
+    spec = cdcgen.load_spec()
+    assert spec.link.bank_dispersions_ps_nm == (0, 2550, 3400, 4250)
+    assert spec.link.chirp(3400) == pytest.approx(10.19526, abs=1e-5)
+    assert (spec.filter.fft_size, spec.lanes, spec.input_rms) == (256, 128, 9.6)
+
+
+def test_overrides_are_toml_and_a_bare_word_is_a_string():
+    settings = ["link.oversampling=5/4", "core.name = rx_1", "link.length_km=[-5, 7.5]"]
+    spec = cdcgen.load_spec(overrides=[*settings, "core.tready=true", "wordlengths.stages.fft2=8"])
+    assert (spec.link.oversampling, spec.core.name, spec.core.tready) == ("5/4", "rx_1", True)
+    assert spec.link.length_km == (-5, 7.5) and spec.wordlengths.stages == {"fft2": 8}
+
+
+def test_a_total_dispersion_replaces_the_lengths():
+    spec = override(cdcgen.load_spec(), {"link.dispersion_ps_nm": 2400})
+    assert spec.link.bank_dispersions_ps_nm == (2400,) and spec.link.bank_label(0) == "2400 ps/nm"
+    assert override(spec, {"link.length_km": 10}).link.bank_dispersions_ps_nm == (170,)
+
+
+def test_a_spec_survives_being_written(tmp_path):
+    settings = {"core.dispersion_range_ps_nm": [0, 5000], "wordlengths.stages.multiply": 10}
+    spec = cdcgen.load_spec(overrides=settings)
+    (tmp_path / "spec.toml").write_text(spec_to_toml(spec))
+    assert cdcgen.load_spec(tmp_path / "spec.toml") == spec
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (["filter.fft_sise=64"], "did you mean filter.fft_size?"),
+        (["link.length=10"], "did you mean link.length_km?"),
+        (["core.step=64"], "did you mean filter.step?"),
+        (["step=64"], "did you mean filter.step?"),
+        (["filtre.step=64"], "did you mean filter?"),
+        (["filter.zzz=1"], "the choices are filter.fft_size, "),
+        (["filter=3"], "is a section"),
+        (["filter.step"], "expected section.key=VALUE"),
+        (["filter.step=300"], "cannot exceed filter.fft_size"),
+        (["filter.step=0"], "filter.step = 0"),
+        (["filter.step=true"], "must be a valid integer"),
+        (["filter.fft_size=1000000"], "4096"),
+        (["link.length_km=nan"], "finite"),
+        (["link.length_km=[]"], "at least 1"),
+        (["link.length_km=1e9"], "exceeds 1,000,000 ps/nm"),
+        (["link.length_km=1", "link.dispersion_ps_nm=2"], "not both"),
+        (["link.oversampling=1/0"], "is not a ratio"),
+        (["link.oversampling=0.5"], "from 1 to 8"),
+        (["link.modulation=8psk"], "'qpsk', '16qam' or '64qam'"),
+        (["core.name=2fast"], "not a Verilog identifier"),
+        (["core.name=a;b"], "not a Verilog identifier"),
+        (["core.name=logic"], "Verilog keyword"),
+        (["core.name=clk"], "one of the core's ports"),
+        (["core.dispersion_range_ps_nm=[0, 100]"], "2550 ps/nm is outside"),
+    ],
+)
+def test_a_bad_spec_gets_one_line_with_the_cause(settings, cause):
+    with pytest.raises(cdcgen.CdcError) as error:
+        cdcgen.load_spec(overrides=settings)
+    assert cause in str(error.value) and "\n" not in str(error.value)
