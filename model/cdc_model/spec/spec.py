@@ -6,14 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     model_validator,
 )
 
 from .identifiers import check_module_name
+from .section import Section
 
 LIGHT_SPEED_M_S = 299_792_458.0
 MAX_FFT_SIZE = 4096
@@ -50,11 +49,7 @@ _DataBits = Annotated[float, Field(ge=4, le=24)]
 _Headroom = Annotated[float, Field(ge=2, le=256)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
-class Link(_Section):
+class Link(Section):
     """The optical link. Each length, or each total dispersion, is one coefficient bank."""
 
     symbol_rate_gbd: float = Field(60.0, gt=0, le=1000)
@@ -114,7 +109,7 @@ class Link(_Section):
         )
 
 
-class Filter(_Section):
+class Filter(Section):
     """The overlap-save filter: blocks of `fft_size` samples, `step` of them new."""
 
     fft_size: int = Field(256, ge=2, le=MAX_FFT_SIZE)
@@ -134,7 +129,7 @@ class Filter(_Section):
         return self
 
 
-class Core(_Section):
+class Core(Section):
     """The hardware around the filter."""
 
     name: Annotated[str, AfterValidator(check_module_name)] = "cdc"
@@ -152,7 +147,7 @@ class Core(_Section):
     dispersion_range_ps_nm: Annotated[tuple[float, float], BeforeValidator(_as_tuple)] | None = None
 
 
-class Wordlengths(_Section):
+class Wordlengths(Section):
     """Precision inside the core. The generator chooses whatever is left as None."""
 
     data: _DataBits | None = None
@@ -166,7 +161,7 @@ class Wordlengths(_Section):
     stage_headroom: dict[str, _Headroom] = Field(default_factory=dict)
 
 
-class Spec(_Section):
+class Spec(Section):
     """Everything that decides a core. Make one with `load_spec`."""
 
     link: Link = Field(default_factory=Link)
