@@ -150,6 +150,7 @@ class Core(Section):
 class Wordlengths(Section):
     """Precision inside the core. The generator chooses whatever is left as None."""
 
+    max_penalty_db: float = Field(0.1, gt=0, le=3)
     data: _DataBits | None = None
     twiddle: float | None = Field(None, ge=3, le=24)
     coefficient: int | None = Field(None, ge=3, le=16)
