@@ -4,10 +4,11 @@ All of these take `valid` and `data`, which holds samples of `bits` bits with th
 `coming` is high one clock before each beat of `block`, and `chosen` is then the block's `bank`.
 """
 
-import math
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+
+from cdc_model.graph.gearbox import GearboxGeometry
 
 from .blocks import Block, register, wire
 from .delay import ram
@@ -53,33 +54,11 @@ class Gearbox(_Regrouper):
 
     latency = 2
 
-    def __init__(
-        self,
-        kind: str,
-        bits: int,
-        lanes_in: int,
-        lanes_out: int,
-        bank_bits: int,
-        fold: int,
-        first: int,
-    ) -> None:
-        super().__init__(kind, bits, lanes_in, lanes_out, bank_bits)
-        self.fold = fold
-        # The input may pause, so it must be whole before a block starts. The FFT never pauses.
-        self.trigger = (
-            fold - 1
-            if lanes_out >= lanes_in and first <= 0
-            else (first + lanes_out - 1) // lanes_in
-        )
-        self.first_row, self.first_offset = divmod(first, lanes_in)
-        self.unit = math.gcd(lanes_in, lanes_out, first)
-        starts = [divmod(first + beat * lanes_out, lanes_in) for beat in range(fold)]
-        # A row is one beat in. A beat out spans several rows, so consecutive rows take turns
-        # among that many RAMs, which hold all rows from the oldest read to the one being written.
-        self.span = max(-(-(offset + lanes_out) // lanes_in) for _, offset in starts)
-        self.rams = 1 << (self.span - 1).bit_length()
-        rows = max(self.trigger + 2 + beat - row for beat, (row, _) in enumerate(starts))
-        self.depth = max(2, -(-rows // self.rams))
+    def __init__(self, kind: str, bits: int, bank_bits: int, geometry: GearboxGeometry) -> None:
+        super().__init__(kind, bits, geometry.lanes_in, geometry.lanes_out, bank_bits)
+        self.fold, self.trigger, self.unit = geometry.fold, geometry.trigger, geometry.piece
+        self.first_row, self.first_offset = geometry.starts[0]
+        self.span, self.rams, self.depth = geometry.span, geometry.rams, geometry.depth
 
     def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
         rows, units = self.rams * self.depth, self.lanes_in // self.unit

@@ -1,17 +1,14 @@
 """One kernel of the graph as pipelined logic."""
 
-from bisect import bisect_left
-from collections import Counter
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 
-from cdc_model.graph.graph import Clip, Kernel, Product, Sum, Turn, sources
-from cdc_model.graph.schedule import depths
+from cdc_model.graph.carry_save import Total, totals
+from cdc_model.graph.graph import Clip, Kernel, Product, Sum, Turn
+from cdc_model.graph.schedule import slots
 
 from .blocks import Block, numbered, register, wire
-
-_Operand = tuple[Value, int, bool]  # a signed value, its left shift, and whether it is negated
 
 
 class KernelBlock(Block):
@@ -57,30 +54,12 @@ class KernelBlock(Block):
 
 class _Lowering:
     def __init__(self, m: Module, block: KernelBlock) -> None:
-        self.m, self.ops, self.compress = m, block.kernel.ops, block.compress
-        self.slots = [bisect_left(block.cuts, depth) for depth in depths(block.kernel)]
+        self.m, self.ops = m, block.kernel.ops
+        self.slots = slots(block.kernel, block.cuts)
+        self.totals = totals(block.kernel, block.cuts, block.compress)
         self.values: dict[tuple[int, int], Value] = {}
         self.flags: list[list[Value]] = [[] for _ in range(len(block.cuts) + 1)]
         self.first = block.kernel.ports
-        self.merged: set[int] = set()  # sums that become part of the only sum that reads them
-        self.drops: dict[int, int] = {}  # bits that a sum drops, with those of the sums within it
-        uses = Counter([s for op in self.ops for s in sources(op)] + list(block.kernel.outputs))
-        for node, op in enumerate(self.ops):
-            if not isinstance(op, Sum):
-                continue
-            inner = 0
-            for source, shift, _ in op.terms:
-                if source not in self.drops or (uses[source], self.slots[source]) != (
-                    1,
-                    self.slots[node],
-                ):
-                    continue
-                # a + floor(b / 2) is floor((2a + b) / 2), but two floors cannot become one.
-                drop = self.drops[source]
-                if self.compress and (shift == 0 and not inner if drop else shift >= 0):
-                    self.merged.add(source)
-                    inner += drop
-            self.drops[node] = op.drop + inner
 
     def define(self, node: int, value: Value) -> None:
         self.values[node, self.slots[node]] = value
@@ -93,11 +72,11 @@ class _Lowering:
 
     def lower(self) -> None:
         for node, op in enumerate(self.ops[self.first :], self.first):
-            if node in self.merged:
-                continue
+            if isinstance(op, Sum) and node not in self.totals:
+                continue  # it is part of a later sum
             slot = self.slots[node]
             if isinstance(op, Sum):
-                value = self._sum(node, slot)
+                value = self._sum(self.totals[node], slot)
             elif isinstance(op, Product):
                 value = self.at(op.a, slot) * self.at(op.b, slot)
             elif isinstance(op, Turn):
@@ -109,30 +88,13 @@ class _Lowering:
             self.m.d.comb += result.eq(value)
             self.define(node, result)
 
-    def _operands(self, node: int, slot: int) -> tuple[list[_Operand], int]:
-        """What adds up to a sum, before it drops its `drops` bits, and the constant."""
-        op = self.ops[node]
-        assert isinstance(op, Sum)
-        finer = self.drops[node] - op.drop
-        operands, offset = [], op.offset << finer
-        for source, shift, negate in op.terms:
-            if source in self.merged:
-                more, constant = self._operands(source, slot)
-                up = shift + finer - self.drops[source]
-                operands += [(x, left + up, minus != negate) for x, left, minus in more]
-                # -floor(b / n) is floor((n - 1 - b) / n).
-                offset += ((1 << self.drops[source]) - 1 - constant if negate else constant) << up
-            else:
-                value = self.at(source, slot)
-                value = value.shift_right(-shift) if shift < 0 else value
-                operands.append((value, max(shift, 0) + finer, negate))
-        return operands, offset
-
-    def _sum(self, node: int, slot: int) -> Value:
-        operands, offset = self._operands(node, slot)
+    def _sum(self, total: Total, slot: int) -> Value:
+        operands = []
+        for source, right, left, negate in total.operands:
+            x = self.at(source, slot)
+            operands.append((x.shift_right(right) if right else x, left, negate))
         operands.sort(key=lambda operand: operand[2])
-        drop = self.drops[node]
-        width = self.ops[node].width + drop
+        offset, drop, width = total.offset, total.drop, total.width + total.drop
         if len(operands) == 2 and not offset and not operands[0][2]:
             a, b = (x.shift_left(left) if left else x for x, left, _ in operands)
             return (a - b if operands[1][2] else a + b).shift_right(drop)
@@ -153,8 +115,8 @@ class _Lowering:
             terms.append(x.shift_left(left) if left else x)
         if unsigned:
             offset %= 1 << width
-        total: Value = sum([*terms[1:], offset] if offset else terms[1:], terms[0])
-        return total.shift_right(drop)
+        result: Value = sum([*terms[1:], offset] if offset else terms[1:], terms[0])
+        return result.shift_right(drop)
 
     def _turn(self, op: Turn, slot: int) -> Value:
         sign, partner = self.at(op.sign, slot), self.at(op.partner, slot)

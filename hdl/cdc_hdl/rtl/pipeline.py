@@ -5,6 +5,7 @@ from typing import Any
 from amaranth.hdl import Cat, Const, Module, Signal, Value
 
 from cdc_model.graph.fixed import FixedCore
+from cdc_model.graph.gearbox import input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange
 from cdc_model.graph.schedule import RAM_DEPTH, depth_limit, schedule
 from cdc_model.graph.tables import word_bits
@@ -43,12 +44,13 @@ class Pipeline(Block):
         bits_in, bits_out = (
             2 * self.polarizations * n for n in (graph.input_bits, graph.output_bits)
         )
-        overlap = graph.fft_size - graph.step
-        shape = ("input", bits_in, lanes, graph.fft_lanes, self.bank_bits)
-        self.front = Window(*shape) if graph.fold == 1 else Gearbox(*shape, graph.fold, -overlap)
-        self.back = None
-        if graph.fold > 1 and overlap:
-            self.back = Gearbox("output", bits_out, graph.fft_lanes, lanes, 0, graph.fold, overlap)
+        front, back = input_gearbox(graph), output_gearbox(graph)
+        self.front = (
+            Gearbox("input", bits_in, self.bank_bits, front)
+            if front
+            else Window("input", bits_in, lanes, graph.fft_lanes, self.bank_bits)
+        )
+        self.back = Gearbox("output", bits_out, 0, back) if back else None
 
         self.blocks: list[ComputeBlock | ExchangeBlock | TapsBlock] = []
         self.times = [1]  # when each stage's input is there, in clocks after `coming`

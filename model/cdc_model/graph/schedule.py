@@ -4,6 +4,7 @@ Depth counts adders. A multiplier, or the selection of a multiplier's rows, coun
 """
 
 import itertools
+from bisect import bisect_left
 from collections import Counter
 from functools import lru_cache
 
@@ -35,6 +36,11 @@ def depths(kernel: Kernel) -> tuple[int, ...]:
         )
         result.append(0 if isinstance(op, Input) else adds + max(result[s] for s in sources(op)))
     return tuple(result)
+
+
+def slots(kernel: Kernel, cuts: tuple[int, ...]) -> list[int]:
+    """For each operation, how many of the registers at `cuts` come before it."""
+    return [bisect_left(cuts, depth) for depth in depths(kernel)]
 
 
 @lru_cache(maxsize=32768)

@@ -11,6 +11,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from cdc_model.graph.gearbox import GearboxGeometry, input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange, Graph, Taps
 from cdc_model.graph.schedule import RAM_DEPTH, depth_limit, schedule
 from cdc_model.graph.tables import word_bits
@@ -76,7 +77,7 @@ def stage_costs(spec: Spec, graph: Graph) -> dict[str, Cost]:
 def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
     options, cuts = spec.core, schedule(graph, depth_limit(spec))
     pols, ram_depth = options.polarizations, RAM_DEPTH[options.target]
-    stages = {"frame": _times(_frame(spec, graph), pols)}
+    stages = {"frame": _times(_frame(graph), pols)}
     for stage, before in zip(graph.stages, graph.widths, strict=False):
         if isinstance(stage, Compute):
             parts: Parts = Counter()
@@ -90,10 +91,8 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
         stages[stage.name] = _times(parts, pols)
         if isinstance(stage, Compute) and stage.rom is not None:
             stages[f"{stage.name}_rom"] = _twiddle_rom(stage, stage.rom)
-    if graph.fold > 1 and graph.step < graph.fft_size:
-        overlap = graph.fft_size - graph.step
-        bits = 2 * pols * graph.output_bits
-        stages["unframe"] = _gearbox(bits, graph.fft_lanes, spec.lanes, graph.fold, overlap)
+    if geometry := output_gearbox(graph):
+        stages["unframe"] = _gearbox(2 * pols * graph.output_bits, geometry)
     stages["control"] = _timeline(graph, sum(map(len, cuts.values())))
     if options.tready:
         for parts in stages.values():
@@ -172,25 +171,20 @@ def _switch(bits: int) -> Parts:
     return Counter(multiplexer=bits)
 
 
-def _frame(spec: Spec, graph: Graph) -> Parts:
+def _frame(graph: Graph) -> Parts:
     bits = 2 * graph.input_bits
-    if graph.fold > 1:
-        overlap = graph.fft_size - graph.step
-        return _gearbox(bits, spec.lanes, graph.fft_lanes, graph.fold, -overlap)
+    if geometry := input_gearbox(graph):
+        return _gearbox(bits, geometry)
     bits *= graph.fft_size
     return Counter(flip_flop=bits, enable=bits, gate=bits)
 
 
-def _gearbox(bits: int, lanes_in: int, lanes_out: int, fold: int, first: int) -> Parts:
+def _gearbox(bits: int, geometry: GearboxGeometry) -> Parts:
     """A circular buffer of input beats, and the shifters that cut output beats from it."""
-    starts = [divmod(first + beat * lanes_out, lanes_in) for beat in range(fold)]
-    span = max(math.ceil((offset + lanes_out) / lanes_in) for _, offset in starts)
-    rams = 1 << (span - 1).bit_length()
-    trigger = fold - 1 if first <= 0 else (first + lanes_out - 1) // lanes_in
-    rows = max(trigger + 2 + beat - row for beat, (row, _) in enumerate(starts))
-    depth = max(2, math.ceil(rows / rams))
-    shifts = (lanes_in // math.gcd(lanes_in, lanes_out, first) - 1).bit_length()
-    selected = lanes_in * span * (rams.bit_length() - 1) + lanes_out * shifts
+    lanes_in, lanes_out = geometry.lanes_in, geometry.lanes_out
+    rams, depth = geometry.rams, geometry.depth
+    shifts = (geometry.pieces_per_row - 1).bit_length()
+    selected = lanes_in * geometry.span * (rams.bit_length() - 1) + lanes_out * shifts
     selected += lanes_in * min(shifts, 1)
     return (
         _ram(bits * lanes_in * rams, depth)
