@@ -17,9 +17,18 @@ if TYPE_CHECKING:
 class Project:
     """A spec with its bit-accurate model and its build directory, each made on first use."""
 
-    def __init__(self, spec: Spec, stored: "Build | None" = None) -> None:
+    def __init__(self, spec: Spec, stored: "Build | None" = None, file: Path | None = None) -> None:
         self.spec = spec
         self.stored = stored
+        self.file = file
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that this project was read from, which no output may replace."""
+        if self.stored is None:
+            return () if self.file is None else (self.file,)
+        names = ("manifest.json", *self.stored.manifest["files"])
+        return tuple(self.stored.path / name for name in names)
 
     @cached_property
     def core(self) -> "FixedCore":
@@ -65,7 +74,7 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
 
         source = load_build(source)
     if source is None or isinstance(source, str | os.PathLike):
-        return Project(load_spec(source, changes))
+        return Project(load_spec(source, changes), file=None if source is None else Path(source))
     if isinstance(source, Spec):
         source = Project(source)
     elif not isinstance(source, Project):
@@ -77,4 +86,4 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
 
         build = reload_build(source.stored, changes)
         return Project(build.spec, build)
-    return Project(override(source.spec, changes))
+    return Project(override(source.spec, changes), file=source.file)

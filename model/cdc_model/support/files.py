@@ -1,13 +1,11 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text as people save it, and the place of the cache."""
 
 import codecs
 import os
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import CdcError
+from .output import whole_file as whole_file
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -30,25 +28,6 @@ def text_encoding(head: bytes) -> str:
     if head[0::2].count(0) > pairs / 2 and pairs:
         return "utf-16-be"
     return "utf-8"
-
-
-@contextmanager
-def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` if the block finishes, and vanishes otherwise."""
-    path = Path(path)
-    if path.is_dir():
-        raise CdcError(f"cannot write {path}: it is a directory")
-    scratch = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch.touch()
-    except OSError as error:
-        raise CdcError(f"cannot write {path}: {error.strerror}") from None
-    try:
-        yield scratch
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def cache_dir(name: str) -> Path:
