@@ -1,12 +1,29 @@
 """The compiled loop that runs a program. Each row of memory holds one value for `BATCH` blocks.
 
+An instruction is a line of eight integers: an `Opcode`, then seven fields. Capitals below stand for
+the rows that a field names, `>>` is an arithmetic shift, and fields that are left out are zero.
+
+    opcode    fields           effect
+    ADD       Y A B p q r s    Y = ((A >> p) + (B >> q) + r) >> s
+    SUBTRACT  Y A B p q r s    Y = ((A >> p) - (B >> q) + r) >> s
+    WEIGH     Y A B p q r s    Y = (u · (A >> p) + v · (B >> q) + r) >> s. A second line holds u, v.
+    PRODUCT   Y A B            Y = A · B
+    TURN      Y A B P Q r s    Y = (A or B) · 2^s, rounded down and perhaps complemented, as the
+                               graph's `Turn` says for the words P and Q. r is twice the digit's
+                               number, plus 1 if it is the top digit.
+    SATURATE  Y A C p          Y = A, limited to p bits. The counter C gains 1 if that changed it.
+    WRAP      Y A C p          Y = A, cut to p bits. C counts likewise.
+    PUSH      y A              Append A to delay line y
+    PICK      Y a B            Y = delay line a, B blocks ago
+
 numba widens scalar integers to 64 bits, and checks each loop's arrays for overlap. So a row is one
-LLVM vector, and one graph operation on it is a few machine instructions. The vector type must stay
-in this file: numba's cache notices a change only in the file of the function that it holds.
+LLVM vector, and one graph operation on it is a few machine instructions. The vector type and the
+opcodes must stay in this file: numba's cache notices a change only in the file of its function.
 """
 
 import operator
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any
 
 import numba
@@ -106,9 +123,18 @@ greater = _binary(lambda b, x, y: b.select(b.icmp_signed(">", x, y), x, y))
 differs = _binary(lambda b, x, y: b.zext(b.icmp_signed("!=", x, y), x.type))
 
 
-# An instruction is eight integers: a code, the row to write, and its operands. LONG takes a second
-# such line, since it has more operands than fit.
-ADD, SUBTRACT, LONG, PRODUCT, TURN, SATURATE, WRAP, PUSH, PICK = range(9)
+class Opcode(IntEnum):
+    ADD = 0  # the loop relies on these two values
+    SUBTRACT = 1
+    WEIGH = 2
+    PRODUCT = 3
+    TURN = 4
+    SATURATE = 5
+    WRAP = 6
+    PUSH = 7
+    PICK = 8
+
+
 FIELDS = 8
 
 
@@ -121,34 +147,35 @@ def _evaluate(code: np.ndarray, rows: np.ndarray, lines: np.ndarray) -> None:
         kind, y, a, b = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
         p, q, r, s = code[i, 4], code[i, 5], code[i, 6], code[i, 7]
         i += 1
-        if kind <= SUBTRACT:
+        if kind <= Opcode.SUBTRACT:
             # One path for both, since a branch between them cannot be predicted: -x is ~x + 1.
             second = (load(rows, b) >> q) ^ -kind
             store(rows, y, ((load(rows, a) >> p) + second + (r + kind)) >> s)
-        elif kind == SATURATE:
+        elif kind == Opcode.SATURATE:
             x = load(rows, a)
             limited = greater(lesser(x, (1 << p - 1) - 1), -(1 << p - 1))
             store(rows, y, limited)
             store(rows, b, load(rows, b) + differs(limited, x))
-        elif kind == TURN:
+        elif kind == Opcode.TURN:
+            # Each word's digit, spread over the whole row as 0 or -1.
             sign = (load(rows, p) << bits - 1 - (r >> 1)) >> bits - 1
             partner = (load(rows, q) << bits - 1 - (r >> 1)) >> bits - 1
             x = load(rows, a)
             x = x ^ ((x ^ load(rows, b)) & (sign ^ partner))
-            # Offset binary differs from two's complement in the top digit, which `r` marks as odd.
+            # Offset binary differs from two's complement in the top digit.
             store(rows, y, ((x << max(s, 0)) >> max(-s, 0)) ^ sign ^ ((r & 1) - 1))
-        elif kind == LONG:
+        elif kind == Opcode.WEIGH:
             total = (load(rows, a) >> p) * code[i, 0] + (load(rows, b) >> q) * code[i, 1]
             store(rows, y, (total + r) >> s)
             i += 1
-        elif kind == PRODUCT:
+        elif kind == Opcode.PRODUCT:
             store(rows, y, load(rows, a) * load(rows, b))
-        elif kind == WRAP:
+        elif kind == Opcode.WRAP:
             x = load(rows, a)
             wrapped = (x << bits - p) >> bits - p
             store(rows, y, wrapped)
             store(rows, b, load(rows, b) + differs(wrapped, x))
-        elif kind == PUSH:
+        elif kind == Opcode.PUSH:
             for k in range(BATCH):
                 lines[y, depth + k] = rows[a, k]
         else:
