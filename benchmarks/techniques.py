@@ -16,7 +16,7 @@ import numpy as np
 import cdcgen
 from cdc_hdl.rtl import stages
 from cdc_hdl.rtl.kernel import KernelBlock
-from cdc_model.datapath import datapath, transform
+from cdc_model.datapath import datapath, passes, rotators
 from cdc_model.datapath.fft_plan import decimation_in_time
 from cdc_model.datapath.scaling import Precision
 from cdc_model.datapath.shift_add import nearest
@@ -39,7 +39,7 @@ def unit_gains() -> Iterator[None]:
     def choose(layers: Any, *_: Any) -> list[list[int]]:
         return [[0] * len(layer.twiddles) for layer in layers]
 
-    with mock.patch.multiple(transform, group=group, choose_gains=choose):
+    with mock.patch.multiple(rotators, group=group, choose_gains=choose):
         yield
 
 
@@ -58,7 +58,7 @@ VARIANTS: dict[str, tuple[list[str], AbstractContextManager[Any]]] = {
     "Free gains: unit-gain rotators instead": ([], unit_gains()),
     "Radix 4: radix 2 instead": (
         [],
-        mock.patch.object(datapath, "decimation_in_time", lambda n, _: decimation_in_time(n, 2)),
+        mock.patch.object(passes, "decimation_in_time", lambda n, _: decimation_in_time(n, 2)),
     ),
     "Compensated truncation: round half up instead": (
         ["wordlengths.rounding=half-up"],
@@ -83,7 +83,7 @@ def main() -> None:
     areas: list[float] = []
     for name, (settings, patch) in VARIANTS.items():
         wordlengths._search.cache_clear()
-        transform._rotators.cache_clear()
+        rotators._group.cache_clear()
         with patch, tempfile.TemporaryDirectory() as directory:
             spec = cdcgen.load_spec(overrides=[*CASE, *args.set, *settings])
             build = cdcgen.generate(spec, output=directory)

@@ -1,6 +1,7 @@
 """From a spec to its bit-accurate core."""
 
-from .datapath.datapath import build_graph, check_stage_names
+from .datapath.datapath import build_graph
+from .datapath.passes import check_stage_names
 from .datapath.workload import workload_of
 from .graph.fixed import FixedCore
 from .graph.tables import make_table, word_bits

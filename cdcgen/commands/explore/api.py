@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cdc_model.datapath.datapath import check_stage_names
+from cdc_model.datapath.passes import check_stage_names
 from cdc_model.performance.analytic import warn_beyond_reach
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, check_trial
 from cdc_model.sizing.cost import LUTS_PER_DSP

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, get_args
 
-from cdc_model.datapath.datapath import stage_names
+from cdc_model.datapath.passes import stage_names
 from cdc_model.performance.analytic import operating_density
 from cdc_model.sizing.wordlengths import PENALTY_DB, resolve_wordlengths
 from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES

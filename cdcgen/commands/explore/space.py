@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from cdc_model.datapath.datapath import stage_names
+from cdc_model.datapath.passes import stage_names
 from cdc_model.sizing.wordlengths import resolve_wordlengths
 from cdc_model.spec.spec import Overflow, Rounding, Spec
 from cdc_model.spec.spec_io import override

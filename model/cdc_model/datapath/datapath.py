@@ -1,327 +1,173 @@
 """The whole graph: FFT, multiply and IFFT, fully parallel or folded.
 
-A transform is a list of passes. Each is a parallel DFT across the lanes, on one digit of the sample
-index. A fully parallel core has one pass. A folded core has several, with twiddles from ROMs
-between them, and exchanges that bring each digit from the phase into the lanes.
+No wire carries the exact value that it stands for, but that value times a complex *scale*, which
+the free gains and the shifts leave behind. Each multiplier stage puts the scales right, by dividing
+them out of its coefficients: those of the transform before it, and of the one after it. So a
+multiplier's constants are worked out last, once the transform behind it has been built.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.graph.graph import Compute, Exchange, Graph, Instance, Stage, Taps, exchange
-from cdc_model.graph.tables import by_slot, quantize
+from cdc_model.graph.graph import Exchange, Graph, Stage, Taps
+from cdc_model.graph.tables import by_slot
 from cdc_model.spec.spec import Spec
-from cdc_model.support.errors import CdcError
 
-from .fft_plan import Tree, decimation_in_time, radices
-from .kernels import (
-    Built,
-    InputFormat,
-    Word,
-    coefficient_offset,
-    coefficient_unit,
-    constant_kernel,
-    multiplier_kernel,
-)
-from .scaling import Precision, Scaling
-from .shift_add import GAINS, Digit
-from .transform import Transform, Wire, wire_of
+from .fft_plan import radices
+from .kernels import InputFormat
+from .multipliers import MultiplierStage
+from .passes import Pass, bins_of, passes_of
+from .rotators import Shape, choose_forward, choose_inverse
+from .scaling import Precision
+from .transform import build_forward, build_inverse
+from .wires import Wire
 from .workload import Workload
 
 
-class _Pass(NamedTuple):
-    tree: Tree
-    size: int
-    below: int  # the product of the later passes' sizes
-    swaps: tuple[tuple[int, int], ...]  # the exchange in front of the pass
-    places: np.ndarray  # [phase, lane]: the place in the block that the pass has there
-    first_layer: int
+class _Chain(NamedTuple):
+    """The stages so far, and the wires that leave the last of them."""
 
-    @property
-    def twiddles(self) -> np.ndarray:
-        """[phase, lane]: the forward factors between this pass and the next."""
-        digit, rest = self.places // self.below % self.size, self.places % self.below
-        return np.exp(-2j * np.pi * digit * rest / (self.size * self.below))
-
-
-def _passes(spec: Spec) -> list[_Pass]:
-    lanes, left = spec.fft_lanes, spec.filter.fft_size
-    radix = 2 if spec.core.architecture == "textbook" else 4
-    sizes: list[int] = []
-    while left > 1:
-        sizes.insert(0, min(lanes, left))
-        left //= sizes[0]
-    index = np.arange(spec.filter.fft_size).reshape(-1, lanes)
-    passes, layers = [], 0
-    for i, size in enumerate(sizes):
-        below, swaps = math.prod(sizes[i + 1 :]), []
-        for lane_bit in range(size.bit_length() - 1 if len(sizes) > 1 else 0):
-            phase = int(np.argwhere(index == below << lane_bit)[0, 0])
-            if phase:
-                swaps.append((lane_bit, phase.bit_length() - 1))
-        index = exchange(index, tuple(swaps))
-        tree = decimation_in_time(size, radix)
-        passes.append(_Pass(tree, size, below, tuple(swaps), index, layers))
-        layers += len(radices(tree))
-    return passes
-
-
-def stage_names(spec: Spec) -> list[str]:
-    """The names of the computing stages, in the order of the signal."""
-    passes = _passes(spec)
-    count = sum(len(radices(p.tree)) for p in passes)
-    forward, inverse = [], []
-    for i, p in enumerate(passes):
-        layers = range(p.first_layer, p.first_layer + len(radices(p.tree)))
-        forward += [f"fft{n + 1}" for n in layers] + [f"twiddle{i + 1}"]
-        inverse += [f"ifft{count - n}" for n in layers] + [f"itwiddle{len(passes) - 1 - i}"]
-    return [*forward[:-1], "multiply", *inverse[-2::-1]]
-
-
-def check_stage_names(spec: Spec) -> None:
-    names = stage_names(spec)
-    for name in (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom):
-        if name not in names:
-            raise CdcError(
-                f"wordlengths: there is no stage {name!r}; this core has {', '.join(names)}"
-            )
+    stages: tuple[Stage, ...]
+    wires: list[Wire]
+    scales: np.ndarray
 
 
 def build_graph(spec: Spec, workload: Workload) -> Graph:
     """The graph for a spec whose wordlengths are resolved."""
-    return _Datapath(spec, workload).build()
+    parts, lanes = _Parts(spec, workload), spec.fft_lanes
+    *outer, last = parts.passes
+    samples = [Wire(i, InputFormat(spec.core.input_bits), spec.input_rms) for i in range(lanes)]
+    chain = _Chain((), samples, np.ones(lanes, complex))
+    for p in outer:
+        chain = parts.twiddles(parts.forward(_exchanged(chain, p), p), p)
+    chain = parts.taps(parts.forward(_exchanged(chain, last), last))
+    chain, coefficient_scales = parts.inverse(chain, last)
+    for p, after in zip(outer[::-1], parts.passes[::-1], strict=False):
+        chain, _ = parts.inverse(_exchanged(chain, after), p)
+    chain = _exchanged(chain, parts.passes[0])
+    return Graph(
+        fft_size=spec.filter.fft_size,
+        step=spec.filter.step,
+        fft_lanes=lanes,
+        input_bits=spec.core.input_bits,
+        output_bits=spec.core.output_bits,
+        stages=chain.stages,
+        outputs=tuple(wire.number for wire in chain.wires),
+        gain=chain.wires[0].level / spec.input_rms,
+        bins=parts.bins,
+        scales=np.broadcast_to(coefficient_scales, parts.bins.shape).copy(),
+        coefficient_bits=0 if parts.constants else parts.precision.coefficient_bits,
+        coefficient_offset=0.0 if parts.constants else parts.precision.coefficient_offset,
+    )
 
 
-class _Datapath:
-    """Appends stages. `scales` is always each wire over the exact value that it stands for."""
+class _Parts:
+    """The pieces of one core's datapath. Each method returns a longer chain."""
 
     def __init__(self, spec: Spec, workload: Workload) -> None:
-        self.spec, self.workload = spec, workload
-        self.precision = Precision(spec)
-        self.passes = _passes(spec)
-        self.stages: list[Stage] = []
-        self.names = stage_names(spec)
+        self.spec, self.workload, self.precision = spec, workload, Precision(spec)
+        self.passes = passes_of(spec)
+        self.bins = bins_of(self.passes)
+        # Where a lane only ever has one coefficient, shifts and adds replace its multiplier.
         self.constants = spec.core.coefficients == "fixed" and spec.fold == 1
-        self.offset = coefficient_offset(self.precision.multiplier)
-        self.unit = coefficient_unit(self.precision.multiplier)
-        port = InputFormat(spec.core.input_bits)
-        self.wires = [Wire(i, port, spec.input_rms) for i in range(spec.fft_lanes)]
-        self.scales = np.ones(spec.fft_lanes, complex)
-        self.bins = np.zeros_like(self.passes[-1].places)
-        for p in reversed(self.passes):
-            self.bins = self.bins * p.size + self.passes[-1].places // p.below % p.size
+        # A multiplier of digits sees its input half an LSB high, so its feeder aims that much low.
+        self.aim = -self.precision.coefficient_offset
 
-    def build(self) -> Graph:
-        spec = self.spec
-        for p in self.passes:
-            self._exchange(p)
-            self._forward(p)
-        self._taps()
-        coefficient_scales = self._inverse(self.passes[-1])
-        for p in reversed(self.passes[:-1]):
-            self._inverse(p)
-        return Graph(
-            fft_size=spec.filter.fft_size,
-            step=spec.filter.step,
-            fft_lanes=spec.fft_lanes,
-            input_bits=spec.core.input_bits,
-            output_bits=spec.core.output_bits,
-            stages=tuple(self.stages),
-            outputs=tuple(wire.number for wire in self.wires),
-            gain=self.wires[0].level / spec.input_rms,
-            bins=self.bins,
-            scales=np.broadcast_to(coefficient_scales, self.bins.shape).copy(),
-            coefficient_bits=0 if self.constants else self.precision.coefficient_bits,
-            coefficient_offset=0.0 if self.constants else self.offset,
-        )
+    def forward(self, chain: _Chain, p: Pass) -> _Chain:
+        """One pass of the FFT."""
+        shape = self._shape(p, inverse=False)
+        chosen = choose_forward(self.precision.style, shape, chain.wires[0].level)
+        aim = 0.0 if self.constants else self.aim
+        transform = build_forward(self.precision, chosen, chain.wires, aim)
+        stages = (*chain.stages, *transform.stages)
+        return _Chain(stages, transform.outputs, chain.scales * transform.scales)
 
-    def _next_names(self, count: int) -> list[str]:
-        done = sum(isinstance(stage, Compute) for stage in self.stages)
-        return self.names[done : done + count]
+    def twiddles(self, chain: _Chain, p: Pass) -> _Chain:
+        """The multipliers between two passes of the FFT. They leave all lanes at one scale."""
+        stage, lanes = self._multipliers(chain, p, p.forward_multiplier), len(chain.wires)
+        level = stage.common_level()
+        levels = np.full(lanes, level)
+        scale = level / (self.spec.input_rms * math.sqrt(self.spec.filter.fft_size / p.below))
+        built = stage.from_rom(levels, p.twiddles, scale / chain.scales / stage.units(levels))
+        return _Chain((*chain.stages, built), stage.outputs(levels), np.full(lanes, scale, complex))
 
-    def _transform(self, p: _Pass, names: list[str], inverse: bool) -> Transform:
-        # A layer's outputs lie on its frequency side going forward, and its time side going back.
-        sizes = radices(p.tree)
+    def taps(self, chain: _Chain) -> _Chain:
+        """The bins' delay lines, if the filter has several taps a bin."""
+        taps = self.spec.filter.taps_per_bin
+        if taps == 1:
+            return chain
+        stage = Taps("taps", tuple(wire.number for wire in chain.wires), self.workload.choices)
+        wires = [wire._replace(number=k * taps) for k, wire in enumerate(chain.wires)]
+        return _Chain((*chain.stages, stage), wires, chain.scales)
+
+    def inverse(self, chain: _Chain, p: Pass) -> tuple[_Chain, np.ndarray]:
+        """A multiplier stage and one pass of the IFFT, with the scale of each coefficient."""
+        spec, lanes, final = self.spec, len(chain.wires), p is self.passes[0]
+        stage = self._multipliers(chain, p, p.inverse_multiplier)
+        shape = self._shape(p, inverse=True)
+
+        # The pass's output fills its word. Working back from there gives the products' levels.
+        output = shape.scalings[0]
+        bits = spec.core.output_bits if final else round(output.bits)
+        level = 2 ** (bits - 1) / (output.headroom * (1 if final else output.crest))
+        misfit = partial(stage.noise, constant=self.constants)
+        chosen = choose_inverse(self.precision.style, shape, level, bits, misfit)
+        shifts, widths = stage.scaling.fit(chosen.bin_levels)
+        levels = chosen.bin_levels * 2**shifts
+
+        if self.constants:  # their kernels depend on the gains below, so assume whole words
+            products = [Wire(k, InputFormat(int(widths[k])), levels[k]) for k in range(lanes)]
+        else:
+            products = stage.outputs(levels)
+        kept = range(lanes - spec.filter.step if spec.fold == 1 else 0, lanes)
+        transform = build_inverse(self.precision, chosen, products, kept, 0 if final else self.aim)
+
+        scale = level / (spec.input_rms * math.sqrt(spec.filter.fft_size * p.size * p.below))
+        gains = scale / (transform.scales * chain.scales)
+        if self.constants:
+            built = stage.from_constants(levels, by_slot(self.workload.design, 0)[0], gains)
+        else:
+            gains = gains / stage.units(levels)
+            if p is self.passes[-1]:
+                built = stage.from_store(levels)
+            else:
+                built = stage.from_rom(levels, p.twiddles.conj(), gains)
+        stages = (*chain.stages, built, *transform.stages)
+        return _Chain(stages, transform.outputs, np.full(lanes, scale, complex)), gains
+
+    def _shape(self, p: Pass, inverse: bool) -> Shape:
+        names, sizes = p.inverse_names if inverse else p.forward_names, radices(p.tree)
+        # Each layer that is still to come on a wire's frequency side will split its band further.
+        # Going back, a layer's outputs are on its time side, so it counts itself among those.
         scalings = [
             self.precision.scaling(name, p.below * math.prod(sizes[i + (not inverse) :]))
             for i, name in enumerate(names)
         ]
-        return Transform(self.precision, p.tree, len(self.wires), names, scalings)
+        return Shape(p.tree, self.spec.fft_lanes, names, scalings)
 
-    def _forward(self, p: _Pass) -> None:
-        last = p is self.passes[-1]
-        transform = self._transform(p, self._next_names(len(radices(p.tree))), inverse=False)
-        aim = 0.0 if last and self.constants else -self.offset
-        stages, self.wires, scales = transform.forward(self.wires, aim)
-        self.stages += stages
-        self.scales = self.scales * scales
-        if last:
-            return
-        # One level for all lanes, since the exchange mixes them: the one that suits the ROM best.
-        bits, peaks = self.precision.rom_twiddle_bits, np.ones(len(self.wires))
-        scaling = self.precision.scaling(self._next_names(1)[0], p.below)
-        options = GAINS * 2 ** scaling.fit(GAINS)[0]
-        noise = np.mean([self._misfit(options / w.level, 1.0, bits) for w in self.wires], axis=0)
-        level = options[np.argmin(noise + 0.5 / options**2)]
-        scale = level / (self.spec.input_rms * math.sqrt(self.spec.filter.fft_size / p.below))
-        built, units = self._multipliers(np.full(len(peaks), level), scaling, bits, peaks)
-        self._multiply(
-            built, np.full(len(peaks), level), scaling, p.twiddles, scale / self.scales / units
+    def _multipliers(self, chain: _Chain, p: Pass, name: str) -> MultiplierStage:
+        precision = self.precision
+        stage = partial(
+            MultiplierStage, precision, name, precision.scaling(name, p.below), chain.wires
         )
-        self.wires = [wire_of(b, 0, i, level) for i, b in enumerate(built)]
-        self.scales = np.full(len(peaks), scale, complex)
+        if name != "multiply":
+            return stage(precision.rom_twiddle_bits, np.ones(len(chain.wires)))
+        peaks = self.workload.peaks[self.bins].max(axis=0)
+        return stage(precision.coefficient_bits, peaks, self.spec.filter.taps_per_bin)
 
-    def _inverse(self, p: _Pass) -> np.ndarray:
-        """The multipliers in front of an inverse pass, and the pass. Returns their scales."""
-        spec, lanes = self.spec, len(self.wires)
-        at_bins, final = p is self.passes[-1], p is self.passes[0]
-        constants = at_bins and self.constants
-        name, *names = self._next_names(1 + len(radices(p.tree)))
-        bits = self.precision.coefficient_bits if at_bins else self.precision.rom_twiddle_bits
-        peaks = self.workload.peaks[self.bins].max(axis=0) if at_bins else np.ones(lanes)
 
-        output = self.precision.scaling(names[-1], p.size * p.below)
-        output_bits = spec.core.output_bits if final else round(output.bits)
-        level = 2 ** (output_bits - 1) / (output.headroom * (1 if final else output.crest))
-        scaling = self.precision.scaling(name, p.below)
-
-        def misfit(lane: int, options: np.ndarray) -> np.ndarray:
-            # Each row of a multiplier is truncated, as is each digit of a constant.
-            rows = bits / 2 if constants else bits if self.precision.multiplier == "digits" else 1
-            noise = (
-                rows / 12 / (options * 2 ** (scaling.fit(options)[0] + self.precision.guard)) ** 2
-            )
-            if not constants:
-                noise += self._misfit(options / self.wires[lane].level, peaks[lane], bits)
-            return spec.filter.taps_per_bin * noise
-
-        transform = self._transform(p, names[::-1], inverse=True)
-        levels = transform.demand(level, output_bits, misfit)
-        shifts, widths = scaling.fit(levels)
-        levels = levels * 2**shifts
-        if constants:
-            products = [Wire(k, InputFormat(int(widths[k])), levels[k]) for k in range(lanes)]
-        else:
-            built, units = self._multipliers(levels, scaling, bits, peaks)
-            products = [wire_of(b, 0, k, levels[k]) for k, b in enumerate(built)]
-        kept = range(lanes - spec.filter.step if spec.fold == 1 else 0, lanes)
-        stages, outputs, bin_scales = transform.inverse(
-            products, kept, 0.0 if final else -self.offset
-        )
-
-        scale = level / (spec.input_rms * math.sqrt(spec.filter.fft_size * p.size * p.below))
-        gains = scale / (bin_scales * self.scales)
-        if constants:
-            self._multiply_by_constants(levels, scaling, gains)
-        else:
-            gains = gains / units
-            self._multiply(built, levels, scaling, None if at_bins else p.twiddles.conj(), gains)
-        self.stages += stages
-        self.wires, self.scales = outputs, np.full(lanes, scale, complex)
-        self._exchange(p)
-        return gains
-
-    def _shift(self, gain: np.ndarray | float, bits: int) -> np.ndarray:
-        """The least shift after a multiplier that lets a stored coefficient reach `gain`."""
-        largest = 2 ** (bits - 1) - 0.5 + self.offset
-        return np.ceil(np.log2(gain / (abs(self.unit) * largest)))
-
-    def _misfit(self, gains: np.ndarray, peak: float, bits: int) -> np.ndarray:
-        """The relative error power of rounding a coefficient, for each of `gains`."""
-        return (2 ** self._shift(gains * peak, bits) * abs(self.unit) / gains) ** 2 / 6
-
-    def _word(self, level: float, scaling: Scaling) -> Word:
-        return Word(int(scaling.fit(level)[1]), -self.precision.guard)
-
-    def _ports(self, lane: int) -> tuple[InputFormat, ...]:
-        taps = self.spec.filter.taps_per_bin
-        return (self.wires[lane].port,) * taps
-
-    def _multipliers(
-        self, levels: np.ndarray, scaling: Scaling, bits: int, peaks: np.ndarray
-    ) -> tuple[list[Built], np.ndarray]:
-        """A multiplier for each lane, and what one LSB of its coefficient multiplies by."""
-        style, kind = self.precision.style, self.precision.multiplier
-        shifts = self._shift(peaks * levels / [wire.level for wire in self.wires], bits)
-        built = [
-            multiplier_kernel(
-                style, kind, self._ports(k), bits, int(shift), self._word(level, scaling)
-            )
-            for k, (shift, level) in enumerate(zip(shifts, levels, strict=True))
-        ]
-        return built, self.unit * 2**shifts
-
-    def _multiply(
-        self,
-        built: list[Built],
-        levels: np.ndarray,
-        scaling: Scaling,
-        twiddles: np.ndarray | None,
-        gains: np.ndarray,
-    ) -> None:
-        rom, distortion = None, 0.0
-        if twiddles is not None:
-            rom = quantize(twiddles * gains, self.precision.rom_twiddle_bits, self.offset)
-            realised = ((rom + self.offset) @ [1, 1j]) / gains
-            distortion = float(np.mean(np.abs(realised - twiddles) ** 2))
-        self._append(built, rom, levels, scaling, distortion)
-
-    def _multiply_by_constants(
-        self, levels: np.ndarray, scaling: Scaling, gains: np.ndarray
-    ) -> None:
-        """Each bin's coefficient as shifts and adds."""
-        style, bits = self.precision.style, self.precision.coefficient_bits
-        responses = by_slot(self.workload.design, 0)[0]
-        built, error = [], 0.0
-        for k, (gain, level) in enumerate(zip(gains, levels, strict=True)):
-            shift = round(math.log2(abs(gain)))
-            wanted = responses[k] * gain / 2**shift
-            constants = [
-                style.constant(complex(w), bits + 1).times(Digit(shift, 0)) for w in wanted
-            ]
-            error += sum(
-                abs(c.value / gain - h) ** 2 for c, h in zip(constants, responses[k], strict=True)
-            )
-            built.append(
-                constant_kernel(style, self._ports(k), tuple(constants), self._word(level, scaling))
-            )
-        self._append(built, None, levels, scaling, error / len(gains))
-
-    def _append(
-        self,
-        built: list[Built],
-        rom: np.ndarray | None,
-        levels: np.ndarray,
-        scaling: Scaling,
-        distortion: float,
-    ) -> None:
-        taps = self.spec.filter.taps_per_bin
-        instances = tuple(
-            Instance(b.kernel, tuple(wire.number + tap for tap in range(taps)))
-            for b, wire in zip(built, self.wires, strict=True)
-        )
-        name = self._next_names(1)[0]
-        self.stages.append(
-            Compute(name, instances, rom, tuple(map(float, levels)), scaling.crest, distortion)
-        )
-
-    def _taps(self) -> None:
-        taps = self.spec.filter.taps_per_bin
-        if taps > 1:
-            inputs = tuple(wire.number for wire in self.wires)
-            self.stages.append(Taps("taps", inputs, self.workload.choices))
-            self.wires = [wire._replace(number=k * taps) for k, wire in enumerate(self.wires)]
-
-    def _exchange(self, p: _Pass) -> None:
-        if not p.swaps:
-            return
-        number = 1 + sum(isinstance(stage, Exchange) for stage in self.stages)
-        inputs = tuple(wire.number for wire in self.wires)
-        self.stages.append(Exchange(f"exchange{number}", inputs, p.swaps))
-        means = {wire.port.mean for wire in self.wires}
-        port = InputFormat(
-            max(wire.port.width for wire in self.wires), means.pop() if len(means) == 1 else 0.0
-        )
-        self.wires = [Wire(lane, port, wire.level) for lane, wire in enumerate(self.wires)]
+def _exchanged(chain: _Chain, p: Pass) -> _Chain:
+    """The exchange on the time side of a pass, if it needs one. It is its own inverse."""
+    if not p.swaps:
+        return chain
+    number = 1 + sum(isinstance(stage, Exchange) for stage in chain.stages)
+    stage = Exchange(f"exchange{number}", tuple(wire.number for wire in chain.wires), p.swaps)
+    # Any lane's value may now come out on any other, so all take one format.
+    means = {wire.format.mean for wire in chain.wires}
+    width = max(wire.format.width for wire in chain.wires)
+    mixed = InputFormat(width, means.pop() if len(means) == 1 else 0.0)
+    wires = [Wire(lane, mixed, wire.level) for lane, wire in enumerate(chain.wires)]
+    return _Chain((*chain.stages, stage), wires, chain.scales)

@@ -43,8 +43,10 @@ class Word(NamedTuple):
 
 
 class InputFormat(NamedTuple):
-    width: int
-    mean: float = 0.0
+    """What a kernel knows of one complex input."""
+
+    width: int  # of each component
+    mean: float = 0.0  # the error that the stage before has left in each, on average, in LSBs
 
 
 class Built(NamedTuple):
@@ -114,16 +116,6 @@ def constant_kernel(
         builder, builder.total([p.re for p in products]), builder.total([p.im for p in products])
     )
     return _deliver(builder, style, "scale", len(ports), [y], word)
-
-
-def coefficient_unit(multiplier: Multiplier) -> complex:
-    """What one LSB of a stored coefficient multiplies by, before the kernel's shift."""
-    return 1 - 1j if multiplier == "digits" else 1
-
-
-def coefficient_offset(multiplier: Multiplier) -> float:
-    """What the multiplier adds to each component of a stored coefficient."""
-    return 0.5 if multiplier == "digits" else 0.0
 
 
 @lru_cache(maxsize=1024)

@@ -17,7 +17,7 @@ class Scaling(NamedTuple):
 
     bits: float
     headroom: float  # full scale over the level, at least
-    crest: float
+    crest: float  # how far the spectrum can lift a wire's rms above its level
 
     def fit(self, level: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The shift to apply to a wire of rms `level` LSBs, and the bits that it then needs.
@@ -46,11 +46,21 @@ class Precision:
         self.multiplier: Multiplier = (
             "four" if textbook else "three" if spec.core.target == "fpga" else "digits"
         )
-        # Digits fill their range and have no zero, which is worth one bit over two integer bits.
+        digits = self.multiplier == "digits"
+        # What one LSB of a stored coefficient multiplies by, and what the multiplier adds to each
+        # of its components: read as ±1, the bits of c are worth 2c + 1, or twice c + ½.
+        self.coefficient_unit: complex = 1 - 1j if digits else 1
+        self.coefficient_offset = 0.5 if digits else 0.0
+        # `twiddle` counts two integer bits, as a textbook ROM needs them to hold 1 itself. A ROM
+        # with a free gain fills its whole range, and is as exact with one bit fewer.
         self.rom_twiddle_bits = min(16, round(words.twiddle) - (not textbook))
 
     def scaling(self, stage: str, stride: int) -> Scaling:
-        """For a stage whose wires each hold `stride` aliased bands of the spectrum."""
+        """For a stage whose wires each hold `stride` evenly spaced bands of the spectrum.
+
+        At 8/7 samples a symbol, 7 bands in 8 hold signal. A wire with one band may have one of
+        those, and is then √(8/7) above the average. A wire with 8 bands has the average.
+        """
         occupied = math.ceil(stride / self._oversampling)
         return Scaling(
             self._words.stages.get(stage, self._data),

@@ -68,6 +68,9 @@ class Constant(NamedTuple):
         return Complex(builder, builder.narrow(x.re), builder.narrow(x.im))
 
 
+ONE = Constant(((Digit(0, 0),),))
+
+
 def price_of(bits: float) -> float:
     """The price that gives about the error of rounding to `bits` bits, two of them integer."""
     return 8 * 4.0**-bits

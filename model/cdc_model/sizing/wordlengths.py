@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cdc_model.datapath.datapath import stage_names
+from cdc_model.datapath.passes import stage_names
 from cdc_model.graph.graph import Input
 from cdc_model.spec.spec import Core, Spec
 from cdc_model.spec.spec_io import override

@@ -1,0 +1,163 @@
+"""Choosing a parallel transform's constants and levels. transform.py builds what is chosen here.
+
+The multiplier next to the bins can undo any gain and phase on a bin. So the twiddles in front of
+one butterfly need only be in the right ratios, and may share any complex gain. That gain has two
+effects. It decides how many adders the constants take. It also sets the level of every wire behind
+it: a 9-bit word with a headroom of 4 holds an rms of up to 64 LSBs, and a gain that leaves it at 33
+wastes almost a bit. gains.py weighs the two.
+
+Both directions are planned from the time side, where the level is given: by the ADC going forward,
+and by the output port going back.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .fft_plan import Layer, Tree, plan
+from .gains import choose_gains
+from .kernels import Style
+from .scaling import Scaling
+from .shift_add import FINEST_PRICE, GAINS, ONE, Constant, group, price_of
+
+_BIT_COST = 0.55  # one more bit on a complex wire, through a stage, in complex adders
+_ROUNDINGS = 2.75  # a stage's rounding noise, in roundings of its output
+
+Direction = Literal[1, -1]
+FORWARD: Direction = 1
+INVERSE: Direction = -1
+
+Misfit = Callable[[int, np.ndarray], np.ndarray]
+"""The relative error power of a bin's multiplier, for each level that might be asked of it."""
+
+
+class ChosenLayer(NamedTuple):
+    """A layer of the plan with all its choices made. Lists and arrays are indexed by position."""
+
+    plan: Layer
+    name: str
+    scaling: Scaling
+    rotators: list[Constant]  # on the time side of its butterflies
+    distortion: float  # the rotators' mean relative error power
+    levels: np.ndarray  # of its outputs
+    bits: np.ndarray  # likewise
+
+
+class ChosenTransform(NamedTuple):
+    """DFTs of `size` points, side by side on all the lanes."""
+
+    layers: list[ChosenLayer]  # from the time side
+    bins: list[int]  # the position of each bin
+    size: int
+
+    @property
+    def bin_levels(self) -> np.ndarray:
+        """What an inverse transform wants at each bin, up to a power of two."""
+        last = self.layers[-1]
+        return last.levels[self.bins] / math.sqrt(last.plan.radix)
+
+
+class Shape(NamedTuple):
+    """A transform before any choice. `names` and `scalings` are its stages', from the time side."""
+
+    tree: Tree
+    lanes: int
+    names: Sequence[str]
+    scalings: Sequence[Scaling]
+
+
+def choose_forward(style: Style, shape: Shape, input_level: float) -> ChosenTransform:
+    """The forward transform for inputs whose rms is `input_level`."""
+    layers, bins = plan(shape.tree, shape.lanes)
+    growth = np.sqrt([layer.radix for layer in layers])
+    plain = input_level * math.sqrt(layers[0].radix) * np.cumprod([1, *growth[1:]])
+    noises = [
+        _ROUNDINGS * _rounding_noise(scaling, level, shape.lanes)
+        for scaling, level in zip(shape.scalings, plain, strict=True)
+    ]
+    return _choose(style, shape, layers, bins, plain, noises, FORWARD)
+
+
+def choose_inverse(
+    style: Style, shape: Shape, output_level: float, output_bits: int, misfit: Misfit
+) -> ChosenTransform:
+    """The inverse transform for outputs of `output_bits` bits whose rms is `output_level`."""
+    layers, bins = plan(shape.tree, shape.lanes)
+    growth = np.sqrt([layer.radix for layer in layers])
+    plain = output_level * np.cumprod([1, *(1 / growth[:-1])])
+    *inner, first = (
+        _rounding_noise(scaling, level, shape.lanes)
+        for scaling, level in zip(shape.scalings, plain, strict=True)
+    )
+    # The layer that the signal meets first has no rotators, so it rounds only once. Its level
+    # is also the one that the bin multipliers must deliver, which suits some of them better.
+    options = plain[-1] * GAINS / growth[-1]
+    first += [misfit(int(k), options) for k in np.argsort(bins)]
+    noises = [*(_ROUNDINGS * noise for noise in inner), first]
+    chosen = _choose(style, shape, layers, bins, plain, noises, INVERSE)
+    output = chosen.layers[0]._replace(
+        levels=np.full(shape.lanes, output_level), bits=np.full(shape.lanes, output_bits)
+    )
+    return chosen._replace(layers=[output, *chosen.layers[1:]])
+
+
+def _rounding_noise(scaling: Scaling, plain_level: float, lanes: int) -> np.ndarray:
+    """[position, gain]: the relative error power of rounding once to the stage's word."""
+    shift, _ = scaling.fit(plain_level * GAINS)
+    return np.tile(1 / 12 / (plain_level * GAINS * 2**shift) ** 2, (lanes, 1))
+
+
+def _choose(
+    style: Style,
+    shape: Shape,
+    layers: list[Layer],
+    bins: list[int],
+    plain_levels: np.ndarray,
+    noises: list[np.ndarray],
+    direction: Direction,
+) -> ChosenTransform:
+    """`plain_levels` are those of each layer's outputs if every gain were 1."""
+    price = price_of(style.twiddle_bits)
+    gains = [[0] * len(layer.twiddles) for layer in layers]
+    if not style.textbook:
+        costs = [
+            _BIT_COST * scaling.fit(level * GAINS)[1] + noise / max(price, FINEST_PRICE)
+            for scaling, level, noise in zip(shape.scalings, plain_levels, noises, strict=True)
+        ]
+        gains = choose_gains(layers, costs, price, direction)
+
+    chosen = []
+    gain_so_far = np.ones(shape.lanes)  # the product of the gains between a wire and the time side
+    for layer, name, scaling, level, indices in zip(
+        layers, shape.names, shape.scalings, plain_levels, gains, strict=True
+    ):
+        rotators, distortion = [ONE] * shape.lanes, 0.0
+        for (positions, turns), index in zip(layer.twiddles, indices, strict=True):
+            constants, error = _group(style, turns, index)
+            distortion += error / shape.lanes
+            gain_so_far[list(positions)] *= GAINS[index] ** direction
+            for position, constant in zip(positions, constants, strict=True):
+                rotators[position] = constant.conjugate() if direction == FORWARD else constant
+        shift, bits = scaling.fit(level * gain_so_far)
+        levels = level * gain_so_far * 2**shift
+        chosen.append(
+            ChosenLayer(layer, name, scaling, rotators, distortion, levels, bits.astype(int))
+        )
+    return ChosenTransform(chosen, bins, math.prod(layer.radix for layer in layers))
+
+
+@lru_cache(maxsize=4096)
+def _group(
+    style: Style, turns: tuple[float, ...], gain_index: int
+) -> tuple[tuple[Constant, ...], float]:
+    """The constants for exp(2πj · turns), and the sum of their relative error powers."""
+    twiddles = np.exp(2j * np.pi * np.array(turns))
+    if style.textbook:
+        constants = tuple(style.constant(w, style.twiddle_bits) for w in twiddles)
+    else:
+        constants = group(turns, gain_index, price_of(style.twiddle_bits))
+    ratios = np.array([constant.value for constant in constants]) / twiddles
+    return constants, float(len(turns) * ratios.var() / abs(ratios.mean()) ** 2)
