@@ -13,7 +13,7 @@ from cdc_model.graph.graph import Sum
 from cdc_model.sizing.rounding_noise import noise_budget
 from cdc_model.spec.sizes import PARALLEL_SIZES
 
-pytestmark = pytest.mark.filterwarnings("ignore::cdc_model.errors.CdcWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::cdc_model.support.errors.CdcWarning")
 
 
 def core_of(size, step, changes=(), bits=None):
