@@ -150,7 +150,7 @@ def _text(link: "Link", report: "BerReport") -> str:
         "",
         columns(points),
         "",
-        f"For BER 1e-2, in dB ± one standard error. Back to back needs "
+        f"For {link.threshold}, in dB ± one standard error. Back to back needs "
         f"{report.back_to_back_ebn0_db:.3f}.",
         columns(margins),
         "",

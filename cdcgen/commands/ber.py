@@ -45,7 +45,7 @@ class BerReport:
     seed: int
     back_to_back_ebn0_db: float
     reach_ps_nm: float
-    """Where BER 1e-2 needs 0.5 dB more than back to back: with the ADC and core, unless float."""
+    """Where the threshold needs 0.5 dB more than an ideal link. A core counts with its ADC."""
     reach_km: float | None
     banks: tuple[BankBer, ...]
     mismatches: int | None
@@ -87,7 +87,7 @@ def ber(
 ) -> BerReport:
     """Simulate the link: BER at each Eb/N0, required Eb/N0, penalties and reach.
 
-    The default is every bank, at the first whole dB where an ideal link has BER below 1e-2.
+    The default is every bank, at the first whole dB where an ideal link meets the threshold.
     The float engine has no ADC. docs/link.md describes the method.
     """
     if engine not in get_args(Engine):
@@ -137,8 +137,8 @@ def ber(
 
 
 def default_ebn0_db(link: Link) -> float:
-    """The first whole dB at which an ideal link has BER below 1e-2: 8 dB for 16-QAM."""
-    return float(math.ceil(to_ebn0_db(link.modulation, ideal_noise_density(link.modulation))))
+    """The first whole dB at which an ideal link meets the threshold: 8 dB by default."""
+    return float(math.ceil(to_ebn0_db(link, ideal_noise_density(link))))
 
 
 def run_link(

@@ -37,7 +37,7 @@ class DesignReport:
     error_db: tuple[float, ...]
     """Mean squared error against the ideal all-pass filter."""
     penalty_db: tuple[float, ...]
-    """At BER 1e-2, against back to back. Infinite where no Eb/N0 is enough."""
+    """At the threshold, against an ideal link. Infinite where no Eb/N0 is enough."""
     files: tuple[Path, ...]
 
 

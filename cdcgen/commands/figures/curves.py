@@ -38,8 +38,7 @@ def float_curve(
 def back_to_back_curve(link: Link, levels_db: Sequence[float]) -> list[Row]:
     """The closed form."""
     return [
-        {"length_km": 0, "ebn0_db": db, "method": BACK_TO_BACK}
-        | {"ber": ideal_ber(link.modulation, db)}
+        {"length_km": 0, "ebn0_db": db, "method": BACK_TO_BACK} | {"ber": ideal_ber(link, db)}
         for db in levels_db
     ]
 

@@ -88,8 +88,8 @@ def methods_and_core(link: Link, rows: Sequence[Row]) -> Figure:
         penalties.plot(*_xy(curve, "length_km", "penalty_db"), **style)
     _length_axes(errors, rows)
     penalties.axhline(REACH_PENALTY_DB, color="0.3", linewidth=0.8)
-    penalties.set(title="Penalty against back to back at BER 1e-2", ylabel="dB", ylim=(-0.02, 1))
-    penalties.set_xlabel("Length (km)")
+    penalties.set(title=f"Penalty against back to back at {link.threshold}", ylim=(-0.02, 1))
+    penalties.set(xlabel="Length (km)", ylabel="dB")
     penalties.grid(alpha=0.3)
     for axes in (errors, penalties):
         longest = max(row["length_km"] for row in rows) or 1

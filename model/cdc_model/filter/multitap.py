@@ -26,9 +26,9 @@ _PINNED_GAIN = 1.2
 
 
 def received_spectrum(link: Link, bandwidth: float) -> Spectrum:
-    """The link's raised cosine up to π·bandwidth, over the noise at which BER is 1e-2."""
+    """The link's raised cosine up to π·bandwidth, over the noise at its threshold."""
     nyquist = _nyquist(link)
-    noise = ideal_noise_density(link.modulation)
+    noise = ideal_noise_density(link)
 
     def spectrum(chirp: float, lags: np.ndarray) -> np.ndarray:
         signal = raised_cosine_integral(chirp, bandwidth, nyquist, link.roll_off, lags)

@@ -11,17 +11,10 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from cdc_model.spec.spec import Link, Spec
+from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
 from cdc_model.support.errors import CdcError
 
-from .modulation import (
-    BITS_PER_SYMBOL,
-    amplitudes,
-    bit_errors,
-    decide,
-    noise_density,
-    random_symbols,
-)
+from .modulation import amplitudes, bit_errors, nearest_symbols, noise_density, random_symbols
 
 # Symbols of padding, in which the tails of the pulse die away.
 _GUARD_SYMBOLS = 256
@@ -54,11 +47,11 @@ def transmit(
         raise CdcError("a signal needs at least one symbol")
     rng = np.random.default_rng(seed)
     spread = math.ceil(4 * math.pi * abs(link.chirp(dispersion_ps_nm)))
-    symbols = random_symbols(link.modulation, period_symbols(link, symbols_count + spread), rng)
+    symbols = random_symbols(link, period_symbols(link, symbols_count + spread), rng)
     samples = modulate(link, symbols, dispersion_ps_nm)
     samples = samples[: math.ceil(symbols_count * link.samples_per_symbol)]
     if ebn0_db is not None:
-        density = noise_density(link.modulation, ebn0_db)
+        density = noise_density(link, ebn0_db)
         samples += math.sqrt(density) * white_noise(link, len(samples), rng)
     return samples, symbols[:symbols_count]
 
@@ -81,7 +74,7 @@ def measure_ber(
     kept = slice(skip_symbols, count - skip_symbols)
     sent = _on_grid(link, sent)[kept]
     equalised = equalise(received[kept], sent)
-    errors = bit_errors(link.modulation, equalised, sent)
+    errors = bit_errors(link, equalised, sent)
     bits = len(sent) * BITS_PER_SYMBOL[link.modulation]
     return BerCount(errors / bits, errors, bits, equalised)
 
@@ -174,11 +167,11 @@ def _on_grid(link: Link, sent: np.ndarray) -> np.ndarray:
     """`sent` at the constellation's own scale, checked to be its points."""
     sent = sent.astype(complex)
     peak = np.abs(sent.view(float)).max()
-    values = amplitudes(link.modulation)
+    values = np.unique(amplitudes(link))
     # A short or shaped sequence need not have the mean energy, nor reach the outermost level.
     for outermost in values[values > 0][::-1] if 0 < peak < math.inf else ():
         scaled = sent * (outermost / peak)
-        points = values[decide(link.modulation, scaled)].view(complex)[:, 0]
-        if np.abs(scaled - points).max() < 0.1 * (values[1] - values[0]):
+        points = nearest_symbols(link, scaled)
+        if np.abs(scaled - points).max() < 0.1 * np.diff(values).min():
             return points
     raise CdcError(f"the sent symbols are not {link.modulation} points; set link.modulation")

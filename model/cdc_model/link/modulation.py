@@ -1,6 +1,7 @@
-"""Gray-coded square QAM with unit mean energy: symbols, decisions and bit error rates.
+"""Constellations of unit mean energy: their symbols, decisions and bit error rates.
 
-I and Q are independent amplitude-shift signals. A *level* numbers one's amplitudes upwards from 0.
+Each function takes a link, for its modulation, shaping and threshold. A modulation's name stands
+for a link with no shaping and the default threshold.
 """
 
 import math
@@ -8,105 +9,141 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
-from cdc_model.spec.spec import Modulation
+from cdc_model.spec.spec import BITS_PER_SYMBOL, DEFAULT_TARGET_BER, Link, Modulation
 
-TARGET_BER = 1e-2
-BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "16qam": 4, "64qam": 6}
+from .decisions import Decisions, PlaneDecisions, RailDecisions
 
-
-def amplitudes(modulation: Modulation) -> np.ndarray:
-    """The value of each level."""
-    count = 1 << BITS_PER_SYMBOL[modulation] // 2
-    return (2 * np.arange(count) - (count - 1)) * math.sqrt(1.5 / (count**2 - 1))
+Signalling = Link | Modulation
 
 
-def constellation(modulation: Modulation) -> np.ndarray:
-    """Every symbol, indexed by its bits, with those of I above those of Q."""
-    values = amplitudes(modulation)
-    by_bits = values[np.argsort(_gray(len(values)))]
-    return (by_bits[:, None] + 1j * by_bits).ravel()
+def decisions(link: Signalling) -> Decisions:
+    link = _as_link(link)
+    return _decisions(link.modulation, link.entropy_bits)
 
 
-def random_symbols(modulation: Modulation, count: int, rng: np.random.Generator) -> np.ndarray:
-    points = constellation(modulation)
-    return points[rng.integers(len(points), size=count)]
+def constellation(link: Signalling) -> np.ndarray:
+    """Every symbol, indexed by its bits. In square QAM those of I are above those of Q."""
+    rule = decisions(link)
+    by_bits = rule.values[np.argsort(rule.labels)]
+    return (by_bits[:, None] + 1j * by_bits).ravel() if isinstance(rule, RailDecisions) else by_bits
 
 
-def decide(modulation: Modulation, symbols: np.ndarray) -> np.ndarray:
-    """The nearest levels (..., 2) of I and Q."""
-    values = amplitudes(modulation)
-    parts = np.stack([symbols.real, symbols.imag], axis=-1)
-    nearest = np.rint((parts - values[0]) / (values[1] - values[0]))
-    return np.clip(nearest, 0, len(values) - 1).astype(np.uint8)
+def priors(link: Signalling) -> np.ndarray:
+    """The probability of each symbol of `constellation`."""
+    weights = np.exp(-decisions(link).shaping * np.abs(constellation(link)) ** 2)
+    return weights / weights.sum()
 
 
-def bit_errors(modulation: Modulation, received: np.ndarray, sent: np.ndarray) -> int:
-    """How many bits differ between the decisions on two arrays of symbols."""
-    gray = _gray(len(amplitudes(modulation)))
-    wrong = gray[decide(modulation, received)] ^ gray[decide(modulation, sent)]
-    return int(np.bitwise_count(wrong).sum())
+def amplitudes(link: Signalling) -> np.ndarray:
+    """The value of I at each level. `decisions(link).priors` has their probabilities."""
+    return decisions(link).values.real
 
 
-def error_share(
-    modulation: Modulation, received: ArrayLike, variance: ArrayLike, sent: np.ndarray | None = None
-) -> np.ndarray:
-    """The expected share of wrong bits in I or Q, once complex Gaussian noise is added.
-
-    `received` is the value before that noise for the levels `sent`: by default, along the last
-    axis, each level in turn. `variance` then has one axis fewer.
-    """
-    values = amplitudes(modulation)
-    gray = _gray(len(values))
-    sigma = np.sqrt(np.maximum(variance, 1e-30) / 2)[..., None]
-    if sent is None:
-        sent, sigma = np.arange(len(values)), sigma[..., None]
-    # Crossing a threshold away from the sent level makes one more bit wrong, or one fewer.
-    outward = np.where(np.arange(len(values) - 1) >= np.arange(len(values))[:, None], 1.0, -1.0)
-    change = outward * np.diff(np.bitwise_count(gray[:, None] ^ gray).astype(int))
-    thresholds = (values[1:] + values[:-1]) / 2
-    past = outward[sent] * (np.asarray(received)[..., None] - thresholds)
-    return (change[sent] * ndtr(past / sigma)).sum(-1) / (BITS_PER_SYMBOL[modulation] // 2)
+def random_symbols(link: Signalling, count: int, rng: np.random.Generator) -> np.ndarray:
+    points = constellation(link)
+    return rng.choice(points, count, p=priors(link) if decisions(link).shaping else None)
 
 
-def gaussian_ber(modulation: Modulation, variance: ArrayLike) -> np.ndarray:
-    """The exact BER in complex Gaussian noise of each `variance`."""
-    return error_share(modulation, amplitudes(modulation), variance).mean(-1)
+def nearest_symbols(link: Signalling, received: np.ndarray, variance: float = 0.0) -> np.ndarray:
+    """The most probable symbols, in complex noise of `variance`. Only shaping makes that matter."""
+    rule = decisions(link)
+    return rule.symbols(rule.decide(received, variance))
 
 
-def noise_density(modulation: Modulation, ebn0_db: float) -> float:
+def bit_errors(link: Signalling, received: np.ndarray, sent: np.ndarray) -> int:
+    """How many bits are decided wrongly. Priors are weighed against the error that is there."""
+    rule = decisions(link)
+    decided = rule.decide(received, mean_power(received - sent))
+    return int(np.bitwise_count(rule.labels[decided] ^ rule.labels[rule.decide(sent)]).sum())
+
+
+def mean_power(signal: np.ndarray) -> float:
+    return float((signal.real**2 + signal.imag**2).mean(dtype=float))
+
+
+def noise_density(link: Signalling, ebn0_db: float) -> float:
     """N0 / Es, which is the noise's variance after an ideal matched filter."""
-    return 10 ** (-ebn0_db / 10) / BITS_PER_SYMBOL[modulation]
+    return 10 ** (-ebn0_db / 10) / _as_link(link).information_bits
 
 
-def to_ebn0_db(modulation: Modulation, density: float) -> float:
+def to_ebn0_db(link: Signalling, density: float) -> float:
     """The inverse of `noise_density`. No noise is an infinite Eb/N0."""
-    return -10 * math.log10(density * BITS_PER_SYMBOL[modulation]) if density > 0 else math.inf
+    return -10 * math.log10(density * _as_link(link).information_bits) if density > 0 else math.inf
 
 
-def ideal_ber(modulation: Modulation, ebn0_db: float) -> float:
+def ideal_ber(link: Signalling, ebn0_db: float) -> float:
     """The closed form for an ideal link."""
-    return float(gaussian_ber(modulation, noise_density(modulation, ebn0_db)))
+    density = noise_density(link, ebn0_db)
+    return float(decisions(link).ber(1.0, density, density))
+
+
+def ideal_noise_density(link: Signalling) -> float:
+    """The N0 / Es at which an ideal link has the target BER."""
+    return _ideal_noise_density(decisions(link), _as_link(link).target_ber)
+
+
+def solve_for_target(ber: Callable[[float], float], target: float = DEFAULT_TARGET_BER) -> float:
+    """The noise variance at which the rising function `ber` meets `target`, or else 0."""
+    from scipy.optimize import brentq
+
+    if not ber(0.0) < target:
+        return 0.0
+    high = 0.25
+    while ber(high) < target:
+        high *= 4
+    return float(brentq(lambda variance: ber(variance) - target, 0, high, xtol=1e-13))
+
+
+def _as_link(link: Signalling) -> Link:
+    return Link(modulation=link) if isinstance(link, str) else link
 
 
 @cache
-def ideal_noise_density(modulation: Modulation) -> float:
-    """The N0 / Es at which an ideal link has the target BER."""
-    return solve_for_target(lambda density: float(gaussian_ber(modulation, density)))
+def _ideal_noise_density(rule: Decisions, target: float) -> float:
+    return solve_for_target(lambda density: float(rule.ber(1.0, density, density)), target)
 
 
-def solve_for_target(ber: Callable[[float], float]) -> float:
-    """The noise variance at which the rising function `ber` meets the target, or else 0."""
+@cache
+def _decisions(modulation: Modulation, entropy_bits: float | None) -> Decisions:
+    bits = BITS_PER_SYMBOL[modulation]
+    kind: type[RailDecisions | PlaneDecisions]
+    if bits % 2:
+        kind, parts, values = PlaneDecisions, 1, _star_8() if bits == 3 else _cross_32()
+        labels = np.arange(len(values), dtype=np.uint8)
+    else:
+        kind, parts, count = RailDecisions, 2, 1 << bits // 2
+        values, labels = 2.0 * np.arange(count) - (count - 1), _gray(count)
+    shaping = 0.0
+    if entropy_bits is not None and entropy_bits < bits:
+        shaping = _shaping(np.abs(values) ** 2, entropy_bits / parts)
+    energy = parts * kind(values, labels, shaping).priors @ np.abs(values) ** 2
+    return kind(values * math.sqrt(1 / energy), labels, float(shaping * energy))
+
+
+def _shaping(energies: np.ndarray, entropy_bits: float) -> float:
+    """The ν at which the Maxwell-Boltzmann priors, exp(-ν·energy), have this entropy."""
     from scipy.optimize import brentq
+    from scipy.special import entr, softmax
 
-    if not ber(0.0) < TARGET_BER:
-        return 0.0
-    high = 0.25
-    while ber(high) < TARGET_BER:
-        high *= 4
-    return float(brentq(lambda variance: ber(variance) - TARGET_BER, 0, high, xtol=1e-13))
+    def excess(shaping: float) -> float:
+        return entr(softmax(-shaping * energies)).sum() / math.log(2) - entropy_bits
+
+    return float(brentq(excess, 0, 50)) if excess(0) > 0 else 0.0
+
+
+def _star_8() -> np.ndarray:
+    """Two rings of four, with each point as far from its nearest neighbours as any other is."""
+    a = (1 + math.sqrt(3)) / 2
+    return np.array([-1j, a * (-1 - 1j), a * (-1 + 1j), -1, a * (1 - 1j), 1, 1j, a * (1 + 1j)])
+
+
+def _cross_32() -> np.ndarray:
+    """A Gray-coded rectangle of 8 by 4, with its outer columns moved above and below the rest."""
+    i, q = (2.0 * np.argsort(_gray(count)) - (count - 1) for count in (8, 4))
+    i, q = np.repeat(i, 4), np.tile(q, 8)
+    moved = np.sign(i) * np.abs(q) + 5j * np.sign(q)  # 7 + 3j goes to 3 + 5j
+    return np.where(np.abs(i) == 7, moved, i + 1j * q)
 
 
 def _gray(count: int) -> np.ndarray:

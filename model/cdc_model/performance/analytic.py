@@ -13,7 +13,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from cdc_model.filter.design import MAX_DELAY_BLOCKS, bare_link, design_filter
-from cdc_model.link.modulation import TARGET_BER, noise_density, solve_for_target, to_ebn0_db
+from cdc_model.link.clipping import clipped_power
+from cdc_model.link.modulation import noise_density, solve_for_target, to_ebn0_db
 from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Core, Filter, Link, Spec
 from cdc_model.support.errors import CdcWarning
 
@@ -26,7 +27,7 @@ _TRANSPARENT = Filter(fft_size=2, step=2)
 
 @dataclass(frozen=True)
 class FloatMargin:
-    """What the float filter needs for BER 1e-2, with no ADC. Infinite if no Eb/N0 is enough."""
+    """What the float filter needs for the threshold, with no ADC. It may be infinite."""
 
     required_ebn0_db: float
     penalty_db: float
@@ -35,16 +36,15 @@ class FloatMargin:
 
 def float_margin(spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0) -> FloatMargin:
     """The float filter's margin, with the symbols `timing_phase` of a period late."""
-    modulation = spec.link.modulation
     response = float_response(spec, dispersion_ps_nm, timing_phase)
-    required = to_ebn0_db(modulation, _tolerated_density(spec, response))
+    required = to_ebn0_db(spec.link, _tolerated_density(spec, response))
     return FloatMargin(required, _excess_db(required, back_to_back_ebn0_db(spec)))
 
 
 def float_ber(spec: Spec, dispersion_ps_nm: float, ebn0_db: float) -> float:
     """The float filter's BER, with no ADC."""
-    density = noise_density(spec.link.modulation, ebn0_db)
-    return float_response(spec, dispersion_ps_nm).ber(spec.link.modulation, density)
+    density = noise_density(spec.link, ebn0_db)
+    return float_response(spec, dispersion_ps_nm).ber(spec.link, density)
 
 
 def float_response(
@@ -56,8 +56,8 @@ def float_response(
 
 
 def back_to_back_ebn0_db(spec: Spec) -> float:
-    """The Eb/N0 for BER 1e-2 with no fibre, no filter and no ADC."""
-    return to_ebn0_db(spec.link.modulation, _tolerated_density(spec, _back_to_back(spec)))
+    """The Eb/N0 for the threshold with no fibre, no filter and no ADC."""
+    return to_ebn0_db(spec.link, _tolerated_density(spec, _back_to_back(spec)))
 
 
 def adc_noise(spec: Spec, level_db: float = 0.0) -> float:
@@ -65,23 +65,22 @@ def adc_noise(spec: Spec, level_db: float = 0.0) -> float:
     rms = spec.input_rms * 10 ** (level_db / 20)
     top = 1 << spec.core.input_bits - 1
     limits = np.array([top, top - 1]) / rms
-    tails, heights = ndtr(-limits), np.exp(-(limits**2) / 2) / math.sqrt(2 * math.pi)
-    clipping = ((1 + limits**2) * tails - limits * heights).sum()
+    tails, clipping = ndtr(-limits), clipped_power(0, 1, limits).sum()
     gain = 1 - tails.sum()  # The part of the clipping that only scales the signal does no harm.
     return float((clipping - tails.sum() ** 2 + gain / (12 * rms**2)) / gain**2)
 
 
 def operating_density(spec: Spec, dispersion_ps_nm: float, level_db: float = 0.0) -> float:
-    """The N0/Es at which the ADC and the float filter give BER 1e-2, or 0 if none does."""
+    """The N0/Es at which the ADC and the float filter give the threshold, or 0 if none does."""
     return _tolerated_density(
         spec, float_response(spec, dispersion_ps_nm), adc_noise(spec, level_db)
     )
 
 
 def penalty_db(spec: Spec, dispersion_ps_nm: float, noise: float) -> float:
-    """The Eb/N0 that `noise` costs at BER 1e-2, over the float filter fed the same ADC codes.
+    """The Eb/N0 that `noise` costs at the threshold, over the float filter fed the same ADC codes.
 
-    Where that filter never reaches BER 1e-2, the cost on an ideal link stands in.
+    Where that filter never reaches the threshold, the cost on an ideal link stands in.
     """
     response, adc = _working_link(spec, dispersion_ps_nm)
     with_noise = _tolerated_density(spec, response, adc, noise)
@@ -94,11 +93,13 @@ def allowed_noise(spec: Spec, dispersion_ps_nm: float, penalty_db: float) -> flo
     """The `noise` that costs `penalty_db`: the inverse of the function of that name."""
     response, adc = _working_link(spec, dispersion_ps_nm)
     density = _tolerated_density(spec, response, adc) * 10 ** (-penalty_db / 10)
-    return solve_for_target(lambda noise: _ber(spec, response, density, adc, noise))
+    return solve_for_target(
+        lambda noise: _ber(spec, response, density, adc, noise), spec.link.target_ber
+    )
 
 
 def reach_ps_nm(spec: Spec, noise: float | None = None) -> float:
-    """The dispersion at which BER 1e-2 needs 0.5 dB more than back to back.
+    """The dispersion at which the threshold needs 0.5 dB more than back to back.
 
     This is for the float filter or, given `noise`, for the ADC and a core that adds it. With
     several taps a bin, each dispersion gets delay lines of its own length.
@@ -108,7 +109,7 @@ def reach_ps_nm(spec: Spec, noise: float | None = None) -> float:
 
     def within(dispersion_ps_nm: float) -> bool:
         response = float_response(with_dispersion(spec, dispersion_ps_nm), dispersion_ps_nm)
-        return _ber(spec, response, density, adc, noise or 0.0) <= TARGET_BER
+        return _ber(spec, response, density, adc, noise or 0.0) <= spec.link.target_ber
 
     if density == 0 or not within(0.0):
         return 0.0
@@ -131,7 +132,7 @@ def reach_ps_nm(spec: Spec, noise: float | None = None) -> float:
 def warn_beyond_reach(spec: Spec) -> None:
     """Warn if the float filter costs over 0.5 dB anywhere that it serves, and say what would do."""
     if not math.isfinite(back_to_back_ebn0_db(spec)):
-        message = "this link cannot reach BER 1e-2 even without fibre; raise link.oversampling"
+        message = f"this link cannot reach {spec.link.threshold} even without fibre"
         warnings.warn(message, CdcWarning, stacklevel=2)
         return
     served = {*spec.link.bank_dispersions_ps_nm, *spec.dispersion_span_ps_nm}
@@ -145,7 +146,7 @@ def warn_beyond_reach(spec: Spec) -> None:
         trial = with_dispersion(spec, worst).model_copy(update={"filter": other})
         return float_margin(trial, worst).penalty_db <= REACH_PENALTY_DB
 
-    cost = "the predicted penalty is infinite (no Eb/N0 gives BER 1e-2)"
+    cost = f"the predicted penalty is infinite (no Eb/N0 gives {spec.link.threshold})"
     if math.isfinite(costs[worst]):
         cost = f"the predicted penalty is {costs[worst]:.2f} dB"
     if filter.taps_per_bin > 1:
@@ -200,7 +201,9 @@ def _working_link(spec: Spec, dispersion_ps_nm: float) -> tuple[SlicerResponse, 
 def _tolerated_density(
     spec: Spec, response: SlicerResponse, adc: float = 0.0, noise: float = 0.0
 ) -> float:
-    return solve_for_target(lambda density: _ber(spec, response, density, adc, noise))
+    return solve_for_target(
+        lambda density: _ber(spec, response, density, adc, noise), spec.link.target_ber
+    )
 
 
 def _ber(spec: Spec, response: SlicerResponse, density: float, adc: float, noise: float) -> float:
@@ -209,4 +212,4 @@ def _ber(spec: Spec, response: SlicerResponse, density: float, adc: float, noise
     density += adc * (symbols_per_sample + density)
     output = symbols_per_sample * (1 + response.interference @ response.shares)
     output += density * (response.noise_gain @ response.shares)
-    return response.ber(spec.link.modulation, density, noise * output)
+    return response.ber(spec.link, density, noise * output)

@@ -8,19 +8,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from cdc_model.link.channel import equalise
-from cdc_model.link.modulation import (
-    BITS_PER_SYMBOL,
-    TARGET_BER,
-    bit_errors,
-    noise_density,
-    to_ebn0_db,
-)
-from cdc_model.spec.spec import Spec
+from cdc_model.link.modulation import bit_errors, noise_density, to_ebn0_db
+from cdc_model.spec.spec import BITS_PER_SYMBOL, Spec
 
 from .analytic import back_to_back_ebn0_db, float_margin
 from .link_trial import LinkTrial
 from .penalty import operating_point, sqnr_db
-from .slicer import BATCHES, KEPT_NOISE, BatchMean, Histogram, linear_ber
+from .slicer import BATCHES, KEPT_NOISE, BatchMean, histogram, linear_ber
 
 Engine = Callable[[LinkTrial], np.ndarray]
 """A core under test: from a trial to one period of its output for the trial's codes."""
@@ -47,7 +41,7 @@ class BerPoint:
 
 @dataclass(frozen=True)
 class Margin:
-    """What BER 1e-2 takes. A value is infinite where no Eb/N0 is enough."""
+    """What the threshold takes. A value is infinite where no Eb/N0 is enough."""
 
     required_ebn0_db: float
     penalty_db: float
@@ -69,21 +63,21 @@ def simulate_ber(
     engine: Engine | None = None,
 ) -> BerPoint:
     """The BER of `engine` behind the ADC, or by default of the float filter with no ADC."""
-    modulation = spec.link.modulation
-    density = noise_density(modulation, ebn0_db)
+    link = spec.link
+    density = noise_density(link, ebn0_db)
     trial = LinkTrial(spec, dispersion_ps_nm, density, symbols, seed)
     noise_gains = trial.noise_gains()
-    ber = linear_ber(modulation, trial.clean, trial.levels, density * noise_gains)
+    ber = linear_ber(link, trial.clean, trial.levels, density * noise_gains)
     ideal = equalise(trial.clean + trial.noise, trial.sent)
     received = ideal if engine is None else trial.at_slicer(engine(trial))
-    errors = bit_errors(modulation, received, trial.sent)
-    bits = len(trial.sent) * BITS_PER_SYMBOL[modulation]
+    errors = bit_errors(link, received, trial.sent)
+    bits = len(trial.sent) * BITS_PER_SYMBOL[link.modulation]
     unseen = 0.0
     if engine is not None:
         kept = KEPT_NOISE if errors >= _ENOUGH_ERRORS else 0.0
         added = (1 - kept**2) * density * noise_gains.mean()
         with_core, without = (
-            Histogram(modulation, values - (1 - kept) * trial.noise, trial.levels).ber(added)
+            histogram(link, values - (1 - kept) * trial.noise, trial.levels).ber(added)
             for values in (received, ideal)
         )
         ber += with_core - without
@@ -122,21 +116,21 @@ def simulate_margin(
 
 def _float_required_db(trial: LinkTrial) -> BatchMean:
     """Solve the simulated BER for the target, by secants from the analytic budget's answer."""
-    modulation, gains = trial.spec.link.modulation, trial.noise_gains()
+    link, gains = trial.spec.link, trial.noise_gains()
 
     def ber(density: float) -> BatchMean:
-        return linear_ber(modulation, trial.clean, trial.levels, density * gains)
+        return linear_ber(link, trial.clean, trial.levels, density * gains)
 
     guess_db = float_margin(trial.spec, trial.dispersion_ps_nm).required_ebn0_db
-    density = noise_density(modulation, min(guess_db, 30))
+    density = noise_density(link, min(guess_db, 30))
     for _ in range(20):
         here = ber(density)
         slope = (ber(1.05 * density).value - here.value) / 0.05
-        change = (TARGET_BER - here.value) / slope if slope > 0 else -math.inf
+        change = (link.target_ber - here.value) / slope if slope > 0 else -math.inf
         if abs(change) < 0.005:
-            excess_db = 10 / math.log(10) * (here.batches - TARGET_BER) / slope
-            return BatchMean(to_ebn0_db(modulation, density) + excess_db)
-        if change < -0.5 and ber(0.0).value >= TARGET_BER:
+            excess_db = 10 / math.log(10) * (here.batches - link.target_ber) / slope
+            return BatchMean(to_ebn0_db(link, density) + excess_db)
+        if change < -0.5 and ber(0.0).value >= link.target_ber:
             break
         density *= min(max(1 + change, 0.25), 4)
     return BatchMean.infinite()

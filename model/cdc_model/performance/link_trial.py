@@ -16,7 +16,7 @@ from cdc_model.link.channel import (
     quantise,
     white_noise,
 )
-from cdc_model.link.modulation import decide, random_symbols
+from cdc_model.link.modulation import decisions, random_symbols
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
@@ -56,10 +56,10 @@ class LinkTrial:
         self.design = design_filter(spec, [dispersion_ps_nm])
         link, step = spec.link, spec.filter.step
         rng = np.random.default_rng(seed)
-        sent = random_symbols(link.modulation, period_symbols(link, symbols), rng)
+        sent = random_symbols(link, period_symbols(link, symbols), rng)
         signal = modulate(link, sent, dispersion_ps_nm)
         self.sent = sent.astype(np.complex64)
-        self.levels = decide(link.modulation, sent)
+        self.levels = decisions(link).decide(sent)
         self.period = len(signal)
         # The stream starts this early, so that the filter is full when the period begins.
         self.lead = step * (-(-spec.filter.fft_size // step) + int(self.design.delays.max()))

@@ -25,10 +25,10 @@ MAX_LEVEL_DB = 40
 
 @dataclass(frozen=True)
 class Penalty:
-    """What a core costs in one bank, at the Eb/N0 where the float filter has BER 1e-2."""
+    """What a core costs in one bank, at the Eb/N0 where the float filter meets the threshold."""
 
     penalty_db: float
-    """Over the float filter fed the same ADC codes. Infinite if either never has BER 1e-2."""
+    """Over the float filter fed the same ADC codes. Infinite if either never meets it."""
     standard_error_db: float
     adc_penalty_db: float
     """Of those codes, over the float filter with no ADC."""
@@ -41,7 +41,7 @@ class Penalty:
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """A trial at BER 1e-2, with the noise margins of the float filter on it."""
+    """A trial at the threshold, with the noise margins of the float filter on it."""
 
     trial: LinkTrial
     without_adc: BatchMean
@@ -122,7 +122,7 @@ def _operating_point(
 ) -> OperatingPoint:
     spec = Spec.model_construct(link=link, filter=filter, core=core)
     density = operating_density(spec, dispersion_ps_nm, level_db)
-    density = density or ideal_noise_density(link.modulation)
+    density = density or ideal_noise_density(link)
     trial = LinkTrial(spec, dispersion_ps_nm, density, symbols, seed, level_db)
     return OperatingPoint(
         trial,
@@ -132,4 +132,4 @@ def _operating_point(
 
 
 def _margin_db(trial: LinkTrial, received: np.ndarray) -> BatchMean:
-    return noise_margin_db(trial.spec.link.modulation, received, trial.noise, trial.levels)
+    return noise_margin_db(trial.spec.link, received, trial.noise, trial.levels)

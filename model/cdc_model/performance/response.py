@@ -13,8 +13,8 @@ import scipy.fft
 
 from cdc_model.filter.design import FilterDesign
 from cdc_model.link.channel import fold, pulse_spectrum, signed_bins
-from cdc_model.link.modulation import amplitudes, error_share
-from cdc_model.spec.spec import Link, Modulation
+from cdc_model.link.modulation import Signalling, decisions
+from cdc_model.spec.spec import Link
 
 _MAX_PLACES = 128
 _PULSE_SYMBOLS = 128
@@ -36,14 +36,13 @@ class SlicerResponse:
     noise_gain: np.ndarray
     """The power gain of white noise at the filter's input. An ideal filter has 1."""
 
-    def ber(self, modulation: Modulation, density: float, added: float = 0.0) -> float:
+    def ber(self, link: Signalling, density: float, added: float = 0.0) -> float:
         """The BER with N0/Es = `density`, and `added` noise after the filter.
 
         The interference has many small terms, and is taken as Gaussian.
         """
         variance = self.interference + self.noise_gain * density + added
-        received = self.gain[:, None] * amplitudes(modulation)
-        return float(error_share(modulation, received, variance).mean(-1) @ self.shares)
+        return float(decisions(link).ber(self.gain, variance, variance @ self.shares) @ self.shares)
 
 
 IDEAL = SlicerResponse(np.zeros(1), np.ones(1), np.ones(1), np.zeros(1), np.ones(1))

@@ -11,12 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_model.link.modulation import TARGET_BER, amplitudes, error_share, solve_for_target
-from cdc_model.spec.spec import Modulation
+from cdc_model.link.decisions import Decisions, PlaneDecisions
+from cdc_model.link.modulation import decisions, mean_power, solve_for_target
+from cdc_model.spec.spec import BITS_PER_SYMBOL, Link
 
 BATCHES = 32
 KEPT_NOISE = 0.9
 _BINS_PER_SPACING = 128
+# With fewer bit errors than this at the threshold, kept noise would leave nothing but luck.
+_FEWEST_ERRORS = 20
 
 
 @dataclass(frozen=True)
@@ -49,58 +52,110 @@ class BatchMean:
         return BatchMean(self.batches - other.batches)
 
 
+@dataclass(frozen=True)
 class Histogram:
-    """How often I or Q took each value, by batch and by the level that was sent."""
+    """Received parts gathered into cells, each with one value and the level that was sent."""
 
-    def __init__(self, modulation: Modulation, received: np.ndarray, levels: np.ndarray) -> None:
-        values = amplitudes(modulation)
-        width = (values[1] - values[0]) / _BINS_PER_SPACING
-        bins = _BINS_PER_SPACING * (len(values) + 2)
-        position = _batched(received.view(received.real.dtype)) / np.float32(width)
-        position += bins // 2
-        index = np.clip(position, 0, bins - 1, out=position).astype(np.intp)
-        index *= len(values)
-        index += _batched(levels)
-        counts = [np.bincount(batch, minlength=bins * len(values)) for batch in index]
-        self._modulation = modulation
-        self._shares = np.array(counts) / index.shape[1]
-        self._centres = (np.arange(bins)[:, None] - bins // 2 + 0.5) * width
+    rule: Decisions
+    centres: np.ndarray
+    sent: np.ndarray
+    shares: np.ndarray
+    """(batches, cells): the share of a batch's parts in each cell."""
+    error_power: float
+    """Of the symbols. With the added noise, this is what priors are weighed against."""
+    spread: np.ndarray | float = 0.0
+    """The variance within each cell, where the cells are wide enough for it to count."""
 
     def ber(self, variance: float) -> BatchMean:
         """The BER once complex Gaussian noise of `variance` is added."""
-        wrong = error_share(self._modulation, self._centres, variance)
-        return BatchMean((self._shares * wrong.ravel()).sum(-1))
+        assumed = self.error_power + variance
+        wrong = self.rule.error_share(self.centres, self.sent, variance + self.spread, assumed)
+        return BatchMean((self.shares * wrong.ravel()).sum(-1))
+
+
+def histogram(link: Link, received: np.ndarray, levels: np.ndarray) -> Histogram:
+    rule = decisions(link)
+    if isinstance(rule, PlaneDecisions):
+        return _plane_histogram(rule, received, levels, np.zeros(len(received)))
+    count = len(rule.values)
+    width = (rule.values[1] - rule.values[0]) / _BINS_PER_SPACING
+    bins = _BINS_PER_SPACING * (count + 2)
+    position = _batched(received.view(received.real.dtype)) / np.float32(width)
+    position += bins // 2
+    index = np.clip(position, 0, bins - 1, out=position).astype(np.intp)
+    index *= count
+    index += _batched(levels)
+    centres = (np.arange(bins)[:, None] - bins // 2 + 0.5) * width
+    shares = _shares(index, bins * count)
+    return Histogram(rule, centres, np.arange(count), shares, _error_power(rule, received, levels))
 
 
 def linear_ber(
-    modulation: Modulation, clean: np.ndarray, levels: np.ndarray, variance: np.ndarray
+    link: Link, clean: np.ndarray, levels: np.ndarray, variance: np.ndarray
 ) -> BatchMean:
     """The BER of noiseless symbols, each with Gaussian noise of its own `variance`."""
+    rule = decisions(link)
+    if isinstance(rule, PlaneDecisions):
+        return _plane_histogram(rule, clean, levels, variance).ber(0.0)
+    assumed = _error_power(rule, clean, levels) + variance.mean()
     parts = _batched(clean.view(clean.real.dtype))
     batches = zip(parts, _batched(levels), _batched(np.repeat(variance, 2)), strict=True)
-    return BatchMean(
-        np.array([error_share(modulation, x, v, sent=sent).mean() for x, sent, v in batches])
-    )
+    return BatchMean(np.array([rule.error_share(*batch, assumed).mean() for batch in batches]))
 
 
 def noise_margin_db(
-    modulation: Modulation, received: np.ndarray, noise: np.ndarray, levels: np.ndarray
+    link: Link, received: np.ndarray, noise: np.ndarray, levels: np.ndarray
 ) -> BatchMean:
-    """How far the `noise` in `received` must fall for BER 1e-2, which may be infinitely far."""
-    power = float((noise.real**2 + noise.imag**2).mean(dtype=float))
+    """How far the `noise` in `received` must fall for the threshold. It may be infinitely far."""
+    power, target = mean_power(noise), link.target_ber
     # Too little integrated noise would leave a count of errors, so keep less until there is room.
-    for kept in (*(KEPT_NOISE * 0.75**tries for tries in range(6)), 0.0):
-        histogram = Histogram(modulation, received - np.float32(1 - kept) * noise, levels)
-        added = solve_for_target(lambda variance: histogram.ber(variance).value)  # noqa: B023
+    tries = 6 if target * len(noise) * BITS_PER_SYMBOL[link.modulation] >= _FEWEST_ERRORS else 0
+    for kept in (*(KEPT_NOISE * 0.75**n for n in range(tries)), 0.0):
+        cells = histogram(link, received - np.float32(1 - kept) * noise, levels)
+        added = solve_for_target(lambda variance: cells.ber(variance).value, target)  # noqa: B023
         if added > 0.1 * kept**2 * power:
             total = added + kept**2 * power
-            at_target = histogram.ber(added)
-            per_db = (histogram.ber(1.01 * added).value - TARGET_BER) / (
+            per_db = (cells.ber(1.01 * added).value - target) / (
                 10 * math.log10(1 + 0.01 * added / total)
             )
             margin = 10 * math.log10(power / total)
-            return BatchMean(margin + (at_target.batches - TARGET_BER) / per_db)
+            return BatchMean(margin + (cells.ber(added).batches - target) / per_db)
     return BatchMean.infinite()
+
+
+def _plane_histogram(
+    rule: Decisions, received: np.ndarray, levels: np.ndarray, variance: np.ndarray
+) -> Histogram:
+    """Cells of symbols that have nearly the same error, and the same `variance` of further noise.
+
+    A fine grid over the plane would have too many cells. These are coarse, but each stands at the
+    mean of its symbols and has their variance, so that it is exact to the second order.
+    """
+    received, sent, variance = (_batched(x).ravel() for x in (received, levels, variance))
+    error = received - rule.values[sent]
+    width = 0.25 * math.sqrt(mean_power(error)) + 1e-9
+    key = sent.astype(np.int64)
+    for coordinate in (error.real / width, error.imag / width, 20 * np.log(variance + 1e-20)):
+        key = key * 4096 + np.clip(np.floor(coordinate), -2048, 2047).astype(np.int64)
+    _, first, cell, counts = np.unique(key, True, True, True)
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, values) / counts
+
+    offsets = means(error.real) + 1j * means(error.imag)
+    spread = means(np.abs(error - offsets[cell]) ** 2 + variance)
+    centres, shares = rule.values[sent[first]] + offsets, _shares(_batched(cell), len(counts))
+    power = mean_power(error) + variance.mean()
+    return Histogram(rule, centres, sent[first], shares, power, spread)
+
+
+def _error_power(rule: Decisions, received: np.ndarray, levels: np.ndarray) -> float:
+    """It takes time, and matters only with shaping."""
+    return mean_power(received - rule.symbols(levels)) if rule.shaping else 0.0
+
+
+def _shares(cell: np.ndarray, cells: int) -> np.ndarray:
+    return np.array([np.bincount(batch, minlength=cells) for batch in cell]) / cell.shape[1]
 
 
 def _batched(values: np.ndarray) -> np.ndarray:

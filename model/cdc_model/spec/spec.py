@@ -4,12 +4,7 @@ import math
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .identifiers import check_module_name
 from .section import Section
@@ -18,8 +13,10 @@ LIGHT_SPEED_M_S = 299_792_458.0
 MAX_FFT_SIZE = 4096
 MAX_BANKS = 64
 MAX_DISPERSION_PS_NM = 1e6
+DEFAULT_TARGET_BER = 1e-2
 
-Modulation = Literal["qpsk", "16qam", "64qam"]
+Modulation = Literal["qpsk", "8qam", "16qam", "32qam", "64qam"]
+BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "8qam": 3, "16qam": 4, "32qam": 5, "64qam": 6}
 Method = Literal["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]
 Rounding = Literal["compensated", "half-up", "truncate"]
 Overflow = Literal["saturate", "wrap"]
@@ -56,6 +53,8 @@ class Link(Section):
     oversampling: Annotated[str, BeforeValidator(_as_ratio)] = "8/7"
     roll_off: float = Field(0.1, ge=0, le=1)
     modulation: Modulation = "16qam"
+    entropy_bits: float | None = None
+    target_ber: float = Field(DEFAULT_TARGET_BER, ge=1e-6, le=0.1)
     dispersion_ps_nm_km: float = Field(17.0, ge=-1000, le=1000)
     wavelength_nm: float = Field(1550.0, ge=400, le=3000)
     length_km: _Banks | None = None
@@ -76,7 +75,26 @@ class Link(Section):
             raise ValueError("give link.length_km or link.dispersion_ps_nm, not both")
         if max(map(abs, self.bank_dispersions_ps_nm)) > MAX_DISPERSION_PS_NM:
             raise ValueError(f"the total dispersion exceeds {MAX_DISPERSION_PS_NM:,.0f} ps/nm")
+        # The strongest shaping sends only the four innermost points, which carry 2 bits.
+        bits = BITS_PER_SYMBOL[self.modulation]
+        if self.entropy_bits not in (None, bits) and not 2 < self.information_bits < bits:
+            allowed = f"above 2 and at most {bits}" if bits > 2 else "2"
+            raise ValueError(
+                f"link.entropy_bits, the bits a symbol on one polarisation, must be {allowed} "
+                f"for {self.modulation}, not {self.entropy_bits:g}"
+            )
         return self
+
+    @property
+    def information_bits(self) -> float:
+        """The bits that a symbol carries, among which Eb/N0 shares its energy."""
+        return BITS_PER_SYMBOL[self.modulation] if self.entropy_bits is None else self.entropy_bits
+
+    @property
+    def threshold(self) -> str:
+        """The target for messages: "BER 1e-2" or "BER 1.25e-2"."""
+        digits, exponent = f"{self.target_ber:e}".split("e")
+        return f"BER {float(digits):g}e{int(exponent)}"
 
     @property
     def samples_per_symbol(self) -> Fraction:
