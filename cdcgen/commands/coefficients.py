@@ -43,7 +43,7 @@ def coefficients(
     """
     from cdc_hdl.directory.deliverables.table_header import table_checksum
     from cdc_hdl.directory.reloaded import ReloadedBuild
-    from cdc_hdl.directory.table_files import write_tables
+    from cdc_hdl.directory.table_files import table_folder, write_tables
     from cdc_model.graph.graph_io import graph_signature
     from cdc_model.performance.analytic import warn_beyond_reach
 
@@ -55,11 +55,12 @@ def coefficients(
             f'this core\'s coefficients are "{store}"; only one that was generated with '
             'core.coefficients = "programmable" takes a table'
         )
+    folder = None if output is None else table_folder(output, project.spec, project.inputs)
     progress("Designing the tables", 0, None)
     core = project.core
     if project.stored is not None and not isinstance(project.stored, ReloadedBuild):
         warn_beyond_reach(core.spec)  # any other core has warned as its tables were designed
-    files = [[] for _ in core.tables] if output is None else write_tables(core, Path(output))
+    files = [[] for _ in core.tables] if folder is None else write_tables(core, folder)
     signature = graph_signature(core.graph)
     return tuple(
         Table(

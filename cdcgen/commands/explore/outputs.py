@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import math
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,30 +13,57 @@ import jinja2
 import numpy as np
 
 from cdc_model.sizing.cost import LUTS_PER_DSP
-from cdc_model.spec.spec_io import spec_to_toml
-from cdc_model.support.files import whole_file
+from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec_io import load_spec, spec_to_toml
+from cdc_model.support.errors import CdcError
+from cdc_model.support.output import AnyPath, ResultFolder
 
 from . import wording
 from .results import FORMAT_VERSION, MARGIN, Exploration, Point
 
-BEST, PREVIOUS, POINTS, REPORT = "best.toml", "previous-best.toml", "points.csv", "report.html"
+BEST, POINTS, REPORT = "best.toml", "points.csv", "report.html"
+# What shows that a file is an exploration's, in a folder with no record.
+_MARKS = {
+    BEST: (b"# The cheapest core within", b"# This core is within"),
+    POINTS: (b"format_version,role,",),
+    REPORT: (b": wordlength exploration</title>",),
+}
+
+
+def output_folder(
+    path: AnyPath, read: Iterable[Path] = (), measured: Spec | None = None
+) -> ResultFolder:
+    """The place for the results, checked. `measured` is the core, if just one is to be measured."""
+    if _holds_best(path, measured):  # best.toml stays as it is, so it may be the input.
+        read = [file for file in read if not file.samefile(Path(path, BEST))]
+    return ResultFolder(path, "explore", _MARKS, read=read, recognise=_is_result)
 
 
 def write_outputs(
     folder: Path, result: Exploration, constellation: np.ndarray, symbols: int, chooses: bool
 ) -> None:
-    """`chooses` is False where one given core was measured, which leaves best.toml alone."""
+    """`chooses` is False where one given core was measured. best.toml stays if it is that core.
+
+    Otherwise an earlier best.toml answered another question, and becomes previous-best.toml.
+    """
+    texts = {POINTS: _csv(result), REPORT: _html(result, constellation, symbols)}
     if chooses and result.best:
-        _write(folder / BEST, f"# {wording.headline(result)}\n\n{spec_to_toml(result.best.spec)}")
-    elif chooses and (folder / BEST).exists():
-        (folder / BEST).replace(folder / PREVIOUS)  # It answered another question.
-    _write(folder / POINTS, _csv(result))
-    _write(folder / REPORT, _html(result, constellation, symbols))
+        texts[BEST] = f"# {wording.headline(result)}\n\n{spec_to_toml(result.best.spec)}"
+    files = {name: text.encode() for name, text in texts.items()}
+    if not chooses and _holds_best(folder, result.noise.point.spec):
+        files[BEST] = (folder / BEST).read_bytes()
+    output_folder(folder).write(files, keep=[BEST])
 
 
-def _write(path: Path, text: str) -> None:
-    with whole_file(path) as scratch:
-        scratch.write_text(text, "utf-8", newline="")
+def _is_result(name: str, content: bytes) -> bool:
+    return any(mark in content[:1000] for mark in _MARKS[name])
+
+
+def _holds_best(folder: AnyPath, spec: Spec | None) -> bool:
+    try:
+        return spec is not None and load_spec(Path(folder, BEST)) == spec
+    except CdcError:
+        return False
 
 
 def point_figures(point: Point) -> dict[str, Any]:

@@ -2,13 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from cdc_model.support.errors import CdcError
+from cdc_model.support.output import check_file
 
 from .results import FORMAT_VERSION
 
 FILE_NAME = "results.jsonl"
+_START = b'{"format_version":'
 
 
 class Store:
@@ -22,9 +24,16 @@ class Store:
         self.results: dict[str, Any] = {}
         if self._path is None:
             return
+        check_file(self._path)
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("a+b") as file:
+                file.seek(0)
+                if not _is_store(file):
+                    raise CdcError(
+                        f"{self._path} is in the way, and cdcgen did not write it; "
+                        "move it or choose another directory"
+                    )
                 file.seek(0)
                 line = b"\n"
                 for line in file:
@@ -47,6 +56,16 @@ class Store:
         line = json.dumps(record, separators=(",", ":"))
         # Read back, a result is the same whether it is new or resumed.
         self.results[key] = json.loads(line)["result"]
-        if self._path is not None:
+        if self._path is None:
+            return
+        try:
             with self._path.open("ab") as file:
                 file.write(f"{line}\n".encode())
+        except OSError as error:
+            raise CdcError(f"cannot write {self._path}: {error.strerror}") from None
+
+
+def _is_store(file: IO[bytes]) -> bool:
+    """Whether a file is empty, or any line starts as a result does, even one cut short."""
+    starts = [line.strip()[: len(_START)] for line in file if line.strip()]
+    return not starts or _START in starts or all(map(_START.startswith, starts))

@@ -1,10 +1,10 @@
 """`figures`: the paper's five plots, and a sixth with the other methods and the core."""
 
 import csv
+import io
 import operator
 import os
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ import numpy as np
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS
 from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Filter, Method
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import whole_file
+from cdc_model.support.output import ResultFolder
 from cdc_model.support.progress import Progress, silent
 from cdcgen.commands.ber import LinkTask, default_ebn0_db
 from cdcgen.project import Project, Source, open_project
@@ -87,25 +87,28 @@ def figures(
         "5-impulse-responses": (draw.impulse_responses, impulses),
         "6-methods-and-core": (draw.methods_and_core, _own_curves(project, points)),
     }
-    result = Figures(
-        *(tuple(Path(output, name + kind) for name in plots) for kind in (".png", ".csv"))
+    names = [[name + kind for name in plots] for kind in (".png", ".csv")]
+    folder = ResultFolder(
+        output, "figures", names[0] + names[1], read=project.inputs, recognise=_is_figure
     )
-    with ExitStack() as stack:
-        scratch = {p: stack.enter_context(whole_file(p)) for p in result.plots + result.tables}
-        tasks = [curve for _, plot_curves in plots.values() for curve in plot_curves]
-        rows_of: dict[Curve, list[Row]] = {}
-        progress("computing the curves", 0, len(tasks))
-        finished = run_tasks(operator.call, tasks, jobs=jobs, scheduler=scheduler)
-        for done, (index, rows) in enumerate(finished, 1):
-            rows_of[tasks[index]] = rows
-            progress("computing the curves", done, len(tasks))
-        for (plot, its_curves), picture, table in zip(
-            plots.values(), result.plots, result.tables, strict=True
-        ):
-            rows = [row for curve in its_curves for row in rows_of[curve]]
-            _write_csv(scratch[table], rows)
-            plot(link, rows).savefig(scratch[picture], format="png", dpi=90)
-    return result
+    tasks = [curve for _, plot_curves in plots.values() for curve in plot_curves]
+    rows_of: dict[Curve, list[Row]] = {}
+    progress("computing the curves", 0, len(tasks))
+    finished = run_tasks(operator.call, tasks, jobs=jobs, scheduler=scheduler)
+    for done, (index, rows) in enumerate(finished, 1):
+        rows_of[tasks[index]] = rows
+        progress("computing the curves", done, len(tasks))
+    files: dict[str, bytes] = {}
+    for name, (plot, its_curves) in plots.items():
+        rows = [row for curve in its_curves for row in rows_of[curve]]
+        plot(link, rows).savefig(picture := io.BytesIO(), format="png", dpi=90)
+        files |= {f"{name}.png": picture.getvalue(), f"{name}.csv": _csv(rows).encode()}
+    folder.write(files)
+    return Figures(*(tuple(folder.path / name for name in kind) for kind in names))
+
+
+def _is_figure(name: str, content: bytes) -> bool:
+    return (b"Matplotlib" if name.endswith(".png") else b",format_version") in content[:1000]
 
 
 def _own_curves(project: Project, points: int) -> list[Curve]:
@@ -130,11 +133,11 @@ def _own_curves(project: Project, points: int) -> list[Curve]:
     ]
 
 
-def _write_csv(path: Path, rows: Sequence[Row]) -> None:
+def _csv(rows: Sequence[Row]) -> str:
     keys = [*dict.fromkeys(key for row in rows for key in row), "format_version"]
-    with path.open("w", newline="") as file:
-        writer = csv.DictWriter(file, keys, lineterminator="\n")
-        writer.writeheader()
-        for row in rows:
-            cells = {k: f"{v:.6g}" if isinstance(v, float) else v for k, v in row.items()}
-            writer.writerow(cells | {"format_version": FORMAT_VERSION})
+    writer = csv.DictWriter(text := io.StringIO(), keys, lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        cells = {k: f"{v:.6g}" if isinstance(v, float) else v for k, v in row.items()}
+        writer.writerow(cells | {"format_version": FORMAT_VERSION})
+    return text.getvalue()

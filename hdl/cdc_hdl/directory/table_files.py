@@ -1,12 +1,14 @@
-"""A programmable core's tables as files for firmware, written whole or not at all.
+"""A programmable core's tables as files for firmware.
 
-An index beside them records what cdcgen wrote, so that nothing else is ever replaced.
+A folder gathers the tables of many runs. An index beside them gives each one's signature, and
+records what cdcgen wrote, so that nothing else is ever replaced.
 """
 
 import hashlib
 import io
 import json
-import tempfile
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +17,17 @@ import numpy as np
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_signature
 from cdc_model.graph.tables import table_to_hex, word_bits
-from cdc_model.spec.spec import Link
-from cdc_model.support.errors import CdcError
+from cdc_model.spec.spec import Link, Spec
+from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.output import AnyPath, ResultFolder
 
 from .deliverables.table_header import FORMAT_VERSION, table_checksum, table_header
 from .reader import digest
-from .writer import _uninterrupted
 
 
-def table_name(core: FixedCore, bank: int) -> str:
+def table_name(spec: Spec, bank: int) -> str:
     """Both a C identifier and a file's stem: "cdc_table_m12p5km" for -12.5 km."""
-    return f"{core.spec.core.name}_table_{_fibre(core.spec.link, bank)}"
+    return f"{spec.core.name}_table_{_fibre(spec.link, bank)}"
 
 
 def _fibre(link: Link, bank: int) -> str:
@@ -34,41 +36,53 @@ def _fibre(link: Link, bank: int) -> str:
     return np.format_float_positional(value, trim="-").replace("-", "m").replace(".", "p") + unit
 
 
-def write_tables(core: FixedCore, folder: Path) -> list[list[Path]]:
+def _index_name(spec: Spec) -> str:
+    return f"{spec.core.name}_tables.json"
+
+
+def table_folder(path: AnyPath, spec: Spec, read: Iterable[AnyPath] = ()) -> ResultFolder:
+    """The place for `spec`'s tables, checked. Call it before designing them."""
+    names = {table_name(spec, bank) for bank in range(spec.banks)}
+
+    def replaced() -> dict[str, str]:
+        index = Path(path, _index_name(spec))
+        entries = [entry for name, entry in _read_index(index).items() if name in names]
+        files = {file: known for entry in entries for file, known in entry["files"].items()}
+        files = {file: known for file, known in files.items() if file.rpartition(".")[0] in names}
+        return files | ({index.name: digest(index.read_bytes())} if index.exists() else {})
+
+    folder = ResultFolder(path, "tables", read=read, listed=replaced)
+    if edited := folder.edited():
+        raise CdcError(
+            f"{edited[0]} is in the way, and has been edited; move it or choose another directory"
+        )
+    return folder
+
+
+def write_tables(core: FixedCore, folder: ResultFolder) -> list[list[Path]]:
     """Write each bank as .hex, .h and .npy, and return those three paths for each."""
-    if folder.exists() and not folder.is_dir():
-        raise CdcError(f"cannot write tables to {folder}: it is a file")
-    index_name = f"{core.spec.core.name}_tables.json"
-    index = _read_index(folder / index_name)
     files: dict[str, bytes] = {}
-    paths, entries = [], {}
+    paths, entries, signature = [], {}, graph_signature(core.graph)
     for bank, table in enumerate(core.tables):
-        name = table_name(core, bank)
+        name = table_name(core.spec, bank)
         forms = _forms(core, bank, name)
-        recorded = index[name]["files"] if name in index else {}
-        for file, content in forms.items():
-            _check_free(folder / file, content, recorded.get(file))
         files |= forms
-        paths.append([folder / file for file in forms])
+        paths.append([folder.path / file for file in forms])
         entries[name] = {
             "dispersion_ps_nm": table.dispersion_ps_nm,
-            "signature": graph_signature(core.graph),
+            "signature": signature,
             "checksum": table_checksum(core.graph, table),
             "word_bits": word_bits(core.graph),
             "files": {file: _digest(file, content) for file, content in forms.items()},
         }
-    stored = {"format_version": FORMAT_VERSION, "tables": index | entries}
-    files[index_name] = (json.dumps(stored, indent=2, sort_keys=True) + "\n").encode()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
-            for file, content in files.items():
-                Path(staging, file).write_bytes(content)
-            with _uninterrupted():
-                for file in files:
-                    Path(staging, file).replace(folder / file)
-    except OSError as error:
-        raise CdcError(f"cannot write to {folder}: {error.strerror}") from None
+    index_name = _index_name(core.spec)
+    entries = _read_index(folder.path / index_name) | entries
+    index = {"format_version": FORMAT_VERSION, "tables": entries}
+    files[index_name] = (json.dumps(index, indent=2, sort_keys=True) + "\n").encode()
+    folder.write(files)
+    if others := [name for name, entry in entries.items() if entry.get("signature") != signature]:
+        message = f"{folder.path} also holds tables for another core: {', '.join(others)}"
+        warnings.warn(message, CdcWarning, stacklevel=2)
     return paths
 
 
@@ -84,15 +98,6 @@ def _forms(core: FixedCore, bank: int, name: str) -> dict[str, bytes]:
 
 def _digest(name: str, content: bytes) -> str:
     return hashlib.sha256(content).hexdigest() if name.endswith(".npy") else digest(content)
-
-
-def _check_free(path: Path, content: bytes, recorded: str | None) -> None:
-    if not path.exists() and not path.is_symlink():
-        return
-    ours = (recorded, _digest(path.name, content))
-    if path.is_symlink() or not path.is_file() or _digest(path.name, path.read_bytes()) not in ours:
-        cause = "has been edited" if recorded else "cdcgen did not write it"
-        raise CdcError(f"{path} is in the way, and {cause}; move it or choose another directory")
 
 
 def _read_index(path: Path) -> dict[str, Any]:

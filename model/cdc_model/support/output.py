@@ -115,10 +115,10 @@ class ResultFolder:
         for note in notes:
             warnings.warn(note, CdcWarning, stacklevel=2)
 
-    def is_edited(self, name: str) -> bool:
-        """Whether a file of the last run is there, and is not as it was written."""
-        known = self._earlier().get(name)
-        return bool(known and (self.path / name).is_file() and not self._holds(name, known))
+    def edited(self) -> list[Path]:
+        """The last run's files that are no longer as they were written."""
+        changed = [n for n, known in self._earlier().items() if known and not self._holds(n, known)]
+        return [self.path / name for name in changed if (self.path / name).is_file()]
 
     def _earlier(self) -> Mapping[str, str | None]:
         """The last run's files, and the digest of each where that is known."""

@@ -166,6 +166,12 @@ def test_nothing_foreign_is_overwritten(tmp_path, name, content, message):
     assert contents(tmp_path) == before
 
 
+def test_tables_for_another_core_in_the_folder_are_named(tmp_path):
+    coefficients(built("parallel").path, length_km=1, output=tmp_path)
+    with pytest.warns(UserWarning, match="tables for another core: cdc_table_1km"):
+        coefficients(built("folded").path, length_km=2, output=tmp_path)
+
+
 def test_a_file_is_not_a_folder(tmp_path):
     (tmp_path / "file").write_text("mine")
     for output in (tmp_path / "file", tmp_path / "file" / "below"):

@@ -52,7 +52,7 @@ def ber_in(path, **wanted):
 def test_figures_writes_six_plots_with_their_data(cli, tmp_path):
     words = ["--points", 3, "--jobs", 1, *SMALL, "--set", "link.length_km=10", "--json"]
     report = cli("figures", "-o", tmp_path, *words).json
-    assert sorted(map(str, tmp_path.iterdir())) == sorted(report["plots"] + report["tables"])
+    assert sorted(map(str, tmp_path.glob("[!.]*"))) == sorted(report["plots"] + report["tables"])
     assert [path.read_bytes()[:4] for path in tmp_path.glob("*.png")] == [PNG] * 6
     first, second, third, fourth, _, sixth = report["tables"]
     fir, paper = {"method": "time-domain-ls"}, {"method": "overlap-save-ls"}

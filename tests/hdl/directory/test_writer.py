@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +12,8 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_hdl.directory import writer
+from cdc_model.support.output import ResultFolder
+from cdcgen.project import open_project
 
 SMALL = ["filter.fft_size=8", "filter.step=4", "link.length_km=[0, 2]"]
 
@@ -68,13 +70,14 @@ def test_a_refusal_leaves_the_earlier_build_whole(built, cli, setting):
 
 
 def test_an_interrupt_leaves_one_build_or_the_other(built, cli, monkeypatch):
-    retire = writer._retire
+    retire = ResultFolder._retire
 
     def interrupted(*args):
-        retire(*args)
+        notes = retire(*args)
         signal.raise_signal(signal.SIGTERM)
+        return notes
 
-    monkeypatch.setattr(writer, "_retire", interrupted)
+    monkeypatch.setattr(ResultFolder, "_retire", interrupted)
     assert cli("generate", "-o", built, *flags("core.name=other")).status == 130
     build = cdcgen.load_build(built)
     assert build.top == "other" and all(
@@ -130,6 +133,33 @@ def test_windows_line_ends_do_not_damage_a_build(built):
     for path in filter(Path.is_file, built.rglob("*")):
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     np.testing.assert_array_equal(cdcgen.model(built).stream().process(codes, 1), wanted)
+
+
+def test_a_build_of_an_earlier_release_is_replaced(tmp_path, cli):
+    old = shutil.copytree(Path(__file__).parents[1] / "stored" / "v1-taps", tmp_path / "old")
+    assert cli("generate", "-o", old, *flags("core.name=rx")).status == 0
+    assert cdcgen.model(old).spec.filter.fft_size == 8 and not list(old.rglob("*.edited"))
+
+
+def test_modes_and_links_last_through_a_new_build(built, tmp_path, cli):
+    (built / "cdc.v").rename(tmp_path / "rtl.v")
+    (built / "cdc.v").symlink_to("../rtl.v")
+    (built / "spec.toml").chmod(0o600)
+    before = (tmp_path / "rtl.v").read_bytes()
+    assert cli("generate", "-o", built, *flags("core.output_bits=9")).status == 0
+    assert (built / "cdc.v").is_symlink() and (tmp_path / "rtl.v").read_bytes() != before
+    assert (built / "spec.toml").stat().st_mode & 0o777 == 0o600
+    (built / "files.f").chmod(0o444)
+    assert "files.f: it is read-only" in cli("generate", "-o", built, *flags()).err
+
+
+@pytest.mark.filterwarnings("ignore:.*had been edited")
+def test_a_cached_build_that_was_edited_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("CDCGEN_CACHE", str(tmp_path))
+    (source,) = open_project(None, SMALL).build.verilog
+    text = source.read_text()
+    source.write_text("// tried while debugging")
+    assert open_project(None, SMALL).build.verilog[0].read_text() == text
 
 
 def test_a_finished_core_cannot_be_changed(built, cli):

@@ -161,7 +161,7 @@ def test_the_ports_and_the_fft_size_are_searched_on_request():
     ],
 )
 def test_a_budget_that_nothing_meets_names_its_limit(cli, tmp_path, setting, cause):
-    (tmp_path / "best.toml").write_text("# an earlier answer")
+    (tmp_path / "best.toml").write_text("# This core is within 1 dB")
     outcome = cli("explore", *as_options(SPEC, tmp_path), "--set", setting, "--json")
     assert outcome.status == 1
     assert outcome.json["best"] is None
@@ -170,4 +170,4 @@ def test_a_budget_that_nothing_meets_names_its_limit(cli, tmp_path, setting, cau
     assert 0.1 < least == (outcome.json["noise"]["point"]["penalty_db"] or math.inf)
     assert cause in (tmp_path / "report.html").read_text()
     assert not (tmp_path / "best.toml").exists()
-    assert (tmp_path / "previous-best.toml").read_text() == "# an earlier answer"
+    assert (tmp_path / "previous-best.toml").read_text() == "# This core is within 1 dB"
