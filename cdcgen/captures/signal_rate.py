@@ -28,7 +28,7 @@ _NARROWEST, _WIDEST_LESS_ROLL_OFF = 0.94, 1.3
 
 
 @dataclass(frozen=True)
-class _Band:
+class Band:
     """Where the signal is. Only a band with `steep` edges shows where the signal really ends."""
 
     centre: float
@@ -67,7 +67,7 @@ def _other_symbol_rate(
         return None
     samples = samples / peak
     samples = (samples - samples.mean(axis=0)).astype(np.complex64)
-    if (band := _find_band(samples)) is None:
+    if (band := find_band(samples)) is None:
         return None
 
     ripple = _ripple(samples, band.centre)
@@ -84,12 +84,13 @@ def _other_symbol_rate(
     band_fits = _NARROWEST < band.width / expected < _WIDEST_LESS_ROLL_OFF + roll_off
     # A scope that interpolates by a whole factor leaves a tone at its own sample rate.
     interpolated = band_fits and rate > 1.1 * expected and abs(rate * round(1 / rate) - 1) < 1e-3
-    if height > max(_CLEAR_TONE, 1.5 * rival) and not interpolated:
+    clear = height > max(_CLEAR_TONE, 1.5 * rival)
+    if clear and not interpolated and not (rate > 2 / 3 and _inner_tone(ripple, 1 - rate)):
         return (rate, True) if abs(rate - expected) > tolerance else None
     return (band.width, False) if band.steep and not band_fits else None
 
 
-def _find_band(samples: np.ndarray) -> _Band | None:
+def find_band(samples: np.ndarray) -> Band | None:
     """The band above the noise floor, or None for a spectrum of a few lines."""
     bins = min(1024, 1 << int(math.log2(len(samples) / 16)))
     pieces = np.lib.stride_tricks.sliding_window_view(samples, bins, axis=0)[:: bins // 2]
@@ -102,7 +103,7 @@ def _find_band(samples: np.ndarray) -> _Band | None:
     if level.sum() <= 0.25 * power.sum():
         return None
     if top < 1.5 * floor:
-        return _Band(0.0, 0.8, steep=False)  # Noise, or a signal whose edges alias.
+        return Band(0.0, 0.8, steep=False)  # Noise, or a signal whose edges alias.
 
     turns = np.exp(2j * np.pi * np.arange(bins) / bins)
     middle = round(np.angle(turns[level > math.sqrt(top * floor)].sum()) / (2 * np.pi) * bins)
@@ -112,14 +113,14 @@ def _find_band(samples: np.ndarray) -> _Band | None:
         return float(np.ptp(np.flatnonzero(level > threshold)) + 1) / bins
 
     if top < 6 * floor:
-        return _Band(middle / bins, width_above((top + floor) / 2), steep=False)
+        return Band(middle / bins, width_above((top + floor) / 2), steep=False)
     # Droop takes a long way to fall by 4 dB, and the edge of a pulse's spectrum does not.
     foot, shoulder = width_above(2 * floor), width_above(5 * floor)
     steep = foot < 1.06 * shoulder and shoulder * bins >= 32
     # A scope's own filter can end a shelf of noise as steeply, far outside the signal.
     if shoulder > 1.2 * (half_power := width_above(top / 2)):
-        return _Band(middle / bins, half_power, steep=False)
-    return _Band(middle / bins, shoulder, steep)
+        return Band(middle / bins, half_power, steep=False)
+    return Band(middle / bins, shoulder, steep)
 
 
 def _ripple(samples: np.ndarray, centre: float) -> np.ndarray:
@@ -133,6 +134,15 @@ def _ripple(samples: np.ndarray, centre: float) -> np.ndarray:
     return ripple - uniform_filter1d(ripple, 65, mode="wrap")
 
 
+def _inner_tone(ripple: np.ndarray, rate: float) -> bool:
+    """Whether there are subcarriers at `rate`. One near the Nyquist frequency mimics 1 - `rate`."""
+    middle = ripple[len(ripple) // 8 : -len(ripple) // 8]
+    shift = round(rate * len(ripple))
+    products = middle[shift:] * middle[: len(middle) - shift]
+    # The padding makes neighbours alike, which doubles the sum's variance.
+    return bool(products.sum() > 4 * np.sqrt(2 * np.square(products).sum()))
+
+
 def _tone_heights(ripple: np.ndarray, guess: float) -> np.ndarray:
     """Two rows: symbol rates within 2% of `guess`, and the tone at each in standard deviations.
 
@@ -141,10 +151,13 @@ def _tone_heights(ripple: np.ndarray, guess: float) -> np.ndarray:
     """
     size = len(ripple)
     shift = round(guess * size)
-    half_width = min(max(64, round(0.08 * shift)), (size - shift) // 2)
-    upper = (size + shift) // 2 + np.arange(-half_width, half_width)
-    edges = scipy.fft.rfft(ripple.take([upper, upper - shift], mode="wrap"))
-    match = scipy.fft.irfft(edges[0] * edges[1].conj())
-    lags = np.arange(-(shift // 50), shift // 50 + 1)
+    half_width, reach = max(64, round(0.08 * shift)), max(64, shift // 50)
+    upper = ripple.take((size + shift) // 2 + np.arange(-half_width, half_width), mode="wrap")
+    around = np.arange(-half_width - reach, half_width + reach)
+    lower = ripple.take((size + shift) // 2 - shift + around, mode="wrap")
+    length = scipy.fft.next_fast_len(len(lower), real=True)
+    product = scipy.fft.rfft(lower, length) * scipy.fft.rfft(upper, length).conj()
+    match = scipy.fft.irfft(product, length)[: 2 * reach + 1]
     scatter = np.sort(match)[:-4].std()  # Without the tone itself.
-    return np.stack([(shift + lags) / size, match[lags] / (scatter or math.inf)])
+    shifts = shift + reach - np.arange(len(match))
+    return np.stack([shifts / size, (match - match.mean()) / (scatter or math.inf)])

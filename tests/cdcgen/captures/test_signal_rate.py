@@ -66,6 +66,12 @@ def test_right_rates_pass():
         assert warning(make_capture(recipe), recipe.sample_rate_hz) is None, recipe
 
 
+@pytest.mark.parametrize("changes", [{"roll_off": 0.02}, {"subcarriers": 8}], ids=str)
+def test_a_signal_that_fills_the_sampled_band_passes(changes):
+    recipe = Recipe(sample_rate_hz=LINK.sample_rate_hz, symbols=40_000, **changes)
+    assert warning(make_capture(recipe), LINK.sample_rate_hz) is None
+
+
 def test_a_scopes_shelf_of_noise_is_not_the_signal():
     noisy = make_capture(Recipe(roll_off=0, snr_db=8, sample_rate_hz=120e9, symbols=6000))
     assert warning(scipy.signal.resample_poly(noisy, 2, 1), 240e9) is None
