@@ -15,6 +15,7 @@ from cdc_model.support.progress import silent
 
 from .capture import Channels, Samples, open_capture
 from .level import survey
+from .sent_symbols import check_modulation
 
 SCORED_SAMPLES = 1 << 20
 # The tails of the matched filter and the resampler.
@@ -46,10 +47,7 @@ def read_symbols(
         survey(capture, "Checking the symbols", silent)
         sent = capture.read(0, min(capture.length, SCORED_SAMPLES))
     for column in sent.T:
-        try:
-            measure_ber(link, np.ones(1), column)
-        except CdcError as error:
-            raise CdcError(f"{capture.origin}: {error}") from None
+        check_modulation(link, column, capture.origin)
     return sent
 
 
