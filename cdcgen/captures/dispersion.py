@@ -5,6 +5,7 @@ magnitudes only, so timing phase and carrier phase do not matter.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,8 +15,11 @@ from scipy.ndimage import median_filter
 
 from cdc_model.support.progress import Progress, silent
 
-_SCAN_SYMBOLS = 1 << 14
-# How far the capture's clock may be from its stated rate, and the carrier from the band's centre.
+from .interval import PARTS, locate_top
+from .signal_rate import find_band
+
+_SCAN_SYMBOLS, _SHARPENING_SYMBOLS = 1 << 14, 1 << 16
+# How far the capture's clock may be from its stated rate, and the carrier from where it is sought.
 _CLOCK_ERROR = 200e-6
 _CARRIER_OFFSET = 0.02
 # A second peak this high, as a short repeating pattern gives, makes the first no answer.
@@ -26,18 +30,27 @@ Method = Literal["clock-tone", "power-scan"]
 
 @dataclass(frozen=True)
 class Peak:
-    """`clarity` is its height over the highest that chance gives: above 1, it is an answer."""
+    """`clarity` is its height over the highest that chance gives: above 1, it is an answer.
 
-    chirp: float
-    clarity: float
+    The true K of an answer lies between `low` and `high`.
+    """
+
     method: Method
+    clarity: float
+    chirp: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
 
 
 def find_chirp(
     samples: np.ndarray, symbol_rate: float, roll_off: float, max_chirp: float, progress: Progress
 ) -> Peak:
     """The quick method where it answers, else the slow. `symbol_rate` is in cycles per sample."""
-    best = Peak(0.0, 0.0, "clock-tone")
+    best = Peak("clock-tone", 0.0)
     # Abrupt ends would spread any strong line over the whole band, like an undispersed pulse.
     ends = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1]) / len(samples)
     tapered = samples * np.sin(np.pi / 2 * np.minimum(32 * ends, 1))[:, None] ** 2
@@ -49,23 +62,42 @@ def find_chirp(
     if envelope.sum() ** 2 < 100 * np.square(envelope).sum():
         return best  # All the energy is in a hundred samples or so: a click.
 
+    band = find_band(samples)
+    carrier = band.centre if band else 0.0
     if roll_off > 0 and symbol_rate < 0.99:
-        best = _clock_tone(tapered, symbol_rate, roll_off, max_chirp)
-    if best.clarity > 1:
-        # The tone's peak is about 1 / roll_off steps of the scan wide, so the scan sharpens it.
-        span = _scan_step(symbol_rate) * min(max(40, 1 / roll_off), 1000)
-        near = _power_scan(samples, symbol_rate, best.chirp, span, silent)
-        return replace(best, chirp=near.chirp) if near.clarity > 1 else best
+        # A tilted spectrum can look like an offset one, so zero is tried too.
+        for centre in dict.fromkeys((carrier, 0.0)):
+            best = _clock_tone(tapered, symbol_rate, centre, roll_off, max_chirp)
+            if best.clarity > 1:
+                return _sharpened(best, samples, symbol_rate, centre)
 
     # White noise that is not Gaussian would pass the scan, as a signal without dispersion.
     bands = [band.mean() for band in np.array_split(power, 32)]
     if symbol_rate < 0.93 and min(bands) > 0.5 * np.quantile(bands, 0.9):
         return best
-    scanned = _power_scan(samples, symbol_rate, 0.0, max_chirp, progress)
+    head = samples[: round(_SCAN_SYMBOLS / symbol_rate)]
+    scanned = _power_scan(head, symbol_rate, carrier, 0.0, max_chirp, progress)
     return max(best, scanned, key=lambda peak: peak.clarity)
 
 
-def _clock_tone(samples: np.ndarray, symbol_rate: float, roll_off: float, max_chirp: float) -> Peak:
+def _sharpened(tone: Peak, samples: np.ndarray, symbol_rate: float, carrier: float) -> Peak:
+    """The scan's peak is about 1 / roll-off times narrower than the tone's, where it has one."""
+    head = samples[: round(_SHARPENING_SYMBOLS / symbol_rate)]
+    span = min(tone.width, 1000 * _scan_step(symbol_rate))
+    scan = _power_scan(head, symbol_rate, carrier, tone.chirp, span, silent)
+    if scan.clarity <= 1:
+        return tone
+    if scan.high < tone.low or scan.low > tone.high:
+        # They disagree, and either may be right.
+        scan = replace(scan, low=min(scan.low, tone.low), high=max(scan.high, tone.high))
+    elif scan.width > tone.width:
+        return tone
+    return replace(scan, method=tone.method, clarity=tone.clarity)
+
+
+def _clock_tone(
+    samples: np.ndarray, symbol_rate: float, carrier: float, roll_off: float, max_chirp: float
+) -> Peak:
     """Find the delay between the two edges of the spectrum.
 
     A linear modulation carries the same data at f and at f - `symbol_rate`, and the fibre delays
@@ -76,7 +108,7 @@ def _clock_tone(samples: np.ndarray, symbol_rate: float, roll_off: float, max_ch
     spectrum = _without_spurs(scipy.fft.fft(samples.T.astype(np.complex64), size))
     half_width = min(roll_off / 2 + _CARRIER_OFFSET, 0.5) * symbol_rate * size
     offsets = np.arange(-int(half_width), int(half_width) + 1)
-    upper_bins = round(symbol_rate * size / 2) + offsets
+    upper_bins = round((carrier + symbol_rate / 2) * size) + offsets
     # The two edges overlap as a half sine, so this weighting is close to the matched one.
     upper = spectrum[:, upper_bins % size] * np.cos(np.pi / 2 * offsets / half_width).astype("f4")
     lags = scipy.fft.next_fast_len(len(offsets))
@@ -102,11 +134,24 @@ def _clock_tone(samples: np.ndarray, symbol_rate: float, roll_off: float, max_ch
     rival = profile[searched][distance[searched] > 8].max(initial=0)
     bar = max(chance, rival / _RIVAL)
 
-    fine = delays[top] + np.linspace(-1, 1, 33) * size / lags
-    turns = np.exp(2j * np.pi / size * np.outer(offsets, fine)).astype(np.complex64)
-    delay = _vertex(fine, np.sum(np.abs(cross(shift) @ turns) ** 2, axis=(0, 1)))
     clarity = float(profile[top] / bar) if bar else 0.0
-    return Peak(delay * size / (4 * np.pi * shift), clarity, "clock-tone")
+
+    # Runs of 8 bins are dealt out to the parts in turn, since neighbours are not independent.
+    rounds = -(-len(offsets) // (8 * PARTS))
+    runs = np.arange(rounds * PARTS * 8).reshape(rounds, PARTS, 8)
+    dealt = runs.swapaxes(0, 1).reshape(PARTS, -1)
+    products = cross(shift).reshape(-1, len(offsets))
+    products = np.pad(products, ((0, 0), (0, dealt.size - len(offsets))))[:, dealt]
+    delay_per_chirp = 4 * np.pi * shift / size
+
+    def strength(chirp: float) -> np.ndarray:
+        """Each part's share of the length of the vector of sums, one for each pair of columns."""
+        parts = np.sum(products * _turns(2 * np.pi / size * delay_per_chirp * chirp * dealt), -1)
+        whole = parts.sum(axis=1)
+        return (whole.conj() @ parts).real / np.linalg.norm(whole)
+
+    start, step = delays[top] / delay_per_chirp, size / lags / delay_per_chirp
+    return _peak("clock-tone", clarity, strength, start, step)
 
 
 def _scan_step(symbol_rate: float) -> float:
@@ -115,45 +160,72 @@ def _scan_step(symbol_rate: float) -> float:
 
 
 def _power_scan(
-    samples: np.ndarray, symbol_rate: float, centre: float, span: float, progress: Progress
+    samples: np.ndarray,
+    symbol_rate: float,
+    carrier: float,
+    centre: float,
+    span: float,
+    progress: Progress,
 ) -> Peak:
     """Try each K within `span` of `centre`, for the one after which the total power varies least.
 
     Dispersion makes any signal Gaussian, and no QAM is. This needs no excess bandwidth.
     """
-    count = min(len(samples), round(_SCAN_SYMBOLS / symbol_rate))
-    spectrum = _without_spurs(scipy.fft.fft(samples[:count].T.astype(np.complex64)))
-    frequencies = scipy.fft.fftfreq(count)
+    count = len(samples)
+    spectrum = _without_spurs(scipy.fft.fft(samples.T.astype(np.complex64)))
     size = min(count, scipy.fft.next_fast_len(int(1.15 * symbol_rate * count)))
     kept = np.rint(scipy.fft.fftfreq(size) * size).astype(int)
-    spectrum, squares = spectrum[:, kept], (2 * np.pi * frequencies[kept]) ** 2
+    spectrum = spectrum[:, (kept + round(carrier * count)) % count]
+    squares = (2 * np.pi * kept / count) ** 2
 
-    def evenness(chirps: np.ndarray, progress: Progress) -> np.ndarray:
-        undone = (spectrum * np.exp(1j * chirps[0] * squares)).astype(np.complex64)
-        onward = np.exp(1j * (chirps[1] - chirps[0]) * squares).astype(np.complex64)
-        values = np.zeros(len(chirps))
-        for k in range(len(chirps)):
-            if k % 256 == 0 or k == len(chirps) - 1:
-                progress("Scanning the dispersion", k + 1, len(chirps))
-            signal = scipy.fft.ifft(undone, norm="ortho")
-            power = np.sum(signal.real**2 + signal.imag**2, axis=0)
-            if (mean := power.mean()) > 0:
-                values[k] = -np.mean(np.square(power / mean))
-            undone *= onward
-        return values
+    def evenness(undone: np.ndarray) -> np.ndarray:
+        """Minus the mean square of the power, with a part for each stretch of time."""
+        signal = scipy.fft.ifft(undone, norm="ortho")
+        power = np.sum(signal.real**2 + signal.imag**2, axis=0)
+        power = power[: size - size % PARTS].reshape(PARTS, -1) / (power.mean() or 1)
+        return -np.mean(np.square(power - 1), axis=1).astype(float) / PARTS
 
     step = _scan_step(symbol_rate)
     reach = max(32, math.ceil(span / step))
     chirps = centre + step * np.arange(-reach, reach + 1)
-    values = evenness(chirps, progress)
+    undone, onward = spectrum * _turns(chirps[0] * squares), _turns(step * squares)
+    values = np.zeros(len(chirps))
+    for k in range(len(chirps)):
+        if k % 256 == 0 or k == len(chirps) - 1:
+            progress("Scanning the dispersion", k + 1, len(chirps))
+        values[k] = evenness(undone).sum()
+        undone *= onward
     heights = values - median_filter(values, 61, mode="mirror")
     top = int(heights.argmax())
     # The variance of Gaussian noise's power is known to about 2 / sqrt(samples).
     scatter = max(1.4826 * float(np.median(np.abs(heights))), 0.5 / math.sqrt(size))
     rival = heights[np.abs(np.arange(len(chirps)) - top) > 12].max(initial=0)
-    fine = chirps[top] + np.linspace(-1, 1, 17) * step
-    chirp = _vertex(fine, evenness(fine, silent))
-    return Peak(chirp, float(heights[top] / max(7 * scatter, rival / _RIVAL)), "power-scan")
+    clarity = float(heights[top] / max(7 * scatter, rival / _RIVAL))
+    return _peak(
+        "power-scan", clarity, lambda k: evenness(spectrum * _turns(k * squares)), chirps[top], step
+    )
+
+
+def _peak(
+    method: Method,
+    clarity: float,
+    parts_at: Callable[[float], np.ndarray],
+    start: float,
+    step: float,
+) -> Peak:
+    """A clear peak with its interval. One too broad to have an interval is not clear."""
+    if clarity <= 1 or (found := locate_top(parts_at, start, step)) is None:
+        return Peak(method, min(clarity, 1.0))
+    chirp, low, high = found
+    # K goes as the square of the sample rate, so it is twice as uncertain as the clock.
+    margin = 2 * _CLOCK_ERROR * abs(chirp)
+    return Peak(method, clarity, chirp, low - margin, high + margin)
+
+
+def _turns(radians: np.ndarray) -> np.ndarray:
+    """exp(j `radians`) in single precision, which is several times faster."""
+    angles = (radians - 2 * np.pi * np.rint(radians / (2 * np.pi))).astype(np.float32)
+    return np.cos(angles) + 1j * np.sin(angles)
 
 
 def _without_spurs(spectrum: np.ndarray) -> np.ndarray:
@@ -161,11 +233,3 @@ def _without_spurs(spectrum: np.ndarray) -> np.ndarray:
     power = np.sum(spectrum.real**2 + spectrum.imag**2, axis=0)
     # The signal fills at least 1/64 of the band, and lines fill far less.
     return np.where(power > 16 * np.quantile(power, 0.99), 0, spectrum)
-
-
-def _vertex(x: np.ndarray, y: np.ndarray) -> float:
-    """Where the parabola through the highest of some evenly spaced points has its top."""
-    k = int(np.clip(y.argmax(), 1, len(y) - 2))
-    curvature = y[k - 1] - 2 * y[k] + y[k + 1]
-    shift = np.clip((y[k - 1] - y[k + 1]) / (2 * curvature), -1, 1) if curvature < 0 else 0
-    return float(x[k] + shift * (x[1] - x[0]))

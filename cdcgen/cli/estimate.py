@@ -1,10 +1,13 @@
 """`cdcgen estimate`."""
 
+import shlex
+from collections.abc import Sequence
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import typer
 
-from cdcgen.project import open_project
+from cdcgen.project import Project, open_project
 
 from .capture_options import (
     ChannelsOption,
@@ -15,6 +18,11 @@ from .capture_options import (
     capture_lines,
 )
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+
+if TYPE_CHECKING:
+    from cdcgen.commands.estimate import Estimate
+
+_LENGTH_KEYS = ("link.length_km", "link.dispersion_ps_nm")
 
 
 def estimate(
@@ -27,12 +35,11 @@ def estimate(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Find a capture's dispersion and its sign, blindly."""
+    """Find a capture's dispersion blindly, with its sign and an interval."""
     from cdcgen.captures.rate import parse_rate
     from cdcgen.commands import estimate as command
 
     project = open_project(source, overrides or ())
-    link = project.spec.link
     with show_progress() as progress:
         found = command.estimate(
             project,
@@ -43,27 +50,45 @@ def estimate(
             progress=progress,
         )
     lines = capture_lines(found.capture)
-    if found.dispersion_ps_nm is None or found.nearest_bank is None:
-        lines += [
-            f"Dispersion   no clear answer within ±{found.searched_ps_nm:,.0f} ps/nm "
-            f"(clarity {found.clarity:.2f}; an answer needs more than 1)",
-            "Check --sample-rate, --channels and link.symbol_rate_gbd, or give a longer capture.",
-        ]
-    else:
-        fibre = (
-            f", or {found.length_km:.1f} km at {link.dispersion_ps_nm_km:g} ps/nm/km"
-            if found.length_km
-            else ""
-        )
-        lines += [
-            f"Dispersion   {found.dispersion_ps_nm:.0f} ps/nm{fibre}",
-            f"Found by     {found.method}, clarity {found.clarity:.1f}",
-            f"Nearest bank {found.nearest_bank} ({link.bank_label(found.nearest_bank)}); "
-            f"--set link.dispersion_ps_nm={found.dispersion_ps_nm:.0f} fits exactly",
-        ]
-        if (found.length_km or 0) < -2:
-            lines.append("The sign is opposite to the fibre's: the capture may need --conjugate.")
+    lines += _result_lines(found, project, overrides or ())
     fields = {"format_version": 1, **asdict(found), "capture": capture_json(found.capture)}
     emit(as_json, fields, "\n".join(lines))
     if found.dispersion_ps_nm is None:
         raise typer.Exit(1)
+
+
+def _result_lines(found: "Estimate", project: Project, overrides: Sequence[str]) -> list[str]:
+    link, dispersion, bank = project.spec.link, found.dispersion_ps_nm, found.nearest_bank
+    if dispersion is None or bank is None or found.interval_ps_nm is None:
+        return [f"Dispersion   no clear answer: {found.reason}"]
+    low, high = found.interval_ps_nm
+    fibre = ""
+    if found.length_km:
+        fibre = f", or {found.length_km:.1f} km at {link.dispersion_ps_nm_km:g} ps/nm/km"
+    inside = low <= link.bank_dispersions_ps_nm[bank] <= high
+    lines = [
+        f"Dispersion   {dispersion:.0f} ps/nm{fibre}",
+        f"Interval     {low:.0f} to {high:.0f} ps/nm",
+        f"Found by     {found.method}, clarity {found.clarity:.1f}",
+        f"Nearest bank {bank} ({link.bank_label(bank)}), "
+        f"{'inside' if inside else 'outside'} the interval",
+    ]
+    if not inside:
+        words = _source_for_other_fibres(project)
+        kept = [text for text in overrides if text.partition("=")[0].strip() not in _LENGTH_KEYS]
+        for setting in (*kept, f"link.dispersion_ps_nm={dispersion:.0f}"):
+            words += ["--set", setting]
+        lines.append(f"To filter at the estimate: cdcgen run {shlex.join(words)} ...")
+    if found.method == "power-scan" and found.capture.sample_rate_source == "core":
+        lines.append("No clock tone confirms the assumed sample rate: check --sample-rate.")
+    if (found.length_km or 0) < -2:
+        lines.append("The sign is opposite to the fibre's: the capture may need --conjugate.")
+    return lines
+
+
+def _source_for_other_fibres(project: Project) -> list[str]:
+    """Of finished cores, only a programmable one takes another fibre."""
+    if project.stored is None:
+        return [] if project.file is None else [str(project.file)]
+    programmable = project.spec.core.coefficients == "programmable"
+    return [str(project.stored.path if programmable else project.stored.path / "spec.toml")]

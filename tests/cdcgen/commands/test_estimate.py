@@ -1,13 +1,18 @@
 """`estimate` on signals with the flaws of a real capture, and on things that are no signal."""
 
+import shlex
+
 import numpy as np
 import pytest
 import scipy.signal
 
+from benchmarks.dispersion_intervals import ordinary_recipe, try_recipe
+from benchmarks.random_captures import Recipe, make_capture, random_recipe
 from cdc_model.link.channel import transmit
 from cdc_model.spec.spec_io import load_spec
 from cdc_model.support.errors import CdcError
 from cdcgen.commands.estimate import estimate
+from cdcgen.project import open_project
 
 DEFAULT = load_spec()
 TIME = np.arange(6000)
@@ -30,6 +35,8 @@ def test_from_none_to_a_long_haul(dispersion):
     found = estimate(samples=capture(DEFAULT, dispersion))
     assert found.dispersion_ps_nm == pytest.approx(dispersion, abs=5)
     assert found.method == "clock-tone"
+    low, high = found.interval_ps_nm
+    assert low <= dispersion <= high < low + 40 + dispersion / 1000
 
 
 @pytest.mark.parametrize(
@@ -62,6 +69,38 @@ def test_one_polarisation_of_a_scope_with_its_own_clock_a_spur_and_an_offset():
     assert (found.method, found.dispersion_ps_nm) == ("clock-tone", pytest.approx(3400, abs=15))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_broad_peak_gives_a_wide_interval(seed):
+    """Strong shaping leaves the scan nothing to find, and the tone's band is only 600 MHz."""
+    recipe = Recipe(order=64, shaping=4, roll_off=0.01, snr_db=20, symbols=30_000, seed=seed)
+    spec = load_spec(None, {"link.roll_off": 0.01})
+    low, high = estimate(spec, samples=make_capture(recipe), sample_rate_hz=80e9).interval_ps_nm
+    assert low <= 1700 <= high
+    assert 300 < high - low < 3000
+
+
+def test_the_intervals_of_random_captures_hold_the_truth():
+    recipes = [r for r in map(random_recipe, range(100, 160)) if r.symbols < 4000]
+    answers = [trial for trial in map(try_recipe, recipes) if trial.found.interval_ps_nm]
+    assert len(answers) >= 8
+    assert [trial.recipe for trial in answers if not trial.holds] == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ordinary_16qam_is_within_a_percent(seed):
+    trial = try_recipe(ordinary_recipe(seed))
+    assert trial.holds
+    assert trial.error < 0.01 * trial.recipe.dispersion_ps_nm
+
+
+@pytest.mark.filterwarnings("ignore:.*does not look like")
+@pytest.mark.parametrize("roll_off", [0, 0.1])
+def test_a_sample_rate_that_the_signal_contradicts_gives_no_answer(roll_off):
+    found = estimate(samples=make_capture(Recipe(roll_off=roll_off, symbols=6000)))
+    assert (found.dispersion_ps_nm, found.interval_ps_nm) == (None, None)
+    assert "does not look like 60 GBd at 68.5714 GS/s" in found.reason
+
+
 NO_SIGNAL = {
     "noise": NOISE,
     "one column of noise": NOISE[:, 0],
@@ -77,6 +116,7 @@ NO_SIGNAL = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*does not look like")
 @pytest.mark.parametrize("name", NO_SIGNAL)
 def test_no_clear_answer(name):
     found = estimate(samples=NO_SIGNAL[name])
@@ -100,8 +140,23 @@ def test_command_line(cli, tmp_path):
     assert "--conjugate" in cli("estimate", "--input", path).out
     found = cli("estimate", "--input", path, "--conjugate", "--json").json
     assert (found["length_km"], found["nearest_bank"]) == (pytest.approx(200, abs=0.3), 2)
+    low, high = found["interval_ps_nm"]
+    text = cli("estimate", "--input", path, "--conjugate").out
+    assert f"Interval     {low:.0f} to {high:.0f} ps/nm" in text
+    assert "Nearest bank 2 (200 km), inside the interval" in text
 
     np.save(path, NOISE)
     unclear = cli("estimate", "--input", path, "--json")
     assert (unclear.status, unclear.json["dispersion_ps_nm"]) == (1, None)
     assert "no clear answer" in cli("estimate", "--input", path).out
+
+
+@pytest.mark.parametrize("coefficients", ["rom", "programmable"])
+def test_run_takes_the_advice_for_a_build(cli, tmp_path, coefficients):
+    small = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": 2}
+    build = open_project(None, {**small, "core.coefficients": coefficients}).build.path
+    np.save(path := tmp_path / "in.npy", capture(DEFAULT, 100, symbols=4000))
+    advice = cli("estimate", build, "--input", path).out.splitlines()[-1]
+    words = shlex.split(advice.removeprefix("To filter at the estimate: cdcgen "))[:-1]
+    result = cli(*words, "--input", path, "--output", tmp_path / "out.npy", "--json")
+    assert result.json["dispersion_ps_nm"] == pytest.approx(100, abs=10)
