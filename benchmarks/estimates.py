@@ -12,8 +12,8 @@ from typing import Any
 
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.sizing.cost import LUTS_PER_DSP, stage_costs, total_cost
+from cdc_model.sizing.prediction import predicted_sqnr_db
 from cdc_model.support.errors import CdcWarning
-from cdcgen.commands.explore.prediction import predicted_sqnr_db
 from cdcgen.commands.synth import synth
 from cdcgen.project import Project, open_project
 

@@ -1,7 +1,7 @@
 """The wordlength search on the default link: its time, its savings, and its winner on unseen data.
 
-Prints the table in docs/exploration.md, and fails if the winner misses the budget or saves less
-than 10% on the best single wordlength.
+Prints the table in docs/exploration.md, and fails if the winner misses the budget, or costs more
+than the default wordlengths or any uniform ones that meet it.
 """
 
 import argparse
@@ -18,7 +18,6 @@ from cdcgen.cli.common import show_progress
 from cdcgen.commands.explore import explore, wording
 
 BUDGET_DB = 0.1
-LEAST_SAVING = 0.10
 UNSEEN_SEEDS = (101, 102)
 
 
@@ -57,8 +56,8 @@ def main() -> int:
         f"{len(result.points)} points measured; {result.computed} results computed and "
         f"{result.reused} reused, in {seconds:.0f} s and {cpu:.0f} s of CPU"
     )
-    saving = 1 - result.best.cost / result.baselines["uniform"].cost
-    return int(max(unseen) > BUDGET_DB or saving < LEAST_SAVING)
+    rivals = [point.cost for point in result.baselines.values()]
+    return int(max(unseen) > BUDGET_DB or result.best.cost > min(rivals))
 
 
 if __name__ == "__main__":

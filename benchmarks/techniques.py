@@ -21,7 +21,7 @@ from cdc_model.datapath.fft_plan import decimation_in_time
 from cdc_model.datapath.scaling import Precision
 from cdc_model.datapath.shift_add import nearest
 from cdc_model.performance.penalty import measure_penalty
-from cdc_model.sizing import wordlengths
+from cdc_model.sizing import assembly, wordlengths
 
 CASE = [
     "filter.fft_size=64",
@@ -83,6 +83,7 @@ def main() -> None:
     areas: list[float] = []
     for name, (settings, patch) in VARIANTS.items():
         wordlengths._search.cache_clear()
+        assembly._graph.cache_clear()
         rotators._group.cache_clear()
         with patch, tempfile.TemporaryDirectory() as directory:
             spec = cdcgen.load_spec(overrides=[*CASE, *args.set, *settings])

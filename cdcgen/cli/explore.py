@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 def explore(
     source: SourceArgument = None,
     max_penalty: Annotated[
-        float | None, typer.Option(metavar="DB", help="The budget in every bank. Default: 0.1.")
+        float | None,
+        typer.Option(
+            metavar="DB", help="The budget in every bank. Default: wordlengths.max_penalty_db."
+        ),
     ] = None,
     output: Annotated[
         Path,
@@ -65,10 +68,10 @@ def explore(
     changes = parse_overrides(settings or ())
     # What the user has just set is meant, even on a finished spec or at its default value.
     given = [name for name in KEEPABLE if searching and f"wordlengths.{name}" in changes]
-    options: dict[str, Any] = {} if max_penalty is None else {"max_penalty_db": max_penalty}
     with show_progress() as progress:
         result = command.explore(
             open_project(source, changes),
+            max_penalty_db=max_penalty,
             output=output,
             keep=[*(keep or ()), *given],
             vary=vary or (),
@@ -79,7 +82,6 @@ def explore(
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
-            **options,
         )
     names = ["best.toml"] * bool(result.best and not no_search) + ["points.csv", "report.html"]
     files = [output / name for name in names]

@@ -9,7 +9,8 @@ from cdc_model.datapath.passes import check_stage_names
 from cdc_model.performance.analytic import warn_beyond_reach
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, check_trial
 from cdc_model.sizing.cost import LUTS_PER_DSP
-from cdc_model.sizing.wordlengths import PENALTY_DB
+from cdc_model.sizing.defaults import with_words
+from cdc_model.sizing.space import BY_STAGE
 from cdc_model.spec.sizes import check_buildable
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
@@ -19,11 +20,10 @@ from cdcgen.project import Source, open_project
 from cdcgen.workers import Workers
 
 from .diagnosis import diagnose, limit_of
-from .lab import Lab
-from .outputs import write_outputs
+from .lab import SharedLab
+from .outputs import output_folder, write_outputs
 from .results import Exploration, Point, pareto_front
 from .search import Found, confirm, search
-from .space import BY_STAGE
 from .store import Store
 from .sweeps import Sweep, parse_sweep, sweep_specs
 
@@ -35,7 +35,7 @@ MAX_BUDGET_DB = 3
 def explore(
     source: Source = None,
     *,
-    max_penalty_db: float = PENALTY_DB,
+    max_penalty_db: float | None = None,
     output: str | os.PathLike[str] | None = None,
     keep: Iterable[str] = (),
     vary: Iterable[str] = (),
@@ -49,6 +49,8 @@ def explore(
 ) -> Exploration:
     """Find the cheapest core whose penalty is at most `max_penalty_db` in every bank.
 
+    That budget is the spec's `wordlengths.max_penalty_db` unless it is given.
+
     The search holds the wordlengths that `keep` names, and those that the spec gives, unless it is
     a finished spec that gives the data, twiddle and coefficient bits alike. `vary` adds any of
     "input_bits", "output_bits" and "fft_size".
@@ -60,6 +62,8 @@ def explore(
     project = open_project(source)
     spec, folder = project.spec, None if output is None else Path(output)
     keep, vary = _names("--keep", keep, KEEPABLE), _names("--vary", vary, VARIABLE)
+    if max_penalty_db is None:
+        max_penalty_db = spec.wordlengths.max_penalty_db
     if not 0 < max_penalty_db <= MAX_BUDGET_DB:
         raise CdcError(
             f"--max-penalty must be above 0 and at most {MAX_BUDGET_DB} dB, not {max_penalty_db:g}"
@@ -76,16 +80,26 @@ def explore(
         from cdc_synth.tools import yosys_name
 
         yosys_name()
+    if output is not None:
+        output_folder(output, project.inputs, measured=spec if values == {} else None)
     warn_beyond_reach(spec)
 
     with Workers(jobs=jobs, scheduler=scheduler) as workers:
-        start = _reopened(spec, keep) if specs is None else spec
-        remote = scheduler is not None
-        lab = Lab(start, workers, Store(folder), symbols, seed, progress, remote, stored)
+        start = spec if specs else _with_budget(_reopened(spec, keep), max_penalty_db)
+        lab = SharedLab(
+            start,
+            symbols,
+            seed,
+            stored,
+            workers=workers,
+            store=Store(folder),
+            progress=progress,
+            remote=scheduler is not None,
+        )
         if specs is None:
             best, baselines = search(lab, max_penalty_db, keep, vary)
         else:
-            best, baselines = _sweep(lab, specs, max_penalty_db)
+            best, baselines = _sweep(lab, specs, max_penalty_db, chooses=values != {})
         points = tuple(lab.points.values())
         subject = best or min(points, key=lambda point: point.penalty_db)
         noise, constellation = diagnose(lab, subject, baselines.get("default"))
@@ -131,9 +145,15 @@ def _reopened(spec: Spec, keep: Sequence[str]) -> Spec:
     return override(spec, {f"wordlengths.{name}": None for name in names})
 
 
-def _sweep(lab: Lab, specs: list[Spec], budget_db: float) -> Found:
+def _with_budget(spec: Spec, budget_db: float) -> Spec:
+    """A chosen core carries the budget that it was chosen for, to which `generate` holds it."""
+    return with_words(spec, {"max_penalty_db": budget_db})
+
+
+def _sweep(lab: SharedLab, specs: list[Spec], budget_db: float, chooses: bool) -> Found:
     lab.phase("Measuring", 3 * len(specs))
-    lab.measure(specs if lab.stored else lab.resolve(specs))
+    specs = specs if lab.stored else lab.resolve(specs)
+    lab.measure([_with_budget(spec, budget_db) if chooses else spec for spec in specs])
     return Found(confirm(lab, budget_db), {})
 
 

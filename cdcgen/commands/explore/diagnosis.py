@@ -1,26 +1,37 @@
 """One core's noise budget, and what stops a core from meeting a penalty."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from cdc_model.graph.fixed import FixedCore
+from cdc_model.graph.graph import Compute
 from cdc_model.performance.analytic import operating_density
+from cdc_model.performance.penalty import core_period, measure_penalty, operating_point
+from cdc_model.sizing.cost import stage_costs
+from cdc_model.sizing.evaluation import Task, core_of
+from cdc_model.sizing.points import Point
+from cdc_model.sizing.prediction import link_noise
+from cdc_model.sizing.rounding_noise import StageNoise
+from cdc_model.sizing.verdict import main_cause
 
-from . import evaluation
-from .lab import Lab
-from .results import MARGIN, LevelPoint, NoiseBudget, Point, StageBudget
+from .lab import SharedLab
+from .results import LevelPoint, NoiseBudget, StageBudget
 
 LEVELS_DB = (-6.0, -4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0)
+CONSTELLATION_EXTENT = 1.5
+_CONSTELLATION_BINS = 90
 
 
-def diagnose(lab: Lab, point: Point, default: Point | None) -> tuple[NoiseBudget, np.ndarray]:
+def diagnose(lab: SharedLab, point: Point, default: Point | None) -> tuple[NoiseBudget, np.ndarray]:
     """The budget in the point's worst bank, and the counts of its constellation by [Q, I]."""
     specs = [point.spec] + ([default.spec] if default and default.spec != point.spec else [])
     lab.phase("Measuring the noise budget", len(specs) * len(LEVELS_DB))
     details = {"dispersions_ps_nm": (point.dispersion_ps_nm,), "symbols": lab.symbols}
     results = lab.run(
         [
-            lab.task(evaluation.probe, spec, seed=lab.seed, level_db=level_db, **details)
+            lab.task(_at_level, spec, seed=lab.seed, level_db=level_db, **details)
             for level_db in LEVELS_DB
             for spec in specs
         ]
@@ -36,32 +47,63 @@ def diagnose(lab: Lab, point: Point, default: Point | None) -> tuple[NoiseBudget
     return budget, np.array(nominal["constellation"])
 
 
-def limit_of(lab: Lab, noise: NoiseBudget, budget_db: float) -> str:
+def limit_of(lab: SharedLab, noise: NoiseBudget, budget_db: float) -> str:
     """What most keeps the core of `noise` from the budget, and what to do about it."""
-    point, spec = noise.point, noise.point.spec
-    for dispersion in lab.served(spec):
-        if not operating_density(lab.reference(spec), dispersion):
-            return (
-                f"at {dispersion:g} ps/nm the ADC and the float filter never reach BER 1e-2; "
-                "raise filter.fft_size or core.input_bits, or shorten the link"
-            )
-    if point.penalty_db + MARGIN * point.standard_error_db / 4 <= budget_db:
+    point, reference = noise.point, lab.reference(noise.point.spec)
+    stages = [StageNoise(s.name, s.rounding, s.clipping, s.constants) for s in noise.stages]
+    if dead := [d for d in lab.served(point.spec) if not operating_density(reference, d)]:
+        return main_cause(reference, dead[0], stages)
+    if point.might_meet(budget_db):
         return (
             f"the measurement's standard error of {point.standard_error_db:.2g} dB is too large "
             "to confirm it; raise --symbols"
         )
     if math.isfinite(point.penalty_db) and point.front_end_db > point.penalty_db / 2:
         return "most of it comes from the coarser ADC or the other filter"
-    *inner, last = noise.stages
-    coefficients = sum(stage.constants for stage in inner if stage.name == "multiply")
-    output = f"the {spec.core.output_bits}-bit output; raise core.output_bits"
-    causes = {
-        f"rounding and clipping to {output}": last.rounding + last.clipping,
-        "rounding inside the core; raise wordlengths.data": sum(s.rounding for s in inner),
-        "clipping inside the core; raise wordlengths.headroom": sum(s.clipping for s in inner),
-        "the coefficients; raise wordlengths.coefficient": coefficients,
-        "the twiddles; raise wordlengths.twiddle": sum(s.constants for s in noise.stages)
-        - coefficients,
+    return main_cause(point.spec, point.dispersion_ps_nm, stages)
+
+
+def _at_level(task: Task) -> dict[str, Any]:
+    """One dispersion at one input level. The nominal level adds the stages and a constellation."""
+    core, (bank,) = core_of(task)
+    symbols, seed, level_db = task.symbols, task.seed, task.level_db
+    penalty = measure_penalty(core, bank, symbols=symbols, seed=seed, level_db=level_db)
+    trial = operating_point(core.spec, task.dispersions_ps_nm[0], symbols, seed, level_db).trial
+    stream = core.stream()
+    output = stream.process(trial.stream_of(trial.codes, core.delay_samples), bank)
+    result: dict[str, Any] = {
+        "level": {
+            "level_db": level_db,
+            "penalty_db": penalty.penalty_db,
+            "adc_penalty_db": penalty.adc_penalty_db,
+            "overflowed_blocks": float(stream.flags.any(axis=1).mean()),
+        }
     }
-    cause = max(causes, key=causes.__getitem__)
-    return f"{causes[cause] / sum(causes.values()):.0%} of its error comes from {cause}"
+    if level_db == 0:
+        received = trial.at_slicer(core_period(trial, core, output))
+        edges = np.linspace(-CONSTELLATION_EXTENT, CONSTELLATION_EXTENT, _CONSTELLATION_BINS + 1)
+        counts = np.histogram2d(received.imag, received.real, [edges, edges])[0]
+        result["constellation"] = counts.astype(int).tolist()
+        result["stages"] = _stages(core, stream.flags.mean(axis=0).tolist())
+    return result
+
+
+def _stages(core: FixedCore, saturated_blocks: list[float]) -> list[dict[str, Any]]:
+    graph = core.graph
+    costs, budget = stage_costs(core.spec, graph), link_noise(core.spec.link, graph)
+    after = zip(graph.stages, graph.widths[1:], strict=True)
+    widths = [bits for stage, bits in after if isinstance(stage, Compute)]
+    return [
+        {
+            "name": noise.name,
+            "least_bits": min(bits),
+            "mean_bits": float(np.mean(bits)),
+            "most_bits": max(bits),
+            "cost": costs[noise.name].figure(core.spec.core.target),
+            "rounding": float(noise.rounding),
+            "clipping": float(noise.clipping),
+            "constants": float(noise.constants),
+            "saturated_blocks": share,
+        }
+        for noise, bits, share in zip(budget, widths, saturated_blocks, strict=True)
+    ]

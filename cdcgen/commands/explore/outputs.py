@@ -13,13 +13,14 @@ import jinja2
 import numpy as np
 
 from cdc_model.sizing.cost import LUTS_PER_DSP
+from cdc_model.sizing.points import MARGIN, Point
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import load_spec, spec_to_toml
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import AnyPath, ResultFolder
 
 from . import wording
-from .results import FORMAT_VERSION, MARGIN, Exploration, Point
+from .results import FORMAT_VERSION, Exploration
 
 BEST, POINTS, REPORT = "best.toml", "points.csv", "report.html"
 # What shows that a file is an exploration's, in a folder with no record.

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from .evaluation import CONSTELLATION_EXTENT
+from .diagnosis import CONSTELLATION_EXTENT
 from .results import Exploration, NoiseBudget, Point
 
 _BASELINE_MARKERS = {"default": ("s", "C2"), "uniform": ("^", "C1"), "uniform data": ("v", "C4")}

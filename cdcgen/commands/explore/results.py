@@ -4,40 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cdc_model.sizing.cost import Cost
-from cdc_model.spec.spec import Spec
+from cdc_model.sizing.points import Point
 
 FORMAT_VERSION = 1
-MARGIN = 2
-"""The standard errors by which a measured penalty must lie within the budget."""
-
-
-@dataclass(frozen=True)
-class Point:
-    """One core, measured through the bit-accurate model. The figures are its worst bank's."""
-
-    spec: Spec
-    """With every wordlength resolved."""
-    cost: float
-    """Estimated, in the exploration's `unit`."""
-    resources: Cost
-    dispersion_ps_nm: float
-    penalty_db: float
-    """Over the float filter and the ADC of the spec that was explored."""
-    standard_error_db: float
-    front_end_db: float
-    """The part of the penalty that comes from another ADC or filter. It may be negative."""
-    sqnr_db: float
-    saturations_per_million: float
-    """Values saturated in all stages, for a million samples."""
-    predicted_penalty_db: float
-    predicted_sqnr_db: float
-    synthesised_cost: float | None = None
-
-    @property
-    def bound_db(self) -> float:
-        """The least budget that this point meets."""
-        return penalty_bound(self.penalty_db, self.standard_error_db)
 
 
 @dataclass(frozen=True)
@@ -99,10 +68,6 @@ class Exploration:
     computed: int
     reused: int
     """Results taken from an earlier run, where `computed` counts the new ones."""
-
-
-def penalty_bound(penalty_db: float, standard_error_db: float) -> float:
-    return penalty_db + MARGIN * standard_error_db if math.isfinite(penalty_db) else math.inf
 
 
 def pareto_front(points: Iterable[Point]) -> tuple[Point, ...]:

@@ -7,16 +7,11 @@ from typing import Any, NamedTuple, get_args
 
 from cdc_model.datapath.passes import stage_names
 from cdc_model.performance.analytic import operating_density
-from cdc_model.sizing.wordlengths import PENALTY_DB, resolve_wordlengths
-from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
-from cdc_model.spec.spec import Overflow, Rounding, Spec
-from cdc_model.spec.spec_io import override
-
-from .descent import ELASTICITY, Descent
-from .evaluation import front_end_db
-from .lab import Lab
-from .results import Point
-from .space import (
+from cdc_model.sizing.defaults import with_defaults
+from cdc_model.sizing.descent import ELASTICITY, LOCAL, THOROUGH, Descent
+from cdc_model.sizing.evaluation import front_end_db
+from cdc_model.sizing.points import Point
+from cdc_model.sizing.space import (
     BY_STAGE,
     COEFFICIENT,
     DATA,
@@ -27,10 +22,17 @@ from .space import (
     TWIDDLE,
     Settings,
     Space,
+    clipped_bits,
     full_space,
+    stage_key,
     uniform_data_space,
     value_of,
 )
+from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
+from cdc_model.spec.spec import Overflow, Rounding, Spec
+from cdc_model.spec.spec_io import override
+
+from .lab import SharedLab
 
 ATTEMPTS = 6
 _CLOSE = 1.02  # openings this near the best are searched too
@@ -49,8 +51,11 @@ class _Opening(NamedTuple):
     spec: Spec
 
 
-def search(lab: Lab, budget_db: float, keep: Collection[str], vary: Collection[str]) -> Found:
-    """Search the wordlengths that `keep` does not name and `lab.spec` leaves open."""
+def search(lab: SharedLab, budget_db: float, keep: Collection[str], vary: Collection[str]) -> Found:
+    """Search the wordlengths that `keep` does not name and `lab.spec` leaves open.
+
+    It starts from those that `generate` would choose for the same budget.
+    """
     lab.phase("Measuring the default wordlengths", 12)
     (default,) = lab.resolve([lab.spec])
     baselines = {"default": lab.measure([default])[0]}
@@ -62,12 +67,12 @@ def search(lab: Lab, budget_db: float, keep: Collection[str], vary: Collection[s
         (full_space(sized, keep_overflow, vary), extra_db)
         for sized, extra_db in _sizes(lab, base, budget_db, "fft_size" in vary)
     ]
-    richest = _richest(lab, min(spaces, key=lambda pair: pair[1])[0], default, budget_db)
+    richest = _richest(lab, min(spaces, key=lambda pair: pair[1])[0], default)
     if min(richest.bound_db, baselines["default"].bound_db) > budget_db:
         return Found(None, baselines)
 
     lab.phase("Searching uniform wordlengths", 130)
-    start = _shifted(base, default, _bits_for(budget_db))
+    start = _shifted(base, default, 0)
     uniform = _uniform(lab, base, start, budget_db)
     space = uniform_data_space(base)
     uniform_data = Descent(lab, space).run(space.settings(space.spec(start)), budget_db)
@@ -77,12 +82,13 @@ def search(lab: Lab, budget_db: float, keep: Collection[str], vary: Collection[s
 
     lab.phase("Comparing rounding and overflow modes", 12 * len(spaces))
     openings = _openings(lab, spaces, default, budget_db)
-    descents = [Descent(lab, opening.space) for opening in openings]
+    descents = [Descent(lab, opening.space, LOCAL) for opening in openings]
     starts = [opening.space.settings(opening.spec) for opening in openings]
-    lab.phase("Searching stage by stage", descents[0].effort * (2 + len(descents)) // 2)
-    ends = [d.run(s, budget_db, thorough=False) for d, s in zip(descents, starts, strict=True)]
+    lab.phase("Searching stage by stage", 3 * descents[0].round_size * (1 + len(descents)))
+    ends = [d.run(s, budget_db) for d, s in zip(descents, starts, strict=True)]
     costs = [end.cost if end else math.inf for end in ends]
     descent = descents[leader := costs.index(min(costs))]
+    descent.effort = THOROUGH
     descent.run(starts[leader], budget_db)
     lab.phase("Tracing the front", 4 * len(_TRACED))
     descent.trace([share * budget_db for share in _TRACED])
@@ -90,7 +96,7 @@ def search(lab: Lab, budget_db: float, keep: Collection[str], vary: Collection[s
 
 
 def confirm(
-    lab: Lab, budget_db: float, refine: Callable[[float], Any] | None = None
+    lab: SharedLab, budget_db: float, refine: Callable[[float], Any] | None = None
 ) -> Point | None:
     """The cheapest measured point that also meets the budget on fresh data.
 
@@ -128,29 +134,20 @@ def _hold(spec: Spec, default: Spec, keep: Collection[str]) -> Spec:
     return override(spec, {f"wordlengths.{n}": getattr(default.wordlengths, n) for n in names})
 
 
-def _bits_for(budget_db: float) -> float:
-    """How many more bits than the default ones a budget needs, roughly."""
-    return max(math.log(PENALTY_DB / budget_db, 4), -2.5)
-
-
-def _clipped(bits: float) -> float:
-    return min(max(bits, LEAST_BITS), MOST_BITS)
-
-
 def _shifted(base: Spec, default: Spec, bits: float) -> Settings:
     """Uniform wordlengths, `bits` above the default ones, for the keys that `base` leaves open."""
-    stages = [value_of(default, f"wordlengths.stages.{name}") for name in stage_names(default)]
+    stages = [value_of(default, stage_key(name)) for name in stage_names(default)]
     steps = 1 if base.core.architecture == "textbook" else 8
     words = {
-        DATA: round(_clipped(sum(stages) / len(stages) + bits)),
-        TWIDDLE: round(steps * _clipped(value_of(default, TWIDDLE) + bits)) / steps,
+        DATA: round(clipped_bits(sum(stages) / len(stages) + bits)),
+        TWIDDLE: round(steps * clipped_bits(value_of(default, TWIDDLE) + bits)) / steps,
         # A programmable word must leave room for its delay.
-        COEFFICIENT: round(min(_clipped(value_of(default, COEFFICIENT) + bits), 13)),
+        COEFFICIENT: round(min(clipped_bits(value_of(default, COEFFICIENT) + bits), 13)),
     }
     return {key: value for key, value in words.items() if value_of(base, key) is None}
 
 
-def _uniform(lab: Lab, base: Spec, start: Settings, budget_db: float) -> Point | None:
+def _uniform(lab: SharedLab, base: Spec, start: Settings, budget_db: float) -> Point | None:
     """The shortest single wordlength for the data, twiddles and coefficients that will do."""
     space = Space(base, ())
     for bits in range(max(int(min(start.values(), default=0)) - 1, LEAST_BITS), MOST_BITS + 1):
@@ -162,11 +159,10 @@ def _uniform(lab: Lab, base: Spec, start: Settings, budget_db: float) -> Point |
     return None
 
 
-def _richest(lab: Lab, space: Space, default: Spec, budget_db: float) -> Point:
+def _richest(lab: SharedLab, space: Space, default: Spec) -> Point:
     """About the least penalty in the space: long words, and the best scaling of the output."""
     axes = {axis.key: axis for axis in space.axes}
-    bits = max(_bits_for(budget_db), 0) + _RICH_BITS
-    settings = dict(_shifted(space.base, default, min(bits, _RICH_BITS + 1)))
+    settings = dict(_shifted(space.base, default, _RICH_BITS))
     if "core.output_bits" in axes:
         settings["core.output_bits"] = max(default.core.output_bits, 12)
     if "core.input_bits" in axes:
@@ -180,7 +176,7 @@ def _richest(lab: Lab, space: Space, default: Spec, budget_db: float) -> Point:
     return lab.measure([specs[penalties.index(min(penalties))]])[0]
 
 
-def _sizes(lab: Lab, base: Spec, budget_db: float, vary: bool) -> list[tuple[Spec, float]]:
+def _sizes(lab: SharedLab, base: Spec, budget_db: float, vary: bool) -> list[tuple[Spec, float]]:
     """The FFT sizes worth a try, each with the penalty of its float filter over the spec's.
 
     All take as many samples a clock as `base` does, so that their areas compare.
@@ -206,7 +202,7 @@ def _sizes(lab: Lab, base: Spec, budget_db: float, vary: bool) -> list[tuple[Spe
 
 
 def _openings(
-    lab: Lab, spaces: list[tuple[Space, float]], default: Spec, budget_db: float
+    lab: SharedLab, spaces: list[tuple[Space, float]], default: Spec, budget_db: float
 ) -> list[_Opening]:
     """The most promising FFT sizes and modes, judged on uniform wordlengths.
 
@@ -215,7 +211,7 @@ def _openings(
     tried: list[tuple[tuple[Any, ...], _Opening]] = []
     for space, extra_db in spaces:
         keys = {axis.key for axis in space.axes}
-        start = _shifted(space.base, default, _bits_for(budget_db - extra_db))
+        start = _shifted(space.base, default, math.log(budget_db / (budget_db - extra_db), 4))
         modes = itertools.product(
             get_args(Rounding) if ROUNDING in keys else [value_of(default, ROUNDING)],
             get_args(Overflow) if OVERFLOW in keys else [value_of(default, OVERFLOW)],
@@ -223,8 +219,8 @@ def _openings(
         for (rounding, overflow), more in itertools.product(modes, (0, 1)):
             settings = {**start, ROUNDING: rounding, OVERFLOW: overflow}
             if DATA in start:
-                settings[DATA] = _clipped(start[DATA] + more)
-            spec = resolve_wordlengths(override(space.base, settings))
+                settings[DATA] = clipped_bits(start[DATA] + more)
+            spec = with_defaults(override(space.base, settings))
             tried.append(((spec.filter.fft_size, rounding, overflow), _Opening(space, spec)))
 
     best: dict[tuple[Any, ...], tuple[float, _Opening]] = {}
@@ -237,9 +233,8 @@ def _openings(
     lab.measure([opening.spec for promise, opening in best.values() if promise < math.inf][:12])
     ranked = sorted(best.items(), key=lambda item: item[1][0])[:_OPENINGS]
     own = (default.filter.fft_size, value_of(default, ROUNDING), value_of(default, OVERFLOW))
-    near_default = abs(_bits_for(budget_db)) < 0.3
     return [
-        opening._replace(spec=default) if kind == own and near_default else opening
+        opening._replace(spec=default) if kind == own else opening
         for kind, (promise, opening) in ranked
         if promise <= _CLOSE * ranked[0][1][0]
     ]

@@ -37,7 +37,7 @@ def value_text(value: Any) -> str:
 
 def penalty_text(point: Point) -> str:
     if not math.isfinite(point.penalty_db):
-        return "no BER 1e-2"
+        return "infinite"
     digits = 3 if abs(point.penalty_db) >= 0.01 else 5
     return f"{point.penalty_db:z.{digits}f} ± {point.standard_error_db:.{digits}f}"
 
@@ -57,6 +57,11 @@ def headline(result: Exploration) -> str:
         )
     if not math.isfinite(point.penalty_db):
         return f"Nothing meets {budget}, or any other penalty: {result.limit}."
+    if point.might_meet(result.max_penalty_db):
+        return (
+            f"The run is too short to tell whether {budget} can be met. The least penalty reached "
+            f"is {penalty_text(point)} dB {where}: {result.limit}."
+        )
     return (
         f"Nothing meets {budget}. The least penalty reached is {penalty_text(point)} dB {where}: "
         f"{result.limit}."

@@ -42,4 +42,4 @@ def workload_of(spec: Spec) -> Workload:
                 )
             ]
     frozen = tuple(tuple(map(tuple, lane)) for lane in choices)
-    return Workload(design, served, np.maximum(peaks, 1 / 16), frozen)
+    return Workload(design, tuple(dict.fromkeys(served)), np.maximum(peaks, 1 / 16), frozen)

@@ -26,11 +26,12 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
+
+from cdc_model.support.compiled import compiled
 
 BATCH = 128
 intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
@@ -138,7 +139,7 @@ class Opcode(IntEnum):
 FIELDS = 8
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _evaluate(code: np.ndarray, rows: np.ndarray, lines: np.ndarray) -> None:
     depth = lines.shape[1] - BATCH
     bits = 8 * rows.itemsize
@@ -183,7 +184,7 @@ def _evaluate(code: np.ndarray, rows: np.ndarray, lines: np.ndarray) -> None:
                 rows[y, k] = lines[a, depth + k - rows[b, k]]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def run(
     code: np.ndarray,
     rows: np.ndarray,

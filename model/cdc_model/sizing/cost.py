@@ -7,7 +7,7 @@ prices are fitted to `cdcgen synth`; benchmarks/estimates.py checks them on othe
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -63,6 +63,10 @@ class Cost:
     def figure(self, target: str) -> float:
         """The one number to minimise for `core.target`."""
         return self.ge if target == "asic" else self.luts + LUTS_PER_DSP * self.dsps
+
+    def per_word(self, spec: Spec) -> float:
+        """The part of the figure that grows with the words. A DSP block does not."""
+        return replace(self, dsps=0).figure(spec.core.target)
 
 
 def total_cost(stages: Iterable[Cost]) -> Cost:

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from cdc_model.datapath.arithmetic import truncation_mean
 from cdc_model.graph.graph import Clip, Compute, Exchange, Graph, Kernel, Sum, Turn
+from cdc_model.link.clipping import clipped_power
 
 
 @dataclass(frozen=True)
@@ -168,5 +169,4 @@ def _clipping(stage: Compute, parts: list[_KernelNoise], power: np.ndarray) -> f
     h = np.minimum(limits / (np.sqrt(power) * stage.crest), 30)
     if any(part.wraps for part in parts):
         return float(np.mean(2 * ndtr(-h) * (2 * h) ** 2))
-    density = np.exp(-(h**2) / 2) / math.sqrt(2 * math.pi)
-    return float(np.mean(2 * ((1 + h**2) * ndtr(-h) - h * density)))
+    return float(np.mean(2 * clipped_power(0, 1, h)))

@@ -6,6 +6,8 @@ import pytest
 
 import cdcgen
 from cdc_model.performance.penalty import measure_penalty
+from cdc_model.sizing.cost import LUTS_PER_DSP
+from cdc_model.sizing.lab import ProbeLab
 from cdc_model.sizing.wordlengths import resolve_wordlengths
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -67,3 +69,16 @@ def test_one_given_wordlength_changes_no_other():
 def test_an_output_too_narrow_for_the_target_gets_a_warning():
     with pytest.warns(cdcgen.CdcWarning, match="raise core.output_bits"):
         cdcgen.model(cdcgen.load_spec(overrides=SMALL | {"core.output_bits": 5}))
+
+
+@pytest.mark.parametrize("budget_db", [0.04, 0.3])
+def test_the_budget_is_a_key_of_the_spec(budget_db):
+    changes = {"wordlengths.max_penalty_db": budget_db, "core.output_bits": 10}
+    (penalty_db,) = penalties_db(cdcgen.model(cdcgen.load_spec(overrides=SMALL | changes)))
+    assert 0.6 * budget_db < penalty_db <= budget_db
+
+
+def test_an_fpga_core_is_priced_in_its_own_resources():
+    spec = cdcgen.load_spec(overrides=SMALL | {"core.target": "fpga"})
+    (point,) = ProbeLab(spec, 0.1).measure([resolve_wordlengths(spec)])
+    assert point.cost == point.resources.luts + LUTS_PER_DSP * point.resources.dsps

@@ -41,7 +41,7 @@ def test_a_killed_search_resumes_and_repeats_nothing(local, tmp_path):
     script = (
         "import os, signal\n"
         "from cdc_model.spec.spec_io import load_spec\n"
-        "from cdcgen.exploration import explore\n"
+        "from cdcgen import explore\n"
         "def die(task, done, total):\n"
         "    if task == 'Searching stage by stage' and done == 30:\n"
         "        os.kill(os.getpid(), signal.SIGKILL)\n"

@@ -157,7 +157,10 @@ def test_the_ports_and_the_fft_size_are_searched_on_request():
     [
         ("core.output_bits=4", "the 4-bit output; raise core.output_bits"),
         ("wordlengths.coefficient=3", "raise wordlengths.coefficient"),
-        ("link.length_km=500", "at 8500 ps/nm the ADC and the float filter never reach BER 1e-2"),
+        (
+            "link.length_km=500",
+            "at 8500 ps/nm the ADC and the float filter never reach the FEC threshold",
+        ),
     ],
 )
 def test_a_budget_that_nothing_meets_names_its_limit(cli, tmp_path, setting, cause):

@@ -8,7 +8,7 @@ import pytest
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.spec.spec_io import load_spec
 from cdcgen import workers
-from cdcgen.commands.explore import evaluation, explore
+from cdcgen.commands.explore import explore
 from cdcgen.commands.explore.sweeps import parse_sweep
 from cdcgen.commands.generate import generate, model
 
@@ -65,8 +65,8 @@ def test_a_coarser_adc_is_charged_to_the_penalty():
 
 def test_a_builds_noise_budget_comes_from_its_stored_graph(tmp_path, monkeypatch):
     build = generate(SPEC, output=tmp_path / "build")
-    for generator in ("build_core", "build_graph", "resolve_wordlengths"):
-        monkeypatch.setattr(evaluation, generator, None)
+    monkeypatch.setattr("cdc_model.sizing.assembly._graph", None)
+    monkeypatch.setattr("cdcgen.commands.explore.lab.resolve_wordlengths", None)
     result = explore(
         build.path, sweep=(), max_penalty_db=1, symbols=1 << 14, output=tmp_path, jobs=1
     )
@@ -126,7 +126,7 @@ def test_an_output_that_is_a_file_is_refused(cli, tmp_path):
     (tmp_path / "taken").write_text("mine")
     outcome = cli("explore", *OPTIONS, "-o", tmp_path / "taken")
     assert (outcome.status, (tmp_path / "taken").read_text()) == (2, "mine")
-    assert "cannot keep results in" in outcome.err
+    assert "taken: it is a file" in outcome.err
 
 
 def test_an_unreachable_scheduler_is_refused_before_any_work(cli, tmp_path, monkeypatch):
@@ -138,3 +138,11 @@ def test_an_unreachable_scheduler_is_refused_before_any_work(cli, tmp_path, monk
     assert outcome.status == 2
     assert f"cannot reach a Dask scheduler at '{address}'" in outcome.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_short_run_says_that_it_cannot_tell(cli, tmp_path):
+    small = ["--set", "filter.fft_size=16", "--set", "filter.step=8", "--set", "link.length_km=10"]
+    options = ["--no-search", "--symbols", 2048, "--max-penalty", 0.1, "--jobs", 1]
+    outcome = cli("explore", *small, *options, "-o", tmp_path)
+    assert outcome.status == 1
+    assert "too short to tell" in outcome.out and "Nothing meets" not in outcome.out

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from cdc_model.filter.design import design_filter
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.tables import by_slot, make_table
+from cdc_model.link.clipping import clipped_power
 from cdc_model.link.modulation import amplitudes, ideal_noise_density, solve_for_target
 from cdc_model.performance.analytic import float_response, penalty_db
 from cdc_model.performance.response import SlicerResponse, slicer_response
-from cdc_model.sizing.rounding_noise import StageNoise, noise_budget, white_equivalent
 from cdc_model.spec.spec import Link, Spec
+
+from .rounding_noise import StageNoise, noise_budget, white_equivalent
 
 _PHASES = (np.arange(4) + 0.5) / 8  # of a sample, in symbol periods from the nearest symbol
 
@@ -52,7 +53,7 @@ def link_noise(link: Link, graph: Graph) -> list[StageNoise]:
     """`noise_budget` for the simulated link, whose output is symbols and so clips less."""
     *inner, last = noise_budget(graph)
     headroom = 2 ** (graph.output_bits - 1) / graph.computes[-1].levels[0]
-    gaussian = _clipped_power(np.zeros(1), 1.0, min(headroom, 30))
+    gaussian = float(clipped_power(0, 1, min(headroom, 30)))
     levels = amplitudes(link.modulation)
     noise = ideal_noise_density(link.modulation) * float(link.samples_per_symbol)
     levels = levels / math.sqrt(np.mean(levels**2) * (1 + noise))
@@ -60,16 +61,9 @@ def link_noise(link: Link, graph: Graph) -> list[StageNoise]:
     powers = []
     for phase in _PHASES:
         means = np.add.outer(np.sinc(phase) * levels, np.sinc(1 - phase) * levels).ravel()
-        powers.append(_clipped_power(means, math.sqrt(1 - np.mean(means**2)), headroom))
+        powers.append(clipped_power(means, math.sqrt(1 - np.mean(means**2)), headroom).mean())
     return [*inner, replace(last, clipping=last.clipping * float(np.mean(powers)) / gaussian)]
 
 
 def predicted_sqnr_db(link: Link, graph: Graph) -> float:
     return -10 * math.log10(sum(stage.total for stage in link_noise(link, graph)))
-
-
-def _clipped_power(means: np.ndarray, deviation: float, limit: float) -> float:
-    """The power above `limit` of an even mixture of Gaussians."""
-    h = (limit - means) / deviation
-    tails = (1 + h**2) * ndtr(-h) - h * np.exp(-(h**2) / 2) / math.sqrt(2 * math.pi)
-    return float(deviation**2 * np.maximum(tails, 0).mean())

@@ -1,34 +1,58 @@
-"""A local search that the analytic model steers and measurement decides.
+"""The wordlength search: a local one, which the analytic model steers and measurement decides.
 
-Each round predicts every single move from the best core so far. Noise and area nearly add, so the
-best blends of those moves come from a knapsack, and are predicted in turn. The most promising are
-then measured, which also corrects the predictions of the next round.
+Each round finds the effect of every single move from the best core so far, such as one more bit in
+one stage. Noise and cost nearly add, so the best blends of those moves come from a knapsack, and
+are predicted in turn. The most promising are then measured, which also corrects the predictions of
+the next round. `generate` and `explore` differ in their `Effort`, their space and their lab.
 """
 
 import math
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from cdc_model.spec.spec import Spec
 
-from .lab import Lab, Prediction
-from .results import MARGIN, Point
-from .space import Settings, Space
+from .lab import Lab
+from .points import MARGIN, Point, Prediction
+from .slopes import slope_of
+from .space import Axis, Settings, Space
+
+
+class Effort(NamedTuple):
+    """How hard a descent tries. It counts its work in predictions, each of which builds a graph."""
+
+    builds_moves: bool  # or else their effects come from the slopes of the core that they leave
+    least: float  # it goes on from other cores than the best until it has done this many rounds
+    most: float  # and stops after this many, if anything meets the budget
+    aims: tuple[float, ...]  # each round blends moves for these shares of the budget
+    move_counts: tuple[float, ...]  # and with at most this many moves: few are more nearly a sum
+    batch: int  # measurements at a time
+
+
+THOROUGH = Effort(True, 5, 6.5, (0.92, 0.97, 1.0, 1.03), (2, 3, 5, math.inf), 4)
+LOCAL = THOROUGH._replace(least=0)
+QUICK = Effort(False, 10, 10, (1.03,), (1, math.inf), 1)
 
 ELASTICITY = 0.13
-"""Area falls about as this power of the penalty."""
-_EFFORT, _LEAST_EFFORT, _MOST_ROUNDS = 5, 80, 24  # in rounds' worth of moves, predictions, rounds
-_BATCH = 4  # measurements at a time
-_MOVE_COUNTS = (2, 3, 5, math.inf)  # a blend of few moves is more nearly their sum
-_AIMS = (0.92, 0.97, 1.0, 1.03)
+"""Cost falls about as this power of the penalty."""
+_MOST_ROUNDS = 24
+_LEAST_ROUND = 16  # predictions: a small space gets as many rounds as this buys
 _FRONT_SIZE = 120
 # A core with room to spare is worth this share of its area for each e-fold of penalty. The true
 # slope is steeper, but a move may not exist to cash it in.
 _SLOPE = 0.05
 _DOUBT = 1.12  # how far a prediction, corrected or not, may overstate the penalty
+
+
+class _Blend(NamedTuple):
+    """Some moves, and what together they change."""
+
+    cost: float
+    penalty_db: float
+    changes: tuple[tuple[str, Any], ...]
 
 
 @dataclass(frozen=True)
@@ -41,53 +65,42 @@ class Candidate:
     def key(self) -> str:
         return self.spec.model_dump_json()
 
-
-class _Blend(NamedTuple):
-    cost: float
-    penalty_db: float
-    changes: tuple[tuple[str, Any], ...]
+    def moved(self, blend: _Blend) -> Settings:
+        return {**self.settings, **dict(blend.changes)}
 
 
 class Descent:
     """Searches `space`. What it measures is left in `lab.points`."""
 
-    def __init__(self, lab: Lab, space: Space) -> None:
-        self._lab, self.space = lab, space
+    def __init__(self, lab: Lab, space: Space, effort: Effort = THOROUGH) -> None:
+        self._lab, self.space, self.effort = lab, space, effort
         self._seen: dict[str, Candidate] = {}
         self._visited: set[str] = set()
         self._centre: Candidate | None = None
         self._corrections: dict[tuple[Any, ...], float] = {}
 
     @property
-    def effort(self) -> int:
-        """The predictions that a thorough search makes."""
-        return max(_LEAST_EFFORT, _EFFORT * sum(len(axis.steps) for axis in self.space.axes))
+    def round_size(self) -> int:
+        """The predictions in one round."""
+        moves = sum(len(axis.steps) for axis in self.space.axes)
+        return max(_LEAST_ROUND, moves) if self.effort.builds_moves else 1
 
-    def run(self, start: Settings, budget_db: float, thorough: bool = True) -> Point | None:
-        """The cheapest point found that meets the budget. A second run goes on from the first.
-
-        A thorough one does not stop at a local optimum, but tries the moves of its rivals too.
-        """
+    def run(self, start: Settings, budget_db: float) -> Point | None:
+        """The cheapest point found that meets the budget. A second run goes on from the first."""
         self._measure(self._predict([start]), budget_db)
-        effort = self.effort * thorough
         for _ in range(_MOST_ROUNDS):
-            centre = self._settle(budget_db)
-            if centre.key in self._visited:
-                rivals = [c for c in self._seen.values() if c.key not in self._visited]
-                if len(self._seen) >= effort or not rivals:
-                    break
-                centre = min(rivals, key=lambda c: self._promise(c, budget_db))
-            elif len(self._seen) >= 1.3 * self.effort:
+            centre = self._next_centre(budget_db)
+            if centre is None:
                 break
             self._visited.add(centre.key)
             self._centre = centre
-            self._blend([aim * budget_db for aim in _AIMS])
+            self._blend([aim * budget_db for aim in self.effort.aims], budget_db)
         self._centre = self._settle(budget_db)
-        return self.refine(budget_db)
+        return self.refine(budget_db) if self.effort.builds_moves else self._cheapest(budget_db)
 
     def refine(self, budget_db: float) -> Point | None:
         """Aim at a budget near the last one, from the moves already predicted."""
-        self._blend([aim * budget_db for aim in _AIMS])
+        self._blend([aim * budget_db for aim in self.effort.aims])
         self._settle(budget_db)
         self._doubt(budget_db)
         return self._cheapest(budget_db)
@@ -97,6 +110,19 @@ class Descent:
         self._blend(budgets_db)
         picks = [min(self._seen.values(), key=lambda c: self._rank(c, b)) for b in budgets_db]
         self._lab.measure([pick.spec for pick in picks if self._expected(pick) < math.inf])
+
+    def _next_centre(self, budget_db: float) -> Candidate | None:
+        """The best core so far or, if its moves have been tried, its most promising rival."""
+        best, rounds = self._settle(budget_db), len(self._seen) / self.round_size
+        met = self._cheapest(budget_db) is not None
+        if rounds >= self.effort.most * (1 if met else 3):
+            return None
+        if best.key not in self._visited:
+            return best
+        if met and rounds >= self.effort.least:
+            return None
+        rivals = [c for c in self._seen.values() if c.key not in self._visited]
+        return min(rivals, key=lambda c: self._promise(c, budget_db), default=None)
 
     def _predict(self, settings: Iterable[Settings]) -> list[Candidate]:
         settings = list(settings)
@@ -154,7 +180,7 @@ class Descent:
             ranked = sorted(self._seen.values(), key=lambda c: self._rank(c, budget_db))
             if ranked[0].key in self._lab.points:
                 break
-            self._measure(ranked[:_BATCH], budget_db)
+            self._measure(ranked[: self.effort.batch], budget_db)
         measured = [c for c in self._seen.values() if c.key in self._lab.points] or ranked
         return min(measured, key=lambda c: self._rank(c, budget_db))
 
@@ -171,32 +197,50 @@ class Descent:
                 and min(self._expected(c), c.prediction.penalty_db) <= _DOUBT * budget_db + luck_db
             ]
             hopes = [_Blend(c.prediction.cost, self._expected(c), ((c.key, c),)) for c in cheaper]
-            likeliest = _front(hopes)[::-1][:_BATCH]
+            likeliest = _front(hopes)[::-1][: self.effort.batch]
             self._measure([hope.changes[0][1] for hope in likeliest], budget_db)
 
-    def _blend(self, aims_db: Sequence[float]) -> None:
-        """Predict the centre's moves, and their cheapest blends for each aim."""
+    def _blend(self, aims_db: Sequence[float], budget_db: float = 0.0) -> None:
+        """Predict the cheapest blends of the centre's moves that should meet each aim."""
         centre = self._centre
         assert centre
-        moves = [
+        groups: dict[str, list[_Blend]] = {}
+        for axis, move in self._moves(centre):
+            if min(move.cost, move.penalty_db) < 0 and math.isfinite(move.penalty_db):
+                groups.setdefault(axis.group or axis.key, []).append(move)
+        now, chosen = self._expected(centre), []
+        for count in self.effort.move_counts:
+            front = _knapsack(groups.values(), count)
+            for aim in aims_db:
+                meeting = [blend for blend in front if now + blend.penalty_db <= aim] or front[-1:]
+                if not self.effort.builds_moves:  # predictions are few, so each must be able to win
+                    best = self._cheapest(budget_db)
+                    room = best.cost - centre.prediction.cost if best else math.inf
+                    meeting = [b for b in meeting if b.cost < room and self._is_new(centre, b)]
+                chosen += meeting[:1]
+        self._predict(centre.moved(blend) for blend in chosen)
+
+    def _is_new(self, centre: Candidate, blend: _Blend) -> bool:
+        return self.space.spec(centre.moved(blend)).model_dump_json() not in self._seen
+
+    def _moves(self, centre: Candidate) -> Iterator[tuple[Axis, _Blend]]:
+        """Each step along each axis, with its effect."""
+        steps = [
             (axis, value)
             for axis in self.space.axes
             for value in axis.neighbours(centre.settings[axis.key])
         ]
-        moved = self._predict({**centre.settings, axis.key: value} for axis, value in moves)
-        now = self._expected(centre)
-        groups: dict[str, list[_Blend]] = {}
-        for (axis, value), candidate in zip(moves, moved, strict=True):
-            cost = candidate.prediction.cost - centre.prediction.cost
-            effect = _Blend(cost, self._expected(candidate) - now, ((axis.key, value),))
-            if min(effect[:2]) < 0 and math.isfinite(effect.penalty_db):
-                groups.setdefault(axis.group or axis.key, []).append(effect)
-        chosen = []
-        for count in _MOVE_COUNTS:
-            front = _knapsack(groups.values(), count)
-            for aim in aims_db:
-                chosen.append(next((b for b in front if now + b.penalty_db <= aim), front[-1]))
-        self._predict({**centre.settings, **dict(blend.changes)} for blend in chosen)
+        if self.effort.builds_moves:
+            moved = self._predict({**centre.settings, axis.key: value} for axis, value in steps)
+            for (axis, value), other in zip(steps, moved, strict=True):
+                cost = other.prediction.cost - centre.prediction.cost
+                penalty_db = self._expected(other) - self._expected(centre)
+                yield axis, _Blend(cost, penalty_db, ((axis.key, value),))
+            return
+        for axis, value in steps:
+            if slope := slope_of(centre.prediction.slopes, axis.key):
+                cost, penalty_db = slope.effect(value - centre.settings[axis.key])
+                yield axis, _Blend(cost, penalty_db, ((axis.key, value),))
 
 
 def _mode(spec: Spec) -> tuple[Any, ...]:

@@ -7,9 +7,10 @@ from typing import Any, get_args
 import numpy as np
 
 from cdc_model.datapath.passes import stage_names
-from cdc_model.sizing.wordlengths import resolve_wordlengths
 from cdc_model.spec.spec import Overflow, Rounding, Spec
 from cdc_model.spec.spec_io import override
+
+from .defaults import with_defaults
 
 Settings = Mapping[str, Any]
 """Values by dotted key, as `override` takes them."""
@@ -21,6 +22,7 @@ LEAST_BITS, MOST_BITS = 4, 16
 BY_STAGE = {"data": "stages", "headroom": "stage_headroom"}
 
 _WHOLE = tuple(range(LEAST_BITS, MOST_BITS + 1))
+_HALVES = tuple(half / 2 for half in range(2 * LEAST_BITS, 2 * MOST_BITS + 1))
 _HEADROOMS = (2, 2.25, 2.5, 2.75, 3, 3.25, 3.5, 3.75, 4, 4.25, 4.5, 5, 5.5, 6, 6.5, 7, 8)
 
 
@@ -54,7 +56,7 @@ class Space:
 
     def spec(self, settings: Settings) -> Spec:
         """`settings` must leave none of the data, twiddle and coefficient bits open."""
-        spec = resolve_wordlengths(override(self.base, settings))
+        spec = with_defaults(override(self.base, settings))
         changes = {}
         for key, table in BY_STAGE.items():
             values = {
@@ -71,6 +73,14 @@ class Space:
         shared = {DATA: words.data, TWIDDLE: words.twiddle, COEFFICIENT: words.coefficient}
         open_keys = {key: v for key, v in shared.items() if value_of(self.base, key) is None}
         return open_keys | {axis.key: value_of(spec, axis.key) for axis in self.axes}
+
+
+def stage_key(stage: str) -> str:
+    return f"wordlengths.stages.{stage}"
+
+
+def clipped_bits(bits: float) -> float:
+    return min(max(bits, LEAST_BITS), MOST_BITS)
 
 
 def value_of(spec: Spec, key: str) -> Any:
@@ -103,15 +113,23 @@ def uniform_data_space(base: Spec) -> Space:
     return Space(base, _open(base, [Axis(DATA, _WHOLE), *_constant_axes(base)]))
 
 
+def quick_space(base: Spec) -> Space:
+    """Whole bits for each stage, the twiddles and the coefficients. A textbook has one word."""
+    if base.core.architecture == "textbook":
+        return uniform_data_space(base)
+    stages = [Axis(stage_key(name), _WHOLE, (-1, 1, 2)) for name in stage_names(base)]
+    return Space(base, _open(base, [*stages, *_constant_axes(base)]))
+
+
 def full_space(base: Spec, keep_overflow: bool, vary: Collection[str]) -> Space:
     """Every wordlength that `base` leaves open, and the widths of the ports that `vary` names."""
-    bits = Axis("", _ladder(1 / 2)[2:], (-2, -1, 1, 2))
+    bits = Axis("", _HALVES, (-2, -1, 1, 2))
     if base.core.architecture == "textbook":
         bits = Axis("", _WHOLE)
     axes = [*_constant_axes(base), Axis("wordlengths.guard", (0, 1, 2))]
     axes.append(Axis(ROUNDING, get_args(Rounding)))
     for name in stage_names(base):
-        axes.append(Axis(f"wordlengths.stages.{name}", bits.values, bits.steps, name))
+        axes.append(Axis(stage_key(name), bits.values, bits.steps, name))
         axes.append(Axis(f"wordlengths.stage_headroom.{name}", _HEADROOMS, (-2, -1, 1), name))
     more = [] if keep_overflow else [Axis(OVERFLOW, get_args(Overflow))]
     if "input_bits" in vary:

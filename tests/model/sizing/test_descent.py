@@ -5,13 +5,10 @@ import random
 
 import pytest
 
+from cdc_model.sizing.descent import Descent, _Blend, _knapsack
+from cdc_model.sizing.lab import LinkLab
+from cdc_model.sizing.space import Axis, Space
 from cdc_model.spec.spec_io import load_spec
-from cdc_model.support.progress import silent
-from cdcgen.commands.explore.descent import Descent, _Blend, _knapsack
-from cdcgen.commands.explore.lab import Lab
-from cdcgen.commands.explore.space import Axis, Space
-from cdcgen.commands.explore.store import Store
-from cdcgen.workers import Workers
 
 
 def gaps(size, ladders, symbols, budgets_db):
@@ -19,23 +16,16 @@ def gaps(size, ladders, symbols, budgets_db):
     changes = {"filter.fft_size": size, "filter.step": size // 2, "link.length_km": 0.6 * size}
     spec = load_spec(None, changes | {"wordlengths.data": 9, "wordlengths.twiddle": 7})
     axes = tuple(Axis(f"wordlengths.{key}", tuple(values)) for key, values in ladders.items())
-    space, store, keys = Space(spec, axes), Store(None), [axis.key for axis in axes]
-    with Workers(jobs=1) as workers:
-
-        def new_lab():
-            return Lab(spec, workers, store, symbols, 0, silent)
-
-        grid = itertools.product(*ladders.values())
-        points = new_lab().measure([space.spec(dict(zip(keys, row, strict=True))) for row in grid])
-        found = {}
-        for budget_db in budgets_db:
-            lab, richest = new_lab(), {axis.key: axis.values[-1] for axis in axes}
-            answer = Descent(lab, space).run(richest, budget_db)
-            assert answer.bound_db <= budget_db
-            assert len(lab.points) < len(points) / 2
-            found[budget_db] = (
-                answer.cost / min(p.cost for p in points if p.bound_db <= budget_db) - 1
-            )
+    space, keys, lab = Space(spec, axes), [axis.key for axis in axes], LinkLab(spec, symbols, 0)
+    grid = itertools.product(*ladders.values())
+    points = lab.measure([space.spec(dict(zip(keys, row, strict=True))) for row in grid])
+    found = {}
+    for budget_db in budgets_db:
+        lab.points.clear()  # It keeps the results, but a search sees only those that it asks for.
+        answer = Descent(lab, space).run({axis.key: axis.values[-1] for axis in axes}, budget_db)
+        assert answer.bound_db <= budget_db
+        assert len(lab.points) < len(points) / 2
+        found[budget_db] = answer.cost / min(p.cost for p in points if p.bound_db <= budget_db) - 1
     print(f"{len(points)} points; gaps {found}")
     return found
 

@@ -1,0 +1,37 @@
+"""The wordlengths that follow from a rule, and need no search."""
+
+from typing import Any
+
+from cdc_model.datapath.passes import stage_names
+from cdc_model.spec.spec import Spec, Wordlengths
+from cdc_model.spec.spec_io import override
+
+
+def with_defaults(spec: Spec) -> Spec:
+    """`spec`, which gives the data, twiddle and coefficient bits, with the rest set too."""
+    given = spec.wordlengths
+    assert given.data
+
+    def headroom(bits: float) -> float:
+        # Clipping should stay below rounding as words grow. A wrap does far more harm.
+        return round(max(3.8, 0.8 + 0.3 * bits) + (2.7 if given.overflow == "wrap" else 0), 2)
+
+    textbook = spec.core.architecture == "textbook"
+    words: dict[str, Any] = {
+        "guard": given.guard or 0,
+        "rounding": given.rounding or ("half-up" if textbook else "compensated"),
+        "headroom": given.headroom or headroom(given.data),
+    }
+    if not given.headroom and headroom(spec.core.output_bits) != words["headroom"]:
+        output = {stage_names(spec)[-1]: headroom(spec.core.output_bits)}
+        words["stage_headroom"] = output | given.stage_headroom
+    return with_words(spec, words)
+
+
+def with_words(spec: Spec, words: dict[str, Any]) -> Spec:
+    """`spec` with these keys of `[wordlengths]` changed."""
+    return override(spec, {f"wordlengths.{key}": value for key, value in words.items()})
+
+
+def without_wordlengths(spec: Spec) -> Spec:
+    return spec.model_copy(update={"wordlengths": Wordlengths()})

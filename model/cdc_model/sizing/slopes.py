@@ -1,0 +1,70 @@
+"""What one more bit of each wordlength would cost and save, read from one graph.
+
+Building a neighbouring graph to find out takes a good part of a second, and a core has dozens of
+neighbours. These slopes rank them all at once, well enough to choose the few that are built.
+"""
+
+from statistics import fmean
+
+from cdc_model.graph.graph import Compute, Graph, Turn
+from cdc_model.spec.spec import Spec
+
+from .cost import stage_costs
+from .points import Slope
+from .rounding_noise import StageNoise, white_equivalent
+from .space import COEFFICIENT, DATA, TWIDDLE, stage_key, value_of
+
+_TWIDDLE_GROWTH = 0.05  # of a rotating stage, for each bit of the twiddles
+_ROWS_GROWTH = 1.6  # rows that are cut at the LSB form a triangle, which grows faster than a word
+_NEW_ROW = 0.55  # the size of a multiplier's lowest row, which is cut shortest, over the mean
+
+
+def slopes_of(
+    spec: Spec, graph: Graph, budget: list[StageNoise], penalty_db: float
+) -> dict[str, Slope]:
+    """`penalty_db` is shared out as `budget` predicts. Exact wordlengths get no slope."""
+    oversampling = float(spec.link.samples_per_symbol)
+    db_per_noise = penalty_db / white_equivalent(budget, oversampling)
+    costs = {name: cost.per_word(spec) for name, cost in stage_costs(spec, graph).items()}
+
+    # A stage's word sizes its own logic, and any delay lines that follow it.
+    per_bit: dict[str, float] = {}
+    name = graph.computes[0].name
+    for stage, widths in zip(graph.stages, graph.widths[1:], strict=True):
+        name = stage.name if isinstance(stage, Compute) else name
+        # The last stage's output is the port, so its word shows only in the spec.
+        bits = value_of(spec, stage_key(name)) if name == budget[-1].name else fmean(widths)
+        growth = _ROWS_GROWTH if isinstance(stage, Compute) and _has_rows(stage) else 1
+        per_bit[name] = per_bit.get(name, 0.0) + growth * costs[stage.name] / bits
+
+    noise = {stage_key(stage.name): stage.rounding for stage in budget}
+    # No bit inside the last stage changes the rounding to the port.
+    noise[stage_key(budget[-1].name)] -= 1 / (12 * graph.computes[-1].levels[0] ** 2)
+    found = {
+        stage_key(name): Slope(cost, db_per_noise * noise[stage_key(name)])
+        for name, cost in per_bit.items()
+    }
+
+    coefficients = sum(stage.constants for stage in budget if stage.name == "multiply")
+    row_cost = _NEW_ROW * costs["multiply"] + costs.get("store", 0.0)
+    found[COEFFICIENT] = Slope(
+        row_cost / value_of(spec, COEFFICIENT), db_per_noise * oversampling * coefficients
+    )
+    rotating = [stage for stage in budget if stage.name != "multiply" and stage.constants > 1e-12]
+    found[TWIDDLE] = Slope(
+        _TWIDDLE_GROWTH * sum(costs[stage.name] for stage in rotating),
+        db_per_noise * sum(stage.constants for stage in rotating),
+    )
+    return {key: slope for key, slope in found.items() if slope.penalty_db > 1e-9}
+
+
+def _has_rows(stage: Compute) -> bool:
+    return any(isinstance(op, Turn) for op in stage.instances[0].kernel.ops)
+
+
+def slope_of(slopes: dict[str, Slope], key: str) -> Slope | None:
+    """The slope of one key. That of `wordlengths.data` moves all the stages together."""
+    if key != DATA:
+        return slopes.get(key)
+    stages = [slope for other, slope in slopes.items() if other not in (TWIDDLE, COEFFICIENT)]
+    return Slope(sum(s.cost_per_bit for s in stages), sum(s.penalty_db for s in stages))
