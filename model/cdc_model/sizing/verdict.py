@@ -13,7 +13,7 @@ from cdc_model.performance.analytic import (
     penalty_db,
 )
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS
-from cdc_model.performance.penalty import measure_penalty
+from cdc_model.performance.penalty import measure_penalty, operating_point
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcWarning
@@ -24,6 +24,7 @@ from .prediction import link_noise
 from .probe import probed_noise
 from .rounding_noise import StageNoise
 
+_FEW_SYMBOLS = 1 << 16
 _FINE_ADC = {"core.input_bits": 16}
 
 
@@ -48,7 +49,7 @@ def judge(core: FixedCore) -> Verdict:
     if probed_db <= budget_db or not operating_density(spec, worst):
         return Verdict(probed_db, worst, probed_db <= budget_db)
     loaded, (bank,) = with_banks(core, [worst])
-    for symbols in (DEFAULT_SYMBOLS // 16, DEFAULT_SYMBOLS):  # a short run may settle it
+    for symbols in (_FEW_SYMBOLS, DEFAULT_SYMBOLS):  # a short run may settle it
         found = measure_penalty(loaded, bank, symbols=symbols)
         if not abs(found.penalty_db - budget_db) <= 2 * MARGIN * found.standard_error_db:
             break
@@ -97,7 +98,10 @@ def _coarse_adc(spec: Spec, dispersion_ps_nm: float) -> str | None:
     fine, own = (operating_density(s, dispersion_ps_nm) for s in (override(spec, _FINE_ADC), spec))
     if own * 10 ** (REACH_PENALTY_DB / 10) >= fine:
         return None
-    cost = f"costs {10 * math.log10(fine / own):.1f} dB" if own else "misses the FEC threshold"
+    # The closed form takes the ADC's error as Gaussian, which overstates a coarse one's cost.
+    point = operating_point(spec, dispersion_ps_nm, _FEW_SYMBOLS, 0)
+    cost_db = (point.with_adc - point.without_adc).value
+    cost = f"costs {cost_db:.1f} dB" if math.isfinite(cost_db) else "misses the FEC threshold"
     return f"the {spec.core.input_bits}-bit ADC alone {cost}; raise core.input_bits"
 
 

@@ -37,7 +37,7 @@ def test_a_finished_spec_on_a_harder_link_is_warned_of():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"core.input_bits": 3}, r"3-bit ADC alone costs \d\.\d dB; raise core.input_bits"),
+        ({"core.input_bits": 3}, r"3-bit ADC alone costs \d+\.\d dB; raise core.input_bits"),
         ({"core.input_bits": 3, "core.output_bits": 14}, "3-bit ADC alone costs"),
         ({"core.output_bits": 5}, "raise core.output_bits"),
         ({"wordlengths.coefficient": 3}, "raise wordlengths.coefficient"),
