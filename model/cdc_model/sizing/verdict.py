@@ -99,10 +99,11 @@ def _coarse_adc(spec: Spec, dispersion_ps_nm: float) -> str | None:
     if own * 10 ** (REACH_PENALTY_DB / 10) >= fine:
         return None
     # The closed form takes the ADC's error as Gaussian, which overstates a coarse one's cost.
-    point = operating_point(spec, dispersion_ps_nm, _FEW_SYMBOLS, 0)
+    point = operating_point(spec, dispersion_ps_nm, DEFAULT_SYMBOLS, 0)
     cost_db = (point.with_adc - point.without_adc).value
     cost = f"costs {cost_db:.1f} dB" if math.isfinite(cost_db) else "misses the FEC threshold"
-    return f"the {spec.core.input_bits}-bit ADC alone {cost}; raise core.input_bits"
+    where = f"at {dispersion_ps_nm:,.0f} ps/nm"
+    return f"{where} the {spec.core.input_bits}-bit ADC alone {cost}; raise core.input_bits"
 
 
 def _short_filter(spec: Spec, dispersion_ps_nm: float) -> str | None:
