@@ -20,7 +20,7 @@ def locate_top(
     that is not clearly lower than the top, so it needs no assumption about the peak's shape.
     """
     near = start + step * np.linspace(-1, 1, 17)
-    top = _vertex(near, np.array([parts_at(x).sum() for x in near]))
+    top = vertex(near, np.array([parts_at(x).sum() for x in near]))
     positions = top + step * np.r_[-_DISTANCES[::-1], 0, _DISTANCES]
     parts = np.array([parts_at(x) for x in positions])
     drops = parts[len(_DISTANCES)] - parts
@@ -31,7 +31,7 @@ def locate_top(
     return top, float(positions[first - 1]), float(positions[last + 1])
 
 
-def _vertex(x: np.ndarray, y: np.ndarray) -> float:
+def vertex(x: np.ndarray, y: np.ndarray) -> float:
     """Where the parabola through the highest of some evenly spaced points has its top."""
     k = int(np.clip(y.argmax(), 1, len(y) - 2))
     curvature = y[k - 1] - 2 * y[k] + y[k + 1]

@@ -1,20 +1,21 @@
-"""The BER of a compensated capture against the symbols that were sent."""
+"""The BER and SNR of a compensated capture, through the reference receiver."""
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
-from scipy.optimize import minimize_scalar
 
-from cdc_model.link.channel import measure_ber, modulate, period_symbols
-from cdc_model.spec.spec import Link
+from cdc_model.link.channel import _on_grid, equalise
+from cdc_model.link.modulation import bit_errors, ideal_noise_density, mean_power
+from cdc_model.spec.spec import BITS_PER_SYMBOL, Link
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.progress import silent
 
 from .capture import Channels, Samples, open_capture
 from .level import survey
+from .receiver.equaliser import MIN_TRAINING_SYMBOLS, Equaliser, train
+from .receiver.synchronise import Sync, synchronise
 from .sent_symbols import check_modulation
 
 SCORED_SAMPLES = 1 << 20
@@ -22,16 +23,31 @@ SCORED_SAMPLES = 1 << 20
 _TAIL_SYMBOLS = 100
 _MIN_SYMBOLS = 16
 _HOPELESS_BER = 0.2
+_NOTABLE_PENALTY_DB = 0.1
+_ADVICE = "check the bank (`cdcgen estimate`), --sample-rate, --channels, --conjugate and --symbols"
 
 
 @dataclass(frozen=True)
 class Score:
-    """One polarisation's bit errors. Symbol 0 was found at output sample `offset_samples`."""
+    """One polarisation's bit errors. Symbol 0 was found at output sample `offset_samples`.
+
+    Unless the receiver `locked`, the errors say nothing of the core, and the later fields are None.
+    `snr_db` is Es/N0 at the decisions. `equalized_ps_nm` is the dispersion that the filter left and
+    the receiver's equaliser took out. The last three compare a core with the float filter.
+    """
 
     ber: float
     errors: int
     bits: int
     offset_samples: float
+    locked: bool = False
+    snr_db: float | None = None
+    carrier_offset_hz: float | None = None
+    clock_error_ppm: float | None = None
+    equalized_ps_nm: float | None = None
+    float_ber: float | None = None
+    float_snr_db: float | None = None
+    penalty_db: float | None = None
 
 
 def read_symbols(
@@ -52,67 +68,113 @@ def read_symbols(
 
 
 def score(
-    link: Link, dispersion_ps_nm: float, samples: np.ndarray, sent: np.ndarray
+    link: Link,
+    dispersion_ps_nm: float,
+    samples: np.ndarray,
+    sent: np.ndarray,
+    reference: np.ndarray | None = None,
 ) -> tuple[tuple[Score, ...], list[np.ndarray]]:
-    """Each polarisation's score and equalised symbols."""
+    """Each polarisation's score and equalised symbols.
+
+    `reference` is the float filter's output where `samples` is a core's. The receiver then adapts
+    to it alone, and takes `samples` with the same settings, so it hides none of the core's error.
+    """
     # Within half the dispersion's spread of either end, part of each pulse was never captured.
     skip = math.ceil(2 * math.pi * abs(link.chirp(dispersion_ps_nm))) + _TAIL_SYMBOLS
-    scores, equalised = [], []
-    for received, symbols in zip(samples.T, sent.T, strict=True):
-        offset = _find_offset(link, received, symbols)
-        if offset:
-            received, symbols = _align(link, received, symbols, offset)
-        common = min(len(symbols), int(len(received) / link.samples_per_symbol))
-        if common < 2 * skip + _MIN_SYMBOLS:
-            raise CdcError(
-                f"a BER needs {2 * skip + _MIN_SYMBOLS:,} symbols, since {skip:,} are left out at "
-                f"each end, and the capture and the sent symbols have {common:,} in common"
-            )
-        count = measure_ber(link, received, symbols, skip)
-        scores.append(Score(count.ber, count.errors, count.bits, offset))
-        equalised.append(count.symbols)
-    if max(found.ber for found in scores) > _HOPELESS_BER:
-        warnings.warn(
-            "the BER is close to chance: check the bank (`cdcgen estimate`), --sample-rate, "
-            "--channels and --conjugate; polarisation mixing and carrier offset are not undone",
-            CdcWarning,
-            stacklevel=2,
+    results = [
+        _score_one(link, samples, reference, _on_grid(link, symbols), column, skip)
+        for column, symbols in enumerate(sent.T)
+    ]
+    scores = tuple(found for found, _ in results)
+    if message := _doubt(link, scores):
+        warnings.warn(message, CdcWarning, stacklevel=2)
+    return scores, [points for _, points in results]
+
+
+def _score_one(
+    link: Link,
+    samples: np.ndarray,
+    reference: np.ndarray | None,
+    sent: np.ndarray,
+    column: int,
+    skip: int,
+) -> tuple[Score, np.ndarray]:
+    training, sps = samples if reference is None else reference, float(link.samples_per_symbol)
+    found = synchronise(link, training, sent, skip)
+    sync = found or Sync(0.0, sps)
+    common = sync.overlap(len(samples), len(sent))
+    if len(common) < 2 * skip + _MIN_SYMBOLS:
+        raise CdcError(
+            f"a BER needs {2 * skip + _MIN_SYMBOLS:,} symbols, since {skip:,} are left out at "
+            f"each end, and the capture and the sent symbols have {len(common):,} in common"
         )
-    return tuple(scores), equalised
+    kept = common[skip:-skip]
+    sent = sent[kept.start : kept.stop]
+    trainable = found is not None and len(kept) >= MIN_TRAINING_SYMBOLS
+    if trainable:
+        equaliser = train(link, training, sent, sync, kept)
+    else:
+        own_column = np.eye(samples.shape[1])[:, [column]]
+        equaliser = Equaliser(sync, kept, own_column, np.zeros(len(kept)))
 
+    points = equalise(equaliser.apply(link, samples), sent)
+    trained = points if reference is None else equalise(equaliser.apply(link, reference), sent)
+    errors, bits = bit_errors(link, points, sent), len(sent) * BITS_PER_SYMBOL[link.modulation]
+    # The offset's standard error is about 1 / sqrt(symbols x SNR) samples.
+    offset = round(sync.offset, 3) if abs(sync.offset) > 0.01 + len(sent) ** -0.5 else 0.0
+    result = Score(errors / bits, errors, bits, offset)
+    if not trainable or not _stays_locked(trained, sent):
+        return result, points
 
-def _find_offset(link: Link, received: np.ndarray, symbols: np.ndarray) -> float:
-    """The sample at which symbol 0 lies. It is exactly 0 unless another is clearly better."""
-    count = period_symbols(link, len(symbols) + math.ceil(len(received) / link.samples_per_symbol))
-    ideal = modulate(link, np.pad(symbols, (0, count - len(symbols))), 0.0)
-    cross = scipy.fft.fft(received, len(ideal)) * scipy.fft.fft(ideal).conj()
-    correlation = np.abs(scipy.fft.ifft(cross, norm="forward"))
-    peak = int(correlation.argmax())
-    if correlation[peak] <= 8 * np.sqrt(np.mean(correlation**2)):
-        return 0.0
-    # A pattern that repeats matches in many places.
-    peak = 0 if correlation[0] > 0.9 * correlation[peak] else peak
-    peak -= len(ideal) * (peak >= len(received))
-    w = 2 * np.pi * scipy.fft.fftfreq(len(ideal))
-    best = minimize_scalar(
-        lambda lag: -abs(np.sum(cross * np.exp(1j * w * (peak + lag)))),
-        bounds=(-1, 1),
-        method="bounded",
-        options={"xatol": 1e-3},
+    snr_db = _snr_db(points, sent)
+    result = replace(
+        result,
+        locked=True,
+        snr_db=snr_db,
+        carrier_offset_hz=equaliser.carrier * link.sample_rate_hz,
+        clock_error_ppm=1e6 * (sync.period / sps - 1),
+        equalized_ps_nm=equaliser.chirp * sps**2 / link.chirp(1),
     )
-    # The lag's standard error is about 0.6 / sqrt(symbols x SNR) samples.
-    chance = 0.01 + 1 / math.sqrt(min(len(symbols), len(received)))
-    return round(peak + float(best.x), 3) if abs(peak + best.x) > chance else 0.0
+    if reference is not None:
+        float_ber, float_snr_db = bit_errors(link, trained, sent) / bits, _snr_db(trained, sent)
+        result = replace(
+            result, float_ber=float_ber, float_snr_db=float_snr_db, penalty_db=float_snr_db - snr_db
+        )
+    return result, points
 
 
-def _align(
-    link: Link, received: np.ndarray, symbols: np.ndarray, offset: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Drop the symbols from before the capture, and move the first of the others to sample 0."""
-    dropped = max(0, math.ceil(-offset / link.samples_per_symbol))
-    whole, fraction = divmod(offset + dropped * float(link.samples_per_symbol), 1)
-    received = received[max(0, int(whole)) :]
-    size = scipy.fft.next_fast_len(len(received) + _TAIL_SYMBOLS)
-    advance = np.exp(2j * np.pi * scipy.fft.fftfreq(size) * fraction)
-    shifted = scipy.fft.ifft(scipy.fft.fft(received, size) * advance)
-    return shifted[: len(received)], symbols[dropped:]
+def _snr_db(points: np.ndarray, sent: np.ndarray) -> float:
+    return 10 * math.log10(mean_power(sent) / max(mean_power(points - sent), 1e-30))
+
+
+def _stays_locked(points: np.ndarray, sent: np.ndarray) -> bool:
+    """Whether every stretch follows the sent symbols, as those after lost samples do not."""
+    count = max(1, len(sent) // 256)
+    stretches = zip(np.array_split(points, count), np.array_split(sent, count), strict=True)
+    return all(
+        np.vdot(wanted, got).real > 0.5 * np.linalg.norm(wanted) * np.linalg.norm(got)
+        for got, wanted in stretches
+    )
+
+
+def _doubt(link: Link, scores: tuple[Score, ...]) -> str | None:
+    """Why these scores should not be taken at face value, if there is a reason."""
+    hopeless = max(found.ber for found in scores) > _HOPELESS_BER
+    if not all(found.locked for found in scores):
+        verdict = "is close to chance" if hopeless else "is not to be trusted"
+        return (
+            "the reference receiver cannot lock to the sent symbols, or does not stay locked, so "
+            f"the BER {verdict}: {_ADVICE}"
+        )
+    if hopeless:
+        return f"the BER is close to chance: {_ADVICE}"
+    left_ps_nm = float(np.mean([found.equalized_ps_nm or 0.0 for found in scores]))
+    # A phase of Kw² over |w| < π has a variance of 4/45 (Kπ²)², which acts as noise.
+    noise = 4 / 45 * (link.chirp(left_ps_nm) * (math.pi / link.samples_per_symbol) ** 2) ** 2
+    if 10 * math.log10(1 + noise / ideal_noise_density(link)) > _NOTABLE_PENALTY_DB:
+        return (
+            "the filter left dispersion, of which the reference receiver took out "
+            f"{left_ps_nm:+.0f} ps/nm, so the BER is better than the filter's own: see "
+            "`cdcgen estimate`"
+        )
+    return None

@@ -1,0 +1,1 @@
+"""The data-aided reference receiver that follows the core. docs/receiver.md describes it."""
