@@ -1,20 +1,20 @@
 """Running compilers, and keeping what they make."""
 
-import fcntl
+import itertools
 import os
 import re
-import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
 from cdc_model.support.digest import cache_key
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
+from cdc_model.support.scratch import lock, scratch_in
 
 Command = Sequence[str | Path]
 
@@ -26,24 +26,34 @@ def read(path: Path) -> bytes:
         raise CdcError(f"cannot read {path}: {error.strerror}") from None
 
 
-def cached(kind: str, key: Iterable[object], make: Callable[[Path], None]) -> Path:
+def cached(kind: str, key: Sequence[object], make: Callable[[Path], None]) -> Path:
     """The folder that `make` fills, once for each `key`, where a path stands for its content."""
-    parts = [read(part) if isinstance(part, Path) else part for part in key]
-    folder = cache_dir("simulators") / f"{kind}-{cache_key(parts, ('cdc_tb',))}"
+
+    def name() -> str:
+        parts = [(part.name, read(part)) if isinstance(part, Path) else (part,) for part in key]
+        return f"{kind}-{cache_key(itertools.chain(*parts), ('cdc_tb',))}"
+
+    folder = cache_dir("simulators") / name()
     if folder.is_dir():
         return folder
     # The lock makes a second process wait for the first one's work, rather than repeat it.
-    with folder.with_suffix(".lock").open("w") as lock:
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    with folder.with_suffix(".lock").open("w") as file, ExitStack() as resources:
+        lock(file.fileno(), wait=True)
         if not folder.is_dir():
-            with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as staging:
-                work = Path(staging, "work")
-                work.mkdir()
-                make(work)
-                if not folder.is_dir():
-                    shutil.move(work, folder)
+            work = uncached(resources, make)
+            if name() != folder.name:
+                raise CdcError("the Verilog changed while it was being compiled; run this again")
+            if not folder.is_dir():
+                work.rename(folder)
     return folder
+
+
+def uncached(resources: ExitStack, make: Callable[[Path], None]) -> Path:
+    """A folder that `make` fills now, and that lasts as long as `resources`."""
+    work = resources.enter_context(scratch_in(cache_dir("simulators"))) / "work"
+    work.mkdir()
+    make(work)
+    return work
 
 
 def run_tools(

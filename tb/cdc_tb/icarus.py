@@ -1,14 +1,15 @@
 """Compiling a core for Icarus Verilog."""
 
 from collections.abc import Sequence
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 
 from cdc_model.support.progress import Progress
 
-from .cache import Command, cached, read, run_tools
+from .cache import Command, cached, run_tools, uncached
 from .ports import Interface, words
-from .tools import Icarus
+from .sources import Sources
+from .tools import Icarus, fingerprint
 
 _IMAGE = "core.vvp"
 # Names with a $ cannot be a core's.
@@ -50,7 +51,7 @@ endmodule
 
 
 def compile_for_pins(
-    tool: Icarus, interface: Interface, sources: Sequence[Path], progress: Progress
+    tool: Icarus, interface: Interface, sources: Sources, resources: ExitStack, progress: Progress
 ) -> Path:
     """The core inside a module that serves pins.py."""
     inputs, request_bits = _slices("request", interface.inputs)
@@ -62,47 +63,46 @@ def compile_for_pins(
         unknown=", ".join(f"^{part} === 1'bx" for part in reversed(outputs.values())),
         connections=", ".join(f".{name}({part})" for name, part in (inputs | outputs).items()),
     )
-    make = partial(_compile, tool, sources, ["cdcgen$harness"], harness, (), progress)
-    return cached("icarus", [tool, harness, *sources], make) / _IMAGE
+    return _compile(tool, sources, ["cdcgen$harness"], harness, (), resources, progress)
 
 
 def compile_for_cocotb(
     tool: Icarus,
     top: str,
-    sources: Sequence[Path],
+    sources: Sources,
     flags: Sequence[str],
     waves: bool,
-    scratch: Path,
+    resources: ExitStack,
     progress: Progress,
 ) -> Path:
-    """The bare core. With `waves` it writes waves.vcd in its working directory.
-
-    Flags and includes can bring in files that the cache would not see change, so those builds go
-    into the folder `scratch`.
-    """
+    """The bare core. With `waves` it writes waves.vcd in its working directory."""
     tops, extra = ([top, "cdcgen$waves"], _WAVES.format(top=top)) if waves else ([top], "")
-    make = partial(_compile, tool, sources, tops, extra, flags, progress)
-    if flags or any(b"`include" in read(source) for source in sources):
-        make(scratch)
-        return scratch / _IMAGE
-    return cached("icarus", [tool, tops, extra, *sources], make) / _IMAGE
+    return _compile(tool, sources, tops, extra, flags, resources, progress)
 
 
 def _compile(
     tool: Icarus,
-    sources: Sequence[Path],
+    sources: Sources,
     tops: Sequence[str],
     extra: str,
     flags: Sequence[str],
+    resources: ExitStack,
     progress: Progress,
-    folder: Path,
-) -> None:
-    progress("Compiling for Icarus", 0, None)
-    (folder / "extra.v").write_text(f"`timescale 1ns/1ps\n{extra}")
-    roots = [option for top in tops for option in ("-s", top)]
-    files = [folder / "extra.v", *(source.absolute() for source in sources)]
-    command: Command = [tool.compiler, "-g2012", "-o", folder / _IMAGE, *roots, *flags, *files]
-    run_tools("Icarus cannot compile the Verilog", [command], Path())
+) -> Path:
+    """The image, which lasts at least as long as `resources`."""
+
+    def make(folder: Path) -> None:
+        progress("Compiling for Icarus", 0, None)
+        (folder / "extra.v").write_text(f"`timescale 1ns/1ps\n{extra}")
+        options = [*(word for top in tops for word in ("-s", top)), *flags]
+        options += [f"-I{place}" for place in sources.folders]
+        files = [folder / "extra.v", *(file.absolute() for file in sources.files)]
+        command: Command = [tool.compiler, "-g2012", "-o", folder / _IMAGE, *options, *files]
+        run_tools("Icarus cannot compile the Verilog", [command], Path())
+
+    if flags or not sources.closed:  # A flag too can bring in files that no key covers.
+        return uncached(resources, make) / _IMAGE
+    return cached("icarus", [fingerprint(tool), tops, extra, *sources.files], make) / _IMAGE
 
 
 def _slices(vector: str, widths: dict[str, int]) -> tuple[dict[str, str], int]:

@@ -10,7 +10,6 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ from cdc_model.support.progress import Progress
 from . import icarus, verilator
 from .cache import Command, ending, first_error, start, stop
 from .ports import Interface, words
+from .sources import Sources
 from .tools import Simulator, Verilator
 
 STALL_S = 600.0  # a simulator that is silent for this long has hung
@@ -43,17 +43,12 @@ class Pins:
 
     def __init__(self, build: Build, simulator: Simulator, progress: Progress) -> None:
         self.interface, self._label = Interface.of(build), simulator.label
-        command: Command
-        if isinstance(simulator, Verilator):
-            program = verilator.compile_core(simulator, self.interface, build.verilog, progress)
-            command = [program, *verilator.power_up("random", 0)]
-        else:
-            program = icarus.compile_for_pins(simulator, self.interface, build.verilog, progress)
-            command = [simulator.runtime, "-n", program]
         self._inputs, size = _places(self.interface.inputs)
         self._outputs, self._reply_size = _places(self.interface.outputs)
         self._held = np.zeros(size, np.uint8)
+        sources = Sources(build.verilog)
         with ExitStack() as resources:
+            command = _compile(simulator, self.interface, sources, resources, progress)
             self._log = resources.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
             self._replies, theirs = os.pipe()
             resources.callback(os.close, self._replies)
@@ -61,7 +56,7 @@ class Pins:
                 command = [*command, f"+replies={theirs}"]
                 self._process = start(
                     command,
-                    Path(program).parent,
+                    resources.enter_context(sources.working_folder()),
                     None,
                     self._log.fileno(),
                     subprocess.PIPE,
@@ -124,6 +119,20 @@ class Pins:
         return CdcError(
             f"{self._label} stopped early: {first_error(self._log.read()) or ending(status)}"
         )
+
+
+def _compile(
+    tool: Simulator,
+    interface: Interface,
+    sources: Sources,
+    resources: ExitStack,
+    progress: Progress,
+) -> Command:
+    if isinstance(tool, Verilator):
+        program = verilator.compile_core(tool, interface, sources, resources, progress)
+        return [program, *verilator.power_up("random", 0)]
+    image = icarus.compile_for_pins(tool, interface, sources, resources, progress)
+    return [tool.runtime, "-n", image]
 
 
 def _places(widths: dict[str, int]) -> tuple[dict[str, slice], int]:

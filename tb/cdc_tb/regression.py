@@ -4,7 +4,6 @@ import difflib
 import os
 import shlex
 import shutil
-import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from pathlib import Path
 from cdc_hdl.directory.reader import Build
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import whole_file
+from cdc_model.support.output import whole_file
 from cdc_model.support.progress import Progress, silent
 
 from . import icarus, verilator
@@ -22,6 +21,7 @@ from .plan import Plan, ScenarioResult
 from .ports import Interface
 from .scenarios import SCENARIOS
 from .session import run_session
+from .sources import Sources
 from .tools import Simulator, Verilator, find_simulator, name_of
 
 MAX_BLOCKS = 100_000
@@ -78,13 +78,12 @@ def run_regression(
         most = MAX_SAMPLES // build.spec.filter.step
         raise CdcError(f"a scenario on this core takes at most {most:,} blocks, not {length:,}")
     plan = Plan(build.core, build.manifest, interface, names, seed, length, four_state)
-    files = [Path(source) for source in sources] or build.verilog
+    files = Sources([Path(source) for source in sources] or build.verilog)
 
     with ExitStack() as stack:
-        dump = stack.enter_context(whole_file(waves)) if waves else None
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cdcgen-")))
-        command = _compile(tool, interface, files, icarus_flags, bool(waves), scratch, progress)
-        results = _run(command, plan, dump, progress)
+        dump = stack.enter_context(whole_file(waves, read=files.inputs)) if waves else None
+        command = _compile(tool, interface, files, icarus_flags, bool(waves), stack, progress)
+        results = _run(command, plan, files, dump, progress)
         report = Verification(
             tool.label, seed, length, results, None, Path(waves) if waves else None
         )
@@ -94,7 +93,9 @@ def run_regression(
         failed = next(result.name for result in results if not result.passed)
         alone = failed == names[0] or SCENARIOS[failed].power_up is not None
         if not alone:
-            alone = not _run(command, replace(plan, scenarios=(failed,)), None, silent)[0].passed
+            alone = not _run(command, replace(plan, scenarios=(failed,)), files, None, silent)[
+                0
+            ].passed
 
     where = os.fspath(build.path)
     words = ["cdcgen", "verify", f"./{where}" if where[0] == "-" else where, "--sim", name_of(tool)]
@@ -157,21 +158,21 @@ def choose_scenarios(
 def _compile(
     tool: Simulator,
     interface: Interface,
-    files: Sequence[Path],
+    files: Sources,
     icarus_flags: Sequence[str],
     waves: bool,
-    scratch: Path,
+    resources: ExitStack,
     progress: Progress,
 ) -> Callable[[verilator.PowerUp, int], Command]:
     """What gives the simulator's command line, from a power-up state and a seed."""
     if isinstance(tool, Verilator):
-        program = verilator.compile_core(tool, interface, files, progress, waves=waves)
+        program = verilator.compile_core(tool, interface, files, resources, progress, waves=waves)
         tracing = ["--trace", "--trace-file", _WAVES] if waves else []
         return lambda state, seed: [program, "+cocotb", *verilator.power_up(state, seed), *tracing]
     from cocotb_tools import config
 
     image = icarus.compile_for_cocotb(
-        tool, interface.top, files, icarus_flags, waves, scratch, progress
+        tool, interface.top, files, icarus_flags, waves, resources, progress
     )
     return lambda *_: [tool.runtime, "-n", "-m", config.lib_entry("vpi", "icarus"), image]
 
@@ -179,6 +180,7 @@ def _compile(
 def _run(
     command: Callable[[verilator.PowerUp, int], Command],
     plan: Plan,
+    files: Sources,
     waves: Path | None,
     progress: Progress,
 ) -> tuple[ScenarioResult, ...]:
@@ -201,9 +203,9 @@ def _run(
 
     progress("Running scenarios", 0, len(plan.scenarios))
     for state, names in groups.items():
-        with tempfile.TemporaryDirectory(prefix="cdcgen-") as scratch:
+        with files.working_folder() as folder:
             part = replace(plan, scenarios=tuple(names))
-            latest = run_session(command(state, plan.seed), part, Path(scratch), count)
-            keep_waves(Path(scratch), latest)
+            latest = run_session(command(state, plan.seed), part, folder, count)
+            keep_waves(folder, latest)
         results += latest
     return tuple(results)

@@ -25,7 +25,7 @@ _RESULTS, _LOG = "results.xml", "simulator.log"
 def run_session(
     command: Command, plan: Plan, folder: Path, on_result: Callable[[], None]
 ) -> list[ScenarioResult]:
-    """A result for each scenario of `plan`, run in an empty `folder`."""
+    """A result for each scenario of `plan`, run in the temporary `folder`."""
     (folder / PLAN_FILE).write_bytes(pickle.dumps(plan))
     (folder / JOURNAL_FILE).touch()
     with (folder / _LOG).open("wb") as log:

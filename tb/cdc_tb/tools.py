@@ -13,6 +13,8 @@ from pathlib import Path
 from cdc_model.support.errors import CdcError
 
 SIMULATORS = ("verilator", "icarus")
+# The environment variables that change what a compiler makes.
+_SETTINGS = re.compile(r"I?VERIL(OG|ATOR)_\w+|(C_?|\w+_INCLUDE_|LIBRARY_|COMPILER_)PATH|GCC_\w+")
 _OLDEST = (5, 6)
 _OLDEST_FOR_COCOTB = (5, 36)
 
@@ -52,6 +54,20 @@ Simulator = Verilator | Icarus
 
 def name_of(simulator: Simulator) -> str:
     return "verilator" if isinstance(simulator, Verilator) else "icarus"
+
+
+def fingerprint(simulator: Simulator) -> list[object]:
+    """What changes when a simulator or its compiler is replaced in place, or set up otherwise."""
+    if isinstance(simulator, Verilator):
+        programs = [simulator.program, Path(simulator.compiler[0])]
+        versions = [_output(*simulator.compiler, "--version")]
+        versions += [] if simulator.wheel else [_output(str(simulator.program), "--version")]
+    else:
+        programs = [simulator.compiler, simulator.runtime]
+        versions = [_output(str(simulator.compiler), "-V")]
+    stamps = [(status.st_size, status.st_mtime_ns) for status in map(os.stat, programs)]
+    settings = sorted(item for item in os.environ.items() if _SETTINGS.fullmatch(item[0]))
+    return [simulator, versions, stamps, settings]
 
 
 def find_simulator(name: str | None = None, *, cocotb: bool = False) -> Simulator:

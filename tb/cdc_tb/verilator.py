@@ -7,15 +7,16 @@ runtime again for every core, and parse the core's large header once for each of
 import os
 import shutil
 import sys
-from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal
 
 from cdc_model.support.progress import Progress
 
-from .cache import Command, cached, run_tools
+from .cache import Command, cached, run_tools, uncached
 from .ports import Interface, words
-from .tools import Verilator
+from .sources import Sources
+from .tools import Verilator, fingerprint
 
 PowerUp = Literal["zeros", "ones", "random"]
 
@@ -44,12 +45,16 @@ def power_up(state: PowerUp, seed: int) -> list[str]:
 def compile_core(
     tool: Verilator,
     interface: Interface,
-    sources: Sequence[Path],
+    sources: Sources,
+    resources: ExitStack,
     progress: Progress,
     *,
     waves: bool = False,
 ) -> Path:
-    """The program. With `waves` it takes `--trace --trace-file NAME.vcd`."""
+    """The program, which lasts at least as long as `resources`.
+
+    With `waves` it takes `--trace --trace-file NAME.vcd`.
+    """
     cocotb_main, libraries = _cocotb_parts() if tool.hosts_cocotb else (None, [])
 
     def make(folder: Path) -> None:
@@ -71,21 +76,24 @@ def compile_core(
         for scratch in ("cpp", "verilog"):
             shutil.rmtree(folder / scratch)
 
+    if not sources.closed:
+        return uncached(resources, make) / "core"
     flags = (_VERILATE, _COMPILE, libraries, waves and _TRACE)
-    key = [tool, interface, flags, _HARNESS, cocotb_main, *sources]
+    key = [fingerprint(tool), interface, flags, _HARNESS, cocotb_main, *sources.files]
     return cached("verilator", key, make) / "core"
 
 
 def _verilate(
-    tool: Verilator, interface: Interface, sources: Sequence[Path], waves: bool, folder: Path
+    tool: Verilator, interface: Interface, sources: Sources, waves: bool, folder: Path
 ) -> None:
-    # Verilator expands a $ in a path, so it gets copies.
-    (folder / "verilog").mkdir()
-    names = [
-        f"verilog/{n or ''}{source.name.replace('$', '_')}" for n, source in enumerate(sources)
-    ]
-    for source, name in zip(sources, names, strict=True):
-        shutil.copyfile(source, folder / name)
+    # Verilator expands a $ in a path, so it gets copies of the files and links to the folders.
+    names = [f"verilog/{n}/{file.name.replace('$', '_')}" for n, file in enumerate(sources.files)]
+    for file, name in zip(sources.files, names, strict=True):
+        (folder / name).parent.mkdir(parents=True)
+        shutil.copyfile(file, folder / name)
+    for n, place in enumerate([] if sources.closed else sources.folders):
+        (folder / "verilog" / f"include{n}").symlink_to(place)
+        names.append(f"-Iverilog/include{n}")
     # Making every signal public, as cocotb's own runner does, takes many times as long to compile.
     access = dict.fromkeys(["clk", *interface.inputs], "rw") | dict.fromkeys(
         interface.outputs, "rd"
@@ -136,7 +144,7 @@ def _runtime(tool: Verilator, waves: bool, progress: Progress) -> list[Path]:
             commands = [_compile(tool, source, waves=False) for source in sources]
             run_tools("the C++ compiler failed on Verilator's runtime", commands, folder)
 
-        folder = cached("runtime", [tool, _COMPILE, *sources], make)
+        folder = cached("runtime", [fingerprint(tool), _COMPILE, *sources], make)
         return [folder / f"{name}.o" for name in names]
 
     return objects(parts) + (objects(["verilated_vcd_c"]) if waves else [])

@@ -131,14 +131,13 @@ def test_replacement_files_and_flags_are_simulated_and_the_build_is_untouched(
     }
 
 
-def test_a_change_in_an_included_file_is_seen(small, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    build = small("plain")
-    (tmp_path / "top.v").write_text('`include "core.vh"\n')
-    for text, status in ((build.verilog[0].read_text(), 0), ("This is not Verilog.", 2)):
-        (tmp_path / "core.vh").write_text(text)
-        outcome = cli("verify", build.path, "--verilog", "top.v", "--scenario", "power_up")
-        assert outcome.status == status
+def test_waves_never_replace_an_input(edited, cli, tmp_path):
+    build = edited("plain")
+    (tmp_path / "top.v").write_text('`include "my core/cdc.v"\n`include "more.vh"\n')
+    (tmp_path / "more.vh").write_text("// mine")
+    for victim in (build.path / "graph.json", tmp_path / "top.v", tmp_path / "more.vh"):
+        outcome = cli("verify", build.path, "--verilog", tmp_path / "top.v", "--waves-file", victim)
+        assert outcome.status == 2 and "would overwrite the input" in outcome.err
 
 
 def test_a_core_is_compiled_once_for_each_content(edited, tmp_path, monkeypatch):

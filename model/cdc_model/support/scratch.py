@@ -30,7 +30,7 @@ def scratch_in(parent: Path) -> Iterator[Path]:
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
     try:
         with (folder / _LOCK).open("wb", buffering=0) as file:
-            _lock(file.fileno(), wait=True)
+            lock(file.fileno(), wait=True)
             file.write(b"\n")  # Says that the lock has been taken, and finds a full disk.
             yield folder
     finally:
@@ -44,11 +44,11 @@ def one_at_a_time(folder: Path) -> Iterator[None]:
         with suppress(OSError):
             descriptor = os.open(folder, os.O_RDONLY)
             stack.callback(os.close, descriptor)
-            _lock(descriptor, wait=True)
+            lock(descriptor, wait=True)
         yield
 
 
-def _lock(descriptor: int, wait: bool) -> bool:
+def lock(descriptor: int, wait: bool) -> bool:
     """False if another process holds the lock, or the file system has none."""
     if sys.platform != "win32":
         with suppress(OSError):
@@ -67,8 +67,8 @@ def _clear_abandoned(parent: Path) -> None:
                 shutil.rmtree(path)
 
 
-def _is_unowned(lock: Path, old: bool) -> bool:
-    if not lock.exists() or not lock.stat().st_size:
+def _is_unowned(path: Path, old: bool) -> bool:
+    if not path.exists() or not path.stat().st_size:
         return old  # Its run may be about to take the lock.
-    with lock.open("r+b") as file:
-        return _lock(file.fileno(), wait=False)
+    with path.open("r+b") as file:
+        return lock(file.fileno(), wait=False)
