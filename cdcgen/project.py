@@ -1,13 +1,14 @@
 """What a command works on: a spec, or a build directory made earlier."""
 
 import os
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides, load_spec, override, parse_overrides
-from cdc_model.support.errors import CdcError
+from cdc_model.support.errors import CdcError, CdcWarning
 
 if TYPE_CHECKING:
     from cdc_hdl.directory.reader import Build
@@ -69,6 +70,8 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     fibre: they give it new tables, and change neither its datapath nor its files.
     """
     changes = parse_overrides(overrides)
+    if isinstance(source, str | os.PathLike) and not os.fspath(source):
+        raise CdcError("the name of the spec or build directory is empty")
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
         from cdc_hdl.directory.reader import load_build
 
@@ -78,7 +81,7 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     if isinstance(source, Spec):
         source = Project(source)
     elif not isinstance(source, Project):
-        source = Project(source.spec, source)
+        source = _open_build(source)
     if not changes:
         return source
     if source.stored is not None:
@@ -87,3 +90,22 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
         build = reload_build(source.stored, changes)
         return Project(build.spec, build)
     return Project(override(source.spec, changes), file=source.file)
+
+
+def _open_build(build: object) -> Project:
+    from cdc_hdl.directory.reader import Build, digest
+
+    if not isinstance(build, Build):
+        raise CdcError(
+            f"a source is a Spec, a Build or a path, not a value of type {type(build).__name__}; "
+            'make a Spec with load_spec(overrides={"link.length_km": 80})'
+        )
+    file, known = build.path / "spec.toml", build.manifest["files"].get("spec.toml")
+    if known and file.is_file() and digest(file.read_bytes()) != known:
+        warnings.warn(
+            f"{file} has been edited, which does not change the finished core in {build.path}; "
+            f"to apply the edit, generate from {file}",
+            CdcWarning,
+            stacklevel=3,
+        )
+    return Project(build.spec, build)

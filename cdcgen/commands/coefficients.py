@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
@@ -28,6 +29,7 @@ class Table:
     """The .hex, .h and .npy files, if any were written."""
 
 
+@plain_arguments
 def coefficients(
     source: Source = None,
     *,
@@ -48,7 +50,7 @@ def coefficients(
     from cdc_model.performance.analytic import warn_beyond_reach
 
     fibres = {"link.length_km": length_km, "link.dispersion_ps_nm": dispersion_ps_nm}
-    changes = {key: np.ravel(value).tolist() for key, value in fibres.items() if value is not None}
+    changes = {key: np.ravel(value) for key, value in fibres.items() if value is not None}
     project = open_project(source, changes)
     if (store := project.spec.core.coefficients) != "programmable":
         raise CdcError(

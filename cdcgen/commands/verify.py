@@ -4,7 +4,9 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
+from cdc_model.support.output import check_file
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from cdc_tb.regression import Verification
 
 
+@plain_arguments
 def verify(
     source: Source = None,
     *,
@@ -41,6 +44,8 @@ def verify(
             "run --engine rtl"
         )
     check_request(simulator, seed, scenarios, blocks, verilog, icarus_flags)
+    if waves:
+        check_file(waves, read=[*project.inputs, *verilog])
     if project.stored is None:
         progress("Generating the core", 0, None)
     return run_regression(

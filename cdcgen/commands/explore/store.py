@@ -24,9 +24,9 @@ class Store:
         self.results: dict[str, Any] = {}
         if self._path is None:
             return
-        check_file(self._path)
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
+            check_file(self._path)
             with self._path.open("a+b") as file:
                 file.seek(0)
                 if not _is_store(file):

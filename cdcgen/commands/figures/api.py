@@ -14,6 +14,7 @@ import numpy as np
 
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS
 from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Filter, Method
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import ResultFolder
 from cdc_model.support.progress import Progress, silent
@@ -42,6 +43,7 @@ class Figures:
     tables: tuple[Path, ...]
 
 
+@plain_arguments
 def figures(
     source: Source = None,
     *,

@@ -1,18 +1,20 @@
 """Specs to and from TOML, with overrides and one-line errors."""
 
-import difflib
 import os
+import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import ValidationError
 
-from cdc_model.support.errors import CdcError
+from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.files import text_encoding
 
+from .quantities import comma_doubt
+from .section import SpecError
 from .spec import Spec
 
 Overrides = Mapping[str, Any] | Iterable[str]
@@ -24,6 +26,11 @@ _RIVALS = {"link.length_km": "dispersion_ps_nm", "link.dispersion_ps_nm": "lengt
 
 def load_spec(path: str | os.PathLike[str] | None = None, overrides: Overrides = ()) -> Spec:
     """Read a TOML spec, or take the defaults, and apply `overrides`."""
+    if not isinstance(path, str | os.PathLike | None):
+        raise CdcError(
+            f"expected a spec or a path, not a value of type {type(path).__name__}; "
+            'give settings as load_spec(overrides={"link.length_km": 80})'
+        )
     return _validate({} if path is None else _read(Path(path)), overrides)
 
 
@@ -41,17 +48,24 @@ def spec_to_toml(spec: Spec) -> str:
 
 def parse_overrides(overrides: Overrides) -> dict[str, Any]:
     """`overrides` as a mapping from dotted keys to values."""
+    items = [overrides] if isinstance(overrides, str) else overrides
+    items = list(items) if isinstance(items, Iterable) else [items]
+    for item in items:
+        if not isinstance(item, str):
+            raise CdcError(f'overrides take keys such as "link.length_km", not {item!r}')
     if isinstance(overrides, Mapping):
         return dict(overrides)
     parsed = {}
-    for item in [overrides] if isinstance(overrides, str) else overrides:
+    for item in items:
         key, equals, text = (part.strip() for part in item.partition("="))
         if not equals:
             raise CdcError(f"--set {item!r}: expected section.key=VALUE")
         try:
             document = tomllib.loads(f"value = {text}")
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             document = {}
+        if document and "." in key:  # a key of the spec, and not the values of a sweep
+            _warn_of_commas(f"{key} = {text}")
         parsed[key] = document["value"] if len(document) == 1 else text
     return parsed
 
@@ -66,10 +80,24 @@ def _read(path: Path) -> dict[str, Any]:
         raise CdcError(f"{path} is not a spec: it is larger than 1 MiB")
     # Every valid key and value is ASCII, so a legacy code page can only garble comments.
     text = raw.decode(text_encoding(raw[:256]), errors="replace").replace("\xa0", " ")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise CdcError(f"{path} is not valid TOML: {error}") from None
+    if not raw:
+        warnings.warn(f"{path} is empty, so every key has its default", CdcWarning, stacklevel=2)
+    _warn_of_commas(text)
+    return data
+
+
+def _warn_of_commas(toml: str) -> None:
+    """TOML takes [80,5] as two numbers, whatever a user of decimal commas meant by it."""
+    for key, items in re.findall(r"\b(\w+) *= *\[([^][\"']*)\]", re.sub("#.*", "", toml)):
+        if doubt := comma_doubt(items):
+            listed = " ".join(items.split())
+            message = f"{key} = [{listed}] is split at every comma, but {doubt}"
+            warnings.warn(message, CdcWarning, stacklevel=2)
 
 
 def _validate(data: dict[str, Any], overrides: Overrides) -> Spec:
@@ -89,39 +117,5 @@ def _validate(data: dict[str, Any], overrides: Overrides) -> Spec:
             table.pop(_RIVALS[key], None)
     try:
         return Spec.model_validate(data)
-    except ValidationError as error:
-        raise CdcError(_explain(error.errors()[0])) from None
-
-
-def _known_keys() -> list[str]:
-    return [f"{name}.{key}" for name, keys in Spec().model_dump().items() for key in keys]
-
-
-def _explain(error: Mapping[str, Any]) -> str:
-    key = ".".join(part for part in error["loc"] if isinstance(part, str))
-    if error["type"] == "extra_forbidden":
-        return f"unknown key {key!r}; {_suggest(key, error['input'])}"
-    if error["type"] == "value_error":
-        cause = str(error["ctx"]["error"])
-        return f"{key}: {cause}" if len(error["loc"]) > 1 else cause
-    if error["type"] == "model_type":
-        return f"{key} is a section, such as [{key}], not a value"
-    cause = error["msg"].replace("Input should", "must")
-    if error["type"] in ("int_type", "float_type", "bool_type") and isinstance(error["input"], str):
-        cause += ", written without quotes or units"
-    return f"{key} = {error['input']!r}: {cause}"
-
-
-def _suggest(key: str, value: Any) -> str:
-    known = _known_keys()
-    section, _, leaf = key.lower().rpartition(".")
-    if not section and isinstance(value, dict):
-        known = list(Spec.model_fields)
-    leaves = {name.rpartition(".")[2]: name for name in known}
-    close = [name for short, name in leaves.items() if short.startswith(f"{leaf}_")]
-    close = close[:1] if leaf not in leaves else []
-    close += [leaves[match] for match in difflib.get_close_matches(leaf, leaves, n=1)]
-    if close:
-        return f"did you mean {close[0]}?"
-    siblings = [name for name in known if name.startswith(section)]
-    return f"the choices are {', '.join(siblings)}"
+    except SpecError as error:
+        raise CdcError(str(error)) from None

@@ -162,6 +162,16 @@ def test_a_cached_build_that_was_edited_is_made_again(tmp_path, monkeypatch):
     assert open_project(None, SMALL).build.verilog[0].read_text() == text
 
 
+def test_an_edited_spec_is_remarked_on_and_can_be_generated_in_place(built, cli):
+    spec = built / "spec.toml"
+    spec.write_text(spec.read_text().replace("output_bits = 8", "output_bits = 9"))
+    with pytest.warns(cdcgen.CdcWarning, match="spec.toml has been edited"):
+        assert cdcgen.model(built).spec.core.output_bits == 8
+    assert cli("generate", spec, "-o", built).status == 0
+    assert cdcgen.load_build(built).spec.core.output_bits == 9
+    assert "been edited" not in cli("design", built, "-o", built / "filter.npz").err
+
+
 def test_a_finished_core_cannot_be_changed(built, cli):
     outcome = cli("generate", built, "-o", built, "--set", "filter.step=2")
     assert outcome.status == 2 and "spec.toml" in outcome.err

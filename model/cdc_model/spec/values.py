@@ -1,0 +1,113 @@
+"""Turning what a user gave into the type that a key or an argument has."""
+
+import functools
+import inspect
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Real
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
+
+from cdc_model.support.errors import CdcError
+
+from .quantities import parse_number, parse_numbers
+
+MAX_ITEMS = 1 << 16
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def understood(name: str, value: Any, annotation: Any) -> Any:
+    """`value` as the type `annotation`, where its meaning is plain, and otherwise as it is.
+
+    Text that should be a number, and is not clearly one, raises a ValueError.
+    """
+    kinds, item = kinds_of(annotation)
+    if isinstance(value, range) or hasattr(value, "tolist"):
+        value = _from_array(value)
+    if isinstance(value, dict) and dict in kinds:
+        return {key: understood(name, each, item) for key, each in value.items()}
+    if isinstance(value, list | tuple) and list in kinds:
+        return tuple(understood(name, each, item) for each in value)
+    if isinstance(value, str):
+        try:
+            return _from_text(name, value, kinds, item)
+        except ValueError as error:
+            raise ValueError(f"{value!r} {error}") from None
+    if isinstance(value, os.PathLike) and kinds == (str,):
+        return os.fspath(value)
+    whole = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return int(value) if whole and int in kinds and float not in kinds else value
+
+
+def choice(text: str, choices: Iterable[Any]) -> Any:
+    """The one of `choices` that `text` spells, as "16-QAM" spells "16qam", or else `text`."""
+
+    def essence(word: str) -> tuple[str, list[str]]:
+        return re.sub(r"[\d\s_-]", "", word.lower()), re.findall(r"\d+", word)
+
+    return next((c for c in choices if isinstance(c, str) and essence(c) == essence(text)), text)
+
+
+def plain_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Let a function's keyword arguments be given as a spec's values may be."""
+    parameters = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def call(*args: _P.args, **keywords: _P.kwargs) -> _R:
+        for name in keywords.keys() & parameters.keys():
+            keywords[name] = _argument(name, keywords[name], parameters[name].annotation)
+        return function(*args, **keywords)
+
+    return call
+
+
+def _argument(name: str, value: Any, annotation: Any) -> Any:
+    kinds, item = kinds_of(annotation)
+    scalar = all(isinstance(kind, str) or kind in (int, float, bool, list) for kind in kinds)
+    if value is None or not scalar or item not in (None, int, float):
+        return value  # a path, a signal or the like, which the function itself judges
+    try:
+        value = understood(name, value, annotation)
+    except ValueError as error:
+        raise CdcError(f"{name}: {error}") from None
+    wanted = {(int,): int, (float,): Real}.get(kinds)
+    if wanted and not isinstance(value, wanted):
+        raise CdcError(f"{name} must be a {'whole ' * (wanted is int)}number, not {value!r}")
+    return value
+
+
+@functools.cache
+def kinds_of(annotation: Any) -> tuple[tuple[Any, ...], Any]:
+    """What a value may be (types, with `list` for any sequence, and words), and its items' type."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return kinds_of(parts[0])
+    if origin in (Union, UnionType):
+        kinds, items = zip(*(kinds_of(part) for part in parts if part is not NoneType), strict=True)
+        return sum(kinds, ()), next(filter(None, items), None)
+    if origin in (tuple, list, Sequence, Iterable):
+        return (list,), parts[0]
+    if origin is dict:
+        return (dict,), parts[1]
+    return parts if origin is Literal else (annotation,), None
+
+
+def _from_array(value: Any) -> Any:
+    ranged = isinstance(value, range)
+    if (len(value[: MAX_ITEMS + 1]) if ranged else getattr(value, "size", 0)) > MAX_ITEMS:
+        raise ValueError("there are too many values")
+    return list(value) if ranged else value.tolist()
+
+
+def _from_text(name: str, text: str, kinds: tuple[Any, ...], item: Any) -> Any:
+    if str in kinds:
+        return text
+    if list in kinds and kinds_of(item)[0] in ((int,), (float,)):
+        return tuple(understood(name, number, item) for number in parse_numbers(name, text))
+    if int in kinds or float in kinds:
+        return understood(name, parse_number(name, text), float if float in kinds else int)
+    if bool in kinds:
+        return {"true": True, "false": False}.get(text.strip().lower(), text)
+    return choice(text, kinds)
