@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.files import settle_matplotlib
 
 COMMANDS = (
     "generate",
@@ -46,6 +47,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(argv: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 a check failed, 2 bad input or a missing tool."""
     argv = sys.argv[1:] if argv is None else argv
+    settle_matplotlib()
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from .errors import CdcError
@@ -32,8 +33,8 @@ def text_encoding(head: bytes) -> str:
 
 def cache_dir(name: str) -> Path:
     """A folder for results that can be made again, under `CDCGEN_CACHE` or the user's cache."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cdcgen"
-    path = Path(os.environ.get("CDCGEN_CACHE") or default).absolute() / name
+    root = os.environ.get("CDCGEN_CACHE") or _user_folder("XDG_CACHE_HOME", ".cache") / "cdcgen"
+    path = Path(root).absolute() / name
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -41,3 +42,21 @@ def cache_dir(name: str) -> Path:
             f"cannot make the cache {path}: {error.strerror}; set CDCGEN_CACHE"
         ) from None
     return path
+
+
+def settle_matplotlib() -> None:
+    """Give matplotlib a folder in the cache, if it cannot write to its own.
+
+    It would otherwise complain, and list the system's fonts again in every run.
+    """
+    for variable, default in (("XDG_CONFIG_HOME", ".config"), ("XDG_CACHE_HOME", ".cache")):
+        own = _user_folder(variable, default).absolute() / "matplotlib"
+        existing = next(path for path in (own, *own.parents) if os.path.exists(path))
+        if not (existing.is_dir() and os.access(existing, os.W_OK)):
+            with suppress(CdcError):
+                os.environ.setdefault("MPLCONFIGDIR", str(cache_dir("matplotlib")))
+
+
+def _user_folder(variable: str, default: str) -> Path:
+    home = os.path.expanduser("~")  # which stays "~" for a user who has none
+    return Path(os.environ.get(variable) or Path(os.devnull if home == "~" else home, default))
