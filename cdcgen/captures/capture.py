@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
@@ -15,10 +16,12 @@ from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.progress import Progress, silent
 
 from . import formats
-from .contents import Contents, from_memory
+from .contents import Contents, Reader, from_memory
+from .joined import join
 from .layout import Layout, find_layout
+from .values import convert
 
-Samples: TypeAlias = "ArrayLike | str | os.PathLike[str]"
+Samples: TypeAlias = "ArrayLike | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
 Channels: TypeAlias = "Sequence[str | int] | str | None"
 
 
@@ -37,11 +40,15 @@ class Signal(Protocol):
 
 @dataclass(frozen=True)
 class Capture:
-    """A `Signal` in a file or an array. `zero` is taken off each polarisation, after the signs."""
+    """A `Signal` in a file or an array. `zero` is taken off each polarisation, after the signs.
+
+    `conversions` says what is done to the stored numbers, such as applying a scale factor.
+    """
 
     contents: Contents
     layout: Layout
     conjugate: bool = False
+    conversions: tuple[str, ...] = ()
     zero: np.ndarray | None = None
 
     @property
@@ -64,7 +71,7 @@ class Capture:
     def single_precision(self) -> bool:
         return all(channel.variable.dtype.char in "efF" for channel in self.layout.channels)
 
-    @property
+    @cached_property
     def signs(self) -> np.ndarray:
         """What each real component, XI, XQ and so on, has been multiplied by."""
         signs = np.repeat([c.sign for c in self.layout.channels], 2 if self.is_complex else 1)
@@ -73,9 +80,9 @@ class Capture:
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = np.empty((stop - start, self.polarizations), np.complex128)
         parts = samples.view(np.float64)
-        stretches: dict[int, np.ndarray] = {}
+        stretches: dict[Reader, np.ndarray] = {}
         for k, channel in enumerate(self.layout.channels):
-            key = id(channel.variable)
+            key = channel.variable.read
             if key not in stretches:
                 stretches[key] = channel.variable.read(start, stop)
             (samples if self.is_complex else parts)[:, k] = stretches[key][:, channel.column]
@@ -103,15 +110,32 @@ def open_capture(
     *,
     conjugate: bool = False,
     symbols: bool = False,
+    datatype: str | None = None,
+    raw: bool = False,
     progress: Progress = silent,
 ) -> Iterator[Capture]:
-    """Open a file or wrap an array. `symbols` looks for the sent symbols in place of samples."""
+    """Open a file, join several, or wrap an array.
+
+    `symbols` looks for the sent symbols in place of samples, `datatype` is that of files without a
+    header, and `raw` leaves the numbers as they are stored.
+    """
     with ExitStack() as resources:
-        if isinstance(samples, str | os.PathLike):
-            contents = formats.read(Path(samples), resources, progress)
+        if paths := paths_in(samples):
+            contents = join(paths, lambda path: formats.read(path, resources, progress, datatype))
+        elif datatype is not None:
+            raise CdcError("a datatype describes a file of raw samples, and not an array")
         else:
             contents = _in_memory(samples, "symbols" if symbols else "samples")
-        capture = Capture(contents, find_layout(contents, channels, symbols=symbols), conjugate)
+        if contents.undecoded:
+            warnings.warn(
+                f"{contents.origin}: {', '.join(contents.undecoded)} cannot be decoded, and any "
+                "samples in it are left out",
+                CdcWarning,
+                stacklevel=3,
+            )
+        layout = find_layout(contents, channels, symbols=symbols)
+        layout, conversions = (layout, ()) if raw else convert(contents, layout)
+        capture = Capture(contents, layout, conjugate, conversions)
         if channels is None and capture.is_complex and capture.polarizations > 2:
             warnings.warn(
                 f"{contents.origin} has {capture.polarizations} complex channels, and each is "
@@ -122,7 +146,14 @@ def open_capture(
         yield capture
 
 
-def _in_memory(samples: ArrayLike, name: str) -> Contents:
+def paths_in(samples: "Samples | None") -> list[Path]:
+    """The files that `samples` names. An array has none."""
+    items = samples if isinstance(samples, list | tuple) else [samples]
+    named = all(isinstance(item, str | os.PathLike) for item in items)
+    return [Path(item) for item in items] if named else []  # type: ignore[arg-type]
+
+
+def _in_memory(samples: Samples, name: str) -> Contents:
     try:
         array = np.asarray(samples)
     except ValueError as error:

@@ -14,9 +14,10 @@ from cdcgen.project import Project
 
 from .capture import Capture, Signal, stretches
 from .engines import EngineName, FixedEngine, FloatEngine, RtlEngine
-from .level import check_codes, survey
+from .level import survey
 from .output import Output
 from .prepare import prepare, warn_of_flaws
+from .signal_rate import rate_warning
 
 CHUNK_SAMPLES = 1 << 16
 _MUCH_CLIPPING = 0.02
@@ -62,16 +63,15 @@ class Filtering:
     ) -> None:
         self.spec, self.settings, self._progress = project.spec, settings, progress
         link = self.spec.link
+        code_bits = self.spec.core.input_bits if settings.raw else None
         capture, self.report = prepare(
-            capture, link, settings.sample_rate_hz, progress, raw=settings.raw
+            capture, link, settings.sample_rate_hz, progress, code_bits=code_bits
         )
         mean_squares = np.square(self.report.rms)
-        if settings.raw:
-            for start, stop in stretches(capture.length, 1 << 16, "Checking the codes", progress):
-                parts = capture.read(start, stop).view(np.float64)
-                check_codes(capture, parts, start, self.spec.core.input_bits)
-        else:
+        if not settings.raw:
             warn_of_flaws(capture.origin, self.report, settings.remove_dc)
+            if doubt := rate_warning(capture, link, self.report.sample_rate_hz):
+                warnings.warn(f"{capture.origin} {doubt}", CdcWarning, stacklevel=2)
         if settings.remove_dc:
             capture = capture.less(np.array(self.report.dc_offset))
         else:

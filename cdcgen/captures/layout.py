@@ -1,46 +1,23 @@
 """Which of a file's arrays and columns are XI, XQ, YI and YQ."""
 
-from collections import defaultdict
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
+from cdc_model.support.errors import CdcWarning
 
-from . import names
-from .contents import MAX_COLUMNS, MAX_POLARIZATIONS, Contents, Variable
+from .channel import Channel, columns, is_axis
+from .contents import MAX_COLUMNS, MAX_POLARIZATIONS, SETTING_SIZE, Contents, Variable
 from .output import Arrangement
-
-_PROBED_SAMPLES = 4096
-# Beside a longer array, one this short is a setting and not a signal.
-_SETTING_SIZE = 16
-
-_Groups = dict[tuple[str, bool], list[tuple[tuple[int, int], Variable]]]
-"""For each stem of a name, and real or complex: the (number, part) and variable of its members."""
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One column of a variable, real or complex."""
-
-    variable: Variable
-    column: int = 0
-    sign: int = 1
-
-    @property
-    def name(self) -> str:
-        suffix = f":{self.column + 1}" if self.variable.width > 1 else ""
-        return self.variable.name + suffix
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        return self.variable.read(start, stop)[:, self.column]
+from .recognise import channels_of_parts, recognise
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The channels in order, the time axis if there is one, and the like form for a result."""
+    """The channels in order, any time or index axes, and the like form for a result."""
 
     channels: list[Channel]
-    time: Channel | None
+    axes: list[Channel]
     arrangement: Arrangement
 
 
@@ -49,159 +26,102 @@ def find_layout(
 ) -> Layout:
     """Take the `wanted` channels, or recognise them. `symbols` looks for what was sent."""
     option = "--symbol-channels" if symbols else "--channels"
-    arrays = [v for v in contents.variables if v.is_numeric and 1 <= len(v.shape) <= 2 and v.size]
-    if wanted is not None:
-        channels = _chosen(contents, wanted, option)
+    if wanted is None:
+        channels = recognise(contents, option, symbols)
     else:
-        channels = _recognised(contents, arrays, option, symbols)
+        channels = _chosen(contents, wanted, option)
     _check(contents, channels, option)
-    used = {(channel.variable.name, channel.column) for channel in channels}
-    beside = [v for v in arrays if v.length == channels[0].variable.length]
-    times = [
+    used, length = {channel.name for channel in channels}, channels[0].variable.length
+    axes = [
         channel
-        for variable in beside
-        if variable.width <= MAX_COLUMNS
-        for channel in _columns(variable)
-        if (variable.name, channel.column) not in used and _is_time(channel)
+        for variable in contents.variables
+        if variable.is_readable and variable.length == length and variable.width <= MAX_COLUMNS
+        for channel in columns(variable)
+        if channel.name not in used and is_axis(channel)
     ]
-    # A running index may stand beside the time, and says nothing about the rate.
-    time = min(times, key=lambda c: np.diff(c.read(0, 2).real).sum() == 1) if times else None
-    return Layout(channels, time, _arrangement(contents, channels))
-
-
-def _columns(variable: Variable) -> list[Channel]:
-    return [Channel(variable, k) for k in range(variable.width)]
-
-
-def _is_time(channel: Channel) -> bool:
-    """Whether a channel is named as time, or rises evenly as only time does."""
-    variable = channel.variable
-    if variable.length < 2:
-        return False
-    values = channel.read(0, min(variable.length, _PROBED_SAMPLES))
-    if np.any(values.imag) or not np.isfinite(values).all():
-        return False
-    values = values.real.astype(np.float64)
-    if np.any(np.diff(values) < 0):
-        return False
-    if variable.width == 1 and names.is_time(variable.name):
-        return True
-    line = np.linspace(values[0], values[-1], len(values))
-    even = np.abs(values - line).max() < 0.1 * (values[-1] - values[0])
-    return bool(even) and len(values) >= 8
-
-
-def _recognised(
-    contents: Contents, arrays: list[Variable], option: str, symbols: bool
-) -> list[Channel]:
-    if any(v.size > _SETTING_SIZE for v in contents.variables if v.is_numeric):
-        arrays = [v for v in arrays if v.size > _SETTING_SIZE or contents.is_table]
-    if not arrays:
-        if any(v.is_numeric and len(v.shape) > 2 for v in contents.variables):
-            raise contents.refuse("a capture is a vector or a matrix, with no third dimension")
-        raise contents.refuse("there are no samples")
-    arrays = [v for v in arrays if names.is_sent(v.name) == symbols] or arrays
-    if len(arrays) > 1:
-        arrays = [v for v in arrays if v.width > 1 or not _is_time(Channel(v))] or arrays
-
-    found = arrays if len(arrays) == 1 else _named_set(arrays, contents.is_table)
-    if not found:
-        raise contents.refuse(
-            f"it is not clear which arrays to use; name them with {option}, "
-            "in the order XI,XQ,YI,YQ or, if complex, X,Y"
-        )
-    if len(found) > 1:
-        return [Channel(variable) for variable in found]
-    if found[0].width > MAX_COLUMNS:
-        raise contents.refuse(f"there are too many channels; choose by number with {option}")
-    channels = _columns(found[0])
-    if len(channels) > 1 and not (found[0].is_complex and len(channels) == 2):
-        channels = [channel for channel in channels if not _is_time(channel)] or channels
-    if not found[0].is_complex and len(channels) not in (2, 4):
-        raise contents.refuse(
-            f"a capture is complex or has 2 or 4 real channels, and apart from any time axis this "
-            f"has {len(channels)}; choose I and Q with {option}"
-        )
-    return channels
-
-
-def _named_set(vectors: list[Variable], is_table: bool) -> list[Variable]:
-    """The one set of vectors that names, or a table's order, make a capture of. Else nothing."""
-    by_role: _Groups = defaultdict(list)
-    for v in vectors:
-        if v.width == 1 and (role := names.role(v.name, v.is_complex)):
-            by_role[role[0], v.is_complex].append((role[1:], v))
-    sets = [s for (_, kind), group in by_role.items() if (s := _in_order(group, 1 if kind else 2))]
-    if not sets and any(not stem for stem, _ in by_role):
-        return []  # Names such as XI and YI alone must not be paired by their position.
-
-    by_number: _Groups = defaultdict(list)
-    for v in vectors:
-        if v.width == 1 and (ordinal := names.ordinal(v.name)) and not any(v in s for s in sets):
-            by_number[ordinal[0], v.is_complex].append(((ordinal[1], 0), v))
-    numbered = [_in_order(group, 1) for group in by_number.values()]
-    sets += [s for s in numbered if s and (s[0].is_complex or len(s) in (2, 4))]
-
-    if not sets and is_table:
-        gaps = any(len(group) > 1 for group in by_number.values())
-        fits = all(v.is_complex for v in vectors) or len(vectors) in (2, 4)
-        return vectors if fits and not gaps else []
-    if not sets:
-        sets = [[v] for v in vectors if _could_be_capture(v)]
-        # Real vectors beside a matrix may be the capture, and the matrix something else.
-        if sum(v.width == 1 and not v.is_complex for v in vectors) > 1:
-            return []
-    rivals = [v for v in vectors if sets and v not in sets[0] and _could_be_capture(v)]
-    return sets[0] if len(sets) == 1 and not rivals else []
-
-
-def _could_be_capture(variable: Variable) -> bool:
-    return variable.is_complex or 2 <= variable.width <= 5
-
-
-def _in_order(group: list[tuple[tuple[int, int], Variable]], parts: int) -> list[Variable]:
-    """The group's variables, if their (number, part) keys follow on with none missing."""
-    group = sorted(group, key=lambda member: member[0])
-    keys = [key for key, _ in group]
-    expected = [(keys[0][0] + k // parts, k % parts) for k in range(len(keys))]
-    whole = keys == expected and len(keys) > 1 and len(keys) % parts == 0
-    return [variable for _, variable in group] if whole else []
+    return Layout(channels, axes, _arrangement(contents, channels))
 
 
 def _chosen(contents: Contents, wanted: Sequence[str | int] | str, option: str) -> list[Channel]:
+    items = [
+        str(item).strip() for item in (wanted.split(",") if isinstance(wanted, str) else wanted)
+    ]
+    by_position = _are_positions(contents, [item.removeprefix("-") for item in items], option)
     channels = []
-    for item in wanted.split(",") if isinstance(wanted, str) else map(str, wanted):
-        name = item.strip().removeprefix("-")
-        sign = -1 if item.strip().startswith("-") else 1
-        channels += [replace(c, sign=sign) for c in _lookup(contents, name, option)]
+    for item in items:
+        name, sign = item.removeprefix("-"), -1 if item.startswith("-") else 1
+        found = _numbered(contents, name, option) if by_position else _named(contents, name, option)
+        if not (found := [channel for channel in found if not is_axis(channel)]):
+            raise contents.refuse(
+                f"{option} {name} is a time or index axis, and not a signal; "
+                "columns are counted with the axis among them"
+            )
+        channels += [replace(channel, sign=sign) for channel in found]
     if len({channel.name for channel in channels}) < len(channels):
         raise contents.refuse(f"{option} names a channel twice")
     return channels
 
 
-def _lookup(contents: Contents, name: str, option: str) -> list[Channel]:
-    """A variable by name, a column as "name:2", or a column of the only matrix or table as "2"."""
-    owner, _, number = name.rpartition(":")
+def _are_positions(contents: Contents, items: list[str], option: str) -> bool:
+    """Numbers count the columns, unless every one of them is a heading."""
+    headings = [variable.name for variable in contents.variables]
+    if not all(item.isdecimal() for item in items):
+        return False
+    if not set(items) <= set(headings):
+        return True
+    if "0" in headings and "0" not in items:
+        warnings.warn(
+            f"{contents.origin} heads its columns from 0, and {option} is taken as those headings",
+            CdcWarning,
+            stacklevel=2,
+        )
+    return False
+
+
+def _named(contents: Contents, name: str, option: str) -> list[Channel]:
+    """A variable by its name, a joined file by its label, or a column as "name:2"."""
+    if name in contents.parts:
+        return channels_of_parts(contents, option, labels=[name])
     variable = _variable(contents, name)
-    if variable is None and number.isdecimal():
-        pool = [_variable(contents, owner)] if owner else contents.variables
-        usable = [v for v in pool if v and v.is_numeric and 1 <= len(v.shape) <= 2]
-        usable = [v for v in usable if v.size > _SETTING_SIZE] or usable
-        if len(usable) == 1 or contents.is_table:
-            columns = [channel for v in usable for channel in _columns(v)]
-            if not 1 <= int(number) <= len(columns):
-                raise contents.refuse(f"{option} {name}: columns count from 1 to {len(columns)}")
-            return [columns[int(number) - 1]]
+    if variable is None and name.rpartition(":")[2].isdecimal():
+        return _numbered(contents, name, option)
+    if variable is None and contents.parts:
+        # The name that a variable has in every file.
+        each = [_variable(contents, f"{label}.{name}") for label in contents.parts]
+        if all(v and v.is_readable for v in each):
+            return [channel for v in each if v for channel in columns(v)]
     if variable is None:
         raise contents.refuse(f"{option} names {name!r}, which is not there")
-    if not variable.is_numeric or len(variable.shape) > 2 or not variable.size:
+    if not variable.is_readable:
         raise contents.refuse(f"{name} is not a vector or matrix of samples")
-    return _columns(variable)
+    return columns(variable)
+
+
+def _numbered(contents: Contents, name: str, option: str) -> list[Channel]:
+    """A column of a variable, as "name:2", or of the only matrix, a table or joined files."""
+    owner, _, number = name.rpartition(":")
+    if contents.parts and not owner:
+        found = channels_of_parts(contents, option)
+    else:
+        pool = [_variable(contents, owner)] if owner else contents.variables
+        usable = [v for v in pool if v and v.is_readable]
+        usable = [v for v in usable if v.size > SETTING_SIZE] or usable
+        if not usable or (len(usable) > 1 and not contents.is_table):
+            raise contents.refuse(f"{option} names {name!r}, which is not there")
+        found = [channel for v in usable for channel in columns(v)]
+    if not 1 <= int(number) <= len(found):
+        raise contents.refuse(f"{option} {name}: columns count from 1 to {len(found)}")
+    return [found[int(number) - 1]]
 
 
 def _variable(contents: Contents, name: str) -> Variable | None:
-    """By its exact name, or else whatever the case, or else without its units."""
-    for spelling in (str, str.lower, lambda text: text.partition(" (")[0].lower()):
+    """By its exact name, or else whatever the case, or without its units, or by its HDF5 path."""
+    for spelling in (
+        str,
+        str.lower,
+        lambda text: text.partition(" (")[0].lower(),
+        lambda text: text.strip("/").replace("/", "."),
+    ):
         matches = [v for v in contents.variables if spelling(v.name) == spelling(name)]
         if len(matches) == 1:
             return matches[0]
@@ -227,7 +147,7 @@ def _arrangement(contents: Contents, channels: list[Channel]) -> Arrangement:
     owners = tuple(dict.fromkeys(channel.variable.name for channel in channels))
     real = not first.is_complex
     vectors = all(channel.variable.width == 1 for channel in channels)
-    if contents.is_table or (len(owners) > 1 and not vectors):
+    if contents.is_table or contents.parts or (len(owners) > 1 and not vectors):
         return Arrangement.plain(len(channels) // (2 if real else 1))
     if len(first.shape) < 2:
         return Arrangement(owners, real, "flat")

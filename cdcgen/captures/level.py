@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.progress import Progress
+from cdc_model.support.progress import Progress, silent
 
 from .capture import Capture, Signal, stretches
 
@@ -84,13 +84,18 @@ def mid_scale(found: Survey, signs: np.ndarray) -> int:
     return middle if centred and highest.max() < 2 * middle else 0
 
 
-def check_codes(capture: Capture, parts: np.ndarray, start: int, bits: int) -> None:
-    """Refuse the first of `parts`, (samples, components), that is not an ADC code."""
+def check_codes(capture: Capture, found: Survey, bits: int) -> None:
+    """Refuse the first value that is not an ADC code."""
     lowest, highest = -(1 << bits - 1), (1 << bits - 1) - 1
-    bad = (parts != np.rint(parts)) | (parts < lowest) | (parts > highest)
-    if bad.any():
-        sample, component = np.argwhere(bad)[0]
-        raise CdcError(
-            f"{capture.position(start + sample, component)} holds {parts[sample, component]:.10g}, "
-            f"but --raw takes whole numbers from {lowest} to {highest} (core.input_bits = {bits})"
-        )
+    if found.whole and found.lowest.min() >= lowest and found.highest.max() <= highest:
+        return
+    for start, stop in stretches(capture.length, _STRETCH, "", silent):
+        parts = capture.read(start, stop).view(np.float64)
+        bad = (parts != np.rint(parts)) | (parts < lowest) | (parts > highest)
+        if bad.any():
+            sample, component = np.argwhere(bad)[0]
+            raise CdcError(
+                f"{capture.position(start + sample, component)} holds "
+                f"{parts[sample, component]:.10g}, but --raw takes whole numbers from {lowest} to "
+                f"{highest} (core.input_bits = {bits})"
+            )

@@ -1,17 +1,23 @@
 """What the name of a variable or a column says about it."""
 
 import re
+from collections.abc import Iterable
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
-_SECONDS |= {
-    f"{prefix}second{plural}": _SECONDS[f"{symbol}s"]
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
+SECONDS |= {
+    f"{prefix}{word}": SECONDS[f"{symbol}s"]
     for symbol, prefix in (("", ""), ("u", "micro"), ("n", "nano"), ("p", "pico"), ("f", "femto"))
-    for plural in ("", "s")
+    for word in ("sec", "second", "seconds")
 }
 _TIME = {"t", "time", "times", "timestamp", "timebase", "tvec", "second", "seconds", "sec"}
 _INDEX = {"n", "k", "idx", "index", "sample", "no", "nr", "number", "row"}
 _FILLER = {"data", "values", "samples", "volt", "volts", "mv", "codes", "pol"}
-_SENT = {"symbols", "symbol", "symb", "syms", "sym", "tx", "sent", "ref", "reference"}
+_SYMBOLS = {"symbols", "symbol", "symb", "syms", "sym"}
+_SENT = _SYMBOLS | {"tx", "sent", "ref", "reference"}
+POWER = {"power", "pow", "pwr", "intensity"}
+_MAGNITUDE = POWER | {"mag", "magnitude", "abs", "amp", "ampl", "amplitude", "modulus", "r", "rho"}
+_PHASE = {"phase", "ph", "phi", "theta", "angle", "ang", "arg", "argument"}
+DEGREES, RADIANS = {"deg", "degree", "degrees"}, {"rad", "radian", "radians"}
 
 _POLARIZATIONS = {"x": 1, "h": 1, "y": 2, "v": 2}
 _PART = r"(?P<part>i|q|re|im|real|imag|imaginary)"
@@ -34,13 +40,19 @@ _COMPLEX_ROLES = [
 
 def tokens(name: str) -> list[str]:
     """The words and numbers of a name, in lower case: "rxSig_1" gives rx, sig, 1."""
-    name = re.sub("[µμ]", "u", name)
+    name = re.sub("[µμ]", "u", name).replace("°", " deg ")
+    name = re.sub(r"(?i)in[-_ ]?phase", " I ", re.sub(r"(?i)quadrature([-_ ]?phase)?", " Q ", name))
+    name = re.sub(r"(?<![a-z])(dBm?|mV|uV)(?![a-z])", lambda unit: f" {unit[0].lower()} ", name)
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
+
+
+def _without_units(name: str) -> str:
+    return re.sub(r"[(\[][^\d)\]]*[)\]]", "", name)
 
 
 def _essence(name: str) -> str:
     """A name without its units and filler: "Channel_1.Data" and "Channel 1 (V)" are the same."""
-    words = tokens(re.sub(r"[(\[][^\d)\]]*[)\]]", "", name))
+    words = tokens(_without_units(name))
     if len(words) > 1 and words[-1] == "v" and (words[-2].isdigit() or words[-2][-1] in "iq"):
         words = words[:-1] if len(words) > 2 or len(words[0]) > 1 else words
     return "".join(word for word in words if word not in _FILLER)
@@ -60,11 +72,23 @@ def role(name: str, is_complex: bool) -> tuple[str, int, int] | None:
     return None
 
 
+def is_phase(words: Iterable[str]) -> bool:
+    return not (_PHASE | DEGREES | RADIANS).isdisjoint(words)
+
+
+def as_cartesian(name: str) -> str:
+    """The name with I for a magnitude and Q for a phase, which pair in the same ways."""
+    words = tokens(_without_units(name))
+    words = [word for word in words if word not in DEGREES | RADIANS | {"db", "dbm"}]
+    return " ".join("i" if w in _MAGNITUDE else "q" if w in _PHASE else w for w in words)
+
+
 def ordinal(name: str) -> tuple[str, int] | None:
     """The stem and number of a name like "CH3" or "Channel C"."""
     essence = _essence(name)
     if match := re.fullmatch(r"(.*?)(\d{1,3})(\D*)", essence):
-        return f"{match[1]}#{match[3]}", int(match[2])
+        # HDF5 may give the number twice: "Channel 2/Channel 2Data".
+        return f"{match[1].replace(match[2], '#')}#{match[3]}", int(match[2])
     if match := re.fullmatch(r"(ch|chan|channel)([a-h])", essence):
         return match[1], ord(match[2]) - ord("a") + 1
     return None
@@ -73,16 +97,19 @@ def ordinal(name: str) -> tuple[str, int] | None:
 def is_time(name: str) -> bool:
     """Whether a name is that of a time axis or a running index."""
     words = tokens(name.rpartition(".")[2] or name)
+    if words[:2] == ["x", "axis"]:
+        return True
     if not words:
         return False
     return words[0] in _TIME - {"t"} or all(
-        word in _TIME or word in _INDEX or (k and word in _SECONDS) for k, word in enumerate(words)
+        word in _TIME or word in _INDEX or (k and word in SECONDS) for k, word in enumerate(words)
     )
 
 
 def seconds_per_unit(name: str) -> float:
     """The unit in a name like "Time (ns)". With none, it is the second."""
-    return next((_SECONDS[word] for word in reversed(tokens(name)) if word in _SECONDS), 1.0)
+    words = tokens(name.rpartition(".")[2])
+    return next((SECONDS[word] for word in reversed(words) if word in SECONDS), 1.0)
 
 
 def is_sent(name: str) -> bool:
@@ -91,11 +118,16 @@ def is_sent(name: str) -> bool:
     return bool(words & _SENT) and not words & {"rx", "received"}
 
 
+def is_symbols(name: str) -> bool:
+    return not _SYMBOLS.isdisjoint(tokens(name))
+
+
 def is_known(name: str) -> bool:
     """Whether a cell of a title row is a usual name for a column."""
     found = role(name, is_complex=False)
     channel = re.fullmatch(r"(c|ch|chan|channel)\d|[xy]", _essence(name))
-    return is_time(name) or bool(channel) or (found is not None and not found[0])
+    known = is_time(name) or bool(channel) or not _PHASE.isdisjoint(tokens(name))
+    return known or (found is not None and not found[0])
 
 
 def standard_names(polarizations: int) -> list[str]:

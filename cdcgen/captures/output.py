@@ -1,5 +1,6 @@
 """How a result is arranged in the file that receives it."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -47,6 +48,11 @@ class Output:
             "rows": (width, self.length),
         }
         return shapes[self.arrangement.orientation]
+
+    @property
+    def size_bytes(self) -> int:
+        """Of all the values, in binary."""
+        return len(self.arrangement.names) * math.prod(self.shape) * self.dtype.itemsize
 
     def split(self, samples: np.ndarray) -> list[np.ndarray]:
         """Complex samples as each variable's values, contiguous and with one row a sample."""

@@ -10,8 +10,8 @@ from cdc_model.support.errors import CdcWarning
 from cdc_model.support.progress import Progress
 
 from .capture import Capture
-from .level import mid_scale, survey
-from .rate import RateSource, choose_rate
+from .level import check_codes, mid_scale, survey
+from .rate import Rate, RateSource, choose_rate
 
 # An offset of this share of the rms already stands as high in bin 0 of 256 as the signal does.
 _LARGE_OFFSET = 0.1
@@ -24,6 +24,8 @@ class CaptureReport:
 
     `rms` is per real component and leaves out `dc_offset`. `mid_scale` is the code that was taken
     for zero in unsigned ADC codes, and `clipped_fraction` is the share of values on a rail.
+    `sample_rate_stated_in` is where the file gave its rate, and `conversions` says what was done to
+    the stored numbers.
     """
 
     length: int
@@ -35,6 +37,8 @@ class CaptureReport:
     dc_offset: tuple[complex, ...]
     mid_scale: int
     clipped_fraction: float
+    sample_rate_stated_in: str | None = None
+    conversions: tuple[str, ...] = ()
 
 
 def prepare(
@@ -43,26 +47,33 @@ def prepare(
     sample_rate_hz: float | None,
     progress: Progress,
     *,
-    raw: bool = False,
+    code_bits: int | None = None,
 ) -> tuple[Capture, CaptureReport]:
-    """Check every sample, and centre unsigned codes. `raw` codes are taken as they are."""
-    if raw:
-        rate: tuple[float, RateSource] = link.sample_rate_hz, "core"
+    """Check every sample and the rate, and centre unsigned codes.
+
+    With `code_bits`, the samples must be ADC codes of that width, and are taken as they are.
+    """
+    if code_bits is None:
+        rate = choose_rate(link, sample_rate_hz, capture.contents, capture.layout)
+        found = survey(capture, "Checking the samples", progress)
+        middle = mid_scale(found, capture.signs)
     else:
-        rate = choose_rate(link, sample_rate_hz, capture.contents, capture.layout.time)
-    found = survey(capture, "Checking the samples", progress)
-    middle = 0 if raw else mid_scale(found, capture.signs)
+        rate, middle = Rate(link.sample_rate_hz, "core"), 0
+        found = survey(capture, "Checking the codes", progress)
+        check_codes(capture, found, code_bits)
     zero = capture.signs * float(middle)
     report = CaptureReport(
         length=capture.length,
         channels=tuple("-" * (c.sign < 0) + c.name for c in capture.layout.channels),
-        sample_rate_hz=rate[0],
-        sample_rate_source=rate[1],
+        sample_rate_hz=rate.hz,
+        sample_rate_source=rate.source,
         rms=tuple(np.sqrt(found.variance.reshape(-1, 2).mean(axis=1)).tolist()),
         peak=float(np.maximum(found.highest - zero, zero - found.lowest).max()),
         dc_offset=tuple((found.mean - zero).view(np.complex128).tolist()),
         mid_scale=middle,
         clipped_fraction=found.clipped_fraction,
+        sample_rate_stated_in=rate.stated_in,
+        conversions=capture.conversions,
     )
     return capture.less(zero.view(np.complex128)) if middle else capture, report
 

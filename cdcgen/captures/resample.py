@@ -7,8 +7,9 @@ stretch can be read without those before it.
 import math
 from fractions import Fraction
 
-import numba
 import numpy as np
+
+from cdc_model.support.compiled import compiled
 
 from .capture import Signal
 
@@ -60,7 +61,7 @@ class Resampled:
         _interpolate(parts, self._taps, remainder, numerator, denominator, out.view(np.float64))
 
 
-@numba.njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _interpolate(
     parts: np.ndarray, taps: np.ndarray, time: int, step: int, unit: int, out: np.ndarray
 ) -> None:

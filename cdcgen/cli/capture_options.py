@@ -10,8 +10,21 @@ if TYPE_CHECKING:
     from cdcgen.captures.prepare import CaptureReport
 
 InputOption = Annotated[
-    Path,
-    typer.Option("--input", "-i", metavar="FILE", help="A .npy, .npz, .mat, CSV or SigMF file."),
+    list[Path],
+    typer.Option(
+        "--input",
+        "-i",
+        metavar="FILE",
+        help="NumPy, MATLAB, HDF5, CSV, SigMF or raw I/Q. Repeat it if each channel has a file.",
+    ),
+]
+DatatypeOption = Annotated[
+    str | None,
+    typer.Option(
+        "--datatype",
+        metavar="TYPE",
+        help="Of raw samples with no header: cf32, ci16_be, ri8, or 2xcf32 for two channels.",
+    ),
 ]
 SampleRateOption = Annotated[
     str | None,
@@ -26,15 +39,15 @@ ChannelsOption = Annotated[
     typer.Option(
         "--channels",
         metavar="XI,XQ,YI,YQ",
-        help="Variables, or columns counted from 1, in this order; X,Y if they are complex. "
-        "A minus inverts one.",
+        help="Variables, headings or columns counted from 1, in this order; "
+        "X,Y if they are complex. A minus inverts one.",
     ),
 ]
 ConjugateOption = Annotated[
     bool, typer.Option("--conjugate", help="Conjugate the capture, which flips its dispersion.")
 ]
 
-_RATE_SOURCES = {"option": "as given", "file": "as the file states", "core": "the core's rate"}
+_RATE_SOURCES = {"option": "as given", "core": "assumed: the core's rate"}
 
 
 def capture_json(report: "CaptureReport") -> dict[str, Any]:
@@ -43,10 +56,12 @@ def capture_json(report: "CaptureReport") -> dict[str, Any]:
 
 def capture_lines(report: "CaptureReport") -> list[str]:
     count = len(report.rms)
+    source = _RATE_SOURCES.get(report.sample_rate_source, f"from {report.sample_rate_stated_in}")
     lines = [
         f"Capture      {report.length:,} samples, {count} polarisation{'s' * (count > 1)}, "
-        f"{report.sample_rate_hz / 1e9:.6g} GS/s ({_RATE_SOURCES[report.sample_rate_source]})",
+        f"{report.sample_rate_hz / 1e9:.6g} GS/s ({source})",
         f"Channels     {', '.join(report.channels)}",
+        *(f"Read as      {conversion}" for conversion in report.conversions),
         f"Level        rms {', '.join(f'{rms:.4g}' for rms in report.rms)}; "
         f"peak {report.peak:.4g}; {report.clipped_fraction:.2%} on a rail",
         f"DC offset    {', '.join(f'{dc:.2g}' for dc in report.dc_offset)}",

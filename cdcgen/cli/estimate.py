@@ -12,6 +12,7 @@ from cdcgen.project import Project, open_project
 from .capture_options import (
     ChannelsOption,
     ConjugateOption,
+    DatatypeOption,
     InputOption,
     SampleRateOption,
     capture_json,
@@ -28,9 +29,10 @@ _LENGTH_KEYS = ("link.length_km", "link.dispersion_ps_nm")
 def estimate(
     source: SourceArgument = None,
     *,
-    input_path: InputOption,
+    inputs: InputOption,
     sample_rate: SampleRateOption = None,
     channels: ChannelsOption = None,
+    datatype: DatatypeOption = None,
     conjugate: ConjugateOption = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
@@ -43,9 +45,10 @@ def estimate(
     with show_progress() as progress:
         found = command.estimate(
             project,
-            samples=input_path,
+            samples=inputs,
             sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),
             channels=channels,
+            datatype=datatype,
             conjugate=conjugate,
             progress=progress,
         )

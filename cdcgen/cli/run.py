@@ -11,6 +11,7 @@ from cdcgen.project import open_project
 from .capture_options import (
     ChannelsOption,
     ConjugateOption,
+    DatatypeOption,
     InputOption,
     SampleRateOption,
     capture_json,
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 def run(
     source: SourceArgument = None,
     *,
-    input_path: InputOption,
+    inputs: InputOption,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="Its name chooses the format.")
     ],
@@ -44,12 +45,16 @@ def run(
     ] = None,
     sample_rate: SampleRateOption = None,
     channels: ChannelsOption = None,
+    datatype: DatatypeOption = None,
     conjugate: ConjugateOption = False,
     remove_dc: Annotated[
         bool, typer.Option("--remove-dc", help="Subtract each channel's mean.")
     ] = False,
     symbols: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The sent symbols, for BER and a plot.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="The sent symbols, for BER and a plot. Repeat it as --input."
+        ),
     ] = None,
     symbol_channels: Annotated[
         str | None, typer.Option(metavar="X,Y", help="As --channels, for the symbols.")
@@ -70,12 +75,12 @@ def run(
     from cdcgen.commands.run import run_file
 
     project = open_project(source, overrides or ())
-    if symbols is not None and plot is None:
+    if symbols and plot is None:
         plot = output.parent / f"{output.stem}-constellation.png"
     with show_progress() as progress:
         result = run_file(
             project,
-            samples=input_path,
+            samples=inputs,
             output=output,
             engine=engine,
             bank=bank,
@@ -83,9 +88,10 @@ def run(
             simulator=sim,
             sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),
             channels=channels,
+            datatype=datatype,
             conjugate=conjugate,
             remove_dc=remove_dc,
-            symbols=symbols,
+            symbols=symbols or None,
             symbol_channels=symbol_channels,
             plot=plot,
             mat_version=mat_version,

@@ -44,15 +44,18 @@ def estimate(
     samples: Samples,
     sample_rate_hz: float | None = None,
     channels: Channels = None,
+    datatype: str | None = None,
     conjugate: bool = False,
     progress: Progress = silent,
 ) -> Estimate:
-    """Find the dispersion of `samples`, an array or a file, with its sign and an interval.
+    """Find the dispersion of `samples`, as `run` takes them, with its sign and an interval.
 
     Of the spec, only the link's symbol rate, oversampling, roll-off and wavelength are used.
     """
     link = open_project(source).spec.link
-    with open_capture(samples, channels, conjugate=conjugate, progress=progress) as capture:
+    with open_capture(
+        samples, channels, conjugate=conjugate, datatype=datatype, progress=progress
+    ) as capture:
         capture, report = prepare(capture, link, sample_rate_hz, progress)
         signal = capture.read(0, min(capture.length, USED_SAMPLES))
         wrong_rate = rate_warning(capture, link, report.sample_rate_hz)

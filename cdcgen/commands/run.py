@@ -1,7 +1,7 @@
 """`run` and `run_file`: a signal through the float filter, the fixed model or the Verilog."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from cdc_model.support.errors import CdcError
+from cdc_model.support.output import AnyPath, check_file, whole_files
 from cdc_model.support.progress import Progress, silent
 from cdcgen.captures import formats
-from cdcgen.captures.capture import Channels, Samples, open_capture
+from cdcgen.captures.capture import Channels, Samples, open_capture, paths_in
 from cdcgen.captures.constellation import check_plot_path, draw_constellation
 from cdcgen.captures.engines import EngineName, FixedEngine, RtlEngine
 from cdcgen.captures.filtering import Filtering, Settings
@@ -53,6 +54,7 @@ def run(
     simulator: str | None = None,
     sample_rate_hz: float | None = None,
     channels: Channels = None,
+    datatype: str | None = None,
     conjugate: bool = False,
     remove_dc: bool = False,
     symbols: "Samples | None" = None,
@@ -60,7 +62,10 @@ def run(
     plot: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> RunResult:
-    """Compensate `samples`, an array or a file, and return the result in memory.
+    """Compensate `samples`, and return the result in memory.
+
+    `samples` is an array, a file, or a list of files with a channel or a polarisation in each.
+    `datatype`, such as "cf32" or "ci16", is that of files of raw samples.
 
     Output sample n is input sample n, compensated, in the same units and shape. With `raw`, the
     input is ADC codes and the output is the core's output stream after reset. A capture at another
@@ -69,12 +74,15 @@ def run(
     """
     project = open_project(source)
     settings = Settings(engine, project.pick_bank(bank), raw, simulator, sample_rate_hz, remove_dc)
-    _check_paths({"--input": samples, "--symbols": symbols}, {"--plot": plot})
+    job = _Job(project, settings, symbols, symbol_channels, plot)
+    plots = [] if plot is None else [plot]
+    read = _check_destinations(plots, project, samples, symbols)
     with ExitStack() as resources:
-        job = _Job(project, settings, symbols, symbol_channels, plot)
-        job.open(samples, channels, conjugate, resources, progress)
+        job.open(samples, channels, datatype, conjugate, resources, progress)
         output = job.pipeline.output.as_one_array()
         array = np.concatenate([output.split(chunk)[0] for chunk in job.chunks()])
+    with whole_files(plots, read=read) as scratches:
+        job.finish(*scratches)
     array = array.T if output.arrangement.orientation == "rows" else array
     return replace(job.result(), samples=array.reshape(output.shape))
 
@@ -90,6 +98,7 @@ def run_file(
     simulator: str | None = None,
     sample_rate_hz: float | None = None,
     channels: Channels = None,
+    datatype: str | None = None,
     conjugate: bool = False,
     remove_dc: bool = False,
     symbols: "Samples | None" = None,
@@ -104,30 +113,36 @@ def run_file(
     """
     project = open_project(source)
     settings = Settings(engine, project.pick_bank(bank), raw, simulator, sample_rate_hz, remove_dc)
+    job = _Job(project, settings, symbols, symbol_channels, plot)
+    plots = [] if plot is None else [plot]
+    check_file(output)
     path = Path(output)
-    write = formats.writer_for(path)
+    write, files = formats.writer_for(path), formats.files_of(path)
     if mat_version is not None and (
         mat_version not in formats.matlab.VERSIONS or path.suffix.lower() != ".mat"
     ):
         raise CdcError("--mat-version is 5 or 7.3, and applies to a .mat output only")
-    _check_paths({"--input": samples, "--symbols": symbols}, {"--output": path, "--plot": plot})
+    read = _check_destinations([*files, *plots], project, samples, symbols)
     with ExitStack() as resources:
-        job = _Job(project, settings, symbols, symbol_channels, plot)
-        job.open(samples, channels, conjugate, resources, progress)
-        write(path, replace(job.pipeline.output, mat_version=mat_version), job.chunks())
+        job.open(samples, channels, datatype, conjugate, resources, progress)
+        form = replace(job.pipeline.output, mat_version=mat_version)
+        check_file(files[-1], size_bytes=form.size_bytes)
+        # Scoring comes before the files are put in place, so that its failure leaves none.
+        with whole_files([*files, *plots], read=read) as scratches:
+            write(scratches[: len(files)], form, job.chunks())
+            job.finish(*scratches[len(files) :])
     return job.result()
 
 
-def _check_paths(read: dict[str, object], written: dict[str, object]) -> None:
-    """A capture cannot be made again, so nothing that a run reads is ever replaced by it."""
-    for target, new in written.items():
-        for option, old in read.items():
-            if (
-                isinstance(new, str | os.PathLike)
-                and isinstance(old, str | os.PathLike)
-                and formats.overlap(Path(new), Path(old))
-            ):
-                raise CdcError(f"{target} {new} would replace {option}; choose another name")
+def _check_destinations(
+    paths: Sequence[AnyPath], project: Project, *sources: "Samples | None"
+) -> list[Path]:
+    """Refuse, before any work, what cannot be written. Returns all the files that the run reads."""
+    named = [path for source in sources for path in paths_in(source)]
+    read = [*project.inputs, *(file for path in named for file in formats.files_read(path))]
+    for path in paths:
+        check_file(path, read=read)
+    return read
 
 
 class _Job:
@@ -145,23 +160,32 @@ class _Job:
             raise CdcError("--plot and --symbol-channels need the sent symbols: give --symbols")
         if plot is not None:
             check_plot_path(Path(plot))
-        self._project, self._settings, self._plot = project, settings, plot
+        self._project, self._settings = project, settings
         self._symbols, self._symbol_channels = symbols, symbol_channels
         self._link = project.spec.link
         self._dispersion_ps_nm = self._link.bank_dispersions_ps_nm[settings.bank]
         self._sent: np.ndarray | None = None
+        self._head: list[np.ndarray] = []
         self._scores: tuple[Score, ...] = ()
 
     def open(
         self,
         samples: Samples,
         channels: Channels,
+        datatype: str | None,
         conjugate: bool,
         resources: ExitStack,
         progress: Progress,
     ) -> None:
         capture = resources.enter_context(
-            open_capture(samples, channels, conjugate=conjugate, progress=progress)
+            open_capture(
+                samples,
+                channels,
+                conjugate=conjugate,
+                datatype=datatype,
+                raw=self._settings.raw,
+                progress=progress,
+            )
         )
         if self._symbols is not None:
             self._sent = read_symbols(
@@ -170,18 +194,21 @@ class _Job:
         self.pipeline = Filtering(self._project, capture, self._settings, resources, progress)
 
     def chunks(self) -> Iterator[np.ndarray]:
-        """The result. Scoring ends the iteration, so that its failure leaves no output."""
-        head, wanted = [], 0 if self._sent is None else SCORED_SAMPLES
+        """The result, whose first samples are kept for scoring."""
+        wanted = 0 if self._sent is None else SCORED_SAMPLES
         for chunk in self.pipeline.chunks():
             if wanted:
-                head.append(chunk[:wanted])
-                wanted -= len(head[-1])
+                self._head.append(chunk[:wanted])
+                wanted -= len(self._head[-1])
             yield chunk
+
+    def finish(self, plot: Path | None = None) -> None:
+        """Score the result, if there are symbols, and draw it."""
         if self._sent is not None:
-            received = np.concatenate(head)
+            received = np.concatenate(self._head)
             self._scores, points = score(self._link, self._dispersion_ps_nm, received, self._sent)
-            if self._plot is not None:
-                draw_constellation(Path(self._plot), points, self._scores)
+            if plot is not None:
+                draw_constellation(plot, points, self._scores)
 
     def result(self) -> RunResult:
         pipeline, engine = self.pipeline, self.pipeline.engine

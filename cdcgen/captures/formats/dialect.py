@@ -15,6 +15,7 @@ _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": "
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|#+[,;\t][-+\d])")
 _NOT_A_LABEL = re.compile(r"^(|n/?a|null|none|-+|\?)$|^#|(?<![a-z\d])\d", re.IGNORECASE)
+_SETTING = re.compile(r"[^\W\d][^=:]*[=:] *[-+.]?\d")
 _JUDGED_LINES = 50
 
 
@@ -31,7 +32,7 @@ def is_blank(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Dialect:
-    """A row has numbers in `columns`, and may have text in `notes`. Its other cells are empty."""
+    """A row has numbers in `columns`, and anything in `notes`. Its other cells are empty."""
 
     delimiter: str | None
     columns: tuple[int, ...] = ()
@@ -59,7 +60,8 @@ class Dialect:
         if is_blank(line.text):
             return False
         own = self.fitted_to(line.text)
-        return own.columns == self.columns and set(own.notes) <= set(self.notes)
+        numbers = tuple(k for k in own.columns if k not in self.notes)
+        return numbers == self.columns and set(own.notes) <= set(self.notes)
 
     def parse(self, line: Line, origin: str) -> list[float | complex]:
         cells = self.cells(line.text)
@@ -130,6 +132,7 @@ def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
         key=lambda fit: (counts[fit], len(fit.columns)),
     )
 
+    dialect = _with_side_columns(dialect, head)
     first = next(k for k, line in enumerate(head) if dialect.is_row(line))
     rows = [dialect.cells(line.text) for line in head[first:] if dialect.is_row(line)]
     columns = [[row[k] for row in rows] for k in dialect.columns]
@@ -141,6 +144,28 @@ def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
         decimal_comma=any("," in cell for cell in cells),
         is_complex=any(cell.endswith(("i", "j", ")")) for cell in cells),
     ), _include_damaged(dialect, head, first)
+
+
+def _with_side_columns(dialect: Dialect, head: list[Line]) -> Dialect:
+    """The dialect with notes wherever the first rows have settings beside their samples.
+
+    A setting is a number after a name, or under one. Any other stray cell stays a fault.
+    """
+    if dialect.delimiter is None:
+        return dialect
+    fits = [dialect.fitted_to(line.text) for line in head]
+    start = next(k for k, line in enumerate(head) if dialect.is_row(line))
+    while start and set(dialect.columns) <= set(fits[start - 1].columns):
+        start -= 1
+    side, named = set(dialect.notes), False
+    for k, fit in enumerate(fits[start:], start):
+        if set(dialect.columns) <= set(fit.columns) and not is_blank(head[k].text):
+            values = set(fit.columns) - set(dialect.columns)
+            above = set(fits[k - 1].notes) if k else set()
+            named |= any(c - 1 in fit.notes or c in above for c in values)
+            named |= any(_SETTING.match(dialect.cells(head[k].text)[c]) for c in fit.notes)
+            side |= values | set(fit.notes)
+    return replace(dialect, notes=tuple(sorted(side))) if named else dialect
 
 
 def counts_columns(cells: list[str]) -> bool:

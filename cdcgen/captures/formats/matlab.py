@@ -1,70 +1,103 @@
 """MATLAB's .mat: version 5 (saved with -v6 or -v7) through SciPy, and 7.3, which is HDF5."""
 
+import io
 import os
 import re
 import struct
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import whole_file
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, Variable, damaged, from_memory, in_rows, unreadable
+from cdcgen.captures.contents import Contents, Setting, Variable, from_memory, unreadable
 from cdcgen.captures.output import Output
+from cdcgen.captures.settings import from_value
+
+from . import hdf5
+from .guarded import Guarded
 
 VERSIONS = ("5", "7.3")
 _HEADER_BYTES = 128
 _V5_MAX_BYTES = 2**31 - 1024
 # Version 5 is built in memory, so larger results default to 7.3, which streams.
 _V5_DEFAULT_BYTES = 256 << 20
-_MAX_DEPTH = 8
-_MAX_ELEMENTS = 64
+# Each variable of a damaged file takes a process.
+_MAX_SALVAGED = 200
 
 
-def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
+def read(path: Path, origin: str, resources: ExitStack, progress: Progress) -> Contents:
     with path.open("rb") as file:
         head = file.read(_HEADER_BYTES)
-    if head.startswith((b"MATLAB 7.3", b"\x89HDF")) or head[124:] in (b"\0\2IM", b"\2\0MI"):
-        return Contents(str(path), _read_hdf5(path, resources))
-    if head[126:] in (b"IM", b"MI"):
-        _check_length(path, "<" if head[126:] == b"IM" else ">")
+    if head.startswith(b"MATLAB 7.3") or head[124:] in (b"\0\2IM", b"\2\0MI"):
+        return hdf5.read(path, origin, resources, progress)
+    byte_order = {b"IM": "<", b"MI": ">"}.get(head[126:])
+    spans = _variable_spans(path, origin, byte_order) if byte_order else []
     from scipy.io import loadmat
 
+    def load(span: tuple[int, int] | None) -> Contents:
+        with path.open("rb") as file:
+            file.seek(span[0] if span else 0)
+            loaded = loadmat(io.BytesIO(head + file.read(span[1] - span[0])) if span else file)
+        named = {name: value for name, value in loaded.items() if not name.startswith("__")}
+        found = [item for name, value in named.items() for item in _flatten(name, value, 0)]
+        return Contents(
+            origin,
+            [item for item in found if isinstance(item, Variable)],
+            settings=[item for item in found if isinstance(item, Setting)],
+            # SciPy leaves a message in place of a variable that it could not read.
+            undecoded=tuple(name for name, value in named.items() if isinstance(value, str)),
+        )
+
+    def guarded(span: tuple[int, int] | None) -> Contents:
+        size = path.stat().st_size
+        return resources.enter_context(Guarded(partial(load, span), origin, "MATLAB", size))
+
     try:
-        with warnings.catch_warnings(action="ignore"):
-            loaded = loadmat(path, appendmat=False)
-    except MemoryError:
-        raise
-    except Exception as error:  # SciPy reports a damaged file with half a dozen types.
-        raise damaged(path, "MATLAB", error) from None
-    named = [(name, value) for name, value in loaded.items() if not name.startswith("__")]
-    return Contents(str(path), [v for name, value in named for v in _flatten(name, value, 0)])
+        return guarded(None)
+    except CdcError:
+        parts = []
+        undecoded: list[str] = []
+        for k, span in enumerate(spans if 1 < len(spans) <= _MAX_SALVAGED else (), 1):
+            try:
+                parts.append(guarded(span))
+                undecoded += parts[-1].undecoded
+            except CdcError:
+                undecoded.append(f"variable {k} of {len(spans)}")
+        variables = [variable for part in parts for variable in part.variables]
+        if not any(variable.is_numeric and variable.size > 1 for variable in variables):
+            raise
+        settings = [setting for part in parts for setting in part.settings]
+        return Contents(origin, variables, settings=settings, undecoded=tuple(undecoded))
 
 
-def _check_length(path: Path, byte_order: str) -> None:
-    """Walk the top-level elements, each a type, a byte count and that many bytes."""
+def _variable_spans(path: Path, origin: str, byte_order: str) -> list[tuple[int, int]]:
+    """Where each variable starts and stops. It is a type, a byte count and that many bytes."""
+    spans, start = [], _HEADER_BYTES
     with path.open("rb") as file:
-        size, end = os.fstat(file.fileno()).st_size, _HEADER_BYTES
-        while end + 8 <= size:
-            file.seek(end)
-            end += 8 + struct.unpack(f"{byte_order}II", file.read(8))[1]
-    if end != size:
-        raise CdcError(f"{path} is truncated: its last variable is incomplete")
+        size = os.fstat(file.fileno()).st_size
+        while start + 8 <= size:
+            file.seek(start)
+            spans.append((start, start + 8 + struct.unpack(f"{byte_order}II", file.read(8))[1]))
+            start = spans[-1][1]
+    if start != size:
+        raise CdcError(f"{origin} is truncated: its last variable is incomplete")
+    return spans
 
 
-def _flatten(name: str, value: Any, depth: int) -> Iterator[Variable]:
+def _flatten(name: str, value: Any, depth: int) -> Iterator[Variable | Setting]:
     """The arrays in a variable, named as MATLAB would reach them: `scope.trace{2}`."""
     if not isinstance(value, np.ndarray):
         yield unreadable(name)
     elif value.dtype.kind in "iufc":
         yield from_memory(name, value)
-    elif not value.dtype.hasobject or depth > _MAX_DEPTH or value.size > _MAX_ELEMENTS:
+    elif not value.dtype.hasobject or depth > hdf5.MAX_DEPTH or value.size > hdf5.MAX_ELEMENTS:
         yield unreadable(name, value.shape)
+        yield from from_value(name, value) if value.dtype.kind == "U" else ()
     else:
         for k, element in enumerate(value.ravel(order="F"), 1):
             if value.dtype.names is None:
@@ -75,75 +108,11 @@ def _flatten(name: str, value: Any, depth: int) -> Iterator[Variable]:
                 yield from _flatten(f"{owner}.{field}", element[field], depth + 1)
 
 
-def _h5py(path: Path) -> Any:
-    try:
-        import h5py
-    except ImportError:
-        raise CdcError(
-            f"{path}: MATLAB v7.3 files need h5py; install cdcgen with its `captures` extra"
-        ) from None
-    return h5py
-
-
-def _read_hdf5(path: Path, resources: ExitStack) -> list[Variable]:
-    h5py = _h5py(path)
-
-    def walk(name: str, node: Any, depth: int) -> Iterator[Variable]:
-        if depth > _MAX_DEPTH:
-            yield unreadable(name)
-        elif isinstance(node, h5py.Group):
-            for key in node:
-                # MATLAB keeps the elements of cells under "#refs#". Other links leave the file.
-                if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
-                    yield from walk(f"{name}.{key}" if name else key, node[key], depth + 1)
-        elif not isinstance(node, h5py.Dataset) or node.shape is None:
-            yield unreadable(name)
-        elif h5py.check_dtype(ref=node.dtype) and node.size <= _MAX_ELEMENTS:
-            for k, reference in enumerate(np.ravel(node[()]), 1):
-                yield from walk(f"{name}{{{k}}}", node.file[reference], depth + 1)
-        else:
-            yield _dataset(path, name, node)
-
-    try:
-        return list(walk("", resources.enter_context(h5py.File(path, "r")), 0))
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise damaged(path, "MATLAB v7.3", error) from None
-
-
-def _dataset(path: Path, name: str, dataset: Any) -> Variable:
-    # MATLAB is column-major, so HDF5 sees each matrix transposed.
-    shape = dataset.shape[::-1]
-    paired = dataset.dtype.names == ("real", "imag")
-    dtype = np.result_type(dataset.dtype["real"], np.complex64) if paired else dataset.dtype
-    if "MATLAB_empty" in dataset.attrs:
-        return from_memory(name, np.empty((0, 0)))
-    kind = dataset.attrs.get("MATLAB_class")
-    if dtype.kind not in "iufc" or kind in (b"char", "char") or dataset.external:
-        return unreadable(name, shape)
-
-    def read(start: int, stop: int) -> np.ndarray:
-        try:
-            if len(shape) < 2:
-                values = np.reshape(dataset[start:stop] if shape else dataset[()], (-1, 1))
-            else:
-                values = dataset[start:stop] if in_rows(shape, dtype) else dataset[:, start:stop].T
-        except OSError as error:
-            raise damaged(path, "MATLAB v7.3", error) from None
-        if not paired:
-            return values
-        joined = np.empty(values.shape, dtype)
-        joined.real, joined.imag = values["real"], values["imag"]
-        return joined
-
-    return Variable(name, shape, dtype, read)
-
-
-def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
-    variable_bytes = int(np.prod(output.shape)) * output.dtype.itemsize
-    small = variable_bytes * len(output.arrangement.names) <= _V5_DEFAULT_BYTES
-    version = output.mat_version or ("5" if small else "7.3")
-    if version == "5" and variable_bytes > _V5_MAX_BYTES:
-        raise CdcError(f"cannot write {path}: over 2 GiB a variable needs --mat-version 7.3")
+def write(files: Sequence[Path], output: Output, chunks: Iterable[np.ndarray]) -> None:
+    (path,) = files
+    version = output.mat_version or ("5" if output.size_bytes <= _V5_DEFAULT_BYTES else "7.3")
+    if version == "5" and output.size_bytes / len(output.arrangement.names) > _V5_MAX_BYTES:
+        raise CdcError(f"cannot write {path.name}: over 2 GiB a variable needs --mat-version 7.3")
     names = [
         re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") for name in output.arrangement.names
     ]
@@ -159,7 +128,7 @@ def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
 def _write_v5(path: Path, names: list[str], output: Output, chunks: Iterable[np.ndarray]) -> None:
     from scipy.io import savemat
 
-    with whole_file(path) as scratch, scratch.open("wb") as file:
+    with path.open("wb") as file:
         parts = zip(*(output.split(chunk) for chunk in chunks), strict=True)
         arrays = [np.concatenate(part) for part in parts]
         if output.arrangement.orientation == "rows":
@@ -169,28 +138,27 @@ def _write_v5(path: Path, names: list[str], output: Output, chunks: Iterable[np.
 
 
 def _write_hdf5(path: Path, names: list[str], output: Output, chunks: Iterable[np.ndarray]) -> None:
-    h5py = _h5py(path)
+    h5py = hdf5.import_h5py(path.name)
     real = np.dtype("<f4" if output.single_precision else "<f8")
     stored = real if output.arrangement.real else np.dtype([("real", real), ("imag", real)])
-    with whole_file(path) as scratch:
-        with h5py.File(scratch, "w", userblock_size=512) as file:
-            shape = (*output.shape, 1)[:2][::-1]
-            datasets = [file.create_dataset(name, shape, stored) for name in names]
-            for dataset in datasets:
-                dataset.attrs["MATLAB_class"] = np.bytes_(
-                    "single" if output.single_precision else "double"
-                )
-            rate = file.create_dataset("sample_rate_hz", data=[[output.sample_rate_hz]])
-            rate.attrs["MATLAB_class"] = np.bytes_("double")
-            start = 0
-            for chunk in chunks:
-                span = slice(start, start + len(chunk))
-                for dataset, values in zip(datasets, output.split(chunk), strict=True):
-                    if output.arrangement.orientation == "rows":
-                        dataset[span] = values.view(stored)
-                    else:
-                        dataset[:, span] = values.view(stored).T
-                start = span.stop
-        with scratch.open("r+b") as file:
-            text = b"MATLAB 7.3 MAT-file, written by cdcgen, HDF5 schema 1.00 ."
-            file.write(text.ljust(116) + bytes(8) + b"\0\2IM")
+    with h5py.File(path, "w", userblock_size=512) as file:
+        shape = (*output.shape, 1)[:2][::-1]
+        datasets = [file.create_dataset(name, shape, stored) for name in names]
+        for dataset in datasets:
+            dataset.attrs["MATLAB_class"] = np.bytes_(
+                "single" if output.single_precision else "double"
+            )
+        rate = file.create_dataset("sample_rate_hz", data=[[output.sample_rate_hz]])
+        rate.attrs["MATLAB_class"] = np.bytes_("double")
+        start = 0
+        for chunk in chunks:
+            span = slice(start, start + len(chunk))
+            for dataset, values in zip(datasets, output.split(chunk), strict=True):
+                if output.arrangement.orientation == "rows":
+                    dataset[span] = values.view(stored)
+                else:
+                    dataset[:, span] = values.view(stored).T
+            start = span.stop
+    with path.open("r+b") as file:
+        text = b"MATLAB 7.3 MAT-file, written by cdcgen, HDF5 schema 1.00 ."
+        file.write(text.ljust(116) + bytes(8) + b"\0\2IM")

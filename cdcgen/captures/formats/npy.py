@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tokenize import TokenError
@@ -12,32 +12,24 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import whole_file
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, Variable, damaged, from_binary, unreadable
+from cdcgen.captures.contents import Contents, damaged, field_of, from_binary
 from cdcgen.captures.output import Output
 
 NAME = "samples"
 
 
-def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
+def read(path: Path, origin: str, resources: ExitStack, progress: Progress) -> Contents:
     file = resources.enter_context(path.open("rb"))
-    shape, dtype, fortran_order = read_header(file, str(path), os.fstat(file.fileno()).st_size)
+    shape, dtype, fortran_order = read_header(file, origin, os.fstat(file.fileno()).st_size)
     if dtype.hasobject:
         raise CdcError(
-            f"{path} holds pickled Python objects, which are never loaded; save a numeric array"
+            f"{origin} holds pickled Python objects, which are never loaded; save a numeric array"
         )
     array = from_binary(NAME, file, file.tell(), shape, dtype, fortran_order)
     if dtype.names is None:
-        return Contents(str(path), [array])
-    return Contents(str(path), [_field(array, name) for name in dtype.names], is_table=True)
-
-
-def _field(records: Variable, name: str) -> Variable:
-    dtype = records.dtype[name]
-    if dtype.kind not in "iufc" or len(records.shape) != 1:
-        return unreadable(name, records.shape)
-    return Variable(name, records.shape, dtype, lambda start, stop: records.read(start, stop)[name])
+        return Contents(origin, [array])
+    return Contents(origin, [field_of(array, key, key) for key in dtype.names], is_table=True)
 
 
 def read_header(file: IO[bytes], origin: str, size: int) -> tuple[tuple[int, ...], np.dtype, bool]:
@@ -57,9 +49,9 @@ def read_header(file: IO[bytes], origin: str, size: int) -> tuple[tuple[int, ...
     return shape, dtype, fortran_order
 
 
-def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
+def write(files: Sequence[Path], output: Output, chunks: Iterable[np.ndarray]) -> None:
     output = output.as_one_array()
-    with whole_file(path) as scratch, scratch.open("wb") as file:
+    with files[0].open("wb") as file:
         write_header(file, output)
         for chunk in chunks:
             file.write(output.split(chunk)[0].data)

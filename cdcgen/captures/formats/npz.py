@@ -5,64 +5,80 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from cdc_model.support.files import whole_file
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, Variable, damaged, from_binary, unreadable
+from cdcgen.captures.contents import (
+    SETTING_SIZE,
+    Contents,
+    Variable,
+    damaged,
+    field_of,
+    from_binary,
+    squeezed,
+    unreadable,
+)
 from cdcgen.captures.output import Output
+from cdcgen.captures.settings import from_value
 
 from . import npy
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading_zip(origin: str, kind: str = ".npz") -> Iterator[None]:
     try:
         yield
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        raise damaged(path, ".npz", error) from None
+        raise damaged(origin, kind, error) from None
 
 
-def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
-    with _reading(path):
+def read(path: Path, origin: str, resources: ExitStack, progress: Progress) -> Contents:
+    variables, settings = [], []
+    with reading_zip(origin):
         archive = resources.enter_context(zipfile.ZipFile(path))
-        members = [_member(path, archive, info, resources) for info in archive.infolist()]
-    return Contents(str(path), members)
+        for member in (_member(origin, archive, info, resources) for info in archive.infolist()):
+            fields = member.dtype.names or ()
+            variables += [field_of(member, key, f"{member.name}.{key}") for key in fields] or [
+                member
+            ]
+            if member.dtype.kind in "SU" and 0 < member.size <= SETTING_SIZE:
+                settings += from_value(member.name, member.read(0, member.length))
+    return Contents(origin, variables, settings=settings)
 
 
 def _member(
-    path: Path, archive: zipfile.ZipFile, info: zipfile.ZipInfo, resources: ExitStack
+    origin: str, archive: zipfile.ZipFile, info: zipfile.ZipInfo, resources: ExitStack
 ) -> Variable:
     name = info.filename.removesuffix(".npy")
     if name == info.filename:
         return unreadable(name)
     with archive.open(info) as member:
-        shape, dtype, fortran_order = npy.read_header(member, f"{name} in {path}", info.file_size)
+        shape, dtype, fortran_order = npy.read_header(member, f"{name} in {origin}", info.file_size)
         offset = member.tell()
-    if dtype.kind not in "iufc":
+    if dtype.hasobject or not dtype.itemsize:
         return unreadable(name, shape)
 
     @cache
     def unpacked() -> Variable:
         # Unpacking checks the member's CRC, and gives random access to a compressed one.
         file = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        with _reading(path), archive.open(info) as member:
+        with reading_zip(origin), archive.open(info) as member:
             shutil.copyfileobj(member, file)
         return from_binary(name, file, offset, shape, dtype, fortran_order)
 
-    return Variable(name, shape, dtype, lambda start, stop: unpacked().read(start, stop))
+    return Variable(name, squeezed(shape), dtype, lambda start, stop: unpacked().read(start, stop))
 
 
-def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
-    with whole_file(path) as scratch, ExitStack() as resources:
+def write(files: Sequence[Path], output: Output, chunks: Iterable[np.ndarray]) -> None:
+    with ExitStack() as resources:
         # An archive takes one member at a time, and each chunk has a part of every member.
         members = {
-            name: resources.enter_context(tempfile.TemporaryFile(dir=scratch.parent))
+            name: resources.enter_context(tempfile.TemporaryFile(dir=files[0].parent))
             for name in output.arrangement.names
         }
         for file in members.values():
@@ -72,7 +88,7 @@ def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
                 file.write(values.data)
         rate = io.BytesIO()
         np.save(rate, output.sample_rate_hz)
-        with zipfile.ZipFile(scratch, "w") as archive:
+        with zipfile.ZipFile(files[0], "w") as archive:
             for name, source in {**members, "sample_rate_hz": rate}.items():
                 source.seek(0)
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

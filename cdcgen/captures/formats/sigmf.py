@@ -1,87 +1,163 @@
-"""SigMF: JSON metadata beside raw samples, as two files or as one tar archive."""
+"""SigMF: JSON metadata beside raw samples. Recordings may be in an archive, or a collection."""
 
 import hashlib
 import io
 import json
 import os
-import re
+import shutil
 import tarfile
 import tempfile
-from collections.abc import Iterable
-from contextlib import ExitStack
-from pathlib import Path, PurePosixPath
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import text_encoding, whole_file
+from cdc_model.support.files import text_encoding
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import MAX_POLARIZATIONS, Contents, Variable, damaged, read_values
+from cdcgen.captures.contents import Contents, damaged
 from cdcgen.captures.output import Output
+from cdcgen.captures.settings import from_value
 
-_DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
+from .npz import reading_zip
+from .raw import Frame
+
+_META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _MAX_META_BYTES = 64 << 20
 _MAX_RATE_HZ = 1e12  # The most that SigMF's schema allows.
+_MALFORMED = (LookupError, ValueError, TypeError, AttributeError, RecursionError, tarfile.TarError)
+
+_Opener = Callable[[Path], tuple[IO[bytes], int, int]]
+"""Gives the open file that holds a name, on disk or in an archive, with its offset and size."""
 
 
 def pair(path: Path) -> tuple[Path, Path]:
-    return path.with_suffix(".sigmf-meta"), path.with_suffix(".sigmf-data")
+    return path.with_suffix(_META), path.with_suffix(_DATA)
 
 
-def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
+def read(path: Path, origin: str, resources: ExitStack, progress: Progress) -> Contents:
+    on_disk = partial(_on_disk, resources)
     try:
-        if path.suffix.lower() == ".sigmf":
-            return _read_archive(path, resources)
-        meta_path, data_path = pair(path)
-        with meta_path.open("rb") as file:
-            meta = _parse(file)
-        if "core:dataset" in meta["global"]:
-            data_path = meta_path.with_name(meta["global"]["core:dataset"])
-        data = resources.enter_context(data_path.open("rb"))
-        return _recording(str(data_path), meta, data, 0, os.fstat(data.fileno()).st_size)
+        if path.suffix.lower() in (_META, _DATA):
+            origin = str(pair(path)[0])
+            return _recording(on_disk, pair(path)[0], None)
+        if path.suffix.lower() == _COLLECTION:
+            return _several(on_disk, _streams(on_disk, path), origin, in_order=True)
+        return _archive(path, origin, resources)
     except KeyError as error:
-        raise damaged(path, "SigMF", f"its metadata lacks {error}") from None
-    except (ValueError, TypeError, AttributeError, RecursionError, tarfile.TarError) as error:
-        raise damaged(path if path.suffix == ".sigmf" else pair(path)[0], "SigMF", error) from None
+        raise damaged(origin, "SigMF", f"it lacks {error}") from None
+    except _MALFORMED as error:
+        raise damaged(origin, "SigMF", error) from None
 
 
-def _parse(file: IO[bytes]) -> Any:
-    raw = file.read(_MAX_META_BYTES)
+def files_behind(path: Path) -> list[Path]:
+    """The metadata and datasets that `path` leads to. Any fault is left for `read` to report."""
+    files = []
+    with ExitStack() as resources, suppress(OSError, *_MALFORMED):
+        on_disk = partial(_on_disk, resources)
+        metas = [pair(path)[0]] if path.suffix.lower() in (_META, _DATA) else []
+        for meta in _streams(on_disk, path) if path.suffix.lower() == _COLLECTION else metas:
+            files += [meta, _dataset(meta, _json(on_disk, meta))]
+    return files
+
+
+def _on_disk(resources: ExitStack, name: Path) -> tuple[IO[bytes], int, int]:
+    if name.exists() and not name.is_file():
+        raise ValueError(f"{name} is not a regular file")
+    file = resources.enter_context(name.open("rb"))
+    return file, 0, os.fstat(file.fileno()).st_size
+
+
+def _dataset(meta_name: Path, meta: Any) -> Path:
+    return meta_name.with_name(meta["global"].get("core:dataset", pair(meta_name)[1].name))
+
+
+def _archive(path: Path, origin: str, resources: ExitStack) -> Contents:
+    file = resources.enter_context(path.open("rb"))
+    members: dict[str, Any]
+    if path.suffix.lower() == ".zip":
+        with reading_zip(origin, "SigMF"):
+            packed = resources.enter_context(zipfile.ZipFile(file))
+        members = {str(Path(name)): name for name in packed.namelist()}
+
+        def member(name: Path) -> tuple[IO[bytes], int, int]:
+            plain = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            with reading_zip(origin, "SigMF"), packed.open(members[str(name)]) as source:
+                shutil.copyfileobj(source, plain)
+            return plain, 0, plain.tell()
+
+    else:
+        with tarfile.open(fileobj=file, mode="r:") as archive:
+            members = {str(Path(info.name)): info for info in archive if info.isfile()}
+
+        def member(name: Path) -> tuple[IO[bytes], int, int]:
+            return file, members[str(name)].offset_data, members[str(name)].size
+
+    # macOS adds a "._" twin of each file.
+    names = [Path(name) for name in members if not Path(name).name.startswith("._")]
+    metas = [name for name in names if name.suffix == _META]
+    if collection := next((name for name in names if name.suffix == _COLLECTION), None):
+        # In an archive, each recording has a folder of its own.
+        by_name = {meta.name: meta for meta in metas}
+        metas = [by_name[meta.name] for meta in _streams(member, collection)]
+    return _several(member, metas, origin, in_order=collection is not None)
+
+
+def _json(opener: _Opener, name: Path) -> Any:
+    file, offset, size = opener(name)
+    file.seek(offset)
+    raw = file.read(min(size, _MAX_META_BYTES))
     return json.loads(raw.decode(text_encoding(raw[:256]), errors="replace"))
 
 
-def _read_archive(path: Path, resources: ExitStack) -> Contents:
-    file = resources.enter_context(path.open("rb"))
-    with tarfile.open(fileobj=file, mode="r:") as archive:
-        members = {PurePosixPath(member.name): member for member in archive if member.isfile()}
-        metas = [name for name in members if name.suffix == ".sigmf-meta"]
-        if len(metas) != 1:
-            raise ValueError(f"it holds {len(metas)} recordings, not one")
-        meta = _parse(archive.extractfile(members[metas[0]]) or file)
-    name = metas[0].with_name(meta["global"].get("core:dataset", f"{metas[0].stem}.sigmf-data"))
-    if name not in members:
-        raise ValueError(f"it lacks {name}")
-    return _recording(str(path), meta, file, members[name].offset_data, members[name].size)
+def _streams(opener: _Opener, collection: Path) -> list[Path]:
+    """A stream is {"name": ..., "hash": ...}, or in older files [name, hash]."""
+    streams = _json(opener, collection)["collection"]["core:streams"]
+    names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams]
+    return [collection.parent / f"{name.removesuffix(_META)}{_META}" for name in names]
 
 
-def _recording(origin: str, meta: Any, file: IO[bytes], offset: int, size: int) -> Contents:
+def _several(opener: _Opener, metas: list[Path], origin: str, in_order: bool) -> Contents:
+    """Recordings by their names. Only a collection puts them `in_order`."""
+    if not metas:
+        raise ValueError("it holds no recording")
+    if len(metas) == 1:
+        return _recording(opener, metas[0], origin)
+    variables, settings = [], []
+    distinct = len({meta.stem for meta in metas}) == len(metas)
+    for meta in metas:
+        label = meta.stem if distinct else str(meta.with_suffix(""))
+        part = _recording(opener, meta, f"{label} in {origin}")
+        several = len(part.variables) > 1
+        variables += [replace(v, name=label + f".{v.name}" * several) for v in part.variables]
+        settings += [replace(s, name=f"{label}.{s.name}") for s in part.settings]
+    return Contents(origin, variables, is_table=in_order, settings=settings)
+
+
+def _recording(opener: _Opener, meta_name: Path, origin: str | None) -> Contents:
+    meta = _json(opener, meta_name)
     info, captures = meta["global"], meta.get("captures", [])
-    match = _DATATYPE.fullmatch(info["core:datatype"])
-    if match is None:
-        raise ValueError(f"core:datatype is {info['core:datatype']!r}")
-    is_complex, bits = match[1] == "c", int(match[2][1:])
-    stored = np.dtype(f"{'>' if match[3] == 'b' else '<'}{match[2][0]}{bits // 8}")
-    channels = info.get("core:num_channels", 1)
-    if type(channels) is not int or not 1 <= channels <= 2 * MAX_POLARIZATIONS:
-        raise ValueError(f"core:num_channels is {channels!r}")
-    headers = [int(capture.get("core:header_bytes", 0)) for capture in captures] or [0]
-    if any(headers[1:]) or headers[0] < 0:
-        raise CdcError(f"{origin} has headers between its samples, which cdcgen cannot skip")
+    data_name = _dataset(meta_name, meta)
+    file, offset, size = opener(data_name)
+    origin = origin or str(data_name)
+    frame = Frame.of(info["core:datatype"], info.get("core:num_channels", 1))
 
-    values = channels * (2 if is_complex else 1)
-    frame_bytes = values * stored.itemsize
-    length, spare = divmod(size - headers[0] - int(info.get("core:trailing_bytes", 0)), frame_bytes)
+    base = info.get("core:offset", 0)
+    runs, skipped = [(0, offset)], 0
+    for k, capture in enumerate(captures):
+        if header := int(capture.get("core:header_bytes", 0)):
+            first, skipped = int(capture["core:sample_start"] - base) if k else 0, skipped + header
+            if header < 0 or first < runs[-1][0]:
+                raise ValueError("its captures are out of order, or have a negative header")
+            runs.append((first, offset + skipped + first * frame.size_bytes))
+    length, spare = divmod(
+        size - skipped - int(info.get("core:trailing_bytes", 0)), frame.size_bytes
+    )
     described = max(
         (
             part["core:sample_start"] + part.get("core:sample_count", 0)
@@ -91,26 +167,28 @@ def _recording(origin: str, meta: Any, file: IO[bytes], offset: int, size: int) 
     )
     if spare or length < 0:
         raise CdcError(f"{origin} is truncated: it ends within a sample")
-    if length < described - info.get("core:offset", 0):
+    if length < described - base:
         raise CdcError(f"{origin} is truncated: it has {length:,} of its {described:,} samples")
     if "core:sha512" in info and _sha512(file, offset, size) != info["core:sha512"].lower():
         raise CdcError(f"{origin} is truncated or damaged: it does not match core:sha512")
 
-    dtype = np.result_type(stored, np.complex64 if stored.kind == "f" else np.complex128)
+    gap_at = _first_gap(captures)
+    gap_at = None if gap_at is None else gap_at - base
+    variables = [replace(v, gap_at=gap_at) for v in frame.variables(file, length, runs)]
+    rates = from_value("core:sample_rate", info.get("core:sample_rate") or [])
+    settings = [replace(rate, unit=rate.unit or "Hz") for rate in rates]
+    return Contents(origin, variables, is_table=True, settings=settings)
 
-    def channel(k: int) -> Variable:
-        def read(start: int, stop: int) -> np.ndarray:
-            first = offset + headers[0] + start * frame_bytes
-            frames = read_values(file, first, (stop - start) * values, stored)
-            if is_complex:
-                frames = frames.astype(np.finfo(dtype).dtype).view(dtype)
-            return frames.reshape(-1, channels)[:, k : k + 1]
 
-        return Variable(str(k + 1), (length,), dtype if is_complex else stored, read)
-
-    rate = info.get("core:sample_rate")
-    variables = [channel(k) for k in range(channels)]
-    return Contents(origin, variables, True, None if rate is None else float(rate))
+def _first_gap(captures: list[Any]) -> int | None:
+    """The first segment at which the stream's own count of samples leaps."""
+    counted = [capture for capture in captures if "core:global_index" in capture]
+    leads = [
+        (c["core:sample_start"], c["core:global_index"] - c["core:sample_start"]) for c in counted
+    ]
+    if captures and "core:global_index" not in captures[0]:
+        leads.insert(0, (0, 0))
+    return next((start for start, lead in leads if lead != leads[0][1]), None)
 
 
 def _sha512(file: IO[bytes], offset: int, size: int) -> str:
@@ -121,31 +199,20 @@ def _sha512(file: IO[bytes], offset: int, size: int) -> str:
     return digest.hexdigest()
 
 
-def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
-    output = output.as_plain()
-    if path.suffix.lower() == ".sigmf":
-        _write_archive(path, output, chunks)
-        return
-    meta_path, data_path = pair(path)
-    written = None
-    try:
-        with whole_file(meta_path) as meta_scratch, whole_file(data_path) as data_scratch:
-            with data_scratch.open("wb") as file:
-                meta_scratch.write_bytes(_write_samples(file, output, chunks))
-            written = data_scratch.stat()
-    except BaseException:
-        # Stopped between the two renames: new samples must not stand beside old metadata.
-        if written and data_path.exists() and os.path.samestat(written, data_path.stat()):
-            data_path.unlink()
-            meta_path.unlink(missing_ok=True)
-        raise
+def write(files: Sequence[Path], output: Output, chunks: Iterable[np.ndarray]) -> None:
+    """`files` are an archive, or the metadata and the dataset."""
+    if len(files) == 1:
+        _write_archive(files[0], output.as_plain(), chunks)
+    else:
+        with files[1].open("wb") as data:
+            files[0].write_bytes(_write_samples(data, output.as_plain(), chunks))
 
 
 def _write_archive(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
-    with whole_file(path) as scratch, tempfile.TemporaryFile(dir=scratch.parent) as data:
+    with tempfile.TemporaryFile(dir=path.parent) as data:
         meta = io.BytesIO(_write_samples(data, output, chunks))
-        with tarfile.open(scratch, "w", format=tarfile.PAX_FORMAT) as archive:
-            for suffix, file in ((".sigmf-data", data), (".sigmf-meta", meta)):
+        with tarfile.open(path, "w", format=tarfile.PAX_FORMAT) as archive:
+            for suffix, file in ((_DATA, data), (_META, meta)):
                 member = tarfile.TarInfo(f"{path.stem}/{path.stem}{suffix}")
                 member.size = file.seek(0, os.SEEK_END)
                 file.seek(0)

@@ -1,11 +1,10 @@
 """CSV and other text tables, as oscilloscopes, spreadsheets and scripts write them."""
 
 import os
-import re
 import tempfile
 import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from pathlib import Path
@@ -14,29 +13,28 @@ from typing import IO
 import numpy as np
 
 from cdc_model.support.errors import CdcError, CdcWarning
-from cdc_model.support.files import text_encoding, whole_file
+from cdc_model.support.files import text_encoding
 from cdc_model.support.progress import Progress
 from cdcgen.captures.contents import (
     MAX_COLUMNS,
     Contents,
     Variable,
     from_binary,
-    from_memory,
     read_values,
 )
-from cdcgen.captures.names import is_known, standard_names, tokens
+from cdcgen.captures.names import standard_names
 from cdcgen.captures.output import Output
 
-from .dialect import Dialect, Line, counts_columns, is_blank, is_number, number, sniff
+from .dialect import Dialect, Line, counts_columns, is_blank, sniff
+from .titles import check_length, column_names, settings_in
 
 _HEAD_LINES = 1000
 _BATCH_LINES = 1 << 14
-_TIME_UNIT = re.compile(r"[(\[]?(?:[fpnuµm]?s|(?:[a-z]+)?seconds?)[)\]]?", re.IGNORECASE)
 
 
-def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
+def read(path: Path, origin: str, resources: ExitStack, progress: Progress) -> Contents:
     """Parse the table once into a scratch file, so that memory does not grow with it."""
-    origin, size = str(path), path.stat().st_size
+    size = path.stat().st_size
     with path.open("rb") as raw:
         encoding = text_encoding(raw.read(256))
     spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -59,22 +57,32 @@ def read(path: Path, resources: ExitStack, progress: Progress) -> Contents:
     _check_ending(list(last), dialect, origin)
 
     width = len(dialect.columns)
+    names = []
     if width > MAX_COLUMNS:
-        return Contents(origin, [from_binary("samples", spool, 0, (length, width), dtype)])
-    titles = [dialect.cells(line.text.lstrip("#% ")) for line in head[:first]]
-    names = _column_names(titles, dialect.columns)
-    variables = [_column(spool, name, k, (length, width), dtype) for k, name in enumerate(names)]
-    return Contents(origin, variables + _title_values(titles, length, origin), is_table=True)
+        variables = [from_binary("samples", spool, 0, (length, width), dtype)]
+    else:
+        titles = [dialect.cells(line.text.lstrip("#% ")) for line in head[:first]]
+        names = column_names(titles, dialect.columns)
+        variables = [_column(spool, n, k, (length, width), dtype) for k, n in enumerate(names)]
+    settings = settings_in(head[:first], head[first:], dialect, names)
+    check_length(settings, length, origin)
+    return Contents(origin, variables, is_table=bool(names), settings=settings)
 
 
 def _parse(batch: list[Line], dialect: Dialect, dtype: np.dtype, origin: str) -> np.ndarray:
     # NumPy reads plain rows ten times as fast. Any others go line by line, which names a bad one.
     with suppress(ValueError):
-        texts = [line.text.rstrip(f"\n{dialect.delimiter or ''}") for line in batch]
+        mark = dialect.delimiter or ""
+        indent = mark * dialect.columns[0]
+        texts = [line.text.rstrip(f"\n{mark}") for line in batch]
+        if dialect.columns[0]:
+            if not indent or not all(text.startswith(indent) for text in texts):
+                raise ValueError("the first columns are not all empty")
+            texts = [text.removeprefix(indent) for text in texts]
         if dialect.decimal_comma and dialect.delimiter != ",":
             texts = [text.replace(",", ".") for text in texts]
         values = np.loadtxt(texts, dtype, delimiter=dialect.delimiter, comments=None, ndmin=2)
-        if values.shape == (len(batch), len(dialect.columns)) and dialect.columns[0] == 0:
+        if values.shape == (len(batch), len(dialect.columns)):
             return values
     return np.array([dialect.parse(line, origin) for line in batch], dtype)
 
@@ -120,46 +128,10 @@ def _check_ending(rows: list[Line], dialect: Dialect, origin: str) -> None:
         )
 
 
-def _column_names(titles: list[list[str]], columns: tuple[int, ...]) -> list[str]:
-    """The title row that best names the columns, with the unit of a time column if one is given."""
-    full = [[row[k] for k in columns] for row in titles if len(row) > columns[-1]]
-    full += [row for row in titles if len(row) == len(columns) <= columns[-1]]
-    distinct = [row for row in full if all(row[1:]) and len(set(row)) == len(row)]
-    named = [row for row in distinct if any(map(is_known, row))]
-    headers = [row for row in reversed(named) if not any(map(is_number, row))] or [
-        row for row in reversed(distinct) if row is full[-1] and not any(map(is_number, row))
-    ]
-    if not headers:
-        return [str(k + 1) for k in range(len(columns))]
-    header = max(headers, key=lambda row: sum(map(is_known, row)))
-    names = [name or "index" for name in header]
-    if full[-1] is not header and _TIME_UNIT.fullmatch(full[-1][0]):
-        names[0] += f" ({full[-1][0].strip('()[]')})"
-    return names
-
-
-def _title_values(titles: list[list[str]], length: int, origin: str) -> list[Variable]:
-    """Rows such as "Sample Interval,1.25e-11" as scalar variables."""
-    scalars = []
-    for name, *cells in filter(None, titles):
-        value = number(cells[0], decimal_comma=True) if cells else None
-        if not isinstance(value, float) or is_number(name) or not name:
-            continue
-        if tokens(name) in (["record", "length"], ["points"]) and length < value:
-            warnings.warn(
-                f"{origin} may be truncated: its title gives {value:,.0f} samples, "
-                f"and it has {length:,}",
-                CdcWarning,
-                stacklevel=2,
-            )
-        scalars.append(from_memory(name, np.array(value)))
-    return scalars
-
-
-def write(path: Path, output: Output, chunks: Iterable[np.ndarray]) -> None:
+def write(files: Sequence[Path], output: Output, chunks: Iterable[np.ndarray]) -> None:
     output = output.as_plain()
-    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
-    with whole_file(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
+    delimiter = "\t" if files[0].suffix.lower() == ".tsv" else ","
+    with files[0].open("w", encoding="ascii", newline="\n") as file:
         file.write(delimiter.join(standard_names(output.polarizations)) + "\n")
         for chunk in chunks:
             values = output.split(chunk)[0]

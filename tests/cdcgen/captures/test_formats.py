@@ -142,7 +142,7 @@ def assert_same(result, expected):
     np.testing.assert_array_equal(result, expected.astype(result.dtype))
 
 
-pytestmark = pytest.mark.filterwarnings("error::cdc_model.errors.CdcWarning")
+pytestmark = pytest.mark.filterwarnings("error::cdc_model.support.errors.CdcWarning")
 
 
 @pytest.mark.parametrize("layout", MATRICES)
@@ -360,5 +360,7 @@ def test_a_rounded_rate_is_the_cores(tmp_path, expected, rate):
 
 def test_an_impossible_stored_rate_is_passed_over(tmp_path, expected):
     save_sigmf(tmp_path / "in.sigmf-meta", XY, "cf64_le", 2, **{"core:sample_rate": 48000})
-    with pytest.warns(CdcWarning, match="states 48000 S/s, which cannot be right"):
+    with pytest.warns(
+        CdcWarning, match=r"states 48000 S/s \(core:sample_rate\), which cannot be right"
+    ):
         assert_same(result_of(tmp_path / "in.sigmf-meta"), expected)

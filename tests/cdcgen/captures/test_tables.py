@@ -15,7 +15,7 @@ VALUES = np.random.default_rng(2).normal(0, 0.05, (120, 4)).round(6)
 XY = VALUES.view(complex)
 RATE = Link().sample_rate_hz
 
-pytestmark = pytest.mark.filterwarnings("error::cdc_model.errors.CdcWarning")
+pytestmark = pytest.mark.filterwarnings("error::cdc_model.support.errors.CdcWarning")
 
 
 def rows(values=VALUES, fmt="%.6f", delimiter=","):
@@ -32,7 +32,7 @@ def read(tmp_path, text, channels=None):
     path = tmp_path / "in.csv"
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
     with open_capture(path, channels) as capture:
-        rate, _ = choose_rate(Link(), None, capture.contents, capture.layout.time)
+        rate = choose_rate(Link(), None, capture.contents, capture.layout).hz
         return capture.read(0, capture.length), rate
 
 

@@ -27,7 +27,7 @@ PAIRS = [transmit(SPEC, 15 * 17, 3000, 14, seed) for seed in (1, 2)]
 SIGNAL, SYMBOLS = (np.stack(columns, axis=1) for columns in zip(*PAIRS, strict=True))
 CODES = np.random.default_rng(5).integers(-32, 32, (203, 4)).astype(float).view(complex)
 
-pytestmark = pytest.mark.filterwarnings("error::cdc_model.errors.CdcWarning")
+pytestmark = pytest.mark.filterwarnings("error::cdc_model.support.errors.CdcWarning")
 
 
 def compensate(samples, **options):
@@ -101,7 +101,7 @@ def test_raw_refuses_what_is_no_code(value):
     [
         {"engine": "float"},
         {"engine": "fixed"},
-        {"engine": "fixed", "sample_rate_hz": 80e9, "remove_dc": True},
+        {"engine": "fixed", "sample_rate_hz": 68.6e9, "remove_dc": True},
     ],
     ids=str,
 )
@@ -236,9 +236,9 @@ def test_command_line(cli, folder):
         ("--bank 1 --symbols sent.npy --channels 1", "symbols for 2 polarisation"),
         ("--bank 1 --symbols in.npy", "in.npy: the sent symbols are not 16qam"),
         ("--bank 1 --symbols few.npy", "a BER needs"),
-        ("--bank 1 --output in.npy", "would replace --input"),
-        ("--bank 1 --output link.npy", "would replace --input"),
-        ("--bank 1 --output sent.npy --symbols sent.npy", "would replace --symbols"),
+        ("--bank 1 --output in.npy", "would overwrite the input in.npy"),
+        ("--bank 1 --output link.npy", "would overwrite the input in.npy"),
+        ("--bank 1 --output sent.npy --symbols sent.npy", "would overwrite the input sent.npy"),
     ],
 )
 def test_refusals_are_one_line_and_change_no_file(cli, folder, args, cause):
@@ -250,7 +250,9 @@ def test_refusals_are_one_line_and_change_no_file(cli, folder, args, cause):
     os.symlink("in.npy", "link.npy")
     Path("out.npy").write_text("an earlier result")
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    outcome = cli("run", *SET, "--input", "in.npy", "--output", "out.npy", *args.split())
+    defaults = {"--input": "in.npy", "--output": "out.npy"}
+    args += "".join(f" {option} {name}" for option, name in defaults.items() if option not in args)
+    outcome = cli("run", *SET, *args.split())
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
     assert cause in outcome.err
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
