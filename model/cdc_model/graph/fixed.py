@@ -14,6 +14,7 @@ from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcError
 
 from .graph import Graph
+from .selects import with_selects_in_range
 from .tables import CoefficientTable, make_table
 
 if TYPE_CHECKING:
@@ -88,7 +89,8 @@ class FixedStream:
     def __init__(self, core: FixedCore) -> None:
         self._core, self._program = core, core.program
         self._rows, self._lines = self._program.memory()
-        self._tables = np.stack([self._program.table_rows(table) for table in core.tables])
+        tables = (with_selects_in_range(core.graph, table) for table in core.tables)
+        self._tables = np.stack([self._program.table_rows(table) for table in tables])
         self._loaded = np.full(self._rows.shape[1], -1, np.int32)
         graph = core.graph
         self._history = np.zeros(2 * (graph.fft_size - graph.step), np.int16)

@@ -1,0 +1,36 @@
+"""Which delay a tap's select picks, in the hardware and the model alike, even out of range."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from .graph import Graph
+from .tables import CoefficientTable
+
+T = TypeVar("T")
+
+
+def pick(options: Sequence[T], select: Any, mux: Callable[[Any, T, T], T]) -> T:
+    """A tree of `mux(bit, if set, if clear)` over the bits of `select`, which are lowest first.
+
+    Each branch ignores the bits that its options do not need. Of three options, bit 1 chooses the
+    last over the first two, so a select of 3 gives option 2, and one of 5 gives option 1.
+    """
+    if len(options) == 1:
+        return options[0]
+    bit = (len(options) - 1).bit_length() - 1
+    high, low = options[1 << bit :], options[: 1 << bit]
+    return mux(select[bit], pick(high, select, mux), pick(low, select, mux))
+
+
+def with_selects_in_range(graph: Graph, table: CoefficientTable) -> CoefficientTable:
+    """`table`, with each select that is out of range replaced by the one that it acts as."""
+    if graph.tap_stage is None:
+        return table
+    selects = table.selects.copy()
+    counts = (len(tap) for lane in graph.tap_stage.choices for tap in lane)
+    for n, (select, count) in enumerate(zip(selects.ravel().tolist(), counts, strict=True)):
+        if not 0 <= select < count:
+            bits = [select >> bit & 1 for bit in range(graph.select_bits)]
+            selects.flat[n] = pick(range(count), bits, lambda bit, high, low: high if bit else low)
+    return replace(table, selects=selects)
