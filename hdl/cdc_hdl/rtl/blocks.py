@@ -1,157 +1,90 @@
-"""Placing one block inside another, for simulation or for export.
+"""What every module of a core declares, and the kind of module that is written in Amaranth.
 
-Amaranth emits a module for each instance. For export, a `ModuleSet` stands in as the platform: it
-converts each distinct block once, and `place` then gives an `Instance` of that module. Under any
-other platform, or none, `place` gives ordinary submodules, which Amaranth can simulate.
+A core is a tree of blocks of two kinds. `Logic` is a leaf in plain Amaranth: buffers, counters and
+the bus. A `Structure`, in netlist.py, is arithmetic or wiring, of which a core has so much that it
+needs a cheaper form.
 """
 
-from collections.abc import Callable, Hashable
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import SimpleNamespace
+from typing import Literal, NamedTuple
 
-from amaranth.back import rtlil
-from amaranth.hdl import (
-    Cat,
-    ClockDomain,
-    ClockSignal,
-    EnableInserter,
-    Instance,
-    Module,
-    ResetSignal,
-    Signal,
-    Value,
-)
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.hdl import Module, Signal, Value
 
-Ports = dict[str, Value]
+Direction = Literal["input", "output"]
+
+
+class Port(NamedTuple):
+    """One port, or a list of them if `bits` is a list: `x` is then x0, x1 and so on.
+
+    A port of no bits is left out of the module, and needs no connection.
+    """
+
+    direction: Direction
+    bits: int | Sequence[int]
+    meaning: str
+
+
+def takes(bits: int | Sequence[int], meaning: str) -> Port:
+    return Port("input", bits, meaning)
+
+
+def gives(bits: int | Sequence[int], meaning: str) -> Port:
+    return Port("output", bits, meaning)
+
+
+class Pin(NamedTuple):
+    """A port as the Verilog has it."""
+
+    name: str
+    direction: Direction
+    bits: int
+
+
+class Ports(SimpleNamespace):
+    """A block's ports as attributes: a value for each, or a list of values."""
 
 
 class Block:
-    """A module's description. Blocks of one `kind` and equal `key` are the same hardware."""
+    """A module's description."""
 
-    kind: str
-    key: Hashable = None
-    clocked = True
-    resets = False
+    name: str  # the module's, after the core's own; no two blocks of a core share one
+    purpose: str  # one line for a reader of the Verilog, as is each port's `meaning`
+    ports: Mapping[str, Port]
 
-    def inputs(self) -> dict[str, int]:
-        """The input ports' widths."""
-        return {}
+    @property
+    def clocked(self) -> bool:
+        return True
 
-    def outputs(self) -> dict[str, int]:
-        return {}
+    @property
+    def resets(self) -> bool:
+        """Whether any register in the block has a reset."""
+        return True
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        """Describe the logic between `ports`."""
+    def pins(self) -> Iterator[Pin]:
+        """The ports one by one, without the clock, reset and enable."""
+        for name, (direction, bits, _) in self.ports.items():
+            if isinstance(bits, int):
+                yield from [Pin(name, direction, bits)] if bits else []
+            else:
+                yield from (Pin(f"{name}{n}", direction, b) for n, b in enumerate(bits) if b)
 
-
-class _Component(wiring.Component):
-    def __init__(self, block: Block) -> None:
-        self._block = block
-        members = {name: In(width) for name, width in block.inputs().items()}
-        super().__init__(members | {name: Out(width) for name, width in block.outputs().items()})
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        self._block.build(
-            m, platform, {name: getattr(self, name) for name in self.signature.members}
-        )
-        return m
-
-
-class ModuleSet:
-    """The distinct modules of one core, as RTLIL. Each name starts with `prefix`."""
-
-    def __init__(self, prefix: str, on_module: Callable[[], None]) -> None:
-        self.prefix, self._on_module = prefix, on_module
-        self.texts: list[str] = []
-        self.enable: Value | None = None  # the clock enable of the module being converted
-        self._names: dict[tuple[str, Hashable, bool], str] = {}
-        self._counts: dict[str, int] = {}
-
-    def convert(self, name: str, design: Any, ports: list[Signal]) -> None:
-        self.texts.append(
-            rtlil.convert(design, name=name, platform=self, ports=ports, emit_src=False)
-        )
-        self._on_module()
-
-    def module(self, block: Block, stalls: bool) -> str:
-        identity = (block.kind, block.key, stalls)
-        if identity not in self._names:
-            name = f"{self.prefix}_{block.kind}"
-            number = self._counts[block.kind] = self._counts.get(block.kind, -1) + 1
-            self._names[identity] = name = name if block.key is None else f"{name}_{number}"
-            self._define(name, block, stalls)
-        return self._names[identity]
-
-    def _define(self, name: str, block: Block, stalls: bool) -> None:
-        m = Module()
-        widths = block.inputs() | block.outputs()
-        ports = {port: Signal(width, name=port, reset_less=True) for port, width in widths.items()}
-        control = []
-        if block.clocked:
-            m.domains.sync = domain = ClockDomain(reset_less=not block.resets)
-            control = [domain.clk, domain.rst] if block.resets else [domain.clk]
-        outer, self.enable = self.enable, Signal(name="en") if stalls else None
-        block.build(m, self, ports)
-        design = m
-        if stalls:
-            control.append(self.enable)
-            design = EnableInserter(self.enable)(m)
-        self.enable = outer
-        self.convert(name, design, [*control, *ports.values()])
+    def bind(self, value: Callable[[str, int], object]) -> Ports:
+        """The ports, each as `value` gives it for its pin's name and width."""
+        bound: dict[str, object] = {}
+        for name, (_, bits, _) in self.ports.items():
+            if isinstance(bits, int):
+                bound[name] = value(name, bits)
+            else:
+                bound[name] = [value(f"{name}{n}", b) for n, b in enumerate(bits)]
+        return Ports(**bound)
 
 
-def place(
-    m: Module,
-    platform: Any,
-    name: str,
-    block: Block,
-    inputs: Ports,
-    *,
-    enable: Value | None = None,
-    outputs: Ports | None = None,
-) -> Ports:
-    """Add `block` to `m`, and return its outputs: those given in `outputs`, or new signals.
-
-    The block's registers hold while `enable`, or that of any enclosing block, is low.
-    """
-    given = outputs or {}
-    outputs = {
-        port: given[port] if port in given else Signal(width, name=f"{name}_{port}")
-        for port, width in block.outputs().items()
-    }
-    if not isinstance(platform, ModuleSet):
-        component = _Component(block)
-        m.submodules[name] = component if enable is None else EnableInserter(enable)(component)
-        m.d.comb += [getattr(component, port).eq(inputs[port]) for port in block.inputs()]
-        m.d.comb += [value.eq(getattr(component, port)) for port, value in outputs.items()]
-        return outputs
-    enable = platform.enable if enable is None else enable
-    control = {}
-    if block.clocked:
-        control = {"clk": ClockSignal()} | ({"rst": ResetSignal()} if block.resets else {})
-        control |= {} if enable is None else {"en": enable}
-    m.submodules[name] = Instance(
-        platform.module(block, "en" in control),
-        *(("i", port, value) for port, value in control.items()),
-        *(("i", port, inputs[port]) for port in block.inputs()),
-        *(("o", port, value) for port, value in outputs.items()),
-    )
-    return outputs
-
-
-def numbered(prefix: str, values: Any) -> dict[str, Any]:
-    """{"x0": values[0], "x1": values[1], ...}"""
-    return {f"{prefix}{i}": value for i, value in enumerate(values)}
-
-
-def widen(pair: Value, bits: int) -> Value:
-    """A complex value, real part in the low half, sign-extended to `bits` bits a component."""
-    half = len(pair) // 2
-    if half == bits:
-        return pair
-    return Cat(Cat(part, part[-1].replicate(bits - half)) for part in (pair[:half], pair[half:]))
+class Logic(Block, ABC):
+    @abstractmethod
+    def build(self, m: Module, io: Ports) -> None:
+        """Describe the logic between the signals of `io`, in the `sync` domain."""
 
 
 def wire(m: Module, name: str, value: Value) -> Signal:

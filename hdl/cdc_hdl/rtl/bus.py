@@ -1,13 +1,11 @@
 """The AXI4-Lite port and the registers behind it."""
 
-from typing import Any
-
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from . import register_map as reg
-from .blocks import Block, register, wire
+from .blocks import Logic, Ports, gives, register, takes, wire
 
 _OKAY, _SLVERR = 0, 2
 
@@ -34,7 +32,8 @@ def axi_lite(address_bits: int) -> wiring.Signature:
 def counter(m: Module, name: str, event: Value, clear: Value, bits: int = 32) -> Value:
     """Counts events, modulo 2^bits, with a carry chain of only half that length."""
     low, high = (Signal(bits // 2, name=f"{name}_{half}") for half in ("low", "high"))
-    # The upper bits of `low` are all ones three events before it wraps, which is time to notice.
+    # Testing all of `low` for ones would be a long path. Its upper bits are ones from three events
+    # before it wraps, so their test can take a clock, and only the lowest two must be up to date.
     nearly = register(m, f"{name}_nearly", low[2:].all(), reset=True)
     wraps = event & nearly & low[:2].all()
     m.d.sync += [
@@ -44,41 +43,41 @@ def counter(m: Module, name: str, event: Value, clear: Value, bits: int = 32) ->
     return Cat(low, high)
 
 
-class Registers(Block):
-    """Every output is registered. `pending` asks the store to swap, and `swapped` is its answer."""
+class Registers(Logic):
+    """Every output comes straight from a register."""
 
-    kind = "registers"
-    resets = True
+    name = "registers"
+    purpose = "The AXI4-Lite port, with the status, the counters and the writes to the table."
 
     def __init__(self, layout: reg.RegisterMap) -> None:
         self.layout = layout
-        self.bus = axi_lite(layout.address_bits).members
-
-    def inputs(self) -> dict[str, int]:
-        bus = {name: member.shape for name, member in self.bus.items() if member.flow == Out}
-        return bus | {"swapped": 1, "block_done": 1, "saturated": len(self.layout.counters)}
-
-    def outputs(self) -> dict[str, int]:
-        bus = {name: member.shape for name, member in self.bus.items() if member.flow == In}
-        index = (self.layout.table_words - 1).bit_length()
-        return bus | {
-            "write": 1,
-            "index": index,
-            "word": self.layout.word_bits,
-            "pending": 1,
-            "loaded": 1,
+        self.bus = {
+            name: (takes if member.flow == Out else gives)(member.shape, "")
+            for name, member in axi_lite(layout.address_bits).members.items()
+        }
+        self.ports = self.bus | {
+            "swapped": takes(1, "The store has made the shadow table active"),
+            "block_done": takes(1, "Pulses for each block"),
+            "saturated": takes(
+                len(layout.counters), "By stage: pulses for a block that overflowed"
+            ),
+            "write": gives(1, "Put word at index of the shadow table"),
+            "index": gives((layout.table_words - 1).bit_length(), "A word's number in the table"),
+            "word": gives(layout.word_bits, "The word that the bus wrote"),
+            "pending": gives(1, "A commit is waiting for swapped"),
+            "loaded": gives(1, "A committed table has replaced the initial one"),
         }
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
+    def build(self, m: Module, io: Ports) -> None:
         layout = self.layout
         pending, loaded = Signal(name="is_pending"), Signal(name="is_loaded")
         checksum, clear = Signal(32, name="checksum"), Signal(name="clear")
-        m.d.comb += [ports["pending"].eq(pending), ports["loaded"].eq(loaded)]
-        with m.If(ports["swapped"]):
+        m.d.comb += [io.pending.eq(pending), io.loaded.eq(loaded)]
+        with m.If(io.swapped):
             m.d.sync += [pending.eq(0), loaded.eq(1)]
-        self._writes(m, ports, pending, checksum, clear)
+        self._writes(m, io, pending, checksum, clear)
 
-        events = register(m, "events", Cat(ports["block_done"], ports["saturated"]), reset=True)
+        events = register(m, "events", Cat(io.block_done, io.saturated), reset=True)
         overflow = Signal(name="has_overflowed")
         m.d.sync += overflow.eq(~clear & (overflow | events[1:].any()))
         status = {"PENDING": pending, "LOADED": loaded, "OVERFLOW": overflow}
@@ -92,27 +91,28 @@ class Registers(Block):
         }
         for counted, event in zip((reg.BLOCKS, *layout.counters), events, strict=True):
             values[counted] = counter(m, counted.name.lower(), event, clear)
-        self._reads(m, ports, values)
+        self._reads(m, io, values)
 
     def _writes(
-        self, m: Module, ports: dict[str, Signal], pending: Signal, checksum: Signal, clear: Signal
+        self, m: Module, io: Ports, pending: Signal, checksum: Signal, clear: Signal
     ) -> None:
         # Address and data are taken together, one clock after both are offered.
         taking, answering = Signal(name="taking"), Signal(name="answering")
         response, write = Signal(2, name="write_response"), Signal(name="writing")
-        address, data = ports["awaddr"], ports["wdata"]
+        address, data = io.awaddr, io.wdata
         index = address[2:-1]
-        whole = wire(m, "whole_word", ports["wstrb"].all() & (address[:2] == 0))
+        whole = wire(m, "whole_word", io.wstrb.all() & (address[:2] == 0))
         m.d.sync += [
-            taking.eq(ports["awvalid"] & ports["wvalid"] & ~taking & ~answering),
+            taking.eq(io.awvalid & io.wvalid & ~taking & ~answering),
             write.eq(0),
         ]
-        # The checksum's upper half follows a clock behind, before any later read can be taken.
+        # To halve its carry chain, the checksum's upper half is added a clock after its lower half.
+        # That is still before the bus can take a read that follows the write's response.
         low, high = checksum[:16], checksum[16:]
         carry, upper = Signal(name="checksum_carry"), register(m, "upper_q", data[16:])
         with m.If(write):
             m.d.sync += high.eq(high + upper + carry)
-        with m.If(ports["bready"]):
+        with m.If(io.bready):
             m.d.sync += answering.eq(0)
         with m.If(taking):
             m.d.sync += [answering.eq(1), response.eq(_OKAY)]
@@ -127,33 +127,31 @@ class Registers(Block):
             with m.Else():
                 m.d.sync += response.eq(_SLVERR)
         m.d.comb += [
-            ports["awready"].eq(taking),
-            ports["wready"].eq(taking),
-            ports["bvalid"].eq(answering),
-            ports["bresp"].eq(response),
-            ports["write"].eq(write),
-            ports["index"].eq(register(m, "index_q", index[: len(ports["index"])])),
-            ports["word"].eq(register(m, "word_q", data[: self.layout.word_bits])),
+            io.awready.eq(taking),
+            io.wready.eq(taking),
+            io.bvalid.eq(answering),
+            io.bresp.eq(response),
+            io.write.eq(write),
+            io.index.eq(register(m, "index_q", index[: len(io.index)])),
+            io.word.eq(register(m, "word_q", data[: self.layout.word_bits])),
         ]
 
-    def _reads(
-        self, m: Module, ports: dict[str, Signal], values: dict[reg.Register, Value]
-    ) -> None:
+    def _reads(self, m: Module, io: Ports, values: dict[reg.Register, Value]) -> None:
         answering, response = Signal(name="reading"), Signal(2, name="read_response")
         data = Signal(32, name="read_data")
         with m.If(answering):
-            m.d.sync += answering.eq(~ports["rready"])
-        with m.Elif(ports["arvalid"]):
+            m.d.sync += answering.eq(~io.rready)
+        with m.Elif(io.arvalid):
             m.d.sync += [answering.eq(1), response.eq(_OKAY)]
-            with m.Switch(ports["araddr"]):
+            with m.Switch(io.araddr):
                 for known, value in values.items():
                     with m.Case(known.offset):
                         m.d.sync += data.eq(value)
                 with m.Default():
                     m.d.sync += [data.eq(0), response.eq(_SLVERR)]
         m.d.comb += [
-            ports["arready"].eq(~answering),
-            ports["rvalid"].eq(answering),
-            ports["rresp"].eq(response),
-            ports["rdata"].eq(data),
+            io.arready.eq(~answering),
+            io.rvalid.eq(answering),
+            io.rresp.eq(response),
+            io.rdata.eq(data),
         ]

@@ -2,19 +2,20 @@
 
 from typing import Any
 
-import numpy as np
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Module, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cdc_model.graph.fixed import FixedCore
 
-from .blocks import Ports, place
+from .blocks import Pin
 from .bus import Registers, axi_lite
+from .elaborate import elaborate
 from .pipeline import Pipeline
 from .register_map import register_map
-from .rom import Rom
-from .stores import FoldedStore, ParallelStore
+from .top import Top
+
+_AXI_STREAM = {"payload": "tdata", "valid": "tvalid", "ready": "tready"}
 
 
 class CdcCore(wiring.Component):
@@ -39,7 +40,7 @@ class CdcCore(wiring.Component):
     def __init__(self, model: FixedCore) -> None:
         self.model, self._pipeline = model, Pipeline(model)
         options = model.spec.core
-        self._registers = None
+        registers = None
 
         def samples(bits: int) -> stream.Signature:
             sample = data.StructLayout({"i": signed(bits), "q": signed(bits)})
@@ -56,62 +57,23 @@ class CdcCore(wiring.Component):
         if self._pipeline.bank_bits:
             members["bank"] = In(self._pipeline.bank_bits)
         if options.coefficients == "programmable":
-            self._registers = Registers(register_map(model))
-            members["s_axil"] = In(axi_lite(self._registers.layout.address_bits))
+            registers = Registers(register_map(model))
+            members["s_axil"] = In(axi_lite(registers.layout.address_bits))
         super().__init__(members)
+
+        self._signals: dict[str, Signal] = {}
+        pins = []
+        for path, member, value in self.signature.flatten(self):
+            signal = Value.cast(value)
+            if isinstance(signal, Signal):  # `ready` is a constant where there is no backpressure
+                name = "_".join(_AXI_STREAM.get(part, part) for part in path)
+                self._signals[name] = signal
+                pins.append(Pin(name, "input" if member.flow == In else "output", len(signal)))
+        self.top = Top(model, self._pipeline, registers, pins)
 
     @property
     def latency_cycles(self) -> int:
         return self._pipeline.latency
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        pipeline = self._pipeline
-        advance = Signal(name="advance") if self.model.spec.core.tready else None
-        widths = {name: bits for name, bits in pipeline.inputs().items() if name.startswith("w")}
-        words = {name: Signal(bits, name=name) for name, bits in widths.items()}
-        inputs = {"valid": self.s_axis.valid, "data": self.s_axis.payload.as_value()}
-        inputs |= {"bank": self.bank} if pipeline.bank_bits else {}
-        results = place(m, platform, "pipeline", pipeline, inputs | words, enable=advance)
-        if words:
-            self._store(m, platform, results, words, advance)
-
-        beat, valid = Cat(results["result"], results["overflow"]), results["result_valid"]
-        if advance is not None:
-            # A skid register takes the beat that was on its way, so that `advance` is registered.
-            skid, full = Signal(len(beat), name="skid", reset_less=True), Signal(name="skid_full")
-            m.d.sync += [
-                skid.eq(Mux(full, skid, beat)),
-                full.eq((full | valid) & ~self.m_axis.ready),
-            ]
-            m.d.comb += [advance.eq(~full), self.s_axis.ready.eq(advance)]
-            beat, valid = Mux(full, skid, beat), full | valid
-        m.d.comb += [Cat(self.m_axis.payload, self.overflow).eq(beat), self.m_axis.valid.eq(valid)]
-        return m
-
-    def _store(
-        self, m: Module, platform: Any, asks: Ports, words: Ports, advance: Value | None
-    ) -> None:
-        graph, bits = self.model.graph, self._pipeline.word_bits
-        tables = [table.words(graph).reshape(graph.fold, -1) for table in self.model.tables]
-        if self._registers is None:
-            # Spare codes of `bank` repeat the last bank.
-            spare = tables[-1:] * ((1 << self._pipeline.bank_bits) - len(tables))
-            rom = Rom("coefficient_rom", np.concatenate(tables + spare), bits)
-            address = Cat(asks[name] for name in ("phase", "chosen") if name in asks)
-            place(m, platform, "store", rom, {"address": address}, enable=advance, outputs=words)
-            return
-        moving, swapped = Const(1) if advance is None else advance, Signal(name="swapped")
-        bus = {name: getattr(self.s_axil, name) for name in self._registers.bus}
-        events = {name: Mux(moving, asks[name], 0) for name in ("block_done", "saturated")}
-        control = place(
-            m,
-            platform,
-            "registers",
-            self._registers,
-            bus | events | {"swapped": swapped},
-            outputs=bus,
-        )
-        store = (ParallelStore if graph.fold == 1 else FoldedStore)(tables[0], bits)
-        inputs = control | asks | {"advance": moving}
-        place(m, platform, "store", store, inputs, outputs=words | {"swapped": swapped})
+        return elaborate(self.top, self._signals)

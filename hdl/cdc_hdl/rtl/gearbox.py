@@ -1,142 +1,146 @@
 """Between the ports' stream and the FFT's blocks.
 
-All of these take `valid` and `data`, which holds samples of `bits` bits with the earliest lowest.
-`coming` is high one clock before each beat of `block`, and `chosen` is then the block's `bank`.
+In the ports of these blocks a sample has `bits` bits, and the earliest sample is lowest.
 """
-
-from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from cdc_model.graph.gearbox import GearboxGeometry
 
-from .blocks import Block, register, wire
+from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import ram
 
 
-class _Regrouper(Block):
-    resets = True
-    latency: int  # clocks from the beat that completes a block to `coming`
-
-    def __init__(self, kind: str, bits: int, lanes_in: int, lanes_out: int, bank_bits: int) -> None:
-        self.kind, self.bits, self.bank_bits = kind, bits, bank_bits
-        self.lanes_in, self.lanes_out = lanes_in, lanes_out
-
-    def inputs(self) -> dict[str, int]:
-        bank = {"bank": self.bank_bits} if self.bank_bits else {}
-        return {"valid": 1, "data": self.bits * self.lanes_in} | bank
-
-    def outputs(self) -> dict[str, int]:
-        bank = {"chosen": self.bank_bits} if self.bank_bits else {}
-        return {"coming": 1, "block": self.bits * self.lanes_out} | bank
+def _ports(bits: int, lanes_in: int, lanes_out: int, bank_bits: int) -> dict[str, Port]:
+    return {
+        "valid": takes(1, "A beat is on data"),
+        "data": takes(bits * lanes_in, f"{lanes_in} samples, the earliest lowest"),
+        "bank": takes(bank_bits, "Sampled with the beat that completes a block"),
+        "coming": gives(1, "A beat is on block on the next clock"),
+        "block": gives(bits * lanes_out, f"{lanes_out} samples, the earliest lowest"),
+        "chosen": gives(bank_bits, "With coming, the block's bank"),
+    }
 
 
-class Window(_Regrouper):
-    """A fully parallel core's input: the latest `lanes_out` samples, which start as zeros."""
+class Window(Logic):
+    """A fully parallel core's input. The samples start as zeros."""
 
-    latency = 0
+    name = "input"
+    purpose = "Holds the latest block: the new samples, above the overlap."
+    latency = 0  # clocks from the beat that completes a block to `coming`
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        new = self.bits * self.lanes_in
-        window = Signal(self.bits * self.lanes_out, name="window")
-        m.d.sync += window.eq(Mux(ports["valid"], Cat(window[new:], ports["data"]), window))
-        m.d.comb += [ports["block"].eq(window), ports["coming"].eq(ports["valid"])]
-        if self.bank_bits:
-            m.d.comb += ports["chosen"].eq(ports["bank"])
+    def __init__(self, bits: int, lanes_in: int, lanes_out: int, bank_bits: int) -> None:
+        self.ports = _ports(bits, lanes_in, lanes_out, bank_bits)
+
+    def build(self, m: Module, io: Ports) -> None:
+        window = Signal(len(io.block), name="window")
+        m.d.sync += window.eq(Mux(io.valid, Cat(window[len(io.data) :], io.data), window))
+        m.d.comb += [io.block.eq(window), io.coming.eq(io.valid), io.chosen.eq(io.bank)]
 
 
-class Gearbox(_Regrouper):
-    """A circular buffer that takes `fold` beats a block, and gives `fold` beats of another width.
+class Gearbox(Logic):
+    """The circular buffer that `GearboxGeometry` describes. Samples from before reset read as zero.
 
-    The beats out are consecutive. They start `first` samples after the first sample in, which may
-    be negative, once beat `trigger` is in. Samples from before reset read as zero.
+    A beat out is made in three steps: read a row from each RAM, rotate those rows into their order
+    in time, and shift out the pieces that come before the beat's first sample.
     """
 
-    latency = 2
+    latency = 2  # clocks from the trigger beat to `coming`
 
-    def __init__(self, kind: str, bits: int, bank_bits: int, geometry: GearboxGeometry) -> None:
-        super().__init__(kind, bits, geometry.lanes_in, geometry.lanes_out, bank_bits)
-        self.fold, self.trigger, self.unit = geometry.fold, geometry.trigger, geometry.piece
-        self.first_row, self.first_offset = geometry.starts[0]
-        self.span, self.rams, self.depth = geometry.span, geometry.rams, geometry.depth
+    def __init__(self, name: str, bits: int, bank_bits: int, geometry: GearboxGeometry) -> None:
+        self.name, self.bits, self.geometry = name, bits, geometry
+        self.lanes_out, self.rows = geometry.lanes_out, geometry.rams * geometry.depth
+        self.purpose = f"Regroups beats of {geometry.lanes_in} samples as {geometry.lanes_out}."
+        self.ports = _ports(bits, geometry.lanes_in, geometry.lanes_out, bank_bits)
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        rows, units = self.rams * self.depth, self.lanes_in // self.unit
-        split = self.rams.bit_length() - 1
+    def build(self, m: Module, io: Ports) -> None:
+        shape = self.geometry
+        first_row, first_sample = shape.starts[0]
+        per_row, wanted = shape.pieces_per_row, shape.lanes_out // shape.piece
 
-        def advanced(row: Value, by: Value | int) -> Value:
-            return Mux(row + by >= rows, row + by - rows, row + by)
+        beat_in = Signal(range(shape.fold), name="beat_in")
+        write_row = Signal(range(self.rows), name="write_row")
+        with m.If(io.valid):
+            m.d.sync += [beat_in.eq(beat_in + 1), write_row.eq(self._advanced(write_row, 1))]
+        start = wire(m, "start", io.valid & (beat_in == shape.trigger))
 
-        beat_in, write_row = (
-            Signal(range(self.fold), name="beat_in"),
-            Signal(range(rows), name="write_row"),
-        )
-        with m.If(ports["valid"]):
-            m.d.sync += [beat_in.eq(beat_in + 1), write_row.eq(advanced(write_row, 1))]
-        start = wire(m, "start", ports["valid"] & (beat_in == self.trigger))
-
-        busy, beat_out = Signal(name="busy"), Signal(range(self.fold), name="beat_out")
-        read_row, offset = (
-            Signal(range(rows), name="read_row"),
-            Signal(range(max(units, 2)), name="offset"),
-        )
-        whole, part = divmod(self.lanes_out // self.unit, units)
-        carry = wire(m, "carry", offset + part >= units)
+        # A beat out starts `offset` pieces into `read_row`. The next starts `whole` rows and `part`
+        # pieces further on, which can carry into one more row.
+        busy, beat_out = Signal(name="busy"), Signal(range(shape.fold), name="beat_out")
+        read_row = Signal(range(self.rows), name="read_row")
+        offset = Signal(range(max(per_row, 2)), name="offset")
+        whole, part = divmod(wanted, per_row)
+        carry = wire(m, "carry", offset + part >= per_row)
         with m.If(start):
             m.d.sync += [
                 busy.eq(1),
                 beat_out.eq(0),
-                read_row.eq(advanced(write_row, (self.first_row - self.trigger) % rows)),
-                offset.eq(self.first_offset // self.unit),
+                read_row.eq(self._advanced(write_row, (first_row - shape.trigger) % self.rows)),
+                offset.eq(first_sample // shape.piece),
             ]
         with m.Elif(busy):
             m.d.sync += [
                 busy.eq(~beat_out.all()),
                 beat_out.eq(beat_out + 1),
-                read_row.eq(advanced(read_row, whole + carry)),
-                offset.eq(Mux(carry, offset + part - units, offset + part)),
+                read_row.eq(self._advanced(read_row, whole + carry)),
+                offset.eq(Mux(carry, offset + part - per_row, offset + part)),
             ]
-        m.d.comb += ports["coming"].eq(register(m, "reading", busy, reset=True))
-        if self.bank_bits:
-            bank = Signal(self.bank_bits, name="bank_held")
-            m.d.sync += bank.eq(Mux(start, ports["bank"], bank))
-            m.d.comb += ports["chosen"].eq(register(m, "bank_q", bank))
+        m.d.comb += io.coming.eq(register(m, "reading", busy, reset=True))
+        if len(io.bank):
+            bank = Signal(len(io.bank), name="bank_held")
+            m.d.sync += bank.eq(Mux(start, io.bank, bank))
+            m.d.comb += io.chosen.eq(register(m, "bank_q", bank))
 
+        rows = self._read_rows(m, io, write_row, read_row)
+        if first_row < 0:
+            blank = self._blank_rows(m, start, busy, whole + carry)
+            rows = [wire(m, f"known{n}", Mux(blank > n, 0, row)) for n, row in enumerate(rows)]
+        bits = shape.piece * self.bits
+        pieces = [row.word_select(n, bits) for row in rows for n in range(per_row)]
+        if per_row > 1:
+            pieces = _rotate(m, "piece", pieces, register(m, "shift", offset), wanted)
+        m.d.comb += io.block.eq(register(m, "block_q", Cat(pieces[:wanted])))
+
+    def _advanced(self, row: Value, by: Value | int) -> Value:
+        return Mux(row + by >= self.rows, row + by - self.rows, row + by)
+
+    def _read_rows(self, m: Module, io: Ports, write_row: Value, read_row: Value) -> list[Value]:
+        """The rows from `read_row` on, a clock later.
+
+        A row's low bits choose its RAM, and the others are its address. So with four RAMs, rows 6
+        to 9 are at address 1 of RAMs 2 and 3, and at address 2 of RAMs 0 and 1.
+        """
+        shape = self.geometry
+        split = shape.rams.bit_length() - 1
         here = read_row[split:]
-        further = wire(m, "further", Mux(here == self.depth - 1, 0, here + 1))
-        window = [
+        further = wire(m, "further", Mux(here == shape.depth - 1, 0, here + 1))
+        rows = [
             ram(
                 m,
                 f"rows{n}",
-                self.depth,
-                ports["data"],
+                shape.depth,
+                io.data,
                 write_row[split:],
-                ports["valid"] & (write_row[:split] == n),
+                io.valid & (write_row[:split] == n),
                 Mux(read_row[:split] > n, further, here),
                 Const(1),
             )
-            for n in range(self.rams)
+            for n in range(shape.rams)
         ]
-        if split:
-            window = _rotate(m, "row", window, register(m, "turn", read_row[:split]), self.span)
-        if self.first_row < 0:
-            blank = self._blank_rows(m, start, busy, whole + carry)
-            window = [wire(m, f"known{n}", Mux(blank > n, 0, row)) for n, row in enumerate(window)]
-        pieces = [row.word_select(n, self.unit * self.bits) for row in window for n in range(units)]
-        wanted = self.lanes_out // self.unit
-        if units > 1:
-            pieces = _rotate(m, "piece", pieces, register(m, "shift", offset), wanted)
-        m.d.comb += ports["block"].eq(register(m, "block_q", Cat(pieces[:wanted])))
+        if not split:
+            return rows
+        return _rotate(m, "row", rows, register(m, "turn", read_row[:split]), shape.span)
 
     def _blank_rows(self, m: Module, start: Value, busy: Value, step: Value) -> Value:
-        """How many of the rows just read date from before reset."""
-        missing = Signal(range(1 - self.first_row), name="missing", init=-self.first_row)
+        """How many of the rows just read date from before reset.
+
+        `missing` is that count for the next block's first beat. Each block brings `fold` new rows.
+        """
+        fold, history = self.geometry.fold, -self.geometry.starts[0][0]
+        missing = Signal(range(history + 1), name="missing", init=history)
         blank = Signal.like(missing, name="blank")
         with m.If(start):
-            m.d.sync += [
-                blank.eq(missing),
-                missing.eq(Mux(missing > self.fold, missing - self.fold, 0)),
-            ]
+            m.d.sync += [blank.eq(missing), missing.eq(Mux(missing > fold, missing - fold, 0))]
         with m.Elif(busy):
             m.d.sync += blank.eq(Mux(blank > step, blank - step, 0))
         return register(m, "blank_q", blank)

@@ -1,136 +1,193 @@
-"""One kernel of the graph as pipelined logic."""
+"""One kernel of the graph as pipelined arithmetic.
 
-from typing import Any
+graph/schedule.py has chosen where the registers go, and graph/carry_save.py which sums are built
+together. Here they are only built.
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+Operation n of the kernel is the net `n{n}_{operation}`, such as n12_sum, and holds exactly that
+operation's bits. `n{n}_q{k}` is the same value after the kernel's k-th register. A sum that is part
+of a later one has no net.
+"""
+
+from collections import Counter
 
 from cdc_model.graph.carry_save import Total, totals
-from cdc_model.graph.graph import Clip, Kernel, Product, Sum, Turn
+from cdc_model.graph.graph import Clip, Kernel, Product, Turn, signed_width
 from cdc_model.graph.schedule import slots
 
-from .blocks import Block, numbered, register, wire
+from .blocks import Ports, gives, takes
+from .netlist import (
+    ADD,
+    ANY,
+    COPY,
+    MIXED,
+    MULTIPLY,
+    MUX,
+    SUBTRACT,
+    UNSIGNED_ADD,
+    XOR,
+    Netlist,
+    Operator,
+    Structure,
+)
+from .words import Word, constant, invert, join, resize, shift, split
 
 
-class KernelBlock(Block):
-    """Ports x0.. and c0.. in, and y0.. and `overflow` out, one clock later for each of `cuts`.
+class KernelBlock(Structure):
+    """Takes new inputs on every clock, and has a clock of latency for each of `cuts`.
 
     With `compress`, chains of adders become one carry-save sum, which suits standard cells.
     """
 
     def __init__(self, kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> None:
         self.kernel, self.cuts, self.compress = kernel, cuts, compress
-        self.kind, self.key, self.clocked = kernel.kind, (kernel, cuts), bool(cuts)
+        self.name, self.purpose = kernel.kind, _purpose(kernel, len(cuts))
+        inputs = [2 * op.width for op in kernel.ops[: kernel.ports : 2]]
+        widths = [kernel.ops[node].width for node in kernel.outputs]
+        outputs = [2 * max(pair) for pair in zip(widths[::2], widths[1::2], strict=True)]
+        self.ports = {
+            "x": takes(inputs[: kernel.inputs], "Complex samples, real part in the low half"),
+            "c": takes(inputs[kernel.inputs :], "Complex coefficients"),
+            "y": gives(outputs, "Complex results"),
+            "overflow": gives(int(kernel.can_overflow), "A value behind y did not fit its word"),
+        }
 
-    def inputs(self) -> dict[str, int]:
-        widths = [2 * op.width for op in self.kernel.ops[: self.kernel.ports : 2]]
-        count = self.kernel.inputs
-        return numbered("x", widths[:count]) | numbered("c", widths[count:])
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        lowering, latency = _Lowering(netlist, self), len(self.cuts)
+        lowering.lower([part for pair in io.x + io.c for part in split(pair, len(pair) // 2)])
+        for n, port in enumerate(io.y):
+            parts = (lowering.at(node, latency) for node in self.kernel.outputs[2 * n : 2 * n + 2])
+            netlist.drive(port, COPY, join(resize(part, len(port) // 2) for part in parts))
+        flags: Word = ()
+        for slot in range(latency):
+            if flags := flags + lowering.flags[slot]:
+                so_far = netlist.gate(f"overflow_d{slot + 1}", 1, ANY, flags)
+                flags = netlist.register(f"overflow_q{slot + 1}", so_far)
+        if io.overflow:
+            netlist.drive(io.overflow, ANY, flags + lowering.flags[latency])
 
-    def outputs(self) -> dict[str, int]:
-        widths = [self.kernel.ops[node].width for node in self.kernel.outputs]
-        ports = numbered(
-            "y", [2 * max(pair) for pair in zip(widths[::2], widths[1::2], strict=True)]
-        )
-        return ports | ({"overflow": 1} if self.kernel.can_overflow else {})
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        lowering = _Lowering(m, self)
-        for i, name in enumerate(self.inputs()):
-            half = len(ports[name]) // 2
-            lowering.define(2 * i, ports[name][:half].as_signed())
-            lowering.define(2 * i + 1, ports[name][half:].as_signed())
-        lowering.lower()
-        latency = len(self.cuts)
-        for i, node in enumerate(self.kernel.outputs):
-            port = ports[f"y{i // 2}"]
-            m.d.comb += port.word_select(i % 2, len(port) // 2).eq(lowering.at(node, latency))
-        if self.kernel.can_overflow:
-            flags: list[Value] = []
-            for slot in range(latency):
-                flags += lowering.flags[slot]
-                flags = [register(m, f"overflow_q{slot}", Cat(flags).any())] if flags else []
-            m.d.comb += ports["overflow"].eq(Cat(flags + lowering.flags[latency]).any())
+def _purpose(kernel: Kernel, latency: int) -> str:
+    if kernel.kind.startswith("dft"):
+        job = f"A {kernel.kind[3:]}-point DFT, with its twiddles"
+    elif kernel.coefficients:
+        job = "Samples times coefficients" + ", summed" * (kernel.inputs > 1)
+    else:
+        job = "Samples times constants" + ", summed" * (kernel.inputs > 1)
+    counts = Counter(type(op).__name__.lower() for op in kernel.ops[kernel.ports :])
+    operations = ", ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items())
+    return f"{job}: {operations or 'only wires'}. Latency {latency}."
 
 
 class _Lowering:
-    def __init__(self, m: Module, block: KernelBlock) -> None:
-        self.m, self.ops = m, block.kernel.ops
+    """A slot is the logic between two of the kernel's registers. Slot 0 starts at its ports."""
+
+    def __init__(self, netlist: Netlist, block: KernelBlock) -> None:
+        self.netlist, self.ops = netlist, block.kernel.ops
         self.slots = slots(block.kernel, block.cuts)
         self.totals = totals(block.kernel, block.cuts, block.compress)
-        self.values: dict[tuple[int, int], Value] = {}
-        self.flags: list[list[Value]] = [[] for _ in range(len(block.cuts) + 1)]
-        self.first = block.kernel.ports
+        self.values: dict[tuple[int, int], Word] = {}  # by operation and slot
+        self.flags: list[Word] = [()] * (len(block.cuts) + 1)  # of the clips in each slot
 
-    def define(self, node: int, value: Value) -> None:
-        self.values[node, self.slots[node]] = value
-
-    def at(self, node: int, slot: int) -> Value:
-        """A result, delayed to the pipeline slot that reads it."""
+    def at(self, node: int, slot: int) -> Word:
+        """A result, delayed to the slot that reads it."""
         if (node, slot) not in self.values:
-            self.values[node, slot] = register(self.m, f"n{node}_q{slot}", self.at(node, slot - 1))
+            earlier = self.at(node, slot - 1)
+            self.values[node, slot] = self.netlist.register(f"n{node}_q{slot}", earlier)
         return self.values[node, slot]
 
-    def lower(self) -> None:
-        for node, op in enumerate(self.ops[self.first :], self.first):
-            if isinstance(op, Sum) and node not in self.totals:
-                continue  # it is part of a later sum
-            slot = self.slots[node]
-            if isinstance(op, Sum):
-                value = self._sum(self.totals[node], slot)
+    def lower(self, inputs: list[Word]) -> None:
+        for node, (op, slot) in enumerate(zip(self.ops, self.slots, strict=True)):
+            name = f"n{node}_{type(op).__name__.lower()}"
+            if node < len(inputs):
+                value = self.netlist.gate(name, op.width, COPY, inputs[node])
+            elif node in self.totals:
+                value = self._sum(name, self.totals[node], slot)
             elif isinstance(op, Product):
-                value = self.at(op.a, slot) * self.at(op.b, slot)
+                a, b = self.at(op.a, slot), self.at(op.b, slot)
+                value = self._part_of(name, op.width, 0, len(a) + len(b), MULTIPLY, [a, b])
             elif isinstance(op, Turn):
-                value = self._turn(op, slot)
+                value = self._turn(name, op, slot)
+            elif isinstance(op, Clip):
+                value = self._clip(name, op, slot)
             else:
-                assert isinstance(op, Clip)
-                value = self._clip(node, op, slot)
-            result = Signal(signed(op.width), name=f"n{node}")
-            self.m.d.comb += result.eq(value)
-            self.define(node, result)
+                continue  # a sum that is part of a later one
+            self.values[node, slot] = value
 
-    def _sum(self, total: Total, slot: int) -> Value:
-        operands = []
-        for source, right, left, negate in total.operands:
-            x = self.at(source, slot)
-            operands.append((x.shift_right(right) if right else x, left, negate))
-        operands.sort(key=lambda operand: operand[2])
-        offset, drop, width = total.offset, total.drop, total.width + total.drop
-        if len(operands) == 2 and not offset and not operands[0][2]:
-            a, b = (x.shift_left(left) if left else x for x, left, _ in operands)
-            return (a - b if operands[1][2] else a + b).shift_right(drop)
-        # -x is ~x + 1. With its sign bit inverted too, x is unsigned and 2^(bits - 1) too high,
-        # which spares a carry-save tree the full adders of sign extension.
-        unsigned = len(operands) > 2
-        terms = []
-        for x, left, negate in operands:
-            offset += negate << left
-            mask = (1 << len(x)) - 1 if negate else 0
-            if unsigned and len(x) + left < width:
-                mask ^= 1 << len(x) - 1
-                offset -= 1 << len(x) - 1 + left
-                x = x.as_unsigned() ^ Const(mask, len(x))
-            elif negate:
-                x = ~x
-            x = x.as_unsigned() if unsigned else x
-            terms.append(x.shift_left(left) if left else x)
-        if unsigned:
-            offset %= 1 << width
-        result: Value = sum([*terms[1:], offset] if offset else terms[1:], terms[0])
-        return result.shift_right(drop)
+    def _part_of(
+        self, name: str, bits: int, drop: int, whole: int, operator: Operator, operands: list[Word]
+    ) -> Word:
+        """`bits` bits of a result that has `whole` bits, without the lowest `drop`."""
+        if whole == bits:
+            return self.netlist.gate(name, bits, operator, *operands)
+        result = self.netlist.gate(f"{name}_whole", whole, operator, *operands)
+        return self.netlist.gate(name, bits, COPY, resize(result[drop:], bits))
 
-    def _turn(self, op: Turn, slot: int) -> Value:
-        sign, partner = self.at(op.sign, slot), self.at(op.partner, slot)
-        same, other = (self.at(x, slot).shift_left(op.shift) for x in (op.same, op.other))
-        picked = Mux(sign[op.digit] ^ partner[op.digit], other, same)
-        # Offset binary is two's complement with the top bit inverted.
-        negative = sign[op.digit] if op.digit == len(sign) - 1 else ~sign[op.digit]
-        return picked ^ negative.as_signed()
+    def _sum(self, name: str, total: Total, slot: int) -> Word:
+        whole = total.width + total.drop
+        operands = [
+            (shift(self.at(source, slot), -right), left, negate)
+            for source, right, left, negate in sorted(total.operands, key=lambda x: x.negate)
+        ]
+        if len(operands) > 2:
+            operator, terms = UNSIGNED_ADD, _unsigned_terms(operands, total.offset, whole)
+        elif [negate for *_, negate in operands] == [False, True] and not total.offset:
+            operator, terms = SUBTRACT, [shift(x, left) for x, left, _ in operands]
+        else:
+            operator, terms = ADD, _signed_terms(operands, total.offset)
+        if len(terms) == 1:
+            result = resize(shift(terms[0], -total.drop), total.width)
+            return self.netlist.gate(name, total.width, COPY, result)
+        terms = [term[:whole] for term in terms]
+        return self._part_of(name, total.width, total.drop, whole, operator, terms)
 
-    def _clip(self, node: int, op: Clip, slot: int) -> Value:
+    def _turn(self, name: str, op: Turn, slot: int) -> Word:
+        sign, partner = (self.at(x, slot)[op.digit : op.digit + 1] for x in (op.sign, op.partner))
+        same, other = (
+            resize(shift(self.at(x, slot), op.shift), op.width) for x in (op.same, op.other)
+        )
+        differ = self.netlist.gate(f"{name}_differ", 1, XOR, sign, partner)
+        picked = self.netlist.gate(f"{name}_picked", op.width, MUX, differ, other, same)
+        # A digit of 0 in offset binary means -1. Offset binary is two's complement with the top
+        # bit inverted, so -1 is a set bit at the top, and a clear bit anywhere else.
+        negative = sign if op.digit == self.ops[op.sign].width - 1 else invert(sign)
+        return self.netlist.gate(name, op.width, XOR, picked, negative * op.width)
+
+    def _clip(self, name: str, op: Clip, slot: int) -> Word:
         x = self.at(op.source, slot)
-        top = x[op.width - 1 :]
-        outside = wire(self.m, f"n{node}_outside", top.any() & ~top.all())
-        self.flags[slot].append(outside)
+        # A value fits if all the bits that go are copies of the sign bit that stays.
+        outside = self.netlist.gate(f"{name}_outside", 1, MIXED, x[op.width - 1 :])
+        self.flags[slot] += outside
         if op.wrap:
-            return x
-        return Cat(Mux(outside, (~x[-1]).as_signed(), x[: op.width - 1].as_signed()), x[-1])
+            return self.netlist.gate(name, op.width, COPY, x[: op.width])
+        # The limits are 011..1 and 100..0: the sign, above copies of its inverse.
+        sign, rest = x[-1:], op.width - 1
+        low = self.netlist.gate(f"{name}_low", rest, MUX, outside, invert(sign) * rest, x[:rest])
+        return self.netlist.gate(name, op.width, COPY, low + sign)
+
+
+_Operand = tuple[Word, int, bool]  # a signed word, its left shift, and whether it is negated
+
+
+def _signed_terms(operands: list[_Operand], offset: int) -> list[Word]:
+    """Signed words that add up to the operands and `offset`. -x is ~x + 1."""
+    terms = [shift(invert(x) if negate else x, left) for x, left, negate in operands]
+    offset += sum(negate << left for _, left, negate in operands)
+    return [*terms, constant(offset, signed_width(offset, offset))] if offset else terms
+
+
+def _unsigned_terms(operands: list[_Operand], offset: int, bits: int) -> list[Word]:
+    """Unsigned words that add up to the operands and `offset`, modulo 2^bits.
+
+    Sign extension would fill a carry-save tree's upper columns with full adders. Inverting a word's
+    sign bit instead makes it unsigned and too high by that bit's weight, which the constant takes
+    back. In four bits, -3 is 1101; that becomes 0101, or 5, and the constant gains -8.
+    """
+    terms = []
+    for x, left, negate in operands:
+        if negate:
+            x, offset = invert(x), offset + (1 << left)
+        if len(x) + left < bits:
+            x, offset = x[:-1] + invert(x[-1:]), offset - (1 << len(x) - 1 + left)
+        terms.append(shift(x, left))
+    offset %= 1 << bits
+    return [*terms, constant(offset, offset.bit_length())] if offset else terms

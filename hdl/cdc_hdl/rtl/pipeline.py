@@ -1,20 +1,21 @@
 """The datapath of all polarisations, from the input stream to the output stream."""
 
-from typing import Any
-
-from amaranth.hdl import Cat, Const, Module, Signal, Value
-
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.gearbox import input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange
 from cdc_model.graph.schedule import RAM_DEPTH, depth_limit, schedule
 from cdc_model.graph.tables import word_bits
 
-from .blocks import Block, Ports, numbered, place, widen, wire
-from .delay import Delays, Timeline
+from .blocks import Ports, gives, takes
+from .control import Control, TimedStage
 from .gearbox import Gearbox, Window
+from .netlist import COPY, Netlist, Structure
 from .rom import Rom
 from .stages import ComputeBlock, ExchangeBlock, TapsBlock
+from .words import Word, join, split, widen
+
+# The ports of `Control` that are the pipeline's too.
+_STATUS = ("result_valid", "overflow", "saturated", "block_done", "fetch", "phase", "chosen")
 
 
 def bank_bits(core: FixedCore) -> int:
@@ -22,171 +23,123 @@ def bank_bits(core: FixedCore) -> int:
     return (len(core.tables) - 1).bit_length() if core.spec.core.coefficients == "rom" else 0
 
 
-class Pipeline(Block):
+class Pipeline(Structure):
     """Takes a beat on any clock, and gives it back `latency` clocks after its block is whole.
 
-    The coefficient store is outside. `fetch`, `phase` and `chosen` ask it for the words w0.. that
-    are needed on the next clock. Each bit of `saturated` pulses once for a block that saturates in
-    that stage.
+    The coefficient store is outside: `fetch`, `phase` and `chosen` ask it for `w`.
     """
 
-    kind = "pipeline"
-    resets = True
+    name = "pipeline"
+    purpose = "Overlap-save: cuts the stream into blocks, and takes each through every stage."
 
     def __init__(self, core: FixedCore) -> None:
-        self.core, self.graph, options = core, core.graph, core.spec.core
-        self.bank_bits, self.ram_depth = bank_bits(core), RAM_DEPTH[options.target]
-        self.polarizations = options.polarizations
-        self.word_bits = word_bits(core.graph)
-        graph, lanes = core.graph, core.spec.lanes
-        self.cuts = schedule(graph, depth_limit(core.spec))
+        graph, lanes, pols = core.graph, core.spec.lanes, core.spec.core.polarizations
+        self.graph, self.polarizations = graph, pols
+        self.bank_bits, self.word_bits = bank_bits(core), word_bits(graph)
+        ram_depth = RAM_DEPTH[core.spec.core.target]
 
-        bits_in, bits_out = (
-            2 * self.polarizations * n for n in (graph.input_bits, graph.output_bits)
-        )
+        bits_in, bits_out = 2 * pols * graph.input_bits, 2 * pols * graph.output_bits
         front, back = input_gearbox(graph), output_gearbox(graph)
         self.front = (
             Gearbox("input", bits_in, self.bank_bits, front)
             if front
-            else Window("input", bits_in, lanes, graph.fft_lanes, self.bank_bits)
+            else Window(bits_in, lanes, graph.fft_lanes, self.bank_bits)
         )
         self.back = Gearbox("output", bits_out, 0, back) if back else None
+        self.stages = _timed_stages(core, ram_depth)
+        # The output gearbox waits for its trigger beat, and its own beats follow its `coming`.
+        tail = back.trigger + Gearbox.latency + 1 if back else 0
+        self.latency = self.front.latency + self.stages[-1].end + tail
+        self.control = Control(self.stages, tail, graph.fold, pols, self.bank_bits, ram_depth)
 
-        self.blocks: list[ComputeBlock | ExchangeBlock | TapsBlock] = []
-        self.times = [1]  # when each stage's input is there, in clocks after `coming`
-        for stage, *widths in zip(graph.stages, graph.widths, graph.widths[1:], strict=False):
-            before, after = widths
-            if isinstance(stage, Compute):
-                cuts = self.cuts[stage.name]
-                self.blocks.append(
-                    ComputeBlock(stage, before, after, cuts, options.target == "asic")
-                )
-                self.times.append(self.times[-1] + len(cuts))
-            elif isinstance(stage, Exchange):
-                self.blocks.append(block := ExchangeBlock(stage, before, after, self.ram_depth))
-                self.times.append(self.times[-1] + block.latency)
-            else:
-                self.blocks.append(
-                    TapsBlock(stage, before, after, core.stream().silence, self.ram_depth)
-                )
-                self.times.append(self.times[-1])
-        self.tail = self.back.trigger + self.back.latency + 1 if self.back else 0
-        self.latency = self.front.latency + self.times[-1] + self.tail
+        words = [self.word_bits] * (graph.fft_lanes * graph.taps_per_bin if self.word_bits else 0)
+        self.ports = {
+            "valid": takes(1, "A beat is on data"),
+            "data": takes(bits_in * lanes, "Samples, as on s_axis_tdata"),
+            "bank": takes(self.bank_bits, "Sampled with a block's last beat"),
+            "w": takes(words, "The store's words, a clock after fetch"),
+            "result": gives(bits_out * lanes, "Samples, as on m_axis_tdata"),
+        } | {name: self.control.ports[name] for name in _STATUS}
 
-    def inputs(self) -> dict[str, int]:
-        count = self.graph.fft_lanes * self.graph.taps_per_bin if self.word_bits else 0
-        return self.front.inputs() | numbered("w", [self.word_bits] * count)
-
-    def outputs(self) -> dict[str, int]:
-        graph = self.graph
-        widths = {
-            "result_valid": 1,
-            "result": 2 * self.polarizations * graph.output_bits * self.core.spec.lanes,
-            "overflow": 1,
-            "saturated": len(graph.computes),
-            "block_done": 1,
-            "fetch": 1,
-            "phase": graph.fold.bit_length() - 1,
-            "chosen": self.bank_bits,
-        }
-        return {name: width for name, width in widths.items() if width}
-
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
+    def build(self, netlist: Netlist, io: Ports) -> None:
         graph, pols = self.graph, self.polarizations
-        data = _transpose(ports["data"], pols, 2 * graph.input_bits)
-        front = place(m, platform, "frame", self.front, {**ports, "data": data})
-        delays = Delays(m, self.ram_depth)
-        timeline = Timeline(m, delays, front["coming"], graph.fold)
-        streams = [
-            [
-                front["block"].word_select(lane * pols + pol, 2 * graph.input_bits)
-                for lane in range(graph.fft_lanes)
-            ]
-            for pol in range(pols)
-        ]
-        overflow: Value = Const(0)
-        overflow_time, events = None, []
-        for block, start, end in zip(self.blocks, self.times, self.times[1:], strict=False):
-            if block.kind == "multiply":
-                m.d.comb += ports["fetch"].eq(timeline.valid(start - 1))
-                if graph.fold > 1:
-                    m.d.comb += ports["phase"].eq(timeline.phase(start - 1))
-                if self.bank_bits:
-                    m.d.comb += ports["chosen"].eq(delays.line("bank", front["chosen"], start - 1))
-            shared = self._shared_inputs(m, platform, ports, block, timeline, start)
-            flags = []
+        # The ports hold one polarisation after the other, and a gearbox one lane after the other.
+        data = _transpose(io.data, pols, 2 * graph.input_bits)
+        front = netlist.place("frame", self.front, valid=io.valid, data=data, bank=io.bank)
+        control = netlist.place(
+            "control",
+            self.control,
+            coming=front.coming,
+            bank=front.chosen,
+            flags=[
+                netlist.net(f"{block.name}_overflow", bits)
+                for (block, *_), bits in zip(self.stages, self.control.flag_bits, strict=True)
+            ],
+            leaving=netlist.net("leaving", 1 if self.back else 0),
+            **{name: getattr(io, name) for name in _STATUS},
+        )
+        samples = split(front.block, 2 * graph.input_bits)
+        streams = [samples[pol::pols] for pol in range(pols)]
+        for (block, *_), steer, flags in zip(
+            self.stages, control.steer, control.flags, strict=True
+        ):
+            shared = self._shared_inputs(netlist, block, io.w, steer)
             for pol, wires in enumerate(streams):
-                name = block.kind if pols == 1 else f"{block.kind}_{'xy'[pol]}"
-                results = place(m, platform, name, block, numbered("x", wires) | shared)
-                flags += [results.pop("overflow")] if "overflow" in results else []
-                streams[pol] = list(results.values())
-            if isinstance(block, ComputeBlock):
-                events.append(Const(0))
-            if flags:
-                event = timeline.any_in_block(block.kind, Cat(flags).any(), end)
-                events[-1] = wire(m, f"{block.kind}_saturated", event)
-                if overflow_time is not None:
-                    overflow = delays.line(
-                        f"overflow{end}", overflow, end - overflow_time, reset=True
-                    )
-                overflow, overflow_time = overflow | events[-1], end
+                name = block.name if pols == 1 else f"{block.name}_{'xy'[pol]}"
+                flag = {"overflow": flags[pol : pol + 1]} if flags else {}
+                streams[pol] = netlist.place(name, block, x=wires, **shared, **flag).y
 
-        end = self.times[-1]
-        valid = timeline.valid(end)
-        samples = [[widen(wires[n], graph.output_bits) for n in graph.outputs] for wires in streams]
-        result = Cat(samples)
+        result = join(widen(x[n], graph.output_bits) for x in streams for n in graph.outputs)
         if self.back:
-            inputs = {"valid": valid, "data": Cat(zip(*samples, strict=True))}
-            back = place(m, platform, "unframe", self.back, inputs)
-            result = _transpose(back["block"], self.core.spec.lanes, 2 * graph.output_bits)
-            valid = delays.line("result_valid", back["coming"], 1, reset=True)
-        if overflow_time is not None:
-            overflow = delays.line(
-                "overflow", overflow, end + self.tail - overflow_time, reset=True
+            data = _transpose(result, pols, 2 * graph.output_bits)
+            back = netlist.place(
+                "unframe", self.back, valid=control.finished, data=data, coming=control.leaving
             )
-        m.d.comb += [
-            ports["result"].eq(result),
-            ports["result_valid"].eq(valid),
-            ports["overflow"].eq(overflow),
-            ports["saturated"].eq(Cat(events)),
-            ports["block_done"].eq(timeline.valid(end) & timeline.phase(end).all()),
-        ]
+            result = _transpose(back.block, self.back.lanes_out, 2 * graph.output_bits)
+        netlist.drive(io.result, COPY, result)
 
     def _shared_inputs(
         self,
-        m: Module,
-        platform: Any,
-        ports: dict[str, Signal],
-        block: Block,
-        timeline: Timeline,
-        start: int,
-    ) -> Ports:
+        netlist: Netlist,
+        block: ComputeBlock | ExchangeBlock | TapsBlock,
+        words: list[Word],
+        steer: Word,
+    ) -> dict[str, Word | list[Word]]:
         """A stage's coefficients or control, which serve every polarisation."""
-        words = [ports[f"w{n}"] for n in range(len(self.inputs()) - len(self.front.inputs()))]
-        split = 2 * self.graph.coefficient_bits
+        value_bits = 2 * self.graph.coefficient_bits  # a word's delay select lies above them
         if isinstance(block, ExchangeBlock):
-            swaps = zip(block.stage.swaps, block.times, strict=True)
-            return {"crossed": Cat(timeline.phase(start + time)[bit] for (_, bit), time in swaps)}
+            return {"crossed": steer}
         if isinstance(block, TapsBlock):
-            return {"valid": timeline.valid(start)} | numbered(
-                "s", [word[split:] for word in words]
-            )
-        assert isinstance(block, ComputeBlock)
+            return {"valid": steer, "s": [word[value_bits:] for word in words]}
         if block.stage.rom is None:
-            return numbered("c", [word[:split] for word in words])
-        bits = block.inputs()["c0"] // 2
+            return {"c": [word[:value_bits] for word in words] if block.stage.reads_store else []}
+        kernel = block.stage.instances[0].kernel
+        bits = kernel.ops[2 * kernel.inputs].width
         fields = block.stage.rom & (1 << bits) - 1
-        rom = Rom(f"{block.kind}_rom", fields[..., 0] | fields[..., 1] << bits, 2 * bits)
-        return numbered(
-            "c", place(m, platform, rom.kind, rom, {"address": timeline.phase(start - 1)}).values()
-        )
+        purpose = f"The twiddles of stage {block.name}, by phase."
+        rom = Rom(f"{block.name}_rom", purpose, fields[..., 0] | fields[..., 1] << bits, 2 * bits)
+        return {"c": netlist.place(rom.name, rom, address=steer).w}
 
 
-def _transpose(value: Value, rows: int, bits: int) -> Value:
-    """Words of `bits` bits that lie row after row, laid out column after column."""
-    columns = len(value) // (rows * bits)
-    if 1 in (rows, columns):
-        return value
-    return Cat(
-        value.word_select(r * columns + c, bits) for c in range(columns) for r in range(rows)
-    )
+def _timed_stages(core: FixedCore, ram_depth: int) -> list[TimedStage]:
+    graph, compress = core.graph, core.spec.core.target == "asic"
+    cuts = schedule(graph, depth_limit(core.spec))
+    timed, time = [], 1  # a beat reaches the first stage a clock after `coming`
+    block: ComputeBlock | ExchangeBlock | TapsBlock
+    for stage, before, after in zip(graph.stages, graph.widths, graph.widths[1:], strict=False):
+        if isinstance(stage, Compute):
+            block = ComputeBlock(stage, before, after, cuts[stage.name], compress)
+        elif isinstance(stage, Exchange):
+            block = ExchangeBlock(stage, before, after, ram_depth)
+        else:
+            block = TapsBlock(stage, before, after, core.stream().silence, ram_depth)
+        timed.append(TimedStage(block, time, time + block.latency))
+        time += block.latency
+    return timed
+
+
+def _transpose(word: Word, rows: int, bits: int) -> Word:
+    """Samples of `bits` bits that lie row after row, laid out column after column."""
+    samples = split(word, bits)
+    columns = len(samples) // rows
+    return join(sample for column in range(columns) for sample in samples[column::columns])

@@ -1,31 +1,30 @@
-"""The graph's stages as blocks. Wires are ports x0.. and y0.., real part in the low half."""
+"""The graph's stages as blocks. Each takes new inputs on every clock."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from cdc_model.graph.graph import Compute, Exchange, Taps
+from cdc_model.graph.selects import pick
 
-from .blocks import Block, numbered, place, register, widen, wire
+from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import Delays
 from .kernel import KernelBlock
+from .netlist import ANY, Netlist, Structure
+from .words import Word, widen
 
 
-class _StageBlock(Block):
-    def __init__(self, name: str, before: Sequence[int], after: Sequence[int]) -> None:
-        self.kind, self.before, self.after = name, before, after
-
-    def inputs(self) -> dict[str, int]:
-        return numbered("x", [2 * bits for bits in self.before])
-
-    def outputs(self) -> dict[str, int]:
-        return numbered("y", [2 * bits for bits in self.after])
+def _wires(before: Sequence[int], after: Sequence[int]) -> dict[str, Port]:
+    """The ports of every stage, from the bits of each wire's components."""
+    return {
+        "x": takes([2 * bits for bits in before], "Complex wires in, real part in the low half"),
+        "y": gives([2 * bits for bits in after], "Complex wires out"),
+    }
 
 
-class ComputeBlock(_StageBlock):
-    """Kernels side by side. Ports c0.. take their coefficients, in order."""
+class ComputeBlock(Structure):
+    """Kernels side by side. Instance i of the graph's stage is the instance `k{i}`."""
 
     def __init__(
         self,
@@ -35,78 +34,95 @@ class ComputeBlock(_StageBlock):
         cuts: tuple[int, ...],
         compress: bool,
     ) -> None:
-        super().__init__(stage.name, before, after)
-        self.stage, self.clocked = stage, bool(cuts)
-        self.kernels = [KernelBlock(kernel, cuts, compress) for kernel, _ in stage.instances]
-        self.can_overflow = any(kernel.can_overflow for kernel, _ in stage.instances)
+        self.stage, self.name, self.latency = stage, stage.name, len(cuts)
+        kernels = [kernel for kernel, _ in stage.instances]
+        self.purpose = (
+            f"Stage {stage.name}: {len(kernels)} kernels side by side. Latency {len(cuts)}."
+        )
+        self.blocks = {k: KernelBlock(k, cuts, compress) for k in dict.fromkeys(kernels)}
+        for number, block in enumerate(self.blocks.values()):
+            stem = block.name if block.name == stage.name else f"{block.name}_{stage.name}"
+            block.name, block.purpose = f"{stem}_{number}", f"Stage {stage.name}. {block.purpose}"
+        self.can_overflow = any(kernel.can_overflow for kernel in self.blocks)
+        coefficients = [2 * op.width for k in kernels for op in k.ops[2 * k.inputs : k.ports : 2]]
+        self.ports = _wires(before, after) | {
+            "c": takes(coefficients, "The kernels' complex coefficients, in order"),
+            "overflow": gives(int(self.can_overflow), "A value behind y did not fit its word"),
+        }
 
-    def inputs(self) -> dict[str, int]:
-        kernels = [kernel for kernel, _ in self.stage.instances]
-        widths = [2 * op.width for k in kernels for op in k.ops[2 * k.inputs : k.ports : 2]]
-        return super().inputs() | numbered("c", widths)
-
-    def outputs(self) -> dict[str, int]:
-        return super().outputs() | ({"overflow": 1} if self.can_overflow else {})
-
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        flags, done = [], 0
-        for i, (block, (kernel, wires)) in enumerate(
-            zip(self.kernels, self.stage.instances, strict=True)
-        ):
-            samples = [widen(ports[f"x{w}"], kernel.ops[2 * n].width) for n, w in enumerate(wires)]
-            words = [ports[f"c{i * kernel.coefficients + t}"] for t in range(kernel.coefficients)]
-            count = len(kernel.outputs) // 2
-            outputs = numbered("y", [ports[f"y{done + n}"] for n in range(count)])
-            inputs = numbered("x", samples) | numbered("c", words)
-            results = place(m, platform, f"k{i}", block, inputs, outputs=outputs)
-            flags += [results["overflow"]] if kernel.can_overflow else []
-            done += count
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        coefficients, outputs = iter(io.c), iter(io.y)
+        flags: Word = ()
+        for i, (kernel, wires) in enumerate(self.stage.instances):
+            placed = netlist.place(
+                f"k{i}",
+                self.blocks[kernel],
+                x=[widen(io.x[w], kernel.ops[2 * n].width) for n, w in enumerate(wires)],
+                c=[next(coefficients) for _ in range(kernel.coefficients)],
+                y=[next(outputs) for _ in kernel.outputs[::2]],
+            )
+            flags += placed.overflow
         if flags:
-            m.d.comb += ports["overflow"].eq(Cat(flags).any())
+            netlist.drive(io.overflow, ANY, flags)
 
 
-class ExchangeBlock(_StageBlock):
+class ExchangeBlock(Logic):
     """A delay commutator for each swap, then a register.
 
-    Bit i of `crossed` is the phase bit of swap i, at the time that `times[i]` gives.
+    To swap a bit of the lane with phase bit p, a commutator delays the lanes that have that bit
+    set by 2^p clocks, crosses each with its partner while the phase bit is set, and then delays
+    the partners by as much. With p = 0, lanes (a0 a1) and (b0 b1) become (a0 b0) and (a1 b1).
     """
 
     def __init__(
         self, stage: Exchange, before: Sequence[int], after: Sequence[int], ram_depth: int
     ) -> None:
-        super().__init__(stage.name, before, after)
-        self.stage, self.ram_depth = stage, ram_depth
-        steps = [1 << phase_bit for _, phase_bit in stage.swaps]
-        self.times = [sum(steps[:i]) for i in range(len(steps))]
-        self.latency = sum(steps) + 1
-        self.resets = max(steps) >= ram_depth
+        self.stage, self.name, self.bits, self.ram_depth = stage, stage.name, after[0], ram_depth
+        self.steps = [1 << phase_bit for _, phase_bit in stage.swaps]
+        # The clocks that a sample takes to reach each commutator.
+        self.times = [sum(self.steps[:i]) for i in range(len(self.steps))]
+        self.latency = sum(self.steps) + 1
+        self.purpose = f"Stage {stage.name}: trades lanes for phases. Latency {self.latency}."
+        self.ports = _wires(before, after) | {
+            "crossed": takes(len(stage.swaps), "Each swap's phase bit, as the data reaches it")
+        }
 
-    def inputs(self) -> dict[str, int]:
-        return super().inputs() | {"crossed": len(self.stage.swaps)}
+    @property
+    def resets(self) -> bool:
+        return max(self.steps) >= self.ram_depth  # only a RAM's pointers have a reset
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        delays, bits = Delays(m, self.ram_depth), self.after[0]
-        lanes = [widen(ports[f"x{w}"], bits) for w in self.stage.inputs]
+    def build(self, m: Module, io: Ports) -> None:
+        delays, bits = Delays(m, self.ram_depth), self.bits
+        lanes = [_widen(io.x[w], bits) for w in self.stage.inputs]
         for i, (lane_bit, phase_bit) in enumerate(self.stage.swaps):
             lows = [lane for lane in range(len(lanes)) if not lane >> lane_bit & 1]
             highs = [lane | 1 << lane_bit for lane in lows]
-            low, crossed = Cat(lanes[n] for n in lows), ports["crossed"][i]
+            low, crossed = Cat(lanes[n] for n in lows), io.crossed[i]
             high = delays.line(f"before{i}", Cat(lanes[n] for n in highs), 1 << phase_bit)
             late = delays.line(f"after{i}", Mux(crossed, high, low), 1 << phase_bit)
             for n, (a, b) in enumerate(zip(lows, highs, strict=True)):
                 picked = Mux(crossed, lanes[a], high.word_select(n, 2 * bits))
                 lanes[a], lanes[b] = late.word_select(n, 2 * bits), wire(m, f"swap{i}_{b}", picked)
         for n, lane in enumerate(lanes):
-            m.d.comb += ports[f"y{n}"].eq(register(m, f"y{n}_q", lane))
+            m.d.comb += io.y[n].eq(register(m, f"y{n}_q", lane))
 
 
-class TapsBlock(_StageBlock):
-    """The bins' delay lines, which step with `valid`. Ports s0.. select each tap's delay.
+def _widen(pair: Value, bits: int) -> Value:
+    """A complex value, sign-extended to `bits` bits a component."""
+    half = len(pair) // 2
+    if half == bits:
+        return pair
+    return Cat(Cat(part, part[-1].replicate(bits - half)) for part in (pair[:half], pair[half:]))
 
-    Until a line has filled after reset, its tap shows `silence`, the spectrum of a zero input.
+
+class TapsBlock(Logic):
+    """The bins' delay lines, and a multiplexer for each tap.
+
+    The lines have no reset. Until one has filled, its tap shows `silence`, the spectrum of a zero
+    input, which rounding leaves not quite zero.
     """
 
-    resets = True
+    latency = 0
 
     def __init__(
         self,
@@ -116,40 +132,28 @@ class TapsBlock(_StageBlock):
         silence: np.ndarray,
         ram_depth: int,
     ) -> None:
-        super().__init__(stage.name, before, after)
-        self.stage, self.silence, self.ram_depth = stage, silence, ram_depth
+        self.stage, self.name, self.silence, self.ram_depth = stage, stage.name, silence, ram_depth
+        self.purpose = f"Stage {stage.name}: each bin as it was some blocks ago. Latency 0."
+        self.ports = _wires(before, after) | {
+            "valid": takes(1, "A block is on x, so the lines step"),
+            "s": takes([stage.select_bits] * len(after), "Each tap's index into its delays"),
+        }
 
-    def inputs(self) -> dict[str, int]:
-        bits = self.stage.select_bits
-        return (
-            super().inputs()
-            | {"valid": 1}
-            | numbered("s", [bits] * len(self.after) if bits else [])
-        )
-
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        delays = Delays(m, self.ram_depth, ports["valid"])
-        depth = max(max(slot) for lane in self.stage.choices for slot in lane)
-        filled = Signal(depth, name="filled")
-        m.d.sync += filled.eq(Mux(ports["valid"], Cat(1, filled), filled))
-        for lane, (source, slots) in enumerate(
+    def build(self, m: Module, io: Ports) -> None:
+        delays = Delays(m, self.ram_depth, io.valid)
+        depth = max(max(tap) for lane in self.stage.choices for tap in lane)
+        filled = Signal(depth, name="filled")  # bit d - 1 is set once d blocks have gone by
+        m.d.sync += filled.eq(Mux(io.valid, Cat(1, filled), filled))
+        for lane, (source, choices) in enumerate(
             zip(self.stage.inputs, self.stage.choices, strict=True)
         ):
-            taps: dict[int, Value] = {0: ports[f"x{source}"]}
-            for delay in sorted({delay for slot in slots for delay in slot} - {0}):
-                start = max(taps)
-                taps[delay] = delays.line(f"bin{lane}_{delay}", taps[start], delay - start)
-            bits = self.before[source]
+            line: dict[int, Value] = {0: io.x[source]}
+            for delay in sorted({delay for tap in choices for delay in tap} - {0}):
+                start = max(line)
+                line[delay] = delays.line(f"bin{lane}_{delay}", line[start], delay - start)
+            bits = len(line[0]) // 2
             silence = Cat(Const(int(part), bits).as_unsigned() for part in self.silence[lane])
-            for n, slot in enumerate(slots, lane * len(slots)):
-                options = [Cat(taps[delay], filled[delay - 1] if delay else 1) for delay in slot]
-                picked = wire(m, f"tap{n}", pick(options, ports.get(f"s{n}", Const(0, 0))))
-                m.d.comb += ports[f"y{n}"].eq(Mux(picked[-1], picked[:-1], silence))
-
-
-def pick(options: Sequence[Value], select: Value) -> Value:
-    """A tree of multiplexers. It ignores the bits of `select` that `options` do not need."""
-    if len(options) == 1:
-        return options[0]
-    bit = (len(options) - 1).bit_length() - 1
-    return Mux(select[bit], pick(options[1 << bit :], select), pick(options[: 1 << bit], select))
+            for n, tap in enumerate(choices, lane * len(choices)):
+                options = [Cat(line[delay], filled[delay - 1] if delay else 1) for delay in tap]
+                picked = wire(m, f"tap{n}", pick(options, io.s[n], Mux))
+                m.d.comb += io.y[n].eq(Mux(picked[-1], picked[:-1], silence))

@@ -1,88 +1,100 @@
 """The programmable coefficient stores. Each starts from reset with the table `initial`.
 
-`write`, `index` and `word` fill the shadow table. While `pending` is high the store waits for a
-block boundary, makes the shadow table the active one, and pulses `swapped`.
+A store has two tables. The datapath reads the active one while the bus fills the shadow one, and
+they change places between two blocks.
 """
-
-from typing import Any
 
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal
 
-from .blocks import Block, numbered, place, register, wire
+from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import ram
+from .netlist import Netlist, Structure
 from .rom import Rom
 
 
-class _Store(Block):
-    kind = "store"
-    resets = True
-
-    def __init__(self, initial: np.ndarray, bits: int) -> None:
-        self.initial, self.bits = initial, bits
-
-    def inputs(self) -> dict[str, int]:
-        index = (self.initial.size - 1).bit_length()
-        return {"write": 1, "index": index, "word": self.bits, "pending": 1}
-
-    def outputs(self) -> dict[str, int]:
-        return numbered("w", [self.bits] * self.initial.shape[1]) | {"swapped": 1}
+def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
+    """`initial` is indexed [phase, lane]."""
+    return {
+        "write": takes(1, "Put word at index of the shadow table"),
+        "index": takes((initial.size - 1).bit_length(), "The phase, above the lane"),
+        "word": takes(bits, "A coefficient, below its delay select"),
+        "pending": takes(1, "Make the shadow table active at the next block boundary"),
+        "w": gives([bits] * initial.shape[1], "Each lane's word of the active table"),
+        "swapped": gives(1, "Pulses as the shadow table becomes active"),
+    }
 
 
-class ParallelStore(_Store):
+class ParallelStore(Logic):
     """Registers. A block reads all of its coefficients on one clock, so any clock is a boundary."""
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        m.d.comb += ports["swapped"].eq(ports["pending"])
+    name = "store"
+    purpose = "The active and shadow coefficient tables, in registers."
+
+    def __init__(self, initial: np.ndarray, bits: int) -> None:
+        self.initial, self.bits, self.ports = initial, bits, _store_ports(initial, bits)
+
+    def build(self, m: Module, io: Ports) -> None:
+        m.d.comb += io.swapped.eq(io.pending)
         # A write takes a clock to decode into a row and a column, which keeps it off the critical
-        # path. A commit cannot follow a write that closely.
-        index, split = ports["index"], len(ports["index"]) // 2
+        # path. The bus is too slow for a commit to follow a write that closely.
+        split = len(io.index) // 2
         last_row = self.initial.size - 1 >> split
-        rows = Cat(ports["write"] & (index[split:] == row) for row in range(last_row + 1))
-        columns = Cat(index[:split] == column for column in range(1 << split))
+        rows = Cat(io.write & (io.index[split:] == row) for row in range(last_row + 1))
+        columns = Cat(io.index[:split] == column for column in range(1 << split))
         rows, columns = register(m, "rows", rows), register(m, "columns", columns)
-        word = register(m, "word_q", ports["word"])
+        word = register(m, "word_q", io.word)
         for n, initial in enumerate(self.initial[0].tolist()):
             shadow = Signal(self.bits, name=f"shadow{n}", reset_less=True)
             active = Signal(self.bits, name=f"active{n}", init=initial)
             m.d.sync += [
                 shadow.eq(Mux(rows[n >> split] & columns[n % len(columns)], word, shadow)),
-                active.eq(Mux(ports["pending"], shadow, active)),
+                active.eq(Mux(io.pending, shadow, active)),
             ]
-            m.d.comb += ports[f"w{n}"].eq(active)
+            m.d.comb += io.w[n].eq(active)
 
 
-class FoldedStore(_Store):
-    """A RAM of two pages for each lane, and a ROM that serves until a table is `loaded`.
+class FoldedStore(Structure):
+    """A RAM has no reset, so a ROM serves the initial table until another has been loaded."""
 
-    The words for `phase` come one clock of `advance` later.
-    """
+    name = "store"
+    purpose = "The coefficient tables: two in RAM, and the initial one in a ROM."
 
-    def inputs(self) -> dict[str, int]:
-        phase = len(self.initial).bit_length() - 1
-        return super().inputs() | {"loaded": 1, "advance": 1, "fetch": 1, "phase": phase}
+    def __init__(self, initial: np.ndarray, bits: int) -> None:
+        self.rom = Rom("initial_rom", "The table that reset gives, by phase.", initial, bits)
+        self.ports = _store_ports(initial, bits) | {
+            "loaded": takes(1, "A committed table has replaced the initial one"),
+            "advance": takes(1, "Low while backpressure holds the pipeline, and w with it"),
+            "fetch": takes(1, "The pipeline needs w on the next clock"),
+            "phase": takes(len(initial).bit_length() - 1, "The phase that it needs"),
+        }
+        self.pages = _Pages(self.ports, initial.shape[1], bits)
 
-    def build(self, m: Module, platform: Any, ports: dict[str, Signal]) -> None:
-        fold, lanes = self.initial.shape
-        phase, advance, split = ports["phase"], ports["advance"], lanes.bit_length() - 1
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        fallback = netlist.place("initial_rom", self.rom, io.advance, address=io.phase).w
+        netlist.place("pages", self.pages, fallback=fallback, **vars(io))
+
+
+class _Pages(Logic):
+    name = "store_pages"
+    purpose = "A RAM for each lane, of two pages that take turns as the active table."
+
+    def __init__(self, ports: dict[str, Port], lanes: int, bits: int) -> None:
+        self.ports = ports | {"fallback": takes([bits] * lanes, "What w is until loaded")}
+
+    def build(self, m: Module, io: Ports) -> None:
+        split = len(io.w).bit_length() - 1
         page, from_ram = Signal(name="page"), Signal(name="from_ram")
-        boundary = Mux(ports["fetch"] & advance, phase.all(), phase == 0)
-        swap = wire(m, "swap", ports["pending"] & boundary)
-        m.d.comb += ports["swapped"].eq(swap)
-        m.d.sync += [page.eq(page ^ swap), from_ram.eq(Mux(advance, ports["loaded"], from_ram))]
-        rom = Rom("initial_rom", self.initial, self.bits)
-        initial = place(m, platform, "initial_rom", rom, {"address": phase}, enable=advance)
-        write_address = wire(m, "write_address", Cat(ports["index"][split:], ~page))
-        for lane in range(lanes):
-            write = ports["write"] & (ports["index"][:split] == lane)
+        # Either a block's last words are being read, or no block is part way through.
+        boundary = Mux(io.fetch & io.advance, io.phase.all(), io.phase == 0)
+        swap = wire(m, "swap", io.pending & boundary)
+        m.d.comb += io.swapped.eq(swap)
+        m.d.sync += [page.eq(page ^ swap), from_ram.eq(Mux(io.advance, io.loaded, from_ram))]
+        write_address = wire(m, "write_address", Cat(io.index[split:], ~page))
+        read_address, depth = Cat(io.phase, page), 2 << len(io.phase)
+        for lane, (port, fallback) in enumerate(zip(io.w, io.fallback, strict=True)):
+            write = io.write & (io.index[:split] == lane)
             word = ram(
-                m,
-                f"lane{lane}",
-                2 * fold,
-                ports["word"],
-                write_address,
-                write,
-                Cat(phase, page),
-                advance,
+                m, f"lane{lane}", depth, io.word, write_address, write, read_address, io.advance
             )
-            m.d.comb += ports[f"w{lane}"].eq(Mux(from_ram, word, initial[f"w{lane}"]))
+            m.d.comb += port.eq(Mux(from_ram, word, fallback))

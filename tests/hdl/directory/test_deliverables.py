@@ -12,6 +12,7 @@ import pytest
 
 import cdcgen
 from cdc_hdl.directory.deliverables import deliverables
+from cdc_hdl.export.layout import TIME_UNIT
 from cdc_synth.tools import run_yosys
 from cdc_tb.tools import find_verilator
 from cdcgen.project import open_project
@@ -111,6 +112,25 @@ def test_slang_elaborates_the_core_and_its_testbench(name):
     assert slang_errors(sources) == ("", {f"{name}_tb"})
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_core_is_clean_before_or_after_a_file_with_a_timescale(order, tmp_path):
+    build = built("textbook")
+    (tmp_path / "timed.v").write_text("`timescale 1us/1ns\nmodule timed;\nendmodule\n")
+    sources = [build.verilog[0], tmp_path / "timed.v"][::order]
+    assert slang_errors(sources) == ("", {"textbook", "timed"})
+    options = ["--lint-only", "-Wall", "-Wno-MULTITOP", build.path / "textbook.vlt"]
+    status, log = verilator(*options, *sources, cwd=tmp_path)
+    assert status == 0 and "%Warning" not in log, log
+
+
+@pytest.mark.parametrize(("first", "scale"), [("", "1s / 1s"), ("`timescale 1us/1ns", "1us / 1ns")])
+def test_the_core_leaves_a_later_file_its_time_scale(first, scale, tmp_path):
+    (tmp_path / "first.v").write_text(f"{first}\n")
+    (tmp_path / "last.v").write_text("module last; initial $printtimescale; endmodule\n")
+    sources = ["first.v", built("textbook").verilog[0], "last.v"]
+    assert icarus(sources, tmp_path, tmp_path) == (0, f"Time scale of (last) is {scale}\n")
+
+
 @every_core
 def test_yosys_finds_no_loop_latch_or_undriven_net(name, tmp_path):
     shutil.copy(built(name).verilog[0], tmp_path / "core.v")
@@ -123,7 +143,7 @@ def test_yosys_finds_no_loop_latch_or_undriven_net(name, tmp_path):
 def test_the_verilog_has_nothing_that_an_asic_flow_minds(name):
     text = read(name, ".v")
     assert text.isascii()
-    code = re.sub(r"//.*", "", text)
+    code = re.sub(r"//.*", "", text.replace(TIME_UNIT, ""))
     assert not re.search(r"\binitial\b|^ *(reg|wire|input|output) .*=|\(\*", code, re.M)
     assert not re.search(r"[\\/`\"]|\$(?!signed|unsigned)", code), "escapes, paths or system tasks"
     assert set(re.findall(r"always.*?[*)]", code)) == {"always @(posedge clk)"}

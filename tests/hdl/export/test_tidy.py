@@ -1,31 +1,34 @@
+import re
+
+import pytest
+
 from cdc_hdl.export.tidy import tidy
+from cdc_hdl.rtl.blocks import Pin
+from cdc_model.support.errors import CdcError
 
-CHILD = """\
-module child(y, x);
-  input [3:0] x;
-  wire [3:0] x;
-  output y;
-  wire y;
-  assign y = ! x;
-endmodule
-"""
+PINS = [Pin("clk", "input", 1), Pin("x", "input", 4), Pin("y", "output", 1)]
+PORTS = "  output y;\n  wire y;\n  input [3:0] x;\n  wire [3:0] x;\n  input clk;\n  wire clk;\n"
+REGISTER = "  reg r;\n  always @(posedge clk)\n    r <= x[0];\n  assign y = r;\n"
 
 
-def tidied(declarations, body, ports="clk"):
-    text = f"module top({ports}\n);\n  input clk;\n  wire clk;\n{declarations}{body}endmodule\n"
-    return tidy(CHILD + text, ["clk"]).split("module top(")[1]
+def module(body):
+    return f"module top(y, x\n, clk);\n{PORTS}{body}endmodule\n"
+
+
+def tidied(text):
+    return tidy(text, {"top": PINS})["top"]
 
 
 def compared(expression):
-    declarations = "  input [3:0] x;\n  wire [3:0] x;\n  output y;\n  wire y;\n"
-    text = tidied(declarations, f"  assign y = {expression};\n", "x, y, clk")
-    return text.split("assign y = ")[1].split(";")[0]
+    return tidied(module(f"  assign y = {expression};\n")).split("assign y = ")[1].split(";")[0]
 
 
-def test_ports_are_declared_in_the_header():
-    assert tidy(CHILD, ["y"]) == (
-        "module child(\n  output wire y,\n  input wire [3:0] x\n);\n  assign y = ~| x;\nendmodule\n"
+def test_ports_are_declared_in_the_header_in_the_order_given():
+    text = tidied(module("  assign y = ! x;\n"))
+    assert text.startswith(
+        "module top(\n  input wire clk,\n  input wire [3:0] x,\n  output wire y\n);\n"
     )
+    assert "assign y = ~| x;" in text
 
 
 def test_a_comparison_keeps_its_meaning_at_one_width():
@@ -45,29 +48,51 @@ def test_a_comparison_keeps_its_meaning_at_one_width():
 
 
 def test_only_what_nothing_reads_is_removed_or_sunk():
-    nets = "".join(f"  wire [3:0] {name};\n" for name in ("a", "b", "dead", "deader", "_0_"))
+    nets = "".join(f"  wire [3:0] {name};\n" for name in ("a", "dead", "deader", "_0_", "_1_"))
     text = tidied(
-        nets + "  wire p;\n  wire q;\n  output r;\n  reg r;\n",
-        "  always @(posedge clk)\n    r <= p;\n"
-        "  child first (\n    .y(p),\n    .x(a)\n  );\n"
-        "  child second (\n    .x(_0_),\n    .y(q)\n  );\n"
-        "  assign a = 4'h1;\n  assign b = 4'h2;\n  assign _0_ = b;\n"
-        "  assign dead = a;\n  assign deader = ~ dead;\n",
-        "r, clk",
+        module(
+            nets + "  reg q;\n  always @(posedge clk)\n    q <= a[0];\n"
+            "  assign a = 4'h1;\n  assign _0_ = x;\n  assign _1_ = _0_ + a;\n"
+            "  assign dead = a;\n  assign deader = ~ dead;\n  assign y = _1_[3];\n"
+        )
     )
-    assert "dead" not in text and "_0_" not in text
-    assert "assign a = 4'h1;" in text and "assign b = 4'h2;" in text and ".x(b)" in text
-    assert "assign unused = & { q };" in text
+    assert "dead" not in text and "_0" not in text
+    assert "assign sum_1 = x + a;" in text and "assign unused = &{q};" in text
 
 
 def test_a_copy_that_changes_the_sign_stays():
-    nets = "  input [3:0] x;\n  wire signed [3:0] x;\n  output [4:0] y;\n  wire [4:0] y;\n"
-    body = "  assign y = _0_ + _0_;\n  assign _0_ = x;\n"
-    assert "assign y = _0_ + _0_;" in tidied(nets + "  wire [3:0] _0_;\n", body, "x, y, clk")
+    body = "  wire signed [3:0] _0_;\n  assign _0_ = x;\n  assign y = _0_ + _0_;\n"
+    assert "assign y = net_0 + net_0;" in tidied(module(body))
 
 
 def test_an_escaped_name_becomes_one_that_is_free():
-    nets = "  wire \\a$1 ;\n  wire a_1;\n  wire \\logic ;\n  output y;\n  wire y;\n"
+    nets = "  wire \\a$1 ;\n  wire a_1;\n  wire \\logic ;\n"
     body = "  assign a_1 = clk;\n  assign \\a$1  = ~ clk;\n  assign \\logic  = a_1 & \\a$1 ;\n"
-    text = tidied(nets, body + "  assign y = ~ \\logic ;\n", "y, clk")
+    text = tidied(module(nets + body + "  assign y = ~ \\logic ;\n"))
     assert "assign logic_ = a_1 & a_1_;" in text and "\\" not in text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("  reg r;", "  reg r = 1'h0;", "reg r = 1'h0;"),
+        ("  reg r;", "  reg r;\n  initial r = 1'h0;", "initial r"),
+        ("  reg r;", "  (* keep *)\n  reg r;", "(* keep *)"),
+        ("@(posedge clk)", "@*", "always @*"),
+        ("@(posedge clk)", "@(posedge clk, posedge x)", "posedge x"),
+        ("r <= x[0]", "r <= 1'hx", "1'hx"),
+        ("r <= x[0]", "r <= lost", "0 declarations of lost"),
+        ("  reg r;", "  reg r;\n  reg r [1:0];", "2 declarations of r"),
+        ("  reg r;", "  wire r;", "proper driver for r"),
+        ("  assign y = r;\n", "", "proper driver for y"),
+        ("  assign y = r;", "  assign { y, r } = x;", "assign { y, r }"),
+        ("  output y;", "  input y;", "other ports than it should have, such as y"),
+        ("  wire [3:0] x;", "  wire [4:0] x;", "such as x"),
+        ("module top(", "module other(", "the modules other, not top"),
+        ("endmodule\n", "endmodule // top\n", "text outside any module"),
+    ],
+)
+def test_anything_unexpected_is_refused(old, new, complaint):
+    assert "r <= x[0];" in tidied(module(REGISTER))
+    with pytest.raises(CdcError, match=re.escape(complaint)):
+        tidied(module(REGISTER).replace(old, new))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cdc_hdl.export.layout import TIME_UNIT
 from cdc_hdl.rtl.register_map import IDENTITY, register_map
 from cdc_model.graph.fixed import FixedCore
 
@@ -26,6 +27,7 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
         "reset": manifest["ports"][1]["name"],
         "map": register_map(core) if programmable else None,
         "identity": IDENTITY,
+        "time_unit": TIME_UNIT,
         "clock": clock_of(core.spec),
         "vectors": vectors,
         "vector_files": list(vector_files),

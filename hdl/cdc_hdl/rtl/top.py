@@ -1,0 +1,134 @@
+"""The top module: the pipeline, its coefficient store, and any bus and backpressure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from amaranth.hdl import Module, Mux, Signal
+
+from cdc_model.graph.fixed import FixedCore
+
+from .blocks import Logic, Pin, Port, Ports, gives, takes
+from .bus import Registers
+from .netlist import AND, COPY, Netlist, Structure
+from .pipeline import Pipeline
+from .rom import Rom
+from .stores import FoldedStore, ParallelStore
+from .words import Word, constant
+
+
+class Top(Structure):
+    """`pins` are the members of `CdcCore`, which documents them."""
+
+    name = ""
+    purpose = "The core. Its datasheet describes the ports."
+
+    def __init__(
+        self,
+        model: FixedCore,
+        pipeline: Pipeline,
+        registers: Registers | None,
+        pins: Sequence[Pin],
+    ) -> None:
+        self.model, self.pipeline, self.registers = model, pipeline, registers
+        self.ports = {name: Port(direction, bits, "") for name, direction, bits in pins}
+
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        graph, bits = self.model.graph, self.pipeline.word_bits
+        advance = netlist.net("advance", int(self.model.spec.core.tready))
+        lanes = graph.fft_lanes * graph.taps_per_bin
+        pipeline = netlist.place(
+            "pipeline",
+            self.pipeline,
+            advance,
+            valid=io.s_axis_tvalid,
+            data=io.s_axis_tdata,
+            bank=getattr(io, "bank", ()),
+            w=[netlist.net(f"w{n}", bits) for n in range(lanes)],
+        )
+        tables = [table.words(graph).reshape(graph.fold, -1) for table in self.model.tables]
+        if self.registers:
+            self._programmable_store(netlist, io, self.registers, pipeline, tables[0], advance)
+        elif bits:
+            # Spare codes of `bank` repeat the last bank.
+            spare = tables[-1:] * ((1 << self.pipeline.bank_bits) - len(tables))
+            purpose = "The bins' coefficients. An address is the bank, above the phase."
+            rom = Rom("coefficient_rom", purpose, np.concatenate(tables + spare), bits)
+            address = pipeline.phase + pipeline.chosen
+            netlist.place("store", rom, advance, address=address, w=pipeline.w)
+
+        beat, valid = pipeline.result + pipeline.overflow, pipeline.result_valid
+        if advance:
+            skid = netlist.place(
+                "control",
+                Skid(len(beat)),
+                offered=valid,
+                beat=beat,
+                ready=io.m_axis_tready,
+                advance=advance,
+            )
+            netlist.drive(io.s_axis_tready, COPY, advance)
+            beat, valid = skid.out, skid.valid
+        netlist.drive(io.m_axis_tdata, COPY, beat[:-1])
+        netlist.drive(io.overflow, COPY, beat[-1:])
+        netlist.drive(io.m_axis_tvalid, COPY, valid)
+
+    def _programmable_store(
+        self,
+        netlist: Netlist,
+        io: Ports,
+        registers: Registers,
+        pipeline: Ports,
+        initial: np.ndarray,
+        advance: Word,
+    ) -> None:
+        events = pipeline.block_done + pipeline.saturated
+        if advance:  # a pulse lasts as long as the pipeline holds, and must count only once
+            events = netlist.gate("events", len(events), AND, events, advance * len(events))
+        bus = netlist.place(
+            "registers",
+            registers,
+            block_done=events[:1],
+            saturated=events[1:],
+            swapped=netlist.net("swapped", 1),
+            **{name: getattr(io, f"s_axil_{name}") for name in registers.bus},
+        )
+        ports = {name: getattr(bus, name) for name in ("write", "index", "word", "pending")}
+        ports |= {"swapped": bus.swapped, "w": pipeline.w}
+        if self.model.graph.fold == 1:
+            netlist.place("store", ParallelStore(initial, self.pipeline.word_bits), **ports)
+            return
+        netlist.place(
+            "store",
+            FoldedStore(initial, self.pipeline.word_bits),
+            loaded=bus.loaded,
+            advance=advance or constant(1, 1),
+            fetch=pipeline.fetch,
+            phase=pipeline.phase,
+            **ports,
+        )
+
+
+class Skid(Logic):
+    """With it, the enable of the whole pipeline comes from a register rather than from `ready`."""
+
+    name = "skid"
+    purpose = "Catches the beat that is on its way when the receiver stops being ready."
+
+    def __init__(self, bits: int) -> None:
+        self.ports = {
+            "offered": takes(1, "The pipeline has a beat"),
+            "beat": takes(bits, "Its samples, below its overflow"),
+            "ready": takes(1, "The receiver takes out"),
+            "advance": gives(1, "The pipeline may move"),
+            "valid": gives(1, "A beat is on out"),
+            "out": gives(bits, "The beat that was caught, or else the pipeline's"),
+        }
+
+    def build(self, m: Module, io: Ports) -> None:
+        skid, full = Signal(len(io.beat), name="skid", reset_less=True), Signal(name="skid_full")
+        m.d.comb += [
+            io.out.eq(Mux(full, skid, io.beat)),
+            io.valid.eq(full | io.offered),
+            io.advance.eq(~full),
+        ]
+        m.d.sync += [skid.eq(io.out), full.eq(io.valid & ~io.ready)]
