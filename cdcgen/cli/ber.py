@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,8 +14,9 @@ from .columns import columns
 from .common import JsonOption, SetOption, emit, show_progress
 
 if TYPE_CHECKING:
+    from cdc_model.performance.ber import Margin
     from cdc_model.spec.spec import Link
-    from cdcgen.commands.ber import BerReport
+    from cdcgen.commands.ber import BerReport, CornerBer
 
 FORMAT_VERSION = 1
 
@@ -45,7 +46,7 @@ def ber(
         list[str] | None,
         typer.Option(
             metavar="DB...",
-            help="Eb/N0 values, such as 6 8 10, or FIRST:LAST:STEP. Default: 8 for 16-QAM.",
+            help="Eb/N0 values, such as 6 8 10, or FIRST:LAST:STEP. Default: near the threshold.",
         ),
     ] = None,
     bank: Annotated[int | None, typer.Option(metavar="K", help="Default: every bank.")] = None,
@@ -83,9 +84,7 @@ def ber(
             scheduler=scheduler,
             progress=progress,
         )
-    result = {"format_version": FORMAT_VERSION, **asdict(report)}
-    result["banks"] = [{**entry.pop("margin"), **entry} for entry in result["banks"]]
-    emit(as_json, result, _text(project.spec.link, report))
+    emit(as_json, _json(report), _text(project.spec.link, report))
     if report.mismatches:
         raise typer.Exit(1)
 
@@ -110,20 +109,60 @@ def _is_levels(word: str) -> bool:
     return set(word) <= set("0123456789.,:+- ") and any(map(str.isdigit, word))
 
 
+def _json(report: "BerReport") -> dict[str, Any]:
+    def flat(entry: dict[str, Any]) -> dict[str, Any]:
+        return {**entry.pop("corner", {}), **entry.pop("margin"), **entry}
+
+    result = {"format_version": FORMAT_VERSION, **asdict(report)}
+    result["banks"] = [
+        flat(bank) | {"corners": [flat(corner) for corner in bank["corners"]]}
+        for bank in result["banks"]
+    ]
+    worst = {"worst": report.worst, "worst_fixed_point": report.worst_fixed_point}
+    return result | {key: found and flat(asdict(found)) for key, found in worst.items()}
+
+
 def _db(value: float | None, error: float | None = None) -> str:
     if value is None or not math.isfinite(value):
         return "-"
     return f"{value:z.3f}" + ("" if error is None else f" ± {error:.3f}")
 
 
+def _name(link: "Link", result: "CornerBer", with_corner: bool) -> str:
+    return f"{result.bank}: {link.bank_label(result.bank)}" + f", {result.corner}" * with_corner
+
+
+def _margin_row(name: str, margin: "Margin") -> list[str]:
+    return [
+        name,
+        _db(margin.required_ebn0_db) if margin.penalty_db < math.inf else "never enough",
+        _db(margin.penalty_db, margin.standard_error_db),
+        _db(margin.filter_penalty_db),
+        _db(margin.adc_penalty_db),
+        _db(margin.fixed_point_penalty_db, margin.fixed_point_standard_error_db),
+        "-" if margin.sqnr_db is None else f"{margin.sqnr_db:.1f}",
+    ]
+
+
+def _worst_lines(link: "Link", report: "BerReport") -> list[str]:
+    def line(what: str, result: "CornerBer", cost_db: float | None) -> str:
+        cost = "infinite" if cost_db == math.inf else f"{_db(cost_db)} dB"
+        return f"Worst {what}: {cost}, in bank {_name(link, result, with_corner=True)}"
+
+    lines = [line("penalty", report.worst, report.worst.margin.penalty_db)]
+    if own := report.worst_fixed_point:
+        lines.append(line("fixed-point penalty", own, own.margin.fixed_point_penalty_db))
+    return lines
+
+
 def _text(link: "Link", report: "BerReport") -> str:
     points = [["bank", "Eb/N0 dB", "BER", "95% interval", "counted errors"]]
     margins = [["bank", "required Eb/N0", "penalty", "= filter", "+ ADC", "+ fixed point", "SQNR"]]
+    tolerant = len(report.banks[0].corners) > 1
     for result in report.banks:
-        name, margin = f"{result.bank}: {link.bank_label(result.bank)}", result.margin
         points += [
             [
-                name,
+                _name(link, result.corners[0], with_corner=False),
                 f"{point.ebn0_db:g}",
                 f"{point.ber:.3e}",
                 f"{point.ber_low:.3e} to {point.ber_high:.3e}",
@@ -131,30 +170,23 @@ def _text(link: "Link", report: "BerReport") -> str:
             ]
             for point in result.points
         ]
-        margins.append(
-            [
-                name,
-                _db(margin.required_ebn0_db) if margin.penalty_db < math.inf else "never enough",
-                _db(margin.penalty_db, margin.standard_error_db),
-                _db(margin.filter_penalty_db),
-                _db(margin.adc_penalty_db),
-                _db(margin.fixed_point_penalty_db, margin.fixed_point_standard_error_db),
-                "-" if margin.sqnr_db is None else f"{margin.sqnr_db:.1f}",
-            ]
-        )
+        margins += [_margin_row(_name(link, at, tolerant), at.margin) for at in result.corners]
     if report.engine == "float":
         margins = [row[:3] for row in margins]
     length = "" if report.reach_km is None else f" ({report.reach_km:,.0f} km)"
+    shaping = "" if link.entropy_bits is None else f" shaped to {link.entropy_bits:g} bits"
     lines = [
-        f"{link.modulation}, {report.engine} engine, {report.symbols:,} symbols",
+        f"{link.modulation}{shaping}, {report.engine} engine, {report.symbols:,} symbols",
         "",
         columns(points),
         "",
-        f"For {link.threshold}, in dB ± one standard error. Back to back needs "
+        f"For {link.threshold}, in dB ± one standard error. An ideal link needs "
         f"{report.back_to_back_ebn0_db:.3f}.",
         columns(margins),
         "",
-        f"Reach at a total penalty of 0.5 dB: {report.reach_ps_nm:,.0f} ps/nm{length}",
+        *(_worst_lines(link, report) if tolerant else ()),
+        f"{'Nominal reach' if tolerant else 'Reach'} at a total penalty of 0.5 dB: "
+        f"{report.reach_ps_nm:,.0f} ps/nm{length}",
     ]
     if report.mismatches:
         lines.append(f"FAILED: {report.mismatches:,} values differ between Verilog and model")

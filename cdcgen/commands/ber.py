@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from cdc_model.link.modulation import ideal_noise_density, to_ebn0_db
 from cdc_model.performance import analytic
 from cdc_model.performance.ber import BerPoint, Margin, simulate_ber, simulate_margin
+from cdc_model.performance.corners import NOMINAL, Corner, corners
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, LinkTrial, check_trial
-from cdc_model.performance.penalty import core_period
-from cdc_model.spec.spec import Link, Spec
+from cdc_model.performance.penalty import core_period, tuned_core
+from cdc_model.spec.spec import DEFAULT_TARGET_BER, Link, Spec
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Project, Source, open_project
@@ -27,8 +28,18 @@ MAX_POINTS = 200
 
 
 @dataclass(frozen=True)
+class CornerBer:
+    """One bank's margin at one corner of the spec's tolerance."""
+
+    bank: int
+    corner: Corner
+    margin: Margin
+    saturations: dict[str, int]
+
+
+@dataclass(frozen=True)
 class BankBer:
-    """One bank on the fibre that it was designed for."""
+    """One bank on the fibre that it was designed for. All but `corners` is of the nominal input."""
 
     bank: int
     dispersion_ps_nm: float
@@ -36,6 +47,8 @@ class BankBer:
     margin: Margin
     saturations: dict[str, int]
     """Values saturated in each stage while the margin was measured. Empty for the float engine."""
+    corners: tuple[CornerBer, ...] = ()
+    """The nominal input first."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,23 @@ class BerReport:
     banks: tuple[BankBer, ...]
     mismatches: int | None
     """Output values in which the Verilog differed from the model. None for other engines."""
+    target_ber: float = DEFAULT_TARGET_BER
+    """The threshold, at which margins and reach are taken."""
+
+    @property
+    def worst(self) -> CornerBer:
+        """The bank and corner with the greatest whole penalty."""
+        return max(self._corners(), key=lambda result: result.margin.penalty_db)
+
+    @property
+    def worst_fixed_point(self) -> CornerBer | None:
+        """The bank and corner at which the core's own penalty is greatest. None in float."""
+        if self.engine == "float":
+            return None
+        return max(self._corners(), key=lambda result: result.margin.fixed_point_penalty_db or 0)
+
+    def _corners(self) -> list[CornerBer]:
+        return [result for bank in self.banks for result in bank.corners]
 
 
 @dataclass(frozen=True)
@@ -62,6 +92,7 @@ class LinkTask:
     ebn0_db: float | None
     symbols: int
     seed: int
+    corner: Corner = NOMINAL
 
 
 @dataclass
@@ -88,6 +119,7 @@ def ber(
     """Simulate the link: BER at each Eb/N0, required Eb/N0, penalties and reach.
 
     The default is every bank, at the first whole dB where an ideal link meets the threshold.
+    Margins are also taken at each corner of the spec's tolerance.
     The float engine has no ADC. docs/link.md describes the method.
     """
     if engine not in get_args(Engine):
@@ -105,7 +137,12 @@ def ber(
         analytic.warn_beyond_reach(spec)
     core = None if engine == "float" else project.core
 
-    tasks = [LinkTask(spec, core, k, db, symbols, seed) for k in banks for db in (None, *levels_db)]
+    # With no ADC, corners that differ only in level are the same.
+    tried = dict.fromkeys(c if core else replace(c, level_db=0.0) for c in corners(spec))
+    tasks = [
+        LinkTask(spec, core, k, None, symbols, seed, corner) for k in banks for corner in tried
+    ]
+    tasks += [LinkTask(spec, core, k, db, symbols, seed) for k in banks for db in levels_db]
     if engine == "rtl":
         verilog = _verilog_runner(project, simulator, progress)
         finished: Iterable[tuple[int, _Outcome]] = enumerate(run_link(t, verilog) for t in tasks)
@@ -118,7 +155,7 @@ def ber(
         progress("simulating the link", done, len(tasks))
 
     results = tuple(
-        _bank_result(spec, k, [o for t, o in zip(tasks, outcomes, strict=True) if t.bank == k])
+        _bank_result(spec, k, [(t, o) for t, o in zip(tasks, outcomes, strict=True) if t.bank == k])
         for k in banks
     )
     progress("finding the reach", 0, None)
@@ -133,6 +170,7 @@ def ber(
         reach_km=reach / per_km if per_km else None,
         banks=results,
         mismatches=sum(outcome.mismatches for outcome in outcomes) if engine == "rtl" else None,
+        target_ber=spec.link.target_ber,
     )
 
 
@@ -145,25 +183,28 @@ def run_link(
     task: LinkTask, verilog: Callable[[np.ndarray, int], np.ndarray] | None = None
 ) -> _Outcome:
     """Do one task, on the model or through `verilog(codes, bank)`."""
-    outcome, core = _Outcome(), task.core
+    outcome = _Outcome()
 
     def through_core(trial: LinkTrial) -> np.ndarray:
-        assert core is not None
+        assert task.core is not None
+        core, bank = tuned_core(task.core, task.bank, task.corner)
         codes, stream = trial.stream_of(trial.codes, core.delay_samples), core.stream()
-        output = stream.process(codes, task.bank)
+        output = stream.process(codes, bank)
         outcome.saturations = dict(stream.saturations)
-        if verilog is not None:
-            outputs = verilog(codes, task.bank)
+        if verilog is not None and core is task.core:  # The build has no table for another offset.
+            outputs = verilog(codes, bank)
             outcome.mismatches = int(np.count_nonzero(outputs != output[:, None]))
             output = outputs[:, 0]
         return core_period(trial, core, output)
 
-    engine = None if core is None else through_core
+    engine = None if task.core is None else through_core
     link = task.spec, task.spec.link.bank_dispersions_ps_nm[task.bank]
     if task.ebn0_db is None:
-        outcome.margin = simulate_margin(*link, task.symbols, task.seed, engine)
+        outcome.margin = simulate_margin(*link, task.symbols, task.seed, engine, task.corner)
     else:
-        outcome.point = simulate_ber(*link, task.ebn0_db, task.symbols, task.seed, engine)
+        outcome.point = simulate_ber(
+            *link, task.ebn0_db, task.symbols, task.seed, engine, task.corner
+        )
     return outcome
 
 
@@ -193,12 +234,15 @@ def _verilog_runner(
     return run
 
 
-def _bank_result(spec: Spec, bank: int, outcomes: list[_Outcome]) -> BankBer:
-    first, *rest = outcomes
-    assert first.margin is not None
-    points = tuple(outcome.point for outcome in rest if outcome.point is not None)
-    dispersion = spec.link.bank_dispersions_ps_nm[bank]
-    return BankBer(bank, dispersion, points, first.margin, first.saturations)
+def _bank_result(spec: Spec, bank: int, done: list[tuple[LinkTask, _Outcome]]) -> BankBer:
+    points = tuple(outcome.point for _, outcome in done if outcome.point)
+    margins = tuple(
+        CornerBer(bank, task.corner, outcome.margin, outcome.saturations)
+        for task, outcome in done
+        if outcome.margin
+    )
+    dispersion, nominal = spec.link.bank_dispersions_ps_nm[bank], margins[0]
+    return BankBer(bank, dispersion, points, nominal.margin, nominal.saturations, margins)
 
 
 def _core_noise(spec: Spec, banks: Iterable[BankBer]) -> float:

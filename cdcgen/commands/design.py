@@ -10,9 +10,9 @@ import numpy as np
 from cdc_model.filter.design import FilterDesign, design_filter
 from cdc_model.performance.analytic import float_margin, warn_beyond_reach
 from cdc_model.performance.response import error_spectrum
-from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec import DEFAULT_TARGET_BER, Spec
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import whole_file
+from cdc_model.support.output import check_file, whole_files
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
@@ -35,10 +35,12 @@ class DesignReport:
     delay_samples: int
     dispersions_ps_nm: tuple[float, ...]
     error_db: tuple[float, ...]
-    """Mean squared error against the ideal all-pass filter."""
+    """Mean squared error against the target, over the target's power."""
     penalty_db: tuple[float, ...]
     """At the threshold, against an ideal link. Infinite where no Eb/N0 is enough."""
     files: tuple[Path, ...]
+    target_ber: float = DEFAULT_TARGET_BER
+    """The threshold."""
 
 
 def design(
@@ -48,8 +50,9 @@ def design(
     progress: Progress = silent,
 ) -> DesignReport:
     """Design the float filter. With `output`, write that .npz file and a .png plot beside it."""
-    spec = open_project(source).spec
-    files = () if output is None else _paths(Path(output))
+    project = open_project(source)
+    spec = project.spec
+    files = () if output is None else _checked_paths(output, project.inputs)
     penalties = []
     for bank, dispersion in enumerate(spec.link.bank_dispersions_ps_nm):
         progress("designing the filter", bank, spec.banks)
@@ -66,20 +69,24 @@ def design(
         error_db=made.error_db,
         penalty_db=tuple(penalties),
         files=files,
+        target_ber=spec.link.target_ber,
     )
     if files:
         arrays = {k: v for k, v in vars(report).items() if k != "files" and v is not None}
-        with whole_file(files[0]) as data, whole_file(files[1]) as picture:
+        with whole_files(files, read=project.inputs) as (data, picture):
             with data.open("wb") as file:
                 np.savez(file, format_version=FORMAT_VERSION, **arrays)
             _plot(spec, made).savefig(picture, format="png", dpi=100)
     return report
 
 
-def _paths(output: Path) -> tuple[Path, Path]:
-    if output.suffix.lower() != ".npz":
+def _checked_paths(output: str | os.PathLike[str], read: tuple[Path, ...]) -> tuple[Path, Path]:
+    check_file(output, read=read)
+    if Path(output).suffix.lower() != ".npz":
         raise CdcError(f"the design is written as a .npz file, not {output}")
-    return output, output.with_suffix(".png")
+    picture = Path(output).with_suffix(".png")
+    check_file(picture, read=read)
+    return Path(output), picture
 
 
 def _plot(spec: Spec, made: FilterDesign) -> "Figure":
@@ -113,7 +120,15 @@ def _plot(spec: Spec, made: FilterDesign) -> "Figure":
         shape.set(title="Delay of the first tap", xlabel="Frequency (GHz)", ylabel="Blocks")
     error.set(title="Error", xlabel="Frequency (GHz)", ylabel="Mean over rows (dB)", ylim=(-80, 3))
     edge_ghz = min(link.symbol_rate_gbd * (1 + link.roll_off), rate_ghz) / 2
-    error.axvspan(-edge_ghz, edge_ghz, color="0.93", zorder=0, label="signal band")
+    for image in (0, -1, 1):  # With an offset, an edge of the band may wrap round.
+        centre_ghz, band = (
+            link.carrier_offset_ghz + image * rate_ghz,
+            "_" * abs(image) + "signal band",
+        )
+        error.axvspan(
+            centre_ghz - edge_ghz, centre_ghz + edge_ghz, color="0.93", zorder=0, label=band
+        )
+    error.set_xlim(-rate_ghz / 2, rate_ghz / 2)
     figure.legend(loc="outside right upper", fontsize="small")
     for axes in (gain, shape, error):
         axes.grid(alpha=0.3)

@@ -22,7 +22,9 @@ def float_curve(
     link: Link, filter: Filter, lengths_km: Sequence[float], levels_db: Sequence[float]
 ) -> list[Row]:
     """The float filter's BER and penalty for each length and Eb/N0."""
-    rows = []
+    rows: list[Row] = []
+    if filter.method == "impulse-truncation" and (filter.matched or not link.is_plain):
+        return rows  # It has no design for such a link.
     for length_km in lengths_km:
         dispersion = length_km * link.dispersion_ps_nm_km
         spec = analytic.with_dispersion(Spec(link=link, filter=filter), dispersion)

@@ -9,9 +9,11 @@ from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from cdc_model.spec.spec import Filter
 
-from .chirp import band_integral, rule_of_thumb_taps
+from .chirp import rule_of_thumb_taps
+from .target import Integrals, Target
 
-# A band-limited design takes the first out-of-band weight that keeps every |H| within PEAK_GAIN.
+# A band-limited design takes the first out-of-band weight that keeps every |H| within PEAK_GAIN
+# times the target's peak.
 OUT_OF_BAND_WEIGHTS = (1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3)
 PEAK_GAIN = 1.25
 
@@ -21,29 +23,33 @@ def centre_delay(filter: Filter) -> int:
     return (filter.fft_size - filter.step) // 2
 
 
-def design_taps(filter: Filter, chirp: float) -> np.ndarray:
-    """The N taps of `filter.method`, for a fibre with K = `chirp`."""
+def design_taps(filter: Filter, target: Target) -> np.ndarray:
+    """The N taps of `filter.method`."""
     match filter.method:
         case "overlap-save-ls":
-            return _least_squares(filter, chirp, filter.fft_size)
+            return _least_squares(filter, target, filter.fft_size)
         case "time-domain-ls":
-            return _least_squares(filter, chirp, filter.fft_size - filter.step + 1)
+            return _least_squares(filter, target, filter.fft_size - filter.step + 1)
         case "impulse-truncation":
-            return _impulse_truncation(filter, chirp)
+            return _impulse_truncation(filter, target.chirp)
         case "frequency-sampling":
-            return _frequency_sampling(filter, chirp)
+            return _frequency_sampling(filter, target)
 
 
-def design_error(filter: Filter, chirp: float, taps: np.ndarray) -> float:
-    """The mean of |response - exp(jKw² - jwc)|² over the band and the M output rows."""
-    size, step, band = filter.fft_size, filter.step, filter.bandwidth
-    if band == 1:
+def design_error(filter: Filter, target: Target, taps: np.ndarray) -> float:
+    """The mean of |response - target·exp(-jwc)|² over the band and the rows, over |target|²'s."""
+    integrals = target.flat_integrals(filter.bandwidth, filter.fft_size)
+    if filter.bandwidth == 1:
         power = np.vdot(taps, taps).real
     else:
-        gram = _gram(filter, size)
-        power = taps.real @ gram @ taps.real + taps.imag @ gram @ taps.imag
-    match = np.vdot(taps, _target(size, step, chirp, band)).real
-    return float((power - 2 * match) / band + 1)
+        gram = _gram(filter, integrals, filter.fft_size)
+        power = np.vdot(taps, gram @ taps.real + 1j * (gram @ taps.imag)).real
+    match = np.vdot(taps, _cross(filter, integrals)).real
+    return float((power - 2 * match) / integrals.power + 1)
+
+
+def bin_frequencies(size: int) -> np.ndarray:
+    return 2 * np.pi * np.fft.fftfreq(size)
 
 
 def _wrapped_share(size: int, step: int) -> np.ndarray:
@@ -51,39 +57,41 @@ def _wrapped_share(size: int, step: int) -> np.ndarray:
     return np.maximum(np.arange(size) - (size - step), 0) / step
 
 
-def _target(size: int, step: int, chirp: float, bandwidth: float) -> np.ndarray:
+def _cross(filter: Filter, integrals: Integrals) -> np.ndarray:
     """e / M of the normal equations. At full band it is the solution, since R = M·I."""
+    size, step = filter.fft_size, filter.step
     lags = np.arange(size) - (size - step) // 2
     wrapped = _wrapped_share(size, step)
-    direct, early = band_integral(chirp, bandwidth, [lags, lags - size])
+    direct, early = integrals.cross([lags, lags - size])
     return (1 - wrapped) * direct + wrapped * early
 
 
-def _gram(filter: Filter, length: int) -> np.ndarray:
+def _gram(filter: Filter, integrals: Integrals, length: int) -> np.ndarray:
     """R / M of the normal equations, for the first `length` taps."""
     size, apart = filter.fft_size, np.arange(length)
-    direct, around = band_integral(0, filter.bandwidth, [apart, size - apart]).real
+    direct, around = integrals.weight([apart, apart - size])
     wrapped = _wrapped_share(size, filter.step)[:length]
-    gram = np.abs(wrapped[:, None] - wrapped)  # rows that wrap one tap of a pair and not the other
-    gram *= toeplitz(around - direct)
+    gram = toeplitz(around - direct)
+    gram *= np.abs(wrapped[:, None] - wrapped)  # rows that wrap one tap of a pair and not the other
     gram += toeplitz(direct)
     return gram
 
 
-def _least_squares(filter: Filter, chirp: float, length: int) -> np.ndarray:
+def _least_squares(filter: Filter, target: Target, length: int) -> np.ndarray:
     """Fit the first `length` taps. No row wraps the first N - M + 1: those are a plain FIR."""
-    size, step = filter.fft_size, filter.step
-    full_band = _target(size, step, chirp, 1)[:length]
+    size = filter.fft_size
+    full_band = _cross(filter, target.flat_integrals(1, size))[:length]
     if filter.bandwidth < 1:
-        in_band = _target(size, step, chirp, filter.bandwidth)[:length]
-        gram = _gram(filter, length)
-        limit = max(PEAK_GAIN, 1.1 * np.abs(np.fft.fft(full_band, size)).max())
+        integrals = target.flat_integrals(filter.bandwidth, size)
+        in_band, gram = _cross(filter, integrals)[:length], _gram(filter, integrals, length)
+        peak = np.abs(target.shape(bin_frequencies(size))).max()
+        limit = max(PEAK_GAIN * peak, 1.1 * np.abs(np.fft.fft(full_band, size)).max())
         for weight in OUT_OF_BAND_WEIGHTS:
             loaded = (1 - weight) * gram
             loaded[np.diag_indices(length)] += weight
             factor = cho_factor(loaded, overwrite_a=True, check_finite=False)
-            target = (1 - weight) * in_band + weight * full_band
-            taps = cho_solve(factor, target.real) + 1j * cho_solve(factor, target.imag)
+            cross = (1 - weight) * in_band + weight * full_band
+            taps = cho_solve(factor, cross.real) + 1j * cho_solve(factor, cross.imag)
             if np.abs(np.fft.fft(taps, size)).max() <= limit:
                 return np.pad(taps, (0, size - length))
     return np.pad(full_band, (0, size - length))
@@ -99,6 +107,8 @@ def _impulse_truncation(filter: Filter, chirp: float) -> np.ndarray:
     return kept * np.sqrt(1j / (4 * np.pi * chirp)) * np.exp(-1j * lags**2 / (4 * chirp))
 
 
-def _frequency_sampling(filter: Filter, chirp: float) -> np.ndarray:
-    w = 2 * np.pi * np.fft.fftfreq(filter.fft_size)
-    return np.fft.ifft(np.exp(1j * (chirp * w - centre_delay(filter)) * w))
+def _frequency_sampling(filter: Filter, target: Target) -> np.ndarray:
+    w, delay = bin_frequencies(filter.fft_size), centre_delay(filter)
+    if target.is_chirp:  # As one phase, so that stored cores keep their tables to the last bit.
+        return np.fft.ifft(np.exp(1j * (target.chirp * w - delay) * w))
+    return np.fft.ifft(target.at(w) * np.exp(-1j * delay * w))

@@ -1,12 +1,12 @@
 """The link around the core: transmitter, fibre, noise, ADC and receiver.
 
 Signals are made and received in the frequency domain, as one period of a periodic signal, so the
-pulse and the resampling are exact. The ADC's anti-alias filter is ideal.
+pulse and the resampling are exact. Only `transmit`, `measure_ber` and `receive` deal in the
+signal at its carrier offset; the rest count frequency from the carrier.
 """
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -15,6 +15,8 @@ from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
 from cdc_model.support.errors import CdcError
 
 from .modulation import amplitudes, bit_errors, nearest_symbols, noise_density, random_symbols
+from .spectra import Band, fold, signed_bins
+from .spectra import pulse_spectrum as pulse_spectrum
 
 # Symbols of padding, in which the tails of the pulse die away.
 _GUARD_SYMBOLS = 256
@@ -48,12 +50,12 @@ def transmit(
     rng = np.random.default_rng(seed)
     spread = math.ceil(4 * math.pi * abs(link.chirp(dispersion_ps_nm)))
     symbols = random_symbols(link, period_symbols(link, symbols_count + spread), rng)
-    samples = modulate(link, symbols, dispersion_ps_nm)
+    samples = signal_at_adc(band_of(link, symbols), symbols, dispersion_ps_nm)
     samples = samples[: math.ceil(symbols_count * link.samples_per_symbol)]
     if ebn0_db is not None:
         density = noise_density(link, ebn0_db)
-        samples += math.sqrt(density) * white_noise(link, len(samples), rng)
-    return samples, symbols[:symbols_count]
+        samples += math.sqrt(density) * noise_at_adc(Band(link, len(samples)), rng)
+    return mix(samples, link.radians(link.carrier_offset_ghz)), symbols[:symbols_count]
 
 
 def measure_ber(
@@ -61,13 +63,14 @@ def measure_ber(
 ) -> BerCount:
     """Count the bit errors in compensated `samples`, whose sample 0 coincides with symbol 0.
 
-    Either vector may have any length and scale. `skip_symbols` are left out at each end.
+    Either vector may have any length and scale. `skip_symbols` are left out at each end. The
+    link's carrier offset is undone, and a matched filter applied unless the spec's core is one.
     """
     link = link_spec.link if isinstance(link_spec, Spec) else link_spec
     samples, sent = np.asarray(samples), np.asarray(sent_symbols)
     if samples.ndim != 1 or sent.ndim != 1:
         raise CdcError("BER is measured on one polarisation: a vector of samples and of symbols")
-    received = receive(link, samples)
+    received = receive(link, samples, isinstance(link_spec, Spec) and link_spec.filter.matched)
     count = min(len(received), len(sent))
     if not 0 <= 2 * skip_symbols < count:
         raise CdcError(f"cannot skip {skip_symbols:,} symbols at each end of {count:,}")
@@ -79,13 +82,13 @@ def measure_ber(
     return BerCount(errors / bits, errors, bits, equalised)
 
 
-def receive(link: Link, samples: np.ndarray) -> np.ndarray:
-    """The matched filter's output at each symbol instant within `samples`."""
+def receive(link: Link, samples: np.ndarray, matched: bool = False) -> np.ndarray:
+    """`demodulate` for a signal of any length: the value at each symbol instant within it."""
     count = math.ceil(len(samples) / link.samples_per_symbol)
     period = period_symbols(link, count + _GUARD_SYMBOLS) * link.samples_per_symbol
     padded = np.zeros(int(period), complex)
-    padded[: len(samples)] = samples
-    return demodulate(link, padded)[:count]
+    padded[: len(samples)] = mix(samples, -link.radians(link.carrier_offset_ghz))
+    return demodulate(link, padded, matched)[:count]
 
 
 def fitted_gain(received: np.ndarray, sent: np.ndarray) -> complex:
@@ -110,56 +113,53 @@ def period_symbols(link: Link, at_least: int) -> int:
     return unit * scipy.fft.next_fast_len(-(-at_least // unit), real=True)
 
 
-def white_noise(link: Link, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Noise with N0 = Es, for a signal of unit power."""
-    sigma = math.sqrt(link.samples_per_symbol / 2)
-    return sigma * rng.standard_normal(2 * count).view(complex)
+def mix(samples: np.ndarray, w: float) -> np.ndarray:
+    """`samples` moved up in frequency by `w` radians per sample."""
+    return samples * np.exp(1j * w * np.arange(len(samples))) if w else samples
 
 
-@lru_cache(maxsize=2)
-def pulse_spectrum(roll_off: float, samples: int, symbols: int) -> np.ndarray:
-    """The root raised cosine in `numpy.fft` order, for a period of `samples` and `symbols`."""
-    past_nyquist = np.abs(signed_bins(samples)) / symbols - 0.5
-    if roll_off == 0:
-        shape = np.sqrt(0.5 - 0.5 * np.sign(past_nyquist))
-    else:
-        shape = np.sin(np.pi / 2 * np.clip(0.5 - past_nyquist / roll_off, 0, 1))
-    if samples == symbols and samples % 2 == 0 and roll_off == 0:
-        shape[samples // 2] = 1  # This one bin stands for both edges of the band.
-    shape.flags.writeable = False
-    return shape
+def band_of(link: Link, symbols: np.ndarray) -> Band:
+    """The band for one period of `symbols`, whose number `period_symbols` gave."""
+    return Band(link, int(len(symbols) * link.samples_per_symbol))
 
 
-def signed_bins(count: int) -> np.ndarray:
-    """Each DFT bin's frequency, in cycles per period."""
-    return (np.arange(count) + count // 2) % count - count // 2
+def signal_at_adc(band: Band, symbols: np.ndarray, dispersion_ps_nm: float) -> np.ndarray:
+    """One period of the sampled signal, without noise."""
+    spectrum = scipy.fft.fft(symbols, norm="forward")[band.bins % len(symbols)]
+    spectrum *= band.pulse(dispersion_ps_nm)
+    return scipy.fft.ifft(fold(spectrum, band.samples), norm="forward", overwrite_x=True)
 
 
-def fold(spectrum: np.ndarray, symbols: int) -> np.ndarray:
-    """Alias the last axis of a spectrum, at most two symbol rates wide, to the symbol rate."""
-    count = spectrum.shape[-1]
-    upper, lower = min((count + 1) // 2, symbols), min(count // 2, symbols)
-    folded = np.zeros((*spectrum.shape[:-1], symbols), spectrum.dtype)
-    folded[..., :upper] = spectrum[..., :upper]
-    folded[..., symbols - lower :] += spectrum[..., count - lower :]
-    return folded
+def noise_at_adc(band: Band, rng: np.random.Generator) -> np.ndarray:
+    """One period of noise that is white before the front end, with N0 = Es for a unit power."""
+    sigma = math.sqrt(band.link.samples_per_symbol / 2)
+    noise = sigma * rng.standard_normal(2 * len(band.bins)).view(complex)
+    if len(noise) == band.samples and band.link.receiver_response is None:
+        return noise
+    spectrum = scipy.fft.fft(noise, norm="ortho") * band.front_end
+    return scipy.fft.ifft(fold(spectrum, band.samples), norm="ortho", overwrite_x=True)
 
 
 def modulate(link: Link, symbols: np.ndarray, dispersion_ps_nm: float) -> np.ndarray:
-    """One period of the received signal, without noise. `period_symbols` gives its length."""
-    count = int(len(symbols) * link.samples_per_symbol)
-    bins = signed_bins(count)
-    spectrum = scipy.fft.fft(symbols, norm="forward")[bins % len(symbols)]
-    spectrum *= pulse_spectrum(link.roll_off, count, len(symbols))
-    spectrum *= np.exp(-1j * link.chirp(dispersion_ps_nm) * (2 * np.pi / count * bins) ** 2)
-    return scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)
+    """`signal_at_adc` for a perfect receiver, whatever offset and response the link has."""
+    perfect = link.model_copy(update={"carrier_offset_ghz": 0.0, "receiver_response": None})
+    return signal_at_adc(band_of(perfect, symbols), symbols, dispersion_ps_nm)
 
 
-def demodulate(link: Link, samples: np.ndarray) -> np.ndarray:
-    """The matched filter and resampler, on one period."""
-    symbols = int(len(samples) / link.samples_per_symbol)
+def demodulate(
+    link: Link, samples: np.ndarray, matched: bool = False, lag_samples: float = 0.0
+) -> np.ndarray:
+    """The symbols of one period that is `lag_samples` late.
+
+    They are resampled from behind a matched filter, unless `samples` is `matched` already.
+    """
+    count = len(samples)
+    symbols = int(count / link.samples_per_symbol)
     spectrum = scipy.fft.fft(samples, norm="forward")
-    spectrum *= pulse_spectrum(link.roll_off, len(samples), symbols)
+    if not matched:
+        spectrum *= pulse_spectrum(link.roll_off, count, symbols)
+    if lag_samples:
+        spectrum *= np.exp(2j * np.pi * lag_samples / count * signed_bins(count))
     return scipy.fft.ifft(fold(spectrum, symbols), norm="forward", overwrite_x=True)
 
 

@@ -1,63 +1,89 @@
 """The link's noise budget in closed form: required Eb/N0, penalties and reach, in milliseconds.
 
 A `noise` here is the power of white error that the core adds, relative to the total power (signal
-plus noise) at the core's output.
+plus noise) at the core's output. Every figure is taken at the link's threshold, `target_ber`.
 """
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from cdc_model.filter.design import MAX_DELAY_BLOCKS, bare_link, design_filter
+from cdc_model.filter.design import MAX_DELAY_BLOCKS, FilterKey, design_filter
 from cdc_model.link.clipping import clipped_power
-from cdc_model.link.modulation import noise_density, solve_for_target, to_ebn0_db
-from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Core, Filter, Link, Spec
+from cdc_model.link.modulation import (
+    ideal_noise_density,
+    noise_density,
+    solve_for_target,
+    to_ebn0_db,
+)
+from cdc_model.link.spectra import Band
+from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Filter, Link, Spec
 from cdc_model.support.errors import CdcWarning
 
-from .reach_advice import remedies
+from .corners import NOMINAL, Corner, corners
+from .reach_advice import beyond_reach, link_faults
 from .response import IDEAL, SlicerResponse, slicer_response
 
 REACH_PENALTY_DB = 0.5
-_TRANSPARENT = Filter(fft_size=2, step=2)
 
 
 @dataclass(frozen=True)
 class FloatMargin:
-    """What the float filter needs for the threshold, with no ADC. It may be infinite."""
+    """What the float filter needs, with no ADC. Infinite if no Eb/N0 is enough."""
 
     required_ebn0_db: float
     penalty_db: float
-    """Against back to back."""
+    """Against an ideal link."""
 
 
-def float_margin(spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0) -> FloatMargin:
+class InputPowers(NamedTuple):
+    """At the ADC, for symbols of unit energy, noise with N0 = Es, and a leakage of 0 dB."""
+
+    signal: float
+    noise: float
+    leakage: float
+
+
+def float_margin(
+    spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0, corner: Corner = NOMINAL
+) -> FloatMargin:
     """The float filter's margin, with the symbols `timing_phase` of a period late."""
-    response = float_response(spec, dispersion_ps_nm, timing_phase)
-    required = to_ebn0_db(spec.link, _tolerated_density(spec, response))
-    return FloatMargin(required, _excess_db(required, back_to_back_ebn0_db(spec)))
+    response = float_response(spec, dispersion_ps_nm, timing_phase, corner)
+    required = to_ebn0_db(spec.link, _Chain(spec, corner, response).tolerated_density())
+    return FloatMargin(required, required - back_to_back_ebn0_db(spec))
 
 
-def float_ber(spec: Spec, dispersion_ps_nm: float, ebn0_db: float) -> float:
+def float_ber(
+    spec: Spec, dispersion_ps_nm: float, ebn0_db: float, corner: Corner = NOMINAL
+) -> float:
     """The float filter's BER, with no ADC."""
-    density = noise_density(spec.link, ebn0_db)
-    return float_response(spec, dispersion_ps_nm).ber(spec.link, density)
+    response = float_response(spec, dispersion_ps_nm, corner=corner)
+    return response.ber(spec.link, noise_density(spec.link, ebn0_db))
 
 
 def float_response(
-    spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0
+    spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0, corner: Corner = NOMINAL
 ) -> SlicerResponse:
     """What the slicer sees of the float filter for this fibre. Cached."""
-    span = spec.dispersion_span_ps_nm if spec.filter.taps_per_bin > 1 else None
-    return _cached_response(bare_link(spec.link), spec.filter, span, dispersion_ps_nm, timing_phase)
+    offset = Corner(carrier_offset_ghz=corner.carrier_offset_ghz)  # Nothing else changes it.
+    return _cached_response(FilterKey.of(spec), dispersion_ps_nm, timing_phase, offset)
 
 
 def back_to_back_ebn0_db(spec: Spec) -> float:
-    """The Eb/N0 for the threshold with no fibre, no filter and no ADC."""
-    return to_ebn0_db(spec.link, _tolerated_density(spec, _back_to_back(spec)))
+    """What an ideal link needs: no fibre, no front end, no sampling and no filter to go wrong."""
+    return to_ebn0_db(spec.link, ideal_noise_density(spec.link))
+
+
+@lru_cache(maxsize=64)
+def input_powers(link: Link) -> InputPowers:
+    band = Band(link, 256 * link.samples_per_symbol.numerator)
+    signal, noise = band.powers()
+    return InputPowers(float(signal.mean()), float(noise.mean()), abs(band.leakage(0.0)) ** 2)
 
 
 def adc_noise(spec: Spec, level_db: float = 0.0) -> float:
@@ -70,48 +96,46 @@ def adc_noise(spec: Spec, level_db: float = 0.0) -> float:
     return float((clipping - tails.sum() ** 2 + gain / (12 * rms**2)) / gain**2)
 
 
-def operating_density(spec: Spec, dispersion_ps_nm: float, level_db: float = 0.0) -> float:
-    """The N0/Es at which the ADC and the float filter give the threshold, or 0 if none does."""
-    return _tolerated_density(
-        spec, float_response(spec, dispersion_ps_nm), adc_noise(spec, level_db)
-    )
+def operating_density(spec: Spec, dispersion_ps_nm: float, corner: Corner = NOMINAL) -> float:
+    """The N0/Es at which the ADC and the float filter meet the threshold, or 0 if none does."""
+    return _with_adc(spec, dispersion_ps_nm, corner).tolerated_density()
 
 
-def penalty_db(spec: Spec, dispersion_ps_nm: float, noise: float) -> float:
-    """The Eb/N0 that `noise` costs at the threshold, over the float filter fed the same ADC codes.
+def penalty_db(
+    spec: Spec, dispersion_ps_nm: float, noise: float, corner: Corner = NOMINAL
+) -> float:
+    """The Eb/N0 that `noise` costs, over the float filter fed the same ADC codes.
 
-    Where that filter never reaches the threshold, the cost on an ideal link stands in.
+    Where that filter never meets the threshold, the cost on an ideal link stands in.
     """
-    response, adc = _working_link(spec, dispersion_ps_nm)
-    with_noise = _tolerated_density(spec, response, adc, noise)
-    if with_noise == 0:
-        return math.inf
-    return 10 * math.log10(_tolerated_density(spec, response, adc) / with_noise)
+    chain, density = _working_chain(spec, dispersion_ps_nm, corner)
+    with_noise = chain.tolerated_density(noise)
+    return 10 * math.log10(density / with_noise) if with_noise else math.inf
 
 
-def allowed_noise(spec: Spec, dispersion_ps_nm: float, penalty_db: float) -> float:
+def allowed_noise(
+    spec: Spec, dispersion_ps_nm: float, penalty_db: float, corner: Corner = NOMINAL
+) -> float:
     """The `noise` that costs `penalty_db`: the inverse of the function of that name."""
-    response, adc = _working_link(spec, dispersion_ps_nm)
-    density = _tolerated_density(spec, response, adc) * 10 ** (-penalty_db / 10)
-    return solve_for_target(
-        lambda noise: _ber(spec, response, density, adc, noise), spec.link.target_ber
-    )
+    chain, density = _working_chain(spec, dispersion_ps_nm, corner)
+    density *= 10 ** (-penalty_db / 10)
+    return solve_for_target(lambda noise: chain.ber(density, noise), spec.link.target_ber)
 
 
-def reach_ps_nm(spec: Spec, noise: float | None = None) -> float:
-    """The dispersion at which the threshold needs 0.5 dB more than back to back.
+def reach_ps_nm(spec: Spec, noise: float | None = None, corner: Corner = NOMINAL) -> float:
+    """The dispersion that needs 0.5 dB more than an ideal link.
 
     This is for the float filter or, given `noise`, for the ADC and a core that adds it. With
     several taps a bin, each dispersion gets delay lines of its own length.
     """
-    adc = 0.0 if noise is None else adc_noise(spec)
-    density = _tolerated_density(spec, _back_to_back(spec)) * 10 ** (-REACH_PENALTY_DB / 10)
+    density = ideal_noise_density(spec.link) * 10 ** (-REACH_PENALTY_DB / 10)
 
     def within(dispersion_ps_nm: float) -> bool:
-        response = float_response(with_dispersion(spec, dispersion_ps_nm), dispersion_ps_nm)
-        return _ber(spec, response, density, adc, noise or 0.0) <= spec.link.target_ber
+        chain = _with_adc(with_dispersion(spec, dispersion_ps_nm), dispersion_ps_nm, corner)
+        chain = replace(chain, adc=0.0) if noise is None else chain
+        return chain.ber(density, noise or 0.0) <= spec.link.target_ber
 
-    if density == 0 or not within(0.0):
+    if not within(0.0):
         return 0.0
     filter, samples_per_ps_nm = spec.filter, 4 * math.pi * spec.link.chirp(1.0)
     low, high = 0.0, (filter.fft_size - filter.step + 1) / samples_per_ps_nm
@@ -130,35 +154,28 @@ def reach_ps_nm(spec: Spec, noise: float | None = None) -> float:
 
 
 def warn_beyond_reach(spec: Spec) -> None:
-    """Warn if the float filter costs over 0.5 dB anywhere that it serves, and say what would do."""
-    if not math.isfinite(back_to_back_ebn0_db(spec)):
-        message = f"this link cannot reach {spec.link.threshold} even without fibre"
+    """Warn of aliasing, and wherever the float filter costs over 0.5 dB. Say what would do."""
+    offsets = dict.fromkeys(Corner(carrier_offset_ghz=c.carrier_offset_ghz) for c in corners(spec))
+    # A filter this long has no error of its own without fibre, so what is left no size can mend.
+    long = Filter(fft_size=512, step=16, matched=spec.filter.matched)
+    floors = {corner: _cost_db(spec, long, 0.0, corner) for corner in offsets}
+    for message in link_faults(spec, floors, REACH_PENALTY_DB):
         warnings.warn(message, CdcWarning, stacklevel=2)
-        return
+
+    limits = {c: REACH_PENALTY_DB + db * (db > REACH_PENALTY_DB) for c, db in floors.items()}
     served = {*spec.link.bank_dispersions_ps_nm, *spec.dispersion_span_ps_nm}
-    costs = {dispersion: float_margin(spec, dispersion).penalty_db for dispersion in served}
-    beyond = [dispersion for dispersion, cost in costs.items() if cost > REACH_PENALTY_DB]
-    if not beyond:
+    for dispersion in sorted(sorted(served), key=abs, reverse=True):
+        costs = {c: float_margin(spec, dispersion, corner=c).penalty_db for c in offsets}
+        if beyond := [corner for corner in offsets if costs[corner] > limits[corner]]:
+            break
+    else:
         return
-    worst, filter = max(sorted(beyond), key=abs), spec.filter
 
-    def serves(other: Filter) -> bool:
-        trial = with_dispersion(spec, worst).model_copy(update={"filter": other})
-        return float_margin(trial, worst).penalty_db <= REACH_PENALTY_DB
+    def serves(filter: Filter) -> bool:
+        return all(_cost_db(spec, filter, dispersion, c) <= limits[c] for c in offsets)
 
-    cost = f"the predicted penalty is infinite (no Eb/N0 gives {spec.link.threshold})"
-    if math.isfinite(costs[worst]):
-        cost = f"the predicted penalty is {costs[worst]:.2f} dB"
-    if filter.taps_per_bin > 1:
-        cost += f" with {filter.taps_per_bin} taps a bin"
-        if 2 * filter.step > filter.fft_size:
-            cost += ", which need blocks that overlap by half"
-    warnings.warn(
-        f"{worst:g} ps/nm is beyond the reach of filter.fft_size = {filter.fft_size} and "
-        f"filter.step = {filter.step}: {cost}. {remedies(spec, worst, serves)}",
-        CdcWarning,
-        stacklevel=2,
-    )
+    message = beyond_reach(spec, dispersion, beyond[0], costs[beyond[0]], serves)
+    warnings.warn(message, CdcWarning, stacklevel=2)
 
 
 def with_dispersion(spec: Spec, dispersion_ps_nm: float) -> Spec:
@@ -168,48 +185,60 @@ def with_dispersion(spec: Spec, dispersion_ps_nm: float) -> Spec:
     return spec.model_copy(update={"link": link, "core": core})
 
 
-def _excess_db(required_db: float, reference_db: float) -> float:
-    return required_db - reference_db if math.isfinite(required_db) else math.inf
+@dataclass(frozen=True)
+class _Chain:
+    """The link at a corner, through an ADC with the error `adc` and a filter with `response`."""
+
+    spec: Spec
+    corner: Corner
+    response: SlicerResponse
+    adc: float = 0.0
+
+    def tolerated_density(self, noise: float = 0.0) -> float:
+        return solve_for_target(lambda density: self.ber(density, noise), self.spec.link.target_ber)
+
+    def ber(self, density: float, noise: float) -> float:
+        link, response = self.corner.link(self.spec), self.response
+        leakage_db, powers = self.corner.carrier_leakage_db, input_powers(link)
+        leakage = 0.0 if leakage_db is None else 10 ** (leakage_db / 10)
+        # A white power P at the sample rate has the density P / oversampling.
+        ratio = float(link.samples_per_symbol)
+        white = (
+            self.adc * (powers.signal + density * powers.noise + leakage * powers.leakage) / ratio
+        )
+
+        signal = 1 + response.interference @ response.shares
+        passed = (density * response.noise_gain + white * response.white_gain) @ response.shares
+        if self.spec.filter.matched:  # No filter follows, so all of the core's error is sampled.
+            output = signal * (1 - link.roll_off / 4) + leakage + passed
+        else:
+            output = (signal + leakage) / ratio + passed
+        return response.ber(link, density, noise * output, white)
 
 
-def _back_to_back(spec: Spec) -> SlicerResponse:
-    return _cached_response(bare_link(spec.link), _TRANSPARENT, None, 0.0, 0.0)
+def _with_adc(spec: Spec, dispersion_ps_nm: float, corner: Corner) -> _Chain:
+    response = float_response(spec, dispersion_ps_nm, corner=corner)
+    return _Chain(spec, corner, response, adc_noise(spec, corner.level_db))
+
+
+def _working_chain(spec: Spec, dispersion_ps_nm: float, corner: Corner) -> tuple[_Chain, float]:
+    """This link, or an ideal one if this one cannot work, and the N0/Es that it tolerates."""
+    real = _with_adc(spec, dispersion_ps_nm, corner)
+    for chain in (real, replace(real, response=IDEAL), _Chain(spec, corner, IDEAL)):
+        if density := chain.tolerated_density():
+            break
+    return chain, density
+
+
+def _cost_db(spec: Spec, filter: Filter, dispersion_ps_nm: float, corner: Corner) -> float:
+    """The penalty of another filter, built for this one dispersion."""
+    other = with_dispersion(spec, dispersion_ps_nm).model_copy(update={"filter": filter})
+    return float_margin(other, dispersion_ps_nm, corner=corner).penalty_db
 
 
 @lru_cache(maxsize=1024)
 def _cached_response(
-    link: Link,
-    filter: Filter,
-    span_ps_nm: tuple[float, float] | None,
-    dispersion_ps_nm: float,
-    timing_phase: float,
+    key: FilterKey, dispersion_ps_nm: float, timing_phase: float, corner: Corner
 ) -> SlicerResponse:
-    spec = Spec.model_construct(
-        link=link, filter=filter, core=Core(dispersion_range_ps_nm=span_ps_nm)
-    )
-    return slicer_response(link, design_filter(spec, [dispersion_ps_nm]), timing_phase)
-
-
-def _working_link(spec: Spec, dispersion_ps_nm: float) -> tuple[SlicerResponse, float]:
-    """The response and ADC noise of this link, or of an ideal one if this one cannot work."""
-    for response in (float_response(spec, dispersion_ps_nm), IDEAL):
-        if _tolerated_density(spec, response, adc_noise(spec)) > 0:
-            return response, adc_noise(spec)
-    return IDEAL, 0.0
-
-
-def _tolerated_density(
-    spec: Spec, response: SlicerResponse, adc: float = 0.0, noise: float = 0.0
-) -> float:
-    return solve_for_target(
-        lambda density: _ber(spec, response, density, adc, noise), spec.link.target_ber
-    )
-
-
-def _ber(spec: Spec, response: SlicerResponse, density: float, adc: float, noise: float) -> float:
-    # A white power P at the sample rate has the density P / oversampling.
-    symbols_per_sample = 1 / float(spec.link.samples_per_symbol)
-    density += adc * (symbols_per_sample + density)
-    output = symbols_per_sample * (1 + response.interference @ response.shares)
-    output += density * (response.noise_gain @ response.shares)
-    return response.ber(spec.link, density, noise * output)
+    design = design_filter(corner.tuned(key.spec), [dispersion_ps_nm])
+    return slicer_response(corner.link(key.spec), design, timing_phase)

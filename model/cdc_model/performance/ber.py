@@ -12,6 +12,7 @@ from cdc_model.link.modulation import bit_errors, noise_density, to_ebn0_db
 from cdc_model.spec.spec import BITS_PER_SYMBOL, Spec
 
 from .analytic import back_to_back_ebn0_db, float_margin
+from .corners import NOMINAL, Corner
 from .link_trial import LinkTrial
 from .penalty import operating_point, sqnr_db
 from .slicer import BATCHES, KEPT_NOISE, BatchMean, histogram, linear_ber
@@ -45,7 +46,7 @@ class Margin:
 
     required_ebn0_db: float
     penalty_db: float
-    """Against back to back: the sum of the three parts below."""
+    """Against an ideal link: the sum of the three parts below."""
     standard_error_db: float
     filter_penalty_db: float
     adc_penalty_db: float | None = None
@@ -61,11 +62,12 @@ def simulate_ber(
     symbols: int,
     seed: int,
     engine: Engine | None = None,
+    corner: Corner = NOMINAL,
 ) -> BerPoint:
     """The BER of `engine` behind the ADC, or by default of the float filter with no ADC."""
     link = spec.link
     density = noise_density(link, ebn0_db)
-    trial = LinkTrial(spec, dispersion_ps_nm, density, symbols, seed)
+    trial = LinkTrial(spec, dispersion_ps_nm, density, symbols, seed, corner)
     noise_gains = trial.noise_gains()
     ber = linear_ber(link, trial.clean, trial.levels, density * noise_gains)
     ideal = equalise(trial.clean + trial.noise, trial.sent)
@@ -88,11 +90,16 @@ def simulate_ber(
 
 
 def simulate_margin(
-    spec: Spec, dispersion_ps_nm: float, symbols: int, seed: int, engine: Engine | None = None
+    spec: Spec,
+    dispersion_ps_nm: float,
+    symbols: int,
+    seed: int,
+    engine: Engine | None = None,
+    corner: Corner = NOMINAL,
 ) -> Margin:
     """The required Eb/N0 of `engine` behind the ADC, or by default of the float filter."""
     ideal_db = back_to_back_ebn0_db(spec)
-    point = operating_point(spec, dispersion_ps_nm, symbols, seed)
+    point = operating_point(spec, dispersion_ps_nm, symbols, seed, corner=corner)
     required = _float_required_db(point.trial)
     filter_penalty_db = required.value - ideal_db if math.isfinite(required.value) else math.inf
     if engine is None:
@@ -121,7 +128,9 @@ def _float_required_db(trial: LinkTrial) -> BatchMean:
     def ber(density: float) -> BatchMean:
         return linear_ber(link, trial.clean, trial.levels, density * gains)
 
-    guess_db = float_margin(trial.spec, trial.dispersion_ps_nm).required_ebn0_db
+    guess_db = float_margin(
+        trial.spec, trial.dispersion_ps_nm, corner=trial.corner
+    ).required_ebn0_db
     density = noise_density(link, min(guess_db, 30))
     for _ in range(20):
         here = ber(density)

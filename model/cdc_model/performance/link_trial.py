@@ -8,19 +8,22 @@ import numpy as np
 from cdc_model.filter.design import design_filter
 from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.link.channel import (
+    band_of,
     demodulate,
     equalise,
     fitted_gain,
-    modulate,
+    mix,
+    noise_at_adc,
     period_symbols,
     quantise,
-    white_noise,
+    signal_at_adc,
 )
-from cdc_model.link.modulation import decisions, random_symbols
+from cdc_model.link.modulation import decisions, mean_power, random_symbols
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
-from .analytic import float_response
+from .analytic import float_response, input_powers
+from .corners import NOMINAL, Corner
 
 DEFAULT_SYMBOLS = 1 << 20
 MIN_SYMBOLS = 1 << 10
@@ -40,6 +43,8 @@ class LinkTrial:
 
     A seed fixes the symbols and the noise, whatever the fibre, the filter and the Eb/N0. Signals
     are in ADC codes, and are kept in single precision, since many trials are held at once.
+
+    The receiver knows the carrier and the symbols' timing, and takes out a leakage tone.
     """
 
     def __init__(
@@ -49,29 +54,34 @@ class LinkTrial:
         density: float,
         symbols: int = DEFAULT_SYMBOLS,
         seed: int = 0,
-        level_db: float = 0.0,
+        corner: Corner = NOMINAL,
     ) -> None:
         check_trial(spec, symbols, seed)
         self.spec, self.dispersion_ps_nm, self.density = spec, dispersion_ps_nm, density
-        self.design = design_filter(spec, [dispersion_ps_nm])
-        link, step = spec.link, spec.filter.step
+        self.corner = corner
+        self.design = design_filter(corner.tuned(spec), [dispersion_ps_nm])
+        link, step = corner.link(spec), spec.filter.step
         rng = np.random.default_rng(seed)
         sent = random_symbols(link, period_symbols(link, symbols), rng)
-        signal = modulate(link, sent, dispersion_ps_nm)
+        band = band_of(link, sent)
+        self._carrier = band.carrier
+        signal = signal_at_adc(band, sent, dispersion_ps_nm)
+        signal = mix(signal + band.leakage(corner.carrier_leakage_db), band.carrier)
         self.sent = sent.astype(np.complex64)
         self.levels = decisions(link).decide(sent)
         self.period = len(signal)
         # The stream starts this early, so that the filter is full when the period begins.
         self.lead = step * (-(-spec.filter.fft_size // step) + int(self.design.delays.max()))
 
-        power = (signal.real**2 + signal.imag**2).mean() + density * link.samples_per_symbol
-        scale = spec.input_rms * 10 ** (level_db / 20) * math.sqrt(2 / power)
+        power = mean_power(signal) + density * input_powers(link).noise
+        scale = spec.input_rms * 10 ** (corner.level_db / 20) * math.sqrt(2 / power)
         signal *= scale
-        noise = scale * math.sqrt(density) * white_noise(link, self.period, rng)
+        noise = scale * math.sqrt(density) * mix(noise_at_adc(band, rng), band.carrier)
         self.codes = quantise(signal + noise, spec.core.input_bits).astype(np.int16)
 
         # The float filter with no ADC is linear, so its equalised signal and noise are known apart.
-        signal, noise = (demodulate(link, self._filter(part)) for part in (signal, noise))
+        signal, noise = (self._demodulate(self._filter(part)) for part in (signal, noise))
+        signal = self._without_leakage(signal)
         gain = fitted_gain(signal, self.sent)
         self.clean, self.noise = signal / gain, noise / gain
 
@@ -87,7 +97,7 @@ class LinkTrial:
 
     def at_slicer(self, period: np.ndarray) -> np.ndarray:
         """The equalised symbols in one compensated period."""
-        return equalise(demodulate(self.spec.link, period), self.sent)
+        return equalise(self._without_leakage(self._demodulate(period)), self.sent)
 
     @cached_property
     def reference(self) -> np.ndarray:
@@ -96,9 +106,20 @@ class LinkTrial:
 
     def noise_gains(self) -> np.ndarray:
         """The float filter's exact noise gain for each symbol."""
-        response = float_response(self.spec, self.dispersion_ps_nm)
+        response = float_response(self.spec, self.dispersion_ps_nm, corner=self.corner)
         instants = np.arange(len(self.sent)) * float(self.spec.link.samples_per_symbol)
         return np.interp(instants, response.instants, response.noise_gain, period=self.design.step)
+
+    def _demodulate(self, period: np.ndarray) -> np.ndarray:
+        target, centred = self.design.targets[0], mix(period, -self._carrier).astype(period.dtype)
+        return demodulate(self.spec.link, centred, target.matched, target.lag(self._carrier))
+
+    def _without_leakage(self, symbols: np.ndarray) -> np.ndarray:
+        """The tone has become a constant, which is what the sent symbols' mean does not explain."""
+        if self.corner.carrier_leakage_db is None:
+            return symbols
+        mean = self.sent.mean()
+        return symbols - (symbols.mean() - fitted_gain(symbols, self.sent - mean) * mean)
 
     def _filter(self, period: np.ndarray) -> np.ndarray:
         delay = self.design.delay_samples

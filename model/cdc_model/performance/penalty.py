@@ -1,19 +1,20 @@
 """The fixed-point penalty, measured through the bit-accurate model. docs/link.md has the method."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdc_model.filter.design import bare_link
+from cdc_model.filter.design import FilterKey
 from cdc_model.link.channel import equalise
 from cdc_model.link.modulation import ideal_noise_density
-from cdc_model.spec.spec import Core, Filter, Link, Spec
+from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
 from .analytic import operating_density
+from .corners import NOMINAL, Corner
 from .link_trial import DEFAULT_SYMBOLS, LinkTrial
 from .slicer import BatchMean, noise_margin_db
 
@@ -59,8 +60,9 @@ def measure_penalty(
     symbols: int = DEFAULT_SYMBOLS,
     seed: int = 0,
     level_db: float = 0.0,
+    corner: Corner = NOMINAL,
 ) -> Penalty:
-    """Run a link signal through `core`, with the ADC driven `level_db` above its best level.
+    """Run a link signal through `core` at `corner`, with the ADC driven a further `level_db`.
 
     Cores with the same link, filter and ADC share the signal and its float reference, so later
     calls are quicker, and their differences are more exact than each one's standard error.
@@ -68,7 +70,9 @@ def measure_penalty(
     spec = core.spec
     if not 0 <= bank < spec.banks:
         raise CdcError(f"there is no bank {bank}; the core has {spec.banks}")
-    point = operating_point(spec, spec.link.bank_dispersions_ps_nm[bank], symbols, seed, level_db)
+    dispersion = spec.link.bank_dispersions_ps_nm[bank]
+    point = operating_point(spec, dispersion, symbols, seed, level_db, corner)
+    core, bank = tuned_core(core, bank, corner)
     stream = core.stream()
     output = stream.process(point.trial.stream_of(point.trial.codes, core.delay_samples), bank)
     period = core_period(point.trial, core, output)
@@ -83,17 +87,30 @@ def measure_penalty(
     )
 
 
+def tuned_core(core: "FixedCore", bank: int, corner: Corner) -> tuple["FixedCore", int]:
+    """The core with the table that it holds for `bank` at `corner`, and that table's number."""
+    tuned = corner.tuned(core.spec)
+    if tuned is core.spec:
+        return core, bank
+    dispersion = core.spec.link.bank_dispersions_ps_nm[bank]
+    return replace(core, spec=tuned).with_dispersions([dispersion]), 0
+
+
 def operating_point(
-    spec: Spec, dispersion_ps_nm: float, symbols: int, seed: int, level_db: float = 0.0
+    spec: Spec,
+    dispersion_ps_nm: float,
+    symbols: int,
+    seed: int,
+    level_db: float = 0.0,
+    corner: Corner = NOMINAL,
 ) -> OperatingPoint:
-    """The trial on which penalties are measured. Cached."""
-    if not abs(level_db) <= MAX_LEVEL_DB:
+    """The trial on which penalties are measured, `level_db` above `corner`. Cached."""
+    corner = replace(corner, level_db=corner.level_db + level_db)
+    if not abs(corner.level_db) <= MAX_LEVEL_DB:
         raise CdcError(f"the input level must be within ±{MAX_LEVEL_DB} dB, not {level_db:g}")
-    span = spec.dispersion_span_ps_nm if spec.filter.taps_per_bin > 1 else None
-    core = Core(input_bits=spec.core.input_bits, dispersion_range_ps_nm=span)
-    return _operating_point(
-        bare_link(spec.link), spec.filter, core, dispersion_ps_nm, symbols, seed, level_db
-    )
+    key = FilterKey.of(spec)
+    key = key._replace(core=key.core.model_copy(update={"input_bits": spec.core.input_bits}))
+    return _operating_point(key, dispersion_ps_nm, symbols, seed, corner)
 
 
 def core_period(trial: LinkTrial, core: "FixedCore", output: np.ndarray) -> np.ndarray:
@@ -112,18 +129,10 @@ def sqnr_db(reference: np.ndarray, period: np.ndarray) -> float:
 
 @lru_cache(maxsize=8)
 def _operating_point(
-    link: Link,
-    filter: Filter,
-    core: Core,
-    dispersion_ps_nm: float,
-    symbols: int,
-    seed: int,
-    level_db: float,
+    key: FilterKey, dispersion_ps_nm: float, symbols: int, seed: int, corner: Corner
 ) -> OperatingPoint:
-    spec = Spec.model_construct(link=link, filter=filter, core=core)
-    density = operating_density(spec, dispersion_ps_nm, level_db)
-    density = density or ideal_noise_density(link)
-    trial = LinkTrial(spec, dispersion_ps_nm, density, symbols, seed, level_db)
+    density = operating_density(key.spec, dispersion_ps_nm, corner) or ideal_noise_density(key.link)
+    trial = LinkTrial(key.spec, dispersion_ps_nm, density, symbols, seed, corner)
     return OperatingPoint(
         trial,
         without_adc=_margin_db(trial, equalise(trial.clean + trial.noise, trial.sent)),

@@ -1,20 +1,85 @@
-"""Which filter sizes would serve a fibre that is beyond reach."""
+"""Why a link costs too much, and which filter sizes would serve a fibre that is beyond reach."""
 
 import json
 import math
 from collections.abc import Callable, Iterator
 
 from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
+from cdc_model.filter.target import MAX_BOOST_DB
 from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
 from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Spec
 from cdc_model.support.errors import CdcError
 
+from .corners import NOMINAL, Corner
+
 _FOLDED_LANES = 128
 # Each trial designs a filter, so the search for each remedy stops after this many.
 _MAX_TRIALS = 10
+# A trial of several taps takes seconds once a pulse is spread over more samples than this.
+_MAX_TRIED_SPREAD = 10_000
 
 
-def remedies(spec: Spec, dispersion_ps_nm: float, serves: Callable[[Filter], bool]) -> str:
+def link_faults(spec: Spec, floors_db: dict[Corner, float], limit_db: float) -> Iterator[str]:
+    """Warnings of what no filter size mends. `floors_db` has each corner's cost without fibre."""
+    link, floor_db = spec.link, floors_db[NOMINAL]
+    width_ghz = link.symbol_rate_gbd * (1 + link.roll_off)
+    if link.aliases:
+        yield (
+            f"the signal is {width_ghz:g} GHz wide and is sampled at {link.sample_rate_hz / 1e9:g} "
+            f"GS/s, so it aliases: even without fibre {_cost(spec, floor_db)}; raise "
+            f"link.oversampling to {1 + link.roll_off:g}, or lower link.roll_off"
+        )
+    elif floor_db > limit_db:
+        cause = f"link.receiver_response needs more than {MAX_BOOST_DB} dB of boost, or echoes"
+        if link.receiver_response is None:
+            cause = "link.roll_off is too sharp for filter.matched"
+        if not spec.carrier_span_ghz[0] <= link.carrier_offset_ghz <= spec.carrier_span_ghz[1]:
+            cause = "link.carrier_offset_ghz is outside the range that the core was built for"
+        yield f"{cause}: even without fibre {_cost(spec, floor_db)}"
+
+    worst = max(floors_db, key=floors_db.__getitem__)
+    if floors_db[worst] > limit_db >= floor_db:
+        advice = '; core.coefficients = "programmable" has a table for each offset'
+        yield (
+            f"at the tolerance's offset of {worst}, even without fibre "
+            f"{_cost(spec, floors_db[worst])}{advice * (worst.tuned(spec) is spec)}"
+        )
+    edge_ghz = width_ghz / 2 + abs(link.carrier_offset_ghz) + spec.tolerance.carrier_offset_ghz
+    if link.receiver_response and link.receiver_response.extent_ghz < edge_ghz - 1e-6:
+        yield (
+            f"link.receiver_response ends at {link.receiver_response.extent_ghz:g} GHz, and is "
+            f"taken as flat from there to the signal's edge at {edge_ghz:g} GHz"
+        )
+
+
+def beyond_reach(
+    spec: Spec,
+    dispersion_ps_nm: float,
+    corner: Corner,
+    penalty_db: float,
+    serves: Callable[[Filter], bool],
+) -> str:
+    """The warning for a dispersion that costs too much at `corner`."""
+    filter, cost = spec.filter, _cost(spec, penalty_db)
+    if corner != NOMINAL:
+        cost += f" at the tolerance's offset of {corner}"
+    if filter.taps_per_bin > 1:
+        cost += f" with {filter.taps_per_bin} taps a bin"
+        if 2 * filter.step > filter.fft_size:
+            cost += ", which need blocks that overlap by half"
+    return (
+        f"{dispersion_ps_nm:g} ps/nm is beyond the reach of filter.fft_size = {filter.fft_size} "
+        f"and filter.step = {filter.step}: {cost}. {_remedies(spec, dispersion_ps_nm, serves)}"
+    )
+
+
+def _cost(spec: Spec, penalty_db: float) -> str:
+    if math.isfinite(penalty_db):
+        return f"the predicted penalty is {penalty_db:z.2f} dB"
+    return f"the predicted penalty is infinite (no Eb/N0 gives {spec.link.threshold})"
+
+
+def _remedies(spec: Spec, dispersion_ps_nm: float, serves: Callable[[Filter], bool]) -> str:
     """A sentence that names a size with one tap a bin, and one with several, that `serves`."""
 
     def first(candidates: Iterator[tuple[Filter, int]]) -> str | None:
@@ -28,6 +93,13 @@ def remedies(spec: Spec, dispersion_ps_nm: float, serves: Callable[[Filter], boo
 
     # The samples between the earliest and the latest frequency of the Nyquist band.
     spread = 4 * math.pi * abs(spec.link.chirp(dispersion_ps_nm)) / spec.link.samples_per_symbol
+    if spread > _MAX_TRIED_SPREAD:
+        largest = MAX_MULTITAP_FFT_SIZE
+        return (
+            f"No filter.fft_size up to {MAX_FFT_SIZE} would serve with one tap a bin. Several taps "
+            f"are too slow to try here; they reach furthest with filter.fft_size = {largest} and "
+            "filter.taps_per_bin = 4, and further with a smaller filter.step."
+        )
     found = [first(_one_tap(spec, spread)), first(_several_taps(spec, spread))]
     if not any(found):
         return f"No filter.fft_size up to {MAX_FFT_SIZE} would serve, nor more filter.taps_per_bin."
@@ -61,10 +133,15 @@ def _several_taps(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
     sizes = [(other, step) for other in own if spec.fold == 1]
     sizes += [(other, other // 2) for other in (256, MAX_MULTITAP_FFT_SIZE)]
     for size, step in dict.fromkeys(sizes):
-        for taps in (2, 3):
+        for taps in (2, 3, 4) if size == MAX_MULTITAP_FFT_SIZE else (2, 3):
             # The delay changes by spread / N across one bin, which its taps must span with room.
             if spread / size <= (taps - 1) * size / 5:
-                yield Filter(fft_size=size, step=step, taps_per_bin=taps), size
+                yield (
+                    Filter(
+                        fft_size=size, step=step, taps_per_bin=taps, matched=spec.filter.matched
+                    ),
+                    size,
+                )
 
 
 def _changes(spec: Spec, filter: Filter, lanes: int) -> str:

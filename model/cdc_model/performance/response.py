@@ -7,18 +7,22 @@ instant, taken backwards through the filter.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
 from cdc_model.filter.design import FilterDesign
-from cdc_model.link.channel import fold, pulse_spectrum, signed_bins
+from cdc_model.link.decisions import PlaneDecisions
 from cdc_model.link.modulation import Signalling, decisions
+from cdc_model.link.spectra import Band, fold, pulse_spectrum, signed_bins
 from cdc_model.spec.spec import Link
 
 _MAX_PLACES = 128
 _PULSE_SYMBOLS = 128
 _BATCH_VALUES = 1 << 18
+# Past this many times what the filter spans, a dispersed pulse is not worth working through.
+_HOPELESS_SPREAD = 16
 
 
 @dataclass(frozen=True)
@@ -34,51 +38,91 @@ class SlicerResponse:
     interference: np.ndarray
     """The power from other symbols, and between I and Q, relative to Es."""
     noise_gain: np.ndarray
-    """The power gain of white noise at the filter's input. An ideal filter has 1."""
+    """The power gain of the link's noise. An ideal filter has 1."""
+    white_gain: np.ndarray
+    """The same for white noise at the filter's input, which has not come through the front end."""
 
-    def ber(self, link: Signalling, density: float, added: float = 0.0) -> float:
-        """The BER with N0/Es = `density`, and `added` noise after the filter.
+    def ber(
+        self, link: Signalling, density: float, added: float = 0.0, white: float = 0.0
+    ) -> float:
+        """The BER with N0/Es = `density`, and `white` noise before and `added` after the filter.
 
         The interference has many small terms, and is taken as Gaussian.
         """
-        variance = self.interference + self.noise_gain * density + added
-        return float(decisions(link).ber(self.gain, variance, variance @ self.shares) @ self.shares)
+        rule = decisions(link)
+        places = self._merged if isinstance(rule, PlaneDecisions) else self
+        variance = places.interference + places.noise_gain * density + added
+        variance += places.white_gain * white
+        return float(rule.ber(places.gain, variance, variance @ places.shares) @ places.shares)
+
+    @cached_property
+    def _merged(self) -> "SlicerResponse":
+        """With one place for all those that are nearly alike, since each is slow in the plane."""
+        alike = [200 * self.gain, 20 * np.log(self.interference + 1e-3), 20 * self.noise_gain]
+        _, group = np.unique(np.rint(alike), axis=1, return_inverse=True)
+        shares = np.bincount(group.ravel(), self.shares)
+        instants, *rest = (
+            np.bincount(group.ravel(), values * self.shares) / shares
+            for values in (
+                self.instants,
+                self.gain,
+                self.interference,
+                self.noise_gain,
+                self.white_gain,
+            )
+        )
+        return SlicerResponse(instants, shares, *rest)
 
 
-IDEAL = SlicerResponse(np.zeros(1), np.ones(1), np.ones(1), np.zeros(1), np.ones(1))
+def uniform_response(interference: float) -> SlicerResponse:
+    one = np.ones(1)
+    return SlicerResponse(0 * one, one, one, interference * one, one, one)
+
+
+IDEAL = uniform_response(0.0)
 
 
 def slicer_response(link: Link, design: FilterDesign, timing_phase: float = 0.0) -> SlicerResponse:
-    """The response of bank 0 to its own fibre. Symbol 0 comes `timing_phase` symbols late."""
-    ratio, chirp = link.samples_per_symbol, link.chirp(design.dispersions_ps_nm[0])
-    samples = _period(link, design, 0)
-    symbols = round(samples / ratio)
+    """The response of bank 0 to its own fibre on `link`, whose carrier may be off its centre.
 
-    instants, shares = _places(link, design, timing_phase)
+    Symbol 0 comes `timing_phase` symbols late.
+    """
+    target, window = design.targets[0], _window(link, design, 0)
+    if (lost := _spread(link, design, 0) / window) > _HOPELESS_SPREAD:
+        return uniform_response(lost)  # The filter can gather only about 1 / lost of a pulse.
+    band = Band(link, _period(link, design, 0))
+    samples, symbols = band.samples, band.symbols
+    received = band.pulse(target.dispersion_ps_nm)
+    sampled_at = (band.bins + band.carrier_bin) % samples
+
+    delay = design.delay_samples + target.lag(band.carrier)
+    instants, shares = _places(link, design.step, delay, timing_phase)
     w = 2 * np.pi / samples * signed_bins(samples)
-    pulse = pulse_spectrum(link.roll_off, samples, symbols)
-    received = pulse * np.exp(-1j * chirp * w**2)
+    receiver = np.exp(-1j * w * delay)
+    if not target.matched:
+        receiver *= pulse_spectrum(link.roll_off, samples, symbols)
 
-    gains, powers, noises = [], [], []
+    figures = []
     for batch in _batches(design, instants, samples):
-        shift = np.exp(-1j * w * batch[:, None])
-        matched = scipy.fft.ifft(shift * (pulse * np.exp(-1j * w * design.delay_samples)))
-        functional = scipy.fft.fft(_adjoint(design, 0, matched)).conj()
-        overall = fold(functional * shift * received, symbols)
-        gains.append(overall.mean(-1))
-        powers.append(_energy(overall) / symbols)
-        noises.append(_energy(functional) / symbols)
-    gain, power, noise = map(np.concatenate, (gains, powers, noises))
+        shift = np.exp(-1j * band.w * batch[:, None])
+        at_instant = receiver * shift[:, signed_bins(samples)]
+        outputs = scipy.fft.ifft(np.roll(at_instant, band.carrier_bin, axis=1))
+        functional = scipy.fft.fft(_adjoint(design, 0, outputs)).conj()
+        analogue = functional[:, sampled_at]
+        overall = fold(analogue * shift * received, symbols)
+        energies = (_energy(x) / symbols for x in (overall, analogue * band.front_end, functional))
+        figures.append((overall.mean(-1), *energies))
+    gain, *powers = map(np.concatenate, zip(*figures, strict=True))
     common = gain @ shares or 1.0
-    gain, power, noise = (gain / common).real, power / abs(common) ** 2, noise / abs(common) ** 2
-    return SlicerResponse(instants, shares, gain, np.maximum(power - gain**2, 0), noise)
+    gain, (power, noise, white) = (gain / common).real, (x / abs(common) ** 2 for x in powers)
+    return SlicerResponse(instants, shares, gain, np.maximum(power - gain**2, 0), noise, white)
 
 
 def error_spectrum(link: Link, design: FilterDesign, bank: int) -> np.ndarray:
-    """|response - ideal|², as a mean over the output rows, on a fine grid in `numpy.fft` order."""
+    """|response - target|², as a mean over the output rows, on a fine grid in `numpy.fft` order."""
     samples = _period(link, design, bank)
     w = 2 * np.pi / samples * signed_bins(samples)
-    ideal = np.exp(1j * (link.chirp(design.dispersions_ps_nm[bank]) * w - design.delay_samples) * w)
+    ideal = design.targets[bank].at(w) * np.exp(-1j * design.delay_samples * w)
     middles, shares = _graded(design.step)
     errors = []
     for rows in _batches(design, middles.astype(int)[:, None], samples):
@@ -88,12 +132,23 @@ def error_spectrum(link: Link, design: FilterDesign, bank: int) -> np.ndarray:
     return shares @ np.concatenate(errors)
 
 
+def _spread(link: Link, design: FilterDesign, bank: int) -> float:
+    """The fibre's length in samples, over the whole band."""
+    dispersion = design.dispersions_ps_nm[bank]
+    return 4 * np.pi * abs(link.chirp(dispersion)) + 3 * np.pi**2 * abs(link.cubic(dispersion))
+
+
+def _window(link: Link, design: FilterDesign, bank: int) -> float:
+    """The length in samples of the filter and the pulse."""
+    filter = design.H.shape[-1] + design.step * np.ptp(design.delays[bank])
+    return float(filter + _PULSE_SYMBOLS * float(link.samples_per_symbol))
+
+
 def _period(link: Link, design: FilterDesign, bank: int) -> int:
     """Whole blocks and symbols that hold the pulse, the fibre and the filter end to end."""
     step, ratio = design.step, link.samples_per_symbol
-    fibre = 4 * np.pi * abs(link.chirp(design.dispersions_ps_nm[bank]))
-    extent = design.H.shape[-1] + step * np.ptp(design.delays[bank]) + fibre
-    extent += _PULSE_SYMBOLS * float(ratio)
+    window = _window(link, design, bank)
+    extent = window + min(_spread(link, design, bank), _HOPELESS_SPREAD * window)
     unit = math.lcm(step, ratio.numerator)
     if unit > 4096:  # The period then holds nearly whole symbols: the rate moves by under 0.1%.
         unit, extent = step, max(extent, 4096)
@@ -117,13 +172,15 @@ def _graded(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (bounds[:-1] + bounds[1:] - 1) / 2, np.diff(bounds) / count
 
 
-def _places(link: Link, design: FilterDesign, timing_phase: float) -> tuple[np.ndarray, np.ndarray]:
+def _places(
+    link: Link, step: int, delay_samples: float, timing_phase: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The instants in a block at which symbols fall, and their shares."""
-    count = (design.step / link.samples_per_symbol).numerator
-    spacing = design.step / count
+    count = (step / link.samples_per_symbol).numerator
+    spacing = step / count
     middles, shares = _graded(count)
-    first = (timing_phase * float(link.samples_per_symbol) + design.delay_samples) % spacing
-    return (first + spacing * middles - design.delay_samples) % design.step, shares
+    first = (timing_phase * float(link.samples_per_symbol) + delay_samples) % spacing
+    return (first + spacing * middles - delay_samples) % step, shares
 
 
 def _energy(rows: np.ndarray) -> np.ndarray:

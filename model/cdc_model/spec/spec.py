@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .identifiers import check_module_name
+from .receiver_response import ReceiverResponse, read_if_path
 from .section import Section
 
 LIGHT_SPEED_M_S = 299_792_458.0
@@ -42,6 +43,7 @@ def _as_ratio(value: Any) -> str:
 _Banks = Annotated[
     tuple[float, ...], BeforeValidator(_as_tuple), Field(min_length=1, max_length=MAX_BANKS)
 ]
+_Range = Annotated[tuple[float, float], BeforeValidator(_as_tuple)]
 _DataBits = Annotated[float, Field(ge=4, le=24)]
 _Headroom = Annotated[float, Field(ge=2, le=256)]
 
@@ -56,9 +58,12 @@ class Link(Section):
     entropy_bits: float | None = None
     target_ber: float = Field(DEFAULT_TARGET_BER, ge=1e-6, le=0.1)
     dispersion_ps_nm_km: float = Field(17.0, ge=-1000, le=1000)
+    dispersion_slope_ps_nm2_km: float = Field(0.0, ge=-100, le=100)
     wavelength_nm: float = Field(1550.0, ge=400, le=3000)
     length_km: _Banks | None = None
     dispersion_ps_nm: _Banks | None = None
+    carrier_offset_ghz: float = 0.0
+    receiver_response: Annotated[ReceiverResponse | None, BeforeValidator(read_if_path)] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -75,6 +80,11 @@ class Link(Section):
             raise ValueError("give link.length_km or link.dispersion_ps_nm, not both")
         if max(map(abs, self.bank_dispersions_ps_nm)) > MAX_DISPERSION_PS_NM:
             raise ValueError(f"the total dispersion exceeds {MAX_DISPERSION_PS_NM:,.0f} ps/nm")
+        if self.dispersion_slope_ps_nm2_km and abs(self.dispersion_ps_nm_km) < 0.01:
+            raise ValueError(
+                "link.dispersion_slope_ps_nm2_km needs link.dispersion_ps_nm_km of at least ±0.01, "
+                "since a bank is known by its dispersion"
+            )
         # The strongest shaping sends only the four innermost points, which carry 2 bits.
         bits = BITS_PER_SYMBOL[self.modulation]
         if self.entropy_bits not in (None, bits) and not 2 < self.information_bits < bits:
@@ -84,6 +94,30 @@ class Link(Section):
                 f"for {self.modulation}, not {self.entropy_bits:g}"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_response(self) -> Self:
+        response, edge_ghz = self.receiver_response, self.symbol_rate_gbd / 2
+        if response and (
+            response.extent_ghz < edge_ghz or response.frequency_ghz[0] > edge_ghz / 4
+        ):
+            raise ValueError(
+                f"link.receiver_response runs from {response.frequency_ghz[0]:g} to "
+                f"{response.frequency_ghz[-1]:g} GHz, and must cover "
+                f"{0 if response.is_real else -edge_ghz:g} to {edge_ghz:g} GHz; check its units"
+            )
+        return self
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the fibre's dispersion is all that a filter has to undo."""
+        others = self.dispersion_slope_ps_nm2_km, self.carrier_offset_ghz, self.receiver_response
+        return not any(others)
+
+    @property
+    def aliases(self) -> bool:
+        """Whether the signal is wider than the sample rate."""
+        return 1 + self.roll_off > self.samples_per_symbol + 1e-9
 
     @property
     def information_bits(self) -> float:
@@ -103,6 +137,15 @@ class Link(Section):
     @property
     def sample_rate_hz(self) -> float:
         return self.symbol_rate_gbd * 1e9 * float(self.samples_per_symbol)
+
+    @property
+    def nyquist(self) -> float:
+        """Half the symbol rate, in radians per sample."""
+        return math.pi / float(self.samples_per_symbol)
+
+    def radians(self, frequency_ghz: float) -> float:
+        """A frequency in radians per sample."""
+        return 2e9 * math.pi * frequency_ghz / self.sample_rate_hz
 
     @property
     def bank_dispersions_ps_nm(self) -> tuple[float, ...]:
@@ -126,6 +169,27 @@ class Link(Section):
             / (4 * math.pi * LIGHT_SPEED_M_S)
         )
 
+    def cubic(self, dispersion_ps_nm: float) -> float:
+        """C of the fibre's further response exp(-jCw³). With no slope there is none.
+
+        C = β₃·z·fs³/6, where β₃ = (λ²/2πc)²·(S + 2D/λ), and z is the length for this dispersion.
+        """
+        if not self.dispersion_slope_ps_nm2_km:
+            return 0.0
+        per_nm = self.dispersion_slope_ps_nm2_km / self.dispersion_ps_nm_km + 2 / self.wavelength_nm
+        nm_per_radian = (
+            self.wavelength_nm**2 * self.sample_rate_hz / (2e9 * math.pi * LIGHT_SPEED_M_S)
+        )
+        return self.chirp(dispersion_ps_nm) * per_nm * nm_per_radian / 3
+
+
+class Tolerance(Section):
+    """How far the input may stray from the link, with the core still within its budget."""
+
+    level_db: float = Field(0.0, ge=0, le=20)
+    carrier_offset_ghz: float = Field(0.0, ge=0)
+    carrier_leakage_db: float | None = Field(None, ge=-100, le=0)
+
 
 class Filter(Section):
     """The overlap-save filter: blocks of `fft_size` samples, `step` of them new."""
@@ -135,9 +199,12 @@ class Filter(Section):
     method: Method = "overlap-save-ls"
     bandwidth: float = Field(1.0, ge=0.1, le=1)
     taps_per_bin: int = Field(1, ge=1, le=4)
+    matched: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.matched and self.bandwidth < 1:
+            raise ValueError("filter.matched shapes the whole band, so filter.bandwidth must be 1")
         if self.step > self.fft_size:
             raise ValueError(
                 f"filter.step ({self.step}) cannot exceed filter.fft_size ({self.fft_size})"
@@ -162,7 +229,8 @@ class Core(Section):
     reset: Literal["high", "low"] = "high"
     max_adder_depth: int | None = Field(None, ge=1, le=64)
     clock_mhz: float | None = Field(None, gt=0, le=100_000)
-    dispersion_range_ps_nm: Annotated[tuple[float, float], BeforeValidator(_as_tuple)] | None = None
+    dispersion_range_ps_nm: _Range | None = None
+    carrier_range_ghz: _Range | None = None
 
 
 class Wordlengths(Section):
@@ -184,9 +252,36 @@ class Spec(Section):
     """Everything that decides a core. Make one with `load_spec`."""
 
     link: Link = Field(default_factory=Link)
+    tolerance: Tolerance = Field(default_factory=Tolerance)
     filter: Filter = Field(default_factory=Filter)
     core: Core = Field(default_factory=Core)
     wordlengths: Wordlengths = Field(default_factory=Wordlengths)
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        link, most_ghz = self.link, self.link.sample_rate_hz / 2e9
+        if self.filter.method == "impulse-truncation" and (
+            self.filter.matched or not link.is_plain
+        ):
+            raise ValueError(
+                'filter.method = "impulse-truncation" undoes dispersion alone: it takes no slope, '
+                "carrier offset, receiver response or matched filter"
+            )
+        if abs(link.carrier_offset_ghz) + self.tolerance.carrier_offset_ghz > most_ghz:
+            raise ValueError(
+                "link.carrier_offset_ghz and tolerance.carrier_offset_ghz must keep the carrier "
+                f"within half the sample rate, ±{most_ghz:g} GHz"
+            )
+        low, high = self.core.carrier_range_ghz or (0, 0)
+        if not -most_ghz <= low <= high <= most_ghz:
+            raise ValueError(
+                f"core.carrier_range_ghz must be [lowest, highest], within ±{most_ghz:g}"
+            )
+        if self.filter.method == "impulse-truncation" and any(self.carrier_span_ghz):
+            raise ValueError(
+                'filter.method = "impulse-truncation" has no table for a carrier offset'
+            )
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -242,3 +337,11 @@ class Spec(Section):
         if self.core.coefficients == "programmable":
             served = (0.0, *served)
         return min(served), max(served)
+
+    @property
+    def carrier_span_ghz(self) -> tuple[float, float]:
+        """The lowest and highest carrier offset for which the core must be able to hold a table."""
+        if self.core.carrier_range_ghz is not None:
+            return self.core.carrier_range_ghz
+        reach = self.tolerance.carrier_offset_ghz * (self.core.coefficients == "programmable")
+        return self.link.carrier_offset_ghz - reach, self.link.carrier_offset_ghz + reach

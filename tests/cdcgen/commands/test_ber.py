@@ -36,6 +36,24 @@ def test_the_fixed_penalty_is_the_sum_of_its_parts_and_shows_in_the_ber():
     assert again.banks[0].points[0].ber == pytest.approx(1e-2, rel=0.02)
 
 
+def test_every_corner_is_reported_with_the_worst(cli):
+    tolerance = ["tolerance.level_db=3", "tolerance.carrier_offset_ghz=3", "link.target_ber=0.0125"]
+    words = ("ber", *QUICK, "--bank", 1, *(word for key in tolerance for word in ("--set", key)))
+    report = cli(*words, "--json").json
+    (bank,) = report["banks"]
+    nominal, *others = bank["corners"]
+    assert report["target_ber"] == 0.0125 and nominal["penalty_db"] == bank["penalty_db"]
+    places = [(corner["level_db"], corner["carrier_offset_ghz"]) for corner in others]
+    assert places == [(-3, -3), (-3, 3), (3, -3), (3, 3)]
+    assert all(corner["filter_penalty_db"] > nominal["filter_penalty_db"] for corner in others)
+    assert report["worst"] == max(others, key=lambda corner: corner["penalty_db"])
+    own = report["worst_fixed_point"]
+    assert own == max(others, key=lambda corner: corner["fixed_point_penalty_db"])
+    text = cli(*words).out
+    assert "For BER 1.25e-2" in text
+    assert f"Worst fixed-point penalty: {own['fixed_point_penalty_db']:.3f} dB, in bank 1" in text
+
+
 def test_the_confidence_interval_covers_the_long_run():
     spec = load_spec(None, SMALL)
     points = [simulate_ber(spec, 600, 10, 1 << 13, seed) for seed in range(60)]

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from cdc_model.filter.chirp import band_integral
 from cdc_model.filter.design import delay_limits, design_filter
-from cdc_model.filter.multitap import fit_taps, received_spectrum
+from cdc_model.filter.multitap import fit_taps
 from cdc_model.filter.one_tap import design_taps
+from cdc_model.filter.target import Target
 from cdc_model.performance.analytic import float_margin
 from cdc_model.performance.ber import simulate_margin
 from cdc_model.spec.spec import Filter, Link
@@ -18,24 +18,25 @@ def two_taps(length_km, **more):
     return load_spec(None, {"filter.taps_per_bin": 2, "link.length_km": length_km, **more})
 
 
-def white(chirp, lags):
-    return band_integral(chirp, 1, lags)
+def fibre(chirp):
+    return Target(Link(), chirp / Link().chirp(1))
 
 
 @pytest.mark.parametrize(("size", "step"), [(256, 128), (45, 22)])
 def test_one_tap_with_no_delay_and_white_input_is_the_papers_design(size, step):
-    fitted, _ = fit_taps(np.zeros((1, size), int), step, (size - step) // 2, 9.0, white, (0.0,))
-    paper = np.fft.fft(design_taps(Filter(fft_size=size, step=step), 9.0))
+    white, delay = fibre(9.0).flat_integrals(1, size), (size - step) // 2
+    fitted, _ = fit_taps(np.zeros((1, size), int), step, delay, white, np.ones(size), (0.0,))
+    paper = np.fft.fft(design_taps(Filter(fft_size=size, step=step), fibre(9.0)))
     np.testing.assert_allclose(fitted[0], paper, rtol=0, atol=1e-11)
 
 
 def test_the_normal_equations_equal_a_dense_fit_over_tones():
     size, step, delay, chirp, ridge = 12, 5, 14, 1.7, 1e-3
     delays = np.random.default_rng(0).integers(0, 4, size) + np.arange(2)[:, None]
-    spectrum = received_spectrum(Link(), 1.0)
+    integrals = fibre(chirp).received_integrals(1.0, 900)
     w = np.pi * ((2 * np.arange(2000) + 1) / 2000 - 1)
     lags = np.arange(-900, 901)
-    density = (np.cos(w[:, None] * lags) @ spectrum(0, lags)).real
+    density = (np.cos(w[:, None] * lags) @ integrals.weight(lags)).real
     root = np.sqrt(density / len(w) / step)
 
     # The output of each tap, in each kept row, for the input exp(jwn).
@@ -49,7 +50,7 @@ def test_the_normal_equations_equal_a_dense_fit_over_tones():
     loading = np.diag(np.sqrt(ridge) * np.linalg.norm(matrix, axis=0))
     expected = np.linalg.lstsq(np.vstack([matrix, loading]), np.pad(target, (0, 2 * size)))[0]
 
-    fitted, error = fit_taps(delays, step, delay, chirp, spectrum, (ridge,))
+    fitted, error = fit_taps(delays, step, delay, integrals, np.ones(size), (ridge,))
     np.testing.assert_allclose(fitted.ravel(), expected, rtol=0, atol=1e-4)
     residual = np.linalg.norm(matrix @ expected - target) / np.linalg.norm(target)
     assert error == pytest.approx(residual**2, rel=1e-4)

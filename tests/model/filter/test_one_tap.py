@@ -3,14 +3,28 @@
 import numpy as np
 import pytest
 
+from cdc_model.filter import one_tap
 from cdc_model.filter.chirp import band_integral, raised_cosine_integral, rule_of_thumb_taps
 from cdc_model.filter.design import design_filter
-from cdc_model.filter.one_tap import OUT_OF_BAND_WEIGHTS, design_error, design_taps
+from cdc_model.filter.one_tap import OUT_OF_BAND_WEIGHTS
+from cdc_model.filter.target import Target
 from cdc_model.performance.response import error_spectrum
 from cdc_model.spec.spec import Filter, Link, Spec
 from cdc_model.support.errors import CdcError
 
 METHODS = ["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]
+
+
+def fibre(chirp):
+    return Target(Link(), chirp / Link().chirp(1))
+
+
+def design_taps(filter, chirp):
+    return one_tap.design_taps(filter, fibre(chirp))
+
+
+def design_error(filter, chirp, taps):
+    return one_tap.design_error(filter, fibre(chirp), taps)
 
 
 def quadrature(*edges, points=300):

@@ -84,3 +84,12 @@ def test_unusable_symbols_are_refused():
 def test_the_adc_rounds_and_clips():
     codes = quantise(np.array([0.4 - 0.6j, 31.6 - 40j]), 6)
     assert codes.tolist() == [[0, -1], [31, -32]]
+
+
+def test_an_offset_signal_wraps_round_and_is_received():
+    link = Link(carrier_offset_ghz=3.6)
+    samples, sent = transmit(link, 0, 7000, None)
+    plain, _ = transmit(Link(), 0, 7000, None)
+    turns = 3.6e9 / link.sample_rate_hz * np.arange(len(plain))
+    np.testing.assert_allclose(samples, plain * np.exp(2j * np.pi * turns), atol=1e-9)
+    assert np.abs(measure_ber(link, samples, sent, 500).symbols - sent[500:-500]).max() < 1e-3

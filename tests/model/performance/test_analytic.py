@@ -64,7 +64,7 @@ def test_reach_matches_the_reference(size, step, fir_km, paper_km):
         ["link.modulation=qpsk", "link.oversampling=2", "link.roll_off=0.5"],
         ["link.modulation=64qam", "filter.fft_size=75", "filter.step=37"],
         ["link.oversampling=255/223", "filter.fft_size=60", "filter.step=29"],
-        ["link.oversampling=1", "filter.fft_size=64", "filter.step=20"],
+        ["link.oversampling=1", "link.roll_off=0.02", "filter.fft_size=64", "filter.step=20"],
     ],
 )
 def test_the_budget_agrees_with_simulation_on_other_links(changes):
@@ -132,6 +132,37 @@ def test_each_remedy_in_the_reach_warning_serves(changes, says):
         check_buildable(better)
         for dispersion in better.link.bank_dispersions_ps_nm:
             assert analytic.float_margin(better, dispersion).penalty_db <= 0.5
+
+
+@pytest.mark.parametrize("changes", [[], ["link.symbol_rate_gbd=1000"]])
+def test_a_hopeless_fibre_is_judged_without_trying_large_filters(changes, monkeypatch):
+    sizes, design_filter = [], analytic.design_filter
+
+    def spy(spec, dispersions):
+        sizes.append((spec.filter.taps_per_bin, spec.filter.fft_size))
+        return design_filter(spec, dispersions)
+
+    monkeypatch.setattr(analytic, "design_filter", spy)
+    with pytest.warns(CdcWarning, match="infinite.*No filter.fft_size up to 4096 would serve"):
+        analytic.warn_beyond_reach(load_spec(None, ["link.dispersion_ps_nm=1e6", *changes]))
+    assert sizes and max(sizes) <= (1, 512)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cost_db"),
+    [
+        (["link.roll_off=1"], 3.18),
+        (["link.roll_off=0.4"], 0.38),
+        (["link.roll_off=0.4", "link.carrier_offset_ghz=2"], 1.97),
+    ],
+)
+def test_aliasing_is_warned_of_once_and_counted(changes, cost_db):
+    spec = load_spec(None, ["link.length_km=[0, 50]", *changes])
+    with pytest.warns(CdcWarning, match=f"aliases: .* {cost_db} dB; raise") as caught:
+        analytic.warn_beyond_reach(spec)
+    assert len(caught) == 1
+    assert analytic.back_to_back_ebn0_db(spec) == analytic.back_to_back_ebn0_db(Spec())
+    assert simulate_margin(spec, 0, 1 << 16, seed=0).penalty_db == pytest.approx(cost_db, rel=0.04)
 
 
 def test_a_link_that_cannot_work_at_all_says_so():
