@@ -22,8 +22,9 @@ from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import load_spec, override
 from cdc_model.support.digest import cache_key
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import cache_dir, whole_file
-from cdc_synth.asic import reference_flow
+from cdc_model.support.files import cache_dir
+from cdc_model.support.output import whole_file
+from cdc_synth.flows import reference_flow
 from cdc_synth.library import LIBRARY_FILE, load_library
 from cdc_synth.modules import UNIT, read_verilog
 from cdc_synth.tools import run_yosys, scratch_folder

@@ -26,7 +26,25 @@ def synth(
         ),
     ] = "asic",
     liberty: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The cell library. Default: OSU 0.18 µm.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="The cell library; repeat for each file. Default: OSU 0.18 µm."
+        ),
+    ] = None,
+    avoid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Cells not to use, such as 'SDF*'; may be repeated."),
+    ] = None,
+    flow: Annotated[
+        str,
+        typer.Option(
+            metavar="reference|timed",
+            help="The fixed ruler for area, or adder cells, buffers and wires within the clock.",
+        ),
+    ] = "reference",
+    wire_ff: Annotated[
+        float | None,
+        typer.Option(metavar="FF", help="Wire on each pin, when timed. Default: by cell size."),
     ] = None,
     area_only: Annotated[
         bool, typer.Option("--area-only", help="Leave out timing and energy.")
@@ -35,7 +53,7 @@ def synth(
         str | None, typer.Option(metavar="25k|45k|85k", help="The ECP5's size. Default: 85k.")
     ] = None,
     output: Annotated[
-        Path | None,
+        str | None,
         typer.Option("--output", "-o", metavar="DIR", help="Keep the netlist and reports here."),
     ] = None,
     jobs: Annotated[
@@ -53,7 +71,10 @@ def synth(
         report = command.synth(
             project,
             target=target,
-            liberty=liberty,
+            liberty=liberty or None,
+            avoid=avoid or (),
+            flow=flow,
+            wire_ff=wire_ff,
             area_only=area_only,
             device=device,
             output=output,
@@ -70,41 +91,66 @@ def synth(
 
 
 def _asic_text(report: "AsicReport") -> str:
-    from cdc_synth.netlist import IDEAL_FANOUT
+    total = report.area
+    wires = f"{report.wire_ff:g} fF of wire a pin" if report.flow == "timed" else "no wires"
+    return "\n".join(
+        [
+            f"{report.library}, {report.tool}, {report.flow} flow, hierarchy kept, {wires}",
+            columns(_stage_rows(report)),
+            f"Area: {total.cells:,} cells, {total.flip_flops:,} of them flip-flops; "
+            f"{total.ge / report.samples_per_clock:,.0f} GE per sample per clock.",
+            *_timing_lines(report),
+            *_energy_lines(report),
+        ]
+    )
 
-    total, path, energy = report.area, report.path, report.energy
-    rows = [["stage", "area", "GE", "share", "in flip-flops"]]
-    if path and energy:
-        rows[0] += ["path (ns)", "pJ/sample"]
+
+def _stage_rows(report: "AsicReport") -> list[list[str]]:
+    total, extra = report.area, {}
+    if path := report.path:
+        extra["path (ns)"] = path.stages_ns | {"total": path.delay_ns}
+    if energy := report.energy:
+        extra["pJ/sample"] = energy.stages_pj_per_sample | {"total": energy.pj_per_sample}
+    rows = [["stage", "area", "GE", "share", "in flip-flops", *extra]]
     for name, area in (report.stages | {"total": total}).items():
         shares = (f"{share:.1%}" for share in (area.units / total.units, area.flip_flop_share))
         rows.append([name, f"{area.units:,.0f}", f"{area.ge:,.0f}", *shares])
-        if path and energy:
-            delay = (path.stages_ns | {"total": path.delay_ns}).get(name)
-            spent = energy.stages_pj_per_sample.get(name, energy.pj_per_sample)
-            rows[-1] += ["-" if delay is None else f"{delay:.2f}", f"{spent:.2f}"]
+        rows[-1] += [f"{column[name]:.3f}" if name in column else "-" for column in extra.values()]
+    return rows
+
+
+def _timing_lines(report: "AsicReport") -> list[str]:
+    from cdc_synth.netlist import IDEAL_FANOUT
+
+    if not (path := report.path):
+        return []
     lines = [
-        f"{report.library}, {report.tool}, hierarchy kept, no wires",
-        columns(rows),
-        f"Area: {total.cells:,} cells, {total.flip_flops:,} of them flip-flops; "
-        f"{total.ge / report.samples_per_clock:,.0f} GE per sample per clock.",
+        f"Critical path: {path.delay_ns:.2f} ns ({1e3 / path.delay_ns:.0f} MHz), "
+        f"from {path.start} to {path.end}.",
+        f"  Slack at {report.clock_mhz:.6g} MHz: {path.slack_ns:+.3f} ns, "
+        f"{'MISSED' if path.slack_ns < 0 else 'met'}.",
     ]
-    if path and energy:
-        verdict = "bit-exact"
-        if report.mismatches:
-            verdict = f"WRONG in {report.mismatches:,} samples"
-        lines += [
-            f"Critical path: {path.delay_ns:.2f} ns ({1e3 / path.delay_ns:.0f} MHz), "
-            f"from {path.start} to {path.end}.",
-            f"  Ideal trees: the clock, and the {path.ideal_nets} nets "
-            f"that drive more than {IDEAL_FANOUT} pins.",
-            f"Energy: {energy.pj_per_sample:.4g} pJ a sample, {energy.clock_share:.0%} of it in "
-            f"clock pins; leakage {1e3 * energy.leakage_w:.3g} mW.",
-            f"  Zero-delay activity, without glitches, over {energy.samples:,} samples "
-            f"of a link signal at {energy.fibre}.",
-            f"Netlist against the model on that signal: {verdict}.",
-        ]
-    return "\n".join(lines)
+    if report.flow == "reference":
+        lines.append(
+            f"  Ideal trees: the clock, and the {path.ideal_nets} nets that drive more than "
+            f"{IDEAL_FANOUT} pins. --flow timed has buffers, and aims for the clock."
+        )
+    return [*lines, f"  {report.advice}"] if report.advice else lines
+
+
+def _energy_lines(report: "AsicReport") -> list[str]:
+    if not (energy := report.energy):
+        return []
+    verdict = f"WRONG in {report.mismatches:,} samples" if report.mismatches else "bit-exact"
+    return [
+        f"Energy: {energy.pj_per_sample:.4g} pJ a sample, {energy.pj_per_bit:.4g} pJ a bit; "
+        f"{energy.glitch_share:.0%} in glitches, {energy.clock_share:.0%} in the clock.",
+        f"  Power at {report.clock_mhz:.6g} MHz: {energy.watts:.3g} W, of which leakage is "
+        f"{1e3 * energy.leakage_w:.3g} mW ({energy.leakage_share:.2%}).",
+        f"  Simulated with the cells' delays, over {energy.samples:,} samples "
+        f"of a link signal at {energy.fibre}.",
+        f"Netlist against the model on that signal: {verdict}.",
+    ]
 
 
 def _xilinx_text(report: "XilinxReport") -> str:

@@ -1,25 +1,37 @@
 """What a core costs: in standard cells, on an UltraScale+, or placed and routed on an ECP5."""
 
+import math
 import os
+import re
 import warnings
-from collections.abc import Callable
-from pathlib import Path
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Literal, overload
 
+from cdc_model.graph.schedule import depth_limit, stage_depth
 from cdc_model.support.errors import CdcError, CdcWarning
-from cdc_model.support.files import whole_file
+from cdc_model.support.output import ResultFolder
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Project, Source, open_project
 from cdcgen.workers import Workers
 
 if TYPE_CHECKING:
-    from cdc_synth.asic import AsicReport
+    from cdc_synth.asic import AsicReport, Synthesis
     from cdc_synth.ecp5 import Ecp5Report
     from cdc_synth.xilinx import XilinxReport
 
 TARGETS = ("asic", "xilinx", "ecp5")
+FLOWS = ("reference", "timed")
 _Path = str | os.PathLike[str]
-_Save = Callable[[str, Callable[[], str]], None]
+_Texts = dict[str, Callable[[], str]]
+"""Each file that `output` keeps, by the end of its name."""
+_FILES = {
+    "asic": ("gates.v", "cells.v", "cell_map.v", "timing.txt"),
+    "xilinx": ("xilinx.v",),
+    "ecp5": ("nextpnr.log",),
+}
 
 
 @overload
@@ -27,7 +39,10 @@ def synth(
     source: Source = None,
     *,
     target: Literal["asic"] = "asic",
-    liberty: _Path | None = None,
+    liberty: _Path | Sequence[_Path] | None = None,
+    avoid: str | Sequence[str] = (),
+    flow: str = "reference",
+    wire_ff: float | None = None,
     area_only: bool = False,
     output: _Path | None = None,
     jobs: int | None = None,
@@ -38,7 +53,10 @@ def synth(
     source: Source = None,
     *,
     target: str,
-    liberty: _Path | None = None,
+    liberty: _Path | Sequence[_Path] | None = None,
+    avoid: str | Sequence[str] = (),
+    flow: str = "reference",
+    wire_ff: float | None = None,
     area_only: bool = False,
     device: str | None = None,
     output: _Path | None = None,
@@ -49,7 +67,10 @@ def synth(
     source: Source = None,
     *,
     target: str = "asic",
-    liberty: _Path | None = None,
+    liberty: _Path | Sequence[_Path] | None = None,
+    avoid: str | Sequence[str] = (),
+    flow: str = "reference",
+    wire_ff: float | None = None,
     area_only: bool = False,
     device: str | None = None,
     output: _Path | None = None,
@@ -58,10 +79,12 @@ def synth(
 ) -> "AsicReport | XilinxReport | Ecp5Report":
     """Synthesise a core for `target`: "asic", "xilinx" or "ecp5". See docs/synthesis.md.
 
-    For "asic", `liberty` is the cell library (OSU 0.18 µm by default), and `area_only` leaves out
-    timing and energy. For "ecp5", `device` is "25k", "45k" or "85k" (the default). `output` is a
-    directory for the netlist and the tools' reports. `jobs` Yosys processes run at once, by
-    default one a core.
+    For "asic", `liberty` is the cell library's file or files (OSU 0.18 µm by default), `avoid` has
+    patterns of cells not to use, and `area_only` leaves out timing and energy. `flow` is
+    "reference", the fixed ruler for area, or "timed", which maps for the core's clock, with buffers
+    and with `wire_ff` of wire on each pin. For "ecp5", `device` is "25k", "45k" or "85k" (the
+    default). `output` is a directory for the netlist and the tools' reports. `jobs` Yosys processes
+    run at once, by default one a core.
     """
     from cdc_synth.ecp5 import DEVICES
     from cdc_synth.tools import yosys_name
@@ -70,82 +93,131 @@ def synth(
         raise CdcError(f"there is no target {target!r}; choose from {', '.join(TARGETS)}")
     for option, given, owner in (
         ("--liberty", liberty is not None, "asic"),
+        ("--avoid", bool(avoid), "asic"),
+        ("--flow", flow != "reference", "asic"),
         ("--area-only", area_only, "asic"),
         ("--device", device is not None, "ecp5"),
     ):
         if given and target != owner:
             raise CdcError(f"{option} is only for --target {owner}")
+    if flow not in FLOWS:
+        raise CdcError(f"there is no flow {flow!r}; choose from {', '.join(FLOWS)}")
+    if wire_ff is not None and flow != "timed":
+        raise CdcError("--wire-ff is only for --flow timed")
+    if wire_ff is not None and not 0 <= wire_ff <= 1000:
+        raise CdcError(f"--wire-ff must be from 0 to 1000, not {wire_ff}")
     if device is not None and device not in DEVICES:
         raise CdcError(f"there is no device {device!r}; choose from {', '.join(DEVICES)}")
     project, processes = open_project(source), Workers(jobs=jobs).size
     yosys_name()
-    save = _saver(project, output)
+    libraries = [liberty] if isinstance(liberty, str | os.PathLike) else liberty
+    top, folder = project.spec.core.name, None
+    if output is not None:
+        names = [f"{top}_{ending}" for ending in _FILES[target]]
+        read = [*project.inputs, *(libraries or ())]
+        folder = ResultFolder(output, f"{top}-{target}", names, read=read, recognise=_from_a_tool)
     shaped_for, wanted = project.spec.core.target, "asic" if target == "asic" else "fpga"
     if shaped_for != wanted and project.spec.core.architecture != "textbook":
         gain = "a smaller core" if target == "asic" else "three DSP blocks a bin in place of LUTs"
         message = f'this core is built for "{shaped_for}"; core.target = "{wanted}" gives {gain}'
         warnings.warn(message, CdcWarning, stacklevel=2)
+    report: AsicReport | XilinxReport | Ecp5Report
     if target == "asic":
-        return _asic(project, liberty, area_only, save, processes, progress)
-    if target == "xilinx":
-        return _xilinx(project, save, processes, progress)
-    return _ecp5(project, device or "85k", save, progress)
+        patterns = [avoid] if isinstance(avoid, str) else list(avoid)
+        report, texts = _asic(
+            project, libraries, patterns, flow, wire_ff, area_only, processes, progress
+        )
+    elif target == "xilinx":
+        report, texts = _xilinx(project, processes, progress)
+    else:
+        report, texts = _ecp5(project, device or "85k", progress)
+    if folder:
+        folder.write({f"{top}_{ending}": text().encode() for ending, text in texts.items()})
+    return report
 
 
-def _saver(project: Project, output: _Path | None) -> _Save:
-    """A function that writes NAME_`suffix` in `output`. A bad folder is refused now."""
-    if output is not None:
-        try:
-            Path(output).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise CdcError(f"cannot make the directory {output}: {error.strerror}") from None
-
-    def save(suffix: str, make_text: Callable[[], str]) -> None:
-        if output is not None:
-            with whole_file(Path(output, f"{project.spec.core.name}_{suffix}")) as path:
-                path.write_text(make_text(), "utf-8")
-
-    return save
+def _from_a_tool(name: str, content: bytes) -> bool:
+    """Whether a file starts as Yosys's, OpenSTA's or nextpnr's output does."""
+    return bool(re.match(rb"\s*(module |Startpoint: |Info: |Warning: )", content))
 
 
 def _asic(
     project: Project,
-    liberty: _Path | None,
+    libraries: Sequence[_Path] | None,
+    avoid: list[str],
+    flow: str,
+    wire_ff: float | None,
     area_only: bool,
-    save: _Save,
     jobs: int,
     progress: Progress,
-) -> "AsicReport":
+) -> "tuple[AsicReport, _Texts]":
+    from cdc_hdl.directory.deliverables.gate_flow import cell_map_text
     from cdc_synth.asic import cell_models, synthesise
     from cdc_synth.library import load_library
+    from cdc_synth.special_cells import special_cells
     from cdc_synth.timing import find_sta
 
-    if not area_only:
+    if flow == "timed" or not area_only:
         find_sta()
-    library = load_library(liberty)
+    library = load_library(libraries, avoid)
     progress("Generating the core", 0, None)
-    report, core, timing = synthesise(project.build, library, area_only, jobs, progress)
-    save("gates.v", lambda: core.verilog)
-    save("cells.v", lambda: cell_models(core, library))
-    if timing:
-        save("timing.txt", lambda: timing)
-    return report
+    run = partial(
+        synthesise, library=library, flow=flow, wire_ff=wire_ff, jobs=jobs, progress=progress
+    )
+    done = run(project.build, area_only=area_only)
+    report = done.report
+    texts: _Texts = {
+        "gates.v": lambda: done.core.verilog,
+        "cells.v": lambda: cell_models(done.core, library),
+    }
+    if report.path:
+        texts["timing.txt"] = lambda: done.timing_account
+    if flow == "timed" and report.path:
+        texts["cell_map.v"] = lambda: cell_map_text(
+            special_cells(library), "one library", done.core.top
+        )
+        if report.path.slack_ns < 0:
+            report = replace(report, advice=_advice(project, report.path.delay_ns, run))
+    return report, texts
 
 
-def _xilinx(project: Project, save: _Save, jobs: int, progress: Progress) -> "XilinxReport":
+def _advice(project: Project, delay_ns: float, run: Callable[..., "Synthesis"]) -> str:
+    """The deepest logic that meets the clock, found by mapping and timing shallower cores."""
+    deepest = max(map(stage_depth, project.core.graph.computes))
+    choices, slacks = range(1, min(depth_limit(project.spec) or deepest, deepest + 1)), {}
+
+    def misses(depth: int) -> bool:
+        other = open_project(project.spec, {"core.max_adder_depth": depth})
+        path = run(other.build, area_only=True).report.path
+        assert path
+        slacks[depth] = path.slack_ns
+        return path.slack_ns < 0
+
+    slower = f"core.clock_mhz = {math.floor(1e3 / delay_ns)}"
+    if depth := bisect_left(choices, True, key=misses):
+        return (
+            f"core.max_adder_depth = {depth} meets the clock, with {slacks[depth]:.3f} ns to "
+            f"spare. As it is, this core meets {slower}."
+        )
+    least = f": 1 misses by {-slacks[1]:.3f} ns" if slacks else ""
+    return (
+        f"No core.max_adder_depth meets the clock{least}. This core meets {slower}; "
+        "to keep up with the link at that rate, it needs more lanes."
+    )
+
+
+def _xilinx(project: Project, jobs: int, progress: Progress) -> "tuple[XilinxReport, _Texts]":
     from cdc_synth.xilinx import synthesise
 
     progress("Generating the core", 0, None)
     report, core = synthesise(project.build, jobs, progress)
-    save("xilinx.v", lambda: core.verilog)
-    return report
+    return report, {"xilinx.v": lambda: core.verilog}
 
 
-def _ecp5(project: Project, device: str, save: _Save, progress: Progress) -> "Ecp5Report":
+def _ecp5(project: Project, device: str, progress: Progress) -> "tuple[Ecp5Report, _Texts]":
     from cdc_synth.ecp5 import check_fit, place_and_route
 
     progress("Generating the core", 0, None)
     check_fit(project.core.graph, project.spec.core.polarizations, device)
     report, log = place_and_route(project.build, device, progress)
-    save("nextpnr.log", lambda: log)
-    return report
+    return report, {"nextpnr.log": lambda: log}

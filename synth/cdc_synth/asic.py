@@ -1,21 +1,31 @@
-"""Standard cells: the reference flow, and the area, timing and energy of what it gives."""
+"""Standard cells: the area, timing and energy of a mapped core."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
+from cdc_hdl.directory.deliverables.clock import clock_of
 from cdc_hdl.directory.reader import Build
 from cdc_model.support.errors import CdcError
-from cdc_model.support.progress import Progress
+from cdc_model.support.gc_tuning import rare_collections
+from cdc_model.support.progress import Progress, silent
 
 from .activity import measure_activity
-from .energy import Energy, energy_of
+from .electrical import Electrical
+from .energy import Energy, InstanceEnergy, energy_by_instance, leakage_w, summarise
+from .flows import map_reference, map_timed
 from .library import LIBRARY_FILE, Library
-from .mapping import Flow, MappedCore, map_core
-from .modules import UNIT, module_bodies, read_verilog
-from .netlist import flatten
+from .mapping import MappedCore
+from .modules import module_bodies, read_verilog
+from .netlist import Netlist, flatten
+from .special_cells import integrated_gate_model
 from .stages import cells_by_stage
-from .timing import CriticalPath, critical_path
+from .timing import CriticalPath, time_netlist
 from .tools import REPORT_FORMAT, run_yosys, scratch_folder, yosys_name
+from .wiring import Wiring, usual_wire_ff
+
+CLOCK_TREE = "clock_tree"
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,10 @@ class Area:
 
 @dataclass(frozen=True)
 class AsicReport:
-    """A core in standard cells. With area alone, the last three fields are None."""
+    """A core in standard cells. With area alone, `energy` and `mismatches` are None.
+
+    So is `path`, unless the flow is the timed one.
+    """
 
     format_version: int
     target: str
@@ -46,73 +59,119 @@ class AsicReport:
     energy: Energy | None = None
     mismatches: int | None = None
     """Output samples of the mapped netlist, on the link signal, that were not the model's."""
+    flow: str = "reference"
+    clock_mhz: float = 0.0
+    """The core's clock, at which slack and watts are taken."""
+    wire_ff: float = 0.0
+    """The wire that each pin adds to its net."""
+    advice: str | None = None
+    """What would meet the clock, if the timed flow misses it."""
 
 
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    report: AsicReport
+    core: MappedCore
+    timing_account: str = ""
+    """OpenSTA's report of the critical path."""
+    instances: list[InstanceEnergy] = field(default_factory=list)
+
+
+@rare_collections()
 def synthesise(
-    build: Build, library: Library, area_only: bool, jobs: int, progress: Progress
-) -> tuple[AsicReport, MappedCore, str]:
-    """The report, the mapped core, and OpenSTA's account of the critical path."""
-    core = map_core(read_verilog(build), build.top, reference_flow(library), jobs, progress)
+    build: Build,
+    library: Library,
+    *,
+    flow: str = "reference",
+    wire_ff: float | None = None,
+    area_only: bool = False,
+    jobs: int = 1,
+    progress: Progress = silent,
+) -> Synthesis:
+    verilog, clock = read_verilog(build), clock_of(build.spec)
+    netlist = timing = wiring = None
+    if flow == "timed":
+        wiring = Wiring(library, usual_wire_ff(library) if wire_ff is None else wire_ff)
+        with _reading_tables(library, "the reference flow with --area-only needs none"):
+            core, netlist, timing = map_timed(
+                verilog, build.top, wiring, clock.period_ns, jobs, progress
+            )
+    else:
+        core = map_reference(verilog, build.top, library, jobs, progress)
+        if not area_only:
+            progress("Timing the netlist", 0, None)
+            timing = time_netlist(netlist := flatten(core, library), clock.period_ns)
     stages = cells_by_stage(core, build)
+    if netlist and wiring:
+        stages[CLOCK_TREE] = Counter({wiring.buffer.name: int(netlist.clock_buffers.sum())})
     report = AsicReport(
         format_version=REPORT_FORMAT,
         target="asic",
         tool=yosys_name(),
         library=library.name,
         samples_per_clock=build.spec.lanes * build.spec.core.polarizations,
-        area=area_of(core.cell_counts[core.top], library),
+        area=area_of(sum(stages.values(), Counter()), library),
         stages={name: area_of(cells, library) for name, cells in stages.items()},
+        flow=flow,
+        clock_mhz=clock.mhz,
+        wire_ff=wiring.wire_ff if wiring else 0.0,
     )
+    if not (netlist and timing):
+        return Synthesis(report, core)
+    delays = {name: timing.path.stages_ns[name] for name in stages if name in timing.path.stages_ns}
+    report = replace(report, path=replace(timing.path, stages_ns=delays))
     if area_only:
-        return report, core, ""
-    netlist = flatten(core, library)
+        return Synthesis(report, core, timing.account)
+    with _reading_tables(library, "--area-only needs none"):
+        report, instances = _with_energy(report, netlist, build, progress)
+    return Synthesis(report, core, timing.account, instances)
+
+
+def _with_energy(
+    report: AsicReport, netlist: Netlist, build: Build, progress: Progress
+) -> tuple[AsicReport, list[InstanceEnergy]]:
+    link, electrical = build.spec.link, Electrical(netlist)
+    activity = measure_activity(netlist, electrical, build, progress)
+    instances = energy_by_instance(netlist, electrical, activity)
+    energy = summarise(
+        instances,
+        (name for name in report.stages if name != CLOCK_TREE),
+        activity,
+        leakage_w(netlist),
+        samples_per_clock=report.samples_per_clock,
+        bits_per_sample=link.information_bits / float(link.samples_per_symbol),
+        clock_mhz=report.clock_mhz,
+    )
+    return replace(report, energy=energy, mismatches=activity.mismatches), instances
+
+
+@contextmanager
+def _reading_tables(library: Library, advice: str) -> Iterator[None]:
     try:
-        activity = measure_activity(netlist, build, progress)
-        energy = energy_of(netlist, activity, report.samples_per_clock)
+        yield
     except (KeyError, ValueError) as error:
         cause = f"a cell or table has no {error}" if isinstance(error, KeyError) else error
         raise CdcError(
-            f"cannot find energy in the library {library.name}: {cause}; --area-only needs none"
+            f"cannot use the tables of the library {library.name}: {cause}; {advice}"
         ) from None
-    progress("Timing the netlist", 0, None)
-    path, account = critical_path(netlist)
-    energies = {name: energy.stages_pj_per_sample[name] for name in stages}
-    delays = {name: path.stages_ns[name] for name in stages if name in path.stages_ns}
-    report = replace(
-        report,
-        path=replace(path, stages_ns=delays),
-        energy=replace(energy, stages_pj_per_sample=energies),
-        mismatches=activity.mismatches,
-    )
-    return report, core, account
 
 
 def cell_models(core: MappedCore, library: Library) -> str:
     """Verilog without delays for the cells that `core` uses, from the library's functions."""
+    used = [library.cells[kind] for kind in sorted(core.cell_counts[core.top])]
+    # An integrated clock gate has a table of states in place of a function.
+    gates = {cell.name: model for cell in used if (model := integrated_gate_model(cell))}
     with scratch_folder() as folder:
-        (folder / LIBRARY_FILE).write_bytes(library.text)
+        others = (cell.outline for cell in used if cell.name not in gates)
+        (folder / LIBRARY_FILE).write_bytes(library.cut(others))
         ignore = "-ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch -ignore_buses"
         commands = [f"read_liberty {ignore} {LIBRARY_FILE}", "clean", "write_verilog -noattr out.v"]
         run_yosys(commands, folder)
-        bodies = module_bodies((folder / "out.v").read_text("utf-8"))
-    return "\n".join(
-        f"module {kind}{bodies[kind]}\n" for kind in sorted(core.cell_counts[core.top])
-    )
-
-
-def reference_flow(library: Library) -> Flow:
-    commands = (
-        f"synth -top {UNIT} -noabc",
-        f"dfflibmap -liberty {LIBRARY_FILE}",
-        f"abc -liberty {LIBRARY_FILE}",
-        "opt_clean -purge",
-    )
-    return Flow(commands, {LIBRARY_FILE: library.text})
+        bodies = module_bodies((folder / "out.v").read_text("utf-8")) | gates
+    return "\n".join(f"module {cell.name}{bodies[cell.name]}\n" for cell in used)
 
 
 def area_of(cells: Counter[str], library: Library) -> Area:
-    if unmapped := sorted(cells.keys() - library.cells.keys()):
-        raise CdcError(f"the library {library.name} has no cell that can serve as {unmapped[0]}")
     units = {kind: count * library.cells[kind].area for kind, count in cells.items()}
     flip_flops = [kind for kind in cells if library.cells[kind].flip_flop]
     total = sum(units.values())

@@ -1,169 +1,176 @@
 """Energy from switching activity and the library's tables. docs/synthesis.md has the method."""
 
-import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .activity import Activity
-from .liberty import Group
+from .electrical import Electrical
 from .library import Library
-from .netlist import CLOCK, Netlist
+from .netlist import Gates, Netlist
 from .stages import stage_of
-
-_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
-_SLEW_PASSES = 3  # a gate's output transition depends only weakly on its input's
+from .tables import tables_of
 
 
 @dataclass(frozen=True)
 class Energy:
-    """Dynamic energy for each sample of each polarisation, and the static power."""
+    """Dynamic energy for each sample of each polarisation, and the static power.
+
+    The shares of the clock, the glitches and the stages are of `pj_per_sample`.
+    """
 
     pj_per_sample: float
     clock_share: float
-    """The part that the flip-flops' clock pins take."""
+    """The flip-flops' clock pins, the clock gates, and the clock tree if the flow has one."""
     stages_pj_per_sample: dict[str, float]
     leakage_w: float
     fibre: str
     """The link that the activity was measured on, such as "200 km"."""
     samples: int
+    pj_per_bit: float
+    """For each bit that the symbols carry, those for error correction included."""
+    glitch_share: float
+    stage_shares: dict[str, float]
+    watts: float
+    """At the core's clock, with leakage."""
+    leakage_share: float
+    """Of `watts`."""
 
 
-def energy_of(netlist: Netlist, activity: Activity, samples_per_clock: int) -> Energy:
-    """Raises ValueError or KeyError if the library lacks a unit or has a malformed table."""
-    library, toggles = netlist.library, activity.toggles
-    farads = _unit(library, "capacitive_load_unit", "f")
-    volts = _unit(library, "voltage_unit", "v", "1V")
-    swing = 0.5 * _supply(library) ** 2
-    loads = np.zeros(netlist.size)
+class InstanceEnergy(NamedTuple):
+    """The pJ a clock of one instance's own cells, without those of its children."""
+
+    path: tuple[str, ...]
+    module: str
+    stage: str
+    flip_flops: float
+    """Their data pins and outputs, without glitches."""
+    logic: float
+    """Without glitches."""
+    glitches: float
+    clock: float
+
+    @property
+    def total(self) -> float:
+        return self.flip_flops + self.logic + self.glitches + self.clock
+
+
+def energy_by_instance(
+    netlist: Netlist, electrical: Electrical, activity: Activity
+) -> list[InstanceEnergy]:
+    """A net's charge counts for the cells that it drives, and so does a clock's tree."""
+    library = netlist.library
+    flip_flops, logic, glitches, clock = parts = np.zeros((4, len(netlist.scopes)))
+    tree = _tree_energy_per_load(netlist)
+
+    def add(part: np.ndarray, gates: Gates, energies: np.ndarray) -> None:
+        part += np.bincount(gates.scopes, energies, len(part))
+
     for gates in netlist.gates:
-        for pin, nets in gates.inputs.items():
-            loads += _capacitance(library, gates.cell.inputs[pin]) * np.bincount(
-                nets, minlength=netlist.size
-            )
-    loads[netlist.ideal] = 0
-    slews = _slews(netlist, loads)
-
-    by_scope, clock = np.zeros(len(netlist.scopes)), 0.0
-    for gates in netlist.gates:
-        cell, total = gates.cell, np.zeros(len(gates.scopes))
-        for pin, nets in gates.inputs.items():
-            inside = [
-                _per_transition(library, group, loads[nets], slews[nets])
-                for group in cell.inputs[pin].all("internal_power")
-            ]
-            each = swing * _capacitance(library, cell.inputs[pin]) + np.mean(
-                inside or [0 * total], axis=0
-            )
-            total += toggles[nets] * each
-            clock += (toggles[nets] * each)[nets == netlist.ports[CLOCK]].sum()
-        for pin, nets in gates.outputs.items():
-            # Each input is taken to cause the output's transitions in proportion to its own.
-            weighted, weights = np.zeros(len(nets)), np.zeros(len(nets))
-            for group in cell.outputs[pin].all("internal_power"):
-                for cause in _related(group, gates.inputs):
-                    each = _per_transition(library, group, loads[nets], slews[cause])
-                    weighted += toggles[cause] * each
-                    weights += toggles[cause]
-            total += toggles[nets] * weighted / np.where(weights > 0, weights, 1)
-        by_scope += np.bincount(gates.scopes, total, len(by_scope))
-
+        pins = {pin: _pin_energy(netlist, electrical, tree, gates, pin) for pin in gates.inputs}
+        if gates.cell.flip_flop:
+            pin = gates.cell.clock_pin
+            add(clock, gates, activity.toggles[gates.inputs[pin]] * pins.pop(pin))
+        timed, settled = (
+            sum(toggles[gates.inputs[pin]] * each for pin, each in pins.items())
+            + _output_energy(library, electrical, gates, toggles)
+            for toggles in (activity.toggles, activity.settled)
+        )
+        if gates.in_clock_gate:
+            add(clock, gates, timed)
+        else:
+            add(flip_flops if gates.cell.flip_flop else logic, gates, settled)
+            add(glitches, gates, timed - settled)
     # Liberty's unit of energy is its unit of capacitance times the square of its unit of voltage.
-    to_pj_per_sample = 1e12 * farads * volts**2 / samples_per_clock
-    stages: dict[str, float] = {}
-    for scope, energy in zip(netlist.scopes, by_scope.tolist(), strict=True):
-        stage = stage_of(scope.path)
-        stages[stage] = stages.get(stage, 0.0) + energy * to_pj_per_sample
-    clock_share = float(clock / by_scope.sum()) if by_scope.any() else 0.0
+    parts *= 1e12 * library.unit("capacitive_load_unit") * library.unit("voltage_unit") ** 2
+    return [
+        InstanceEnergy(scope.path, scope.kind, stage_of(scope.path), *energies)
+        for scope, energies in zip(netlist.scopes, parts.T.tolist(), strict=True)
+    ]
+
+
+def summarise(
+    instances: list[InstanceEnergy],
+    stages: Iterable[str],
+    activity: Activity,
+    leakage_w: float,
+    *,
+    samples_per_clock: int,
+    bits_per_sample: float,
+    clock_mhz: float,
+) -> Energy:
+    total = sum(instance.total for instance in instances)
+    by_stage = {name: sum(i.total for i in instances if i.stage == name) for name in stages}
+    watts = total * clock_mhz * 1e-6 + leakage_w
     return Energy(
-        sum(stages.values()),
-        clock_share,
-        stages,
-        _leakage_w(netlist),
-        activity.fibre,
-        activity.samples,
+        pj_per_sample=total / samples_per_clock,
+        clock_share=sum(instance.clock for instance in instances) / (total or 1),
+        stages_pj_per_sample={name: pj / samples_per_clock for name, pj in by_stage.items()},
+        leakage_w=leakage_w,
+        fibre=activity.fibre,
+        samples=activity.samples,
+        pj_per_bit=total / samples_per_clock / bits_per_sample,
+        glitch_share=sum(instance.glitches for instance in instances) / (total or 1),
+        stage_shares={name: pj / (total or 1) for name, pj in by_stage.items()},
+        watts=watts,
+        leakage_share=leakage_w / (watts or 1),
     )
 
 
-def _slews(netlist: Netlist, loads: np.ndarray) -> np.ndarray:
-    """Each net's mean transition time. It is zero at the ports and on ideal trees."""
-    slews = np.zeros(netlist.size)
-    for _ in range(_SLEW_PASSES):
-        for gates in netlist.gates:
-            for pin, nets in gates.outputs.items():
-                times = [
-                    _look_up(netlist.library, table, loads[nets], slews[cause])
-                    for arc in gates.cell.outputs[pin].all("timing")
-                    for cause in _related(arc, gates.inputs)
-                    for table in (*arc.all("rise_transition"), *arc.all("fall_transition"))
-                ]
-                slews[nets] = np.mean(times or [0.0 * nets], axis=0) * ~netlist.ideal[nets]
-    return slews
+def leakage_w(netlist: Netlist) -> float:
+    library = netlist.library
+    total = sum(len(g.scopes) * tables_of(g.cell, library).leakage for g in netlist.gates)
+    if netlist.wiring:
+        total += netlist.clock_buffers.sum() * tables_of(netlist.wiring.buffer, library).leakage
+    return float(total and total * library.unit("leakage_power_unit"))
 
 
-def _related(group: Group, inputs: dict[str, np.ndarray]) -> list[np.ndarray]:
-    names = group.attributes.get("related_pin", "").split() or inputs
-    return [inputs[name] for name in names if name in inputs]
-
-
-def _per_transition(
-    library: Library, power: Group, loads: np.ndarray, slews: np.ndarray
+def _pin_energy(
+    netlist: Netlist, electrical: Electrical, tree: np.ndarray, gates: Gates, pin: str
 ) -> np.ndarray:
-    edges = [*power.all("rise_power"), *power.all("fall_power")] or 2 * power.all("power")
-    return sum((_look_up(library, table, loads, slews) for table in edges), 0 * loads) / 2
+    """Of one transition: the charge on the pin and its wire, and what the cell spends inside."""
+    nets, inside = gates.inputs[pin], tables_of(gates.cell, netlist.library).input_energy[pin]
+    outside = (_half_v_squared(netlist.library) + tree[nets]) * netlist.pin_load(gates.cell, pin)
+    return outside + inside.at(electrical.slews[nets], electrical.loads[nets])
 
 
-def _look_up(library: Library, table: Group, loads: np.ndarray, slews: np.ndarray) -> np.ndarray:
-    """Linear in each index, and extended past the table's ends, as timing tools do it."""
-    kind = "power_lut_template" if table.kind.endswith("power") else "lu_table_template"
-    templates = [group for group in library.group.all(kind) if group.name == table.name]
-    attributes = (templates[0].attributes if templates else {}) | table.attributes
-    axes = [n for n in "123" if f"variable_{n}" in attributes]
-    grid = [_numbers(attributes[f"index_{n}"]) for n in axes]
-    values = _numbers(attributes["values"]).reshape([len(index) for index in grid])
-    points = [loads if "capacitance" in attributes[f"variable_{n}"] else slews for n in axes]
-    varying = [n for n, index in enumerate(grid) if len(index) > 1]
-    if not varying:
-        return np.full(len(loads), values.item())
-    from scipy.interpolate import RegularGridInterpolator
-
-    interpolate = RegularGridInterpolator(
-        [grid[n] for n in varying], values.squeeze(), bounds_error=False, fill_value=None
-    )
-    return interpolate(np.stack([points[n] for n in varying], axis=-1))
+def _output_energy(
+    library: Library, electrical: Electrical, gates: Gates, toggles: np.ndarray
+) -> np.ndarray:
+    """A clock. Each input is taken to cause an output's transitions in proportion to its own."""
+    total = np.zeros(len(gates.scopes))
+    for output, nets in gates.outputs.items():
+        weighted, weights = np.zeros((2, len(nets)))
+        for pin, arc in tables_of(gates.cell, library).arcs[output].items():
+            cause = gates.inputs[pin]
+            each = arc.energy.at(electrical.slews[cause], electrical.loads[nets])
+            weighted += toggles[cause] * each
+            weights += toggles[cause]
+        total += toggles[nets] * weighted / np.where(weights > 0, weights, 1)
+    return total
 
 
-def _numbers(text: str) -> np.ndarray:
-    return np.array(text.replace(",", " ").split(), float)
+def _tree_energy_per_load(netlist: Netlist) -> np.ndarray:
+    """For each net, what its clock buffers spend on a transition, over the load that they serve."""
+    energies = np.zeros(netlist.size)
+    if wiring := netlist.wiring:
+        tables, clocks = tables_of(wiring.buffer, netlist.library), netlist.clocks
+        (arcs,), (inside,) = tables.arcs.values(), tables.input_energy.values()
+        internal = (inside, *(arc.energy for arc in arcs.values()))
+        each = sum(float(table.at(wiring.clock_slew, wiring.clock_load)) for table in internal)
+        each += _half_v_squared(netlist.library) * wiring.input_load(wiring.buffer)
+        loads = np.maximum(netlist.loads[clocks], wiring.clock_load)
+        energies[clocks] = netlist.clock_buffers * each / loads
+    return energies
 
 
-def _capacitance(library: Library, pin: Group) -> float:
-    return pin.number("capacitance", library.group.number("default_input_pin_cap"))
-
-
-def _supply(library: Library) -> float:
+def _half_v_squared(library: Library) -> float:
     chosen = library.group.attributes.get("default_operating_conditions")
     for conditions in library.group.all("operating_conditions"):
         if conditions.name == chosen and "voltage" in conditions.attributes:
-            return conditions.number("voltage")
+            return conditions.number("voltage") ** 2 / 2
     if "nom_voltage" not in library.group.attributes:
         raise ValueError("it has no nom_voltage")
-    return library.group.number("nom_voltage")
-
-
-def _unit(library: Library, name: str, base: str, default: str = "") -> float:
-    """A unit such as "10mV" or "1, pf", in SI."""
-    text = library.group.attributes.get(name, default).lower()
-    if not (match := re.fullmatch(rf"([\d.]+)[\s,]*([munpf]?){base}", text)):
-        raise ValueError(f"it has no valid {name}")
-    return float(match[1]) * _PREFIXES[match[2]]
-
-
-def _leakage_w(netlist: Netlist) -> float:
-    total = 0.0
-    for gates in netlist.gates:
-        states = [state.number("value") for state in gates.cell.group.all("leakage_power")]
-        usual = netlist.library.group.number("default_cell_leakage_power")
-        usual = sum(states) / len(states) if states else usual
-        total += len(gates.scopes) * gates.cell.group.number("cell_leakage_power", usual)
-    return total and total * _unit(netlist.library, "leakage_power_unit", "w")
+    return library.group.number("nom_voltage") ** 2 / 2

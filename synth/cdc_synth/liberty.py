@@ -1,8 +1,8 @@
 """The syntax of Liberty files: nested groups, and Boolean functions."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 _SKIPPED = re.compile(r'("[^"]*")|/\*.*?\*/|//[^\n]*', re.S)
@@ -24,18 +24,38 @@ Function = Callable[[Mapping[str, Any]], Any]
 
 @dataclass
 class Group:
-    """`kind (name) { ... }`. Attributes are text, without their quotes."""
+    """`kind (name) { ... }`. Attributes are text, without their quotes.
+
+    `head` and `statements` are the opening and the attributes as written, to write them again.
+    """
 
     kind: str
     name: str
     attributes: dict[str, str] = field(default_factory=dict)
     groups: list["Group"] = field(default_factory=list)
+    head: str = ""
+    statements: list[str] = field(default_factory=list)
 
     def all(self, kind: str) -> list["Group"]:
         return [group for group in self.groups if group.kind == kind]
 
     def number(self, name: str, default: float = 0.0) -> float:
         return float(self.attributes.get(name, default))
+
+    def walk(self) -> Iterator["Group"]:
+        yield self
+        for group in self.groups:
+            yield from group.walk()
+
+    def without(self, unwanted: Callable[["Group", "Group"], bool]) -> "Group":
+        """A copy with no group, at any depth, for which `unwanted(group, its parent)` holds."""
+        kept = [group.without(unwanted) for group in self.groups if not unwanted(group, self)]
+        return replace(self, groups=kept)
+
+    @property
+    def text(self) -> str:
+        inside = [f"{line};\n" for line in self.statements] + [g.text for g in self.groups]
+        return f"{self.head}\n{''.join(inside)}}}\n".replace("\r", "\\\n")
 
 
 def parse(text: str) -> Group:
@@ -51,11 +71,13 @@ def parse(text: str) -> Group:
             stack.pop()
             continue
         value = (match["value"] or match["arguments"] or "").replace('"', "").strip()
+        written = text[match.start("name") : position].rstrip()
         if match["open"]:
-            stack[-1].groups.append(group := Group(match["name"], value))
+            stack[-1].groups.append(group := Group(match["name"], value, head=written))
             stack.append(group)
         else:
             stack[-1].attributes[match["name"]] = value
+            stack[-1].statements.append(written)
     libraries = stack[0].all("library")
     if not libraries:
         raise ValueError("it has no library group")
@@ -114,6 +136,21 @@ def parse_function(text: str) -> Function:
     if tokens:
         raise ValueError(f'the function "{text}" has a bracket too many')
     return function
+
+
+def truth_table(text: str, pins: Sequence[str]) -> int:
+    """Bit i is the function's value when pin k holds bit k of i: "A & !B" gives 0b0010.
+
+    Raises KeyError if the function reads anything else.
+    """
+    return int(parse_function(text)(all_states(pins))) & ((1 << (1 << len(pins))) - 1)
+
+
+def all_states(pins: Sequence[str]) -> dict[str, int]:
+    """The argument with which a `Function` gives its truth table."""
+    states = range(1 << len(pins))
+    columns = {pin: sum(1 << i for i in states if i >> k & 1) for k, pin in enumerate(pins)}
+    return columns | {"0": 0, "1": -1}
 
 
 def _pin(name: str) -> Function:

@@ -16,9 +16,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cdc_hdl.directory.deliverables.gate_flow import clock_gate_name
 from cdc_model.support.digest import cache_key
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import cache_dir, whole_file
+from cdc_model.support.files import cache_dir
+from cdc_model.support.output import whole_file
 from cdc_model.support.progress import Progress
 
 from .modules import UNIT, Module, child_name, module_bodies, rename_children, split
@@ -58,6 +60,14 @@ class MappedModule:
     signals: dict[str, list[int]]
     """The nets of each signal that has kept its name."""
     verilog: str
+    outputs: frozenset[str] = frozenset()
+    """Which of the ports are outputs."""
+
+    @property
+    def net_count(self) -> int:
+        pins = (nets for part in (*self.cells, *self.children) for nets in part.pins.values())
+        named = (*self.ports.values(), *self.signals.values())
+        return 1 + max(max(nets, default=1) for nets in ([1], *pins, *named))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +76,11 @@ class MappedCore:
 
     top: str
     modules: dict[str, MappedModule]
+
+    @property
+    def clock_gate(self) -> str:
+        """The name of the clock gate's module, if the core has one."""
+        return clock_gate_name(self.top)
 
     @cached_property
     def cell_counts(self) -> dict[str, Counter[str]]:
@@ -83,30 +98,42 @@ class MappedCore:
 
 
 def map_core(verilog: str, top: str, flow: Flow, jobs: int, progress: Progress) -> MappedCore:
-    modules, cache = split(verilog, top), cache_dir("synthesis")
+    modules = split(verilog, top)
+    return MappedCore(top, map_modules(modules, dict.fromkeys(modules, flow), jobs, progress))
+
+
+def map_modules(
+    modules: dict[str, Module], flows: Mapping[str, Flow], jobs: int, progress: Progress
+) -> dict[str, MappedModule]:
+    """Map each module with its own flow. Flows that name the same file must agree on it."""
+    cache = cache_dir("synthesis")
     keys = {
-        name: cache_key([flow.key, module.text], ("cdc_synth",)) for name, module in modules.items()
+        name: cache_key([flows[name].key, m.text], ("cdc_synth",)) for name, m in modules.items()
     }
     results = {key: _load(cache / f"{key}.json.gz") for key in set(keys.values())}
-    missing = {keys[name]: module for name, module in modules.items() if not results[keys[name]]}
+    missing = {key: name for name, key in keys.items() if not results[key]}
     if missing:
         with scratch_folder() as folder, ThreadPoolExecutor(jobs) as pool:
-            for name, data in flow.files.items():
-                (folder / name).write_bytes(data)
             # The largest go first, so that no process is left with one of them at the end.
-            queue = sorted(missing.items(), key=lambda item: -len(item[1].text))
-            tasks = [
-                pool.submit(_map_batch, dict(queue[at : at + flow.batch]), flow, folder, cache)
-                for at in range(0, len(queue), flow.batch)
-            ]
+            order = sorted(missing.items(), key=lambda item: -len(modules[item[1]].text))
+            tasks = []
+            for flow in {flows[name].key: flows[name] for _, name in order}.values():
+                for name, data in flow.files.items():
+                    if not (folder / name).exists():
+                        (folder / name).write_bytes(data)
+                queue = [(key, modules[name]) for key, name in order if flows[name].key == flow.key]
+                tasks += [
+                    pool.submit(_map_batch, dict(queue[at : at + flow.batch]), flow, folder, cache)
+                    for at in range(0, len(queue), flow.batch)
+                ]
             try:
-                progress("Mapping modules", done := 0, len(queue))
+                progress("Mapping modules", done := 0, len(order))
                 for task in as_completed(tasks):
                     results |= task.result()
-                    progress("Mapping modules", done := done + len(task.result()), len(queue))
+                    progress("Mapping modules", done := done + len(task.result()), len(order))
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
-    return MappedCore(top, {name: _named(modules[name], results[keys[name]]) for name in modules})
+    return {name: _named(modules[name], results[keys[name]]) for name in modules}
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -161,6 +188,7 @@ def _compact(design: dict[str, Any], kinds: dict[str, str]) -> dict[str, Any]:
     """What we keep of a module in Yosys's JSON, with the cell types in `kinds` renamed."""
     return {
         "ports": {name: _nets(port["bits"]) for name, port in design["ports"].items()},
+        "outputs": [name for name, p in design["ports"].items() if p["direction"] == "output"],
         "cells": [
             [
                 kinds.get(cell["type"], cell["type"]),
@@ -193,4 +221,5 @@ def _named(module: Module, result: dict[str, Any]) -> MappedModule:
         ],
         signals=result["signals"],
         verilog=f"module {module.name}{rename_children(result['verilog'], names)}",
+        outputs=frozenset(result["outputs"]),
     )

@@ -7,8 +7,9 @@ from cdc_hdl.directory.reader import Build
 from cdc_model.support.errors import CdcError
 
 UNIT = "unit"
-_MODULE = re.compile(r"^module (\w+)(\s*\(.*?^endmodule\b)", re.M | re.S)
-_INSTANCE = re.compile(r"^([ \t]*)(\w+)(?= +\S+ +\($)", re.M)
+_COMMENT = re.compile(r'("[^"\n]*")|/\*.*?\*/|//[^\n]*', re.S)
+_MODULE = re.compile(r"^[ \t]*module\s+(\w+)(\s*\(.*?\bendmodule\b)", re.M | re.S)
+_INSTANCE = re.compile(r"^([ \t]*)(\w+)(?=\s+(\w+|\\\S+ )\s*\()", re.M)
 _FUNCTION = re.compile(r"^ *function\b.*?\bendfunction\b", re.M | re.S)
 _PORT = re.compile(r"^[ \t]*(?:input|output)\b[^;]*;\n", re.M)
 
@@ -22,7 +23,12 @@ class Module:
 
     name: str
     text: str
-    children: tuple[str, ...]
+    instances: tuple[tuple[str, str], ...]
+    """Each child's instance name and module name."""
+
+    @property
+    def children(self) -> list[str]:
+        return list(dict.fromkeys(kind for _, kind in self.instances))
 
     def text_as(self, name: str) -> str:
         """`text` with another name in place of `UNIT`, to share a file with other modules."""
@@ -47,7 +53,7 @@ def module_bodies(verilog: str) -> dict[str, str]:
 
 def split(verilog: str, top: str) -> dict[str, Module]:
     """The modules that `top` needs, children before their parents."""
-    bodies = module_bodies(verilog)
+    bodies = module_bodies(_COMMENT.sub(lambda m: m[1] or "\n" * m[0].count("\n") or " ", verilog))
     if top not in bodies:
         raise CdcError(f"the Verilog has no module {top}")
     found: dict[str, Module] = {}
@@ -55,14 +61,16 @@ def split(verilog: str, top: str) -> dict[str, Module]:
     def visit(name: str, parents: tuple[str, ...]) -> None:
         if name in parents:
             raise CdcError(f"the Verilog module {name} contains itself")
-        used = dict.fromkeys(kind for _, kind in _INSTANCE.findall(bodies[name]) if kind in bodies)
+        statements = _INSTANCE.findall(bodies[name])
+        instances = tuple((label, kind) for _, kind, label in statements if kind in bodies)
+        used = dict.fromkeys(kind for _, kind in instances)
         aliases = {child: child_name(index) for index, child in enumerate(used)}
         for child in aliases:
             if child not in found:
                 visit(child, (*parents, name))
         boxes = "".join(_black_box(alias, bodies[child]) for child, alias in aliases.items())
         text = f"module {UNIT}{rename_children(bodies[name], aliases)}\n{boxes}"
-        found[name] = Module(name, text, tuple(aliases))
+        found[name] = Module(name, text, instances)
 
     visit(top, ())
     return found

@@ -9,19 +9,24 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from cdc_model.support.errors import CdcError
+
 from .library import Cell, Library
 from .mapping import MappedCore, MappedModule
+from .special_cells import INVERTER
 from .stages import stage_of
+from .wiring import Wiring
 
 CLOCK = "clk"
 IDEAL_FANOUT = 32
-"""A net that drives more pins than this is taken to have an ideal buffer tree, as the clock has."""
+"""In the reference flow, a net that drives more pins than this has an ideal tree of buffers."""
 
 
 class Scope(NamedTuple):
     """An instance of a module. Its net k is net `first_net + k` before ports are joined."""
 
     path: tuple[str, ...]
+    kind: str
     module: MappedModule
     first_net: int
 
@@ -33,6 +38,7 @@ class Gates:
     cell: Cell
     pins: dict[str, np.ndarray]
     scopes: np.ndarray
+    in_clock_gate: bool
 
     @cached_property
     def inputs(self) -> dict[str, np.ndarray]:
@@ -54,6 +60,37 @@ class Netlist:
     scopes: list[Scope]
     joined: np.ndarray
     """The net that each net of each scope belongs to."""
+    clock_gates: np.ndarray
+    """A row for each clock gate: the nets of its clock, its enable and its gated clock."""
+    wiring: Wiring | None
+    """None in the reference flow, which has no wires and no buffers."""
+
+    def pin_load(self, cell: Cell, pin: str) -> float:
+        return self.library.capacitance(cell.inputs[pin]) + (self.wiring.wire if self.wiring else 0)
+
+    @cached_property
+    def loads(self) -> np.ndarray:
+        """The capacitance on each net, in the library's unit."""
+        loads = np.zeros(self.size)
+        for gates in self.gates:
+            for pin, nets in gates.inputs.items():
+                loads += self.pin_load(gates.cell, pin) * np.bincount(nets, minlength=self.size)
+        return loads
+
+    @cached_property
+    def clocks(self) -> np.ndarray:
+        """The nets of the core's clock and of the gated clocks."""
+        return np.concatenate([self.ports.get(CLOCK, []), self.clock_gates[:, 2]]).astype(int)
+
+    @cached_property
+    def is_clock(self) -> np.ndarray:
+        return np.bincount(self.clocks, minlength=self.size) > 0
+
+    @cached_property
+    def clock_buffers(self) -> np.ndarray:
+        """How many buffers the tree of each of `clocks` has. They are not among `gates`."""
+        loads = self.loads[self.clocks]
+        return self.wiring.clock_buffers(loads) if self.wiring else 0 * loads
 
     @cached_property
     def fanout(self) -> np.ndarray:
@@ -68,30 +105,39 @@ class Netlist:
 
     @cached_property
     def ideal(self) -> np.ndarray:
-        """Whether each net is an ideal tree. The clock and the constants do not count."""
-        ideal = self.fanout > IDEAL_FANOUT
-        ideal[[0, 1, *self.ports[CLOCK]]] = False
+        """Whether each net is an ideal tree. The clocks and the constants do not count."""
+        ideal = (self.fanout > IDEAL_FANOUT) & ~self.is_clock & (self.wiring is None)
+        ideal[:2] = False
         return ideal
 
     def signal_name(self, scope_index: int, net: int) -> str:
         """A net's stage and its name, such as "fft2 (pipeline.fft2.k5.n12_q1[3])"."""
-        path, module, first = self.scopes[scope_index]
-        names = [
-            (name in module.ports, f"{name}[{bit}]" if len(nets) > 1 else name)
-            for name, nets in module.signals.items()
-            for bit, local in enumerate(nets)
-            if self.joined[first + local] == net
+        path, _, module, first = self.scopes[scope_index]
+        # A flip-flop with an inverted output leaves its name to the inverter after it.
+        followers = [
+            following
+            for gates in self.gates
+            if gates.cell.computes(1, INVERTER)
+            for inputs, outputs in zip(gates.inputs.values(), gates.outputs.values(), strict=False)
+            for following in outputs[inputs == net].tolist()
         ]
-        leaf = min(names)[1] if names else "(unnamed)"
+        names = [
+            (joined != net, name in module.ports, f"{name}[{bit}]" if len(nets) > 1 else name)
+            for name, nets in module.signals.items()
+            for bit, joined in enumerate(self.joined[first + np.array(nets, int)].tolist())
+            if joined == net or joined in followers
+        ]
+        leaf = min(names)[2] if names else "(unnamed)"
         return f"{stage_of(path)} ({'.'.join((*path, leaf))})"
 
 
-def flatten(core: MappedCore, library: Library) -> Netlist:
+def flatten(core: MappedCore, library: Library, wiring: Wiring | None = None) -> Netlist:
     tables = {name: _cell_tables(module) for name, module in core.modules.items()}
-    sizes = {name: _net_count(module) for name, module in core.modules.items()}
+    sizes = {name: module.net_count for name, module in core.modules.items()}
     scopes: list[Scope] = []
     links: list[np.ndarray] = []
-    placed: dict[tuple[str, tuple[str, ...]], list[tuple[int, np.ndarray]]] = defaultdict(list)
+    placed: dict[tuple[str, tuple[str, ...], bool], list[tuple[int, np.ndarray]]]
+    placed = defaultdict(list)
     total = 2
 
     def place(name: str, path: tuple[str, ...]) -> int:
@@ -99,8 +145,8 @@ def flatten(core: MappedCore, library: Library) -> Netlist:
         module, first = core.modules[name], total
         total += sizes[name]
         for key, table in tables[name].items():
-            placed[key].append((len(scopes), table + first))
-        scopes.append(Scope(path, module, first))
+            placed[*key, name == core.clock_gate].append((len(scopes), table + first))
+        scopes.append(Scope(path, name, module, first))
         links.append(np.array([[0, 1], [first, first + 1]]))
         for child in module.children:
             below, ports = place(child.kind, (*path, child.name)), core.modules[child.kind].ports
@@ -118,14 +164,33 @@ def flatten(core: MappedCore, library: Library) -> Netlist:
     # Components are numbered in the order of their first nets, so the constants stay 0 and 1.
     size, joined = connected_components(graph, directed=False)
     gates = []
-    for (kind, pins), parts in sorted(placed.items()):
+    for (kind, pins, in_clock_gate), parts in sorted(placed.items()):
         nets = joined[np.concatenate([table for _, table in parts])]
         owners = np.repeat([scope for scope, _ in parts], [len(table) for _, table in parts])
-        gates.append(
-            Gates(library.cells[kind], dict(zip(pins, nets.T.copy(), strict=True)), owners)
-        )
+        connections = dict(zip(pins, nets.T.copy(), strict=True))
+        gates.append(Gates(library.cells[kind], connections, owners, in_clock_gate))
     ports = {name: joined[top + np.array(nets)] for name, nets in scopes[0].module.ports.items()}
-    return Netlist(library, size, gates, ports, scopes, joined)
+    clock_gates = [
+        [joined[scope.first_net + scope.module.ports[port][0]] for port in ("clk", "en", "gclk")]
+        for scope in scopes
+        if scope.kind == core.clock_gate
+    ]
+    rows = np.array(clock_gates, int).reshape(-1, 3)
+    netlist = Netlist(library, size, gates, ports, scopes, joined, rows, wiring)
+    _check_clocks(netlist)
+    return netlist
+
+
+def _check_clocks(netlist: Netlist) -> None:
+    """Timing and simulation both take every register to be on a rising edge of one clock."""
+    for gates in netlist.gates:
+        if gates.cell.flip_flop:
+            nets = gates.inputs.get(gates.cell.clock_pin)
+            if nets is None or not netlist.is_clock[nets].all():
+                raise CdcError(
+                    f"a {gates.cell.name} is clocked by something other than the rising edge of "
+                    f"{CLOCK} or of a clock gate's output"
+                )
 
 
 def _cell_tables(module: MappedModule) -> dict[tuple[str, tuple[str, ...]], np.ndarray]:
@@ -135,9 +200,3 @@ def _cell_tables(module: MappedModule) -> dict[tuple[str, tuple[str, ...]], np.n
         pins = {pin: nets[0] for pin, nets in cell.pins.items() if nets}
         rows[cell.kind, tuple(pins)].append(list(pins.values()))
     return {key: np.array(table) for key, table in rows.items()}
-
-
-def _net_count(module: MappedModule) -> int:
-    pins = (nets for part in (*module.cells, *module.children) for nets in part.pins.values())
-    named = (*module.ports.values(), *module.signals.values())
-    return 1 + max(max(nets, default=1) for nets in ([1], *pins, *named))

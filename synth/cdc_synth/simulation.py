@@ -23,13 +23,18 @@ class _Step(NamedTuple):
 
 
 class Simulator:
-    """`values[net]` holds a net's value in every run. Flip-flops power up at random."""
+    """`values[net]` holds a net's value in every run. Flip-flops power up at random.
+
+    The value of a clock is whether it will pulse at the next edge.
+    """
 
     def __init__(self, netlist: Netlist, seed: int = 0) -> None:
         self._ports = netlist.ports
         self._clocked: list[_Step] = []
-        steps, size = [], netlist.size
-        for gates in netlist.gates:
+        source, enable, gated = netlist.clock_gates.T
+        steps = [_Step(parse_function("clk & en"), {"clk": source, "en": enable}, gated)]
+        steps, size = steps[: len(gated)], netlist.size
+        for gates in (gates for gates in netlist.gates if not gates.in_clock_gate):
             inputs = gates.inputs
             if flip_flop := gates.cell.flip_flop:
                 # The state and its complement are extra nets, which the output pins then follow.
@@ -37,7 +42,8 @@ class Simulator:
                 size += 2 * len(state)
                 names = [name.strip() for name in flip_flop.name.split(",")]
                 inputs = dict(zip(names, (state, inverse), strict=False)) | inputs
-                following = flip_flop.attributes["next_state"]
+                pulse, loaded = gates.cell.clock_pin, flip_flop.attributes["next_state"]
+                following = f"{pulse} & ({loaded}) | !{pulse} & {names[0]}"
                 self._clocked += [
                     _Step(parse_function(following), inputs, state),
                     _Step(parse_function(f"!({following})"), inputs, inverse),
@@ -49,6 +55,15 @@ class Simulator:
         for state_step, inverse_step in zip(self._clocked[::2], self._clocked[1::2], strict=True):
             self.values[inverse_step.outputs] = ~self.values[state_step.outputs]
         self.values[:2] = list(_LOGIC.values())
+        self.values[netlist.clocks] = _LOGIC["1"]
+
+    @property
+    def order(self) -> np.ndarray:
+        """A rank for each net, higher than that of any net that it follows within a period."""
+        ranks = np.zeros(len(self.values), int)
+        for rank, step in enumerate(self._steps, 1):
+            ranks[step.outputs] = rank
+        return ranks
 
     def settle(self, inputs: Mapping[str, np.ndarray]) -> None:
         """Drive ports with bits shaped (port bits, `RUNS`), and let the logic follow."""

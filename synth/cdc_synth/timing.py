@@ -3,33 +3,37 @@
 import re
 import shutil
 from dataclasses import dataclass
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from cdc_model.support.errors import CdcError
 
-from .library import LIBRARY_FILE
+from .liberty import Group
+from .library import LIBRARY_FILE, Cell, pins_of
 from .netlist import CLOCK, Netlist
 from .stages import stage_of
 from .tools import cause_in, run_tool, scratch_folder
 
 _PERIOD_NS = 100
+_PORT_SHARE = 1 / 5  # of the period, for the logic outside each port, as in the build's SDC
 _SCRIPT = f"""
 read_liberty {LIBRARY_FILE}
 read_liberty ideal.lib
 read_verilog core.v
 link_design core
-set_cmd_units -time ns
+set_cmd_units -time ns -capacitance fF
 set_operating_conditions -analysis_type single
+set sta_gated_clock_checks_enabled 0
 create_clock -name clock -period {_PERIOD_NS} [get_ports {CLOCK}]
-set_input_delay -clock clock 0 [get_ports in*]
-set_output_delay -clock clock 0 [all_outputs]
+set_clock_transition %(clock_slew_ns)g clock
+set_input_delay -clock clock %(outside_ns)g [get_ports in*]
+set_output_delay -clock clock %(outside_ns)g [all_outputs]
 report_checks -path_delay max -digits 4 -fields {{capacitance slew}}
 report_checks -path_delay max -digits 4 -format end -group_count 100000000
 """
 _PATH = re.compile(r"^Startpoint: (\w+).*?^Endpoint: (\w+).*?(\S+) +slack[^\n]*\n", re.M | re.S)
-_ENDPOINT = re.compile(r"^(g\d+_\d+|out\d+)\b.* (\S+) \((?:MET|VIOLATED)\)$", re.M)
+_ENDPOINT = re.compile(r"^(g\d+_\d+/\S+|out\d+) .* (\S+) \((?:MET|VIOLATED)\)$", re.M)
 _IDEAL_LIBRARY = """
 library (ideal) {
   delay_model : table_lookup;
@@ -69,6 +73,16 @@ class CriticalPath:
     """The longest path that ends in each stage."""
     ideal_nets: int
     """How many nets of the core, besides the clock, were taken as ideal trees."""
+    slack_ns: float
+    """The period of the core's clock, less `delay_ns`."""
+
+
+class Timing(NamedTuple):
+    path: CriticalPath
+    account: str
+    """OpenSTA's report of the path."""
+    late_nets: np.ndarray
+    """The nets that reach a register or a port too late."""
 
 
 def find_sta() -> str:
@@ -79,27 +93,62 @@ def find_sta() -> str:
     )
 
 
-def critical_path(netlist: Netlist) -> tuple[CriticalPath, str]:
-    """The path, and OpenSTA's report of it."""
+def time_netlist(netlist: Netlist, period_ns: float) -> Timing:
+    library, wiring = netlist.library, netlist.wiring
+    settings = {"clock_slew_ns": 0.0, "outside_ns": 0.0}
+    if wiring:
+        slew_ns = 1e9 * library.unit("time_unit") * wiring.clock_slew
+        settings = {"clock_slew_ns": slew_ns, "outside_ns": _PORT_SHARE * period_ns}
+    cells = dict.fromkeys(gates.cell for gates in netlist.gates)
     with scratch_folder() as folder:
-        (folder / LIBRARY_FILE).write_bytes(netlist.library.text)
+        groups = (_for_timing(cell, netlist) for cell in cells)
+        (folder / LIBRARY_FILE).write_bytes(library.cut(groups))
         (folder / "ideal.lib").write_text(_IDEAL_LIBRARY)
-        (folder / "run.tcl").write_text(_SCRIPT)
+        (folder / "run.tcl").write_text(_SCRIPT % settings)
         with (folder / "core.v").open("w") as file:
             _write_verilog(netlist, file)
         log = run_tool(
             "OpenSTA", [find_sta(), "-no_init", "-no_splash", "-exit", "run.tcl"], folder
         )
-    found = _PATH.search(log)
+    # Each group of paths, such as those to clock gates, has a report.
+    found = min(_PATH.finditer(log), key=lambda path: float(path[3]), default=None)
     # OpenSTA goes on after an error, and then times whatever part of the design it has.
     if not found or re.search(r"^Error|black box", log, re.M):
         raise CdcError(f"OpenSTA failed: {cause_in(log)}")
     start, end = (netlist.signal_name(*_point(netlist, name)) for name in found.group(1, 2))
     stages: dict[str, float] = {}
+    scope_stages, late = [stage_of(scope.path) for scope in netlist.scopes], []
     for name, slack in _ENDPOINT.findall(log):
-        stage = stage_of(netlist.scopes[_point(netlist, name)[0]].path)
-        stages[stage] = max(stages.get(stage, 0.0), _delay_ns(slack))
-    return CriticalPath(_delay_ns(found[3]), start, end, stages, int(netlist.ideal.sum())), found[0]
+        scope, net = _point(netlist, name)
+        stages[scope_stages[scope]] = max(stages.get(scope_stages[scope], 0.0), _delay_ns(slack))
+        if _delay_ns(slack) > period_ns:
+            late.append(net)
+    delay_ns, ideal_nets = _delay_ns(found[3]), int(netlist.ideal.sum())
+    path = CriticalPath(delay_ns, start, end, stages, ideal_nets, round(period_ns - delay_ns, 3))
+    return Timing(path, found[0], np.array(late, int))
+
+
+def _for_timing(cell: Cell, netlist: Netlist) -> Group:
+    """A cell with the wire added to each input pin, and without its tables of power.
+
+    A latch, which only a clock gate has, is cut down to its setup check. A path then ends there
+    as it does at an integrated clock gate, instead of borrowing time.
+    """
+
+    def unwanted(group: Group, parent: Group) -> bool:
+        through = group.kind == "timing" and parent.attributes.get("direction") == "output"
+        is_power = group.kind in ("internal_power", "leakage_power")
+        return is_power or (through and cell.latch is not None)
+
+    group = cell.group.without(unwanted)
+    if not netlist.wiring:
+        return group
+    for pin in pins_of(group, "input").values():
+        names = ("capacitance", "rise_capacitance", "fall_capacitance")
+        usual = netlist.library.capacitance(pin)
+        pin.statements = [line for line in pin.statements if not line.startswith(names)]
+        pin.statements += [f"{n} : {pin.number(n, usual) + netlist.wiring.wire:g}" for n in names]
+    return group
 
 
 def _delay_ns(slack: str) -> float:
@@ -135,9 +184,10 @@ def _write_verilog(netlist: Netlist, file: TextIO) -> None:
 
 
 def _point(netlist: Netlist, name: str) -> tuple[int, int]:
-    """The scope and the net of a port, or of a flip-flop's output."""
+    """The scope and the net of a port, of a cell's pin ("g3_7/D"), or else of a cell's output."""
     if not name.startswith("g"):
         return 0, int(name.lstrip("inout"))
-    kind, index = map(int, name[1:].split("_"))
+    cell, _, pin = name.partition("/")
+    kind, index = map(int, cell[1:].split("_"))
     gates = netlist.gates[kind]
-    return gates.scopes[index], next(iter(gates.outputs.values()))[index]
+    return gates.scopes[index], gates.pins[pin or next(iter(gates.outputs))][index]

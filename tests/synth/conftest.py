@@ -48,9 +48,58 @@ def _gate(name, area, function, inputs):
         for pin in inputs
     )
     pins = "".join(f"pin ({pin}) {{ direction : input; capacitance : 2; }}\n" for pin in inputs)
-    return f"""cell ({name}) {{ area : {area}; cell_leakage_power : 1; {pins}
-      pin (Z) {{ direction : output; function : "{function}"; {arcs} }} }}
+    functions = function if isinstance(function, dict) else {"Z": function}
+    outputs = "".join(
+        f'pin ({pin}) {{ direction : output; function : "{text}"; {arcs} }}\n'
+        for pin, text in functions.items()
+    )
+    return f"cell ({name}) {{ area : {area}; cell_leakage_power : 1; {pins} {outputs} }}\n"
+
+
+@pytest.fixture
+def load_text(tmp_path):
+    """A library from the texts of its files."""
+
+    def load(*texts, avoid=()):
+        paths = [tmp_path / f"part{number}.lib" for number in range(len(texts))]
+        for path, text in zip(paths, texts, strict=True):
+            path.write_text(text)
+        return load_library(paths, avoid)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def modern_liberty(round_liberty):
+    """The round library with an inverting full adder, a half adder, tie cells and a clock gate.
+
+    The gate's enable needs 400 ps of setup, and its clock pin spends 7 fJ on each edge.
     """
+    majority = "(A & B) | (A & C) | (B & C)"
+    more = f"""
+      {_gate("adder3", 7, {"KN": f"!({majority})", "SN": "!(A ^ B ^ C)"}, "ABC")}
+      {_gate("adder2", 5, {"K": "A & B", "SN": "!(A ^ B)"}, "AB")}
+      {_gate("low", 1, "0", "")}
+      {_gate("high", 1, "1", "")}
+      cell (stopper) {{ area : 9; clock_gating_integrated_cell : latch_posedge_precontrol;
+        statetable ("CK E TE", "IQ") {{ table : "L L L : - : L, L H - : - : H, \\
+          L - H : - : H, H - - : - : N"; }}
+        pin (IQ) {{ direction : internal; internal_node : "IQ"; }}
+        pin (CK) {{ direction : input; capacitance : 2; clock : true; clock_gate_clock_pin : true;
+          internal_power () {{ power (scalar) {{ values ("7"); }} }} }}
+        pin (TE) {{ direction : input; capacitance : 2; clock_gate_test_pin : true; }}
+        pin (E) {{ direction : input; capacitance : 2; clock_gate_enable_pin : true;
+          timing () {{ related_pin : "CK"; timing_type : setup_rising;
+            rise_constraint (scalar) {{ values ("400"); }}
+            fall_constraint (scalar) {{ values ("400"); }} }} }}
+        pin (G) {{ direction : output; state_function : "CK & IQ"; clock_gate_out_pin : true;
+          timing () {{ related_pin : "CK"; timing_sense : positive_unate;
+            cell_rise (scalar) {{ values ("90"); }} cell_fall (scalar) {{ values ("90"); }}
+            rise_transition (scalar) {{ values ("20"); }}
+            fall_transition (scalar) {{ values ("20"); }} }} }}
+      }}
+      cell (flop)"""
+    return round_liberty.replace("cell (flop)", more)
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,9 @@ from cdc_hdl.directory.reader import load_build
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import silent
 from cdc_synth import mapping
-from cdc_synth.asic import area_of, reference_flow
+from cdc_synth.asic import area_of
+from cdc_synth.flows import reference_flow
+from cdc_synth.library import osu_library
 from cdc_synth.tools import run_yosys
 from cdc_tb.regression import run_regression
 from cdcgen.commands.synth import synth
@@ -49,7 +51,11 @@ def test_the_report(cli, tiny, tmp_path):
     assert path["stages_ns"][path["end"].split()[0]] == max(path["stages_ns"].values())
     assert max(path["stages_ns"].values()) == path["delay_ns"]
     assert sum(energy["stages_pj_per_sample"].values()) == pytest.approx(energy["pj_per_sample"])
-    assert energy["fibre"] == "3 km"
+    assert energy["fibre"] == "3 km" and 0.1 < energy["glitch_share"] < 0.6
+    assert energy["pj_per_bit"] == pytest.approx(energy["pj_per_sample"] * 8 / 7 / 4)
+    dynamic_w = energy["pj_per_sample"] * 1e-12 * 60e9 * 8 / 7
+    assert energy["watts"] == pytest.approx(dynamic_w + energy["leakage_w"])
+    assert path["slack_ns"] == pytest.approx(1e3 / report["clock_mhz"] - path["delay_ns"], abs=2e-3)
 
     text = cli("synth", tiny.path, "-o", tmp_path).out
     assert f"{area['ge']:,.0f}" in text and f"Critical path: {path['delay_ns']:.2f} ns" in text
@@ -57,7 +63,7 @@ def test_the_report(cli, tiny, tmp_path):
 
 
 def test_area_agrees_with_the_flow_in_one_piece(tiny, osu, tmp_path):
-    (tmp_path / "L").write_bytes(osu.text)
+    shutil.copy(osu_library(), tmp_path / "L")
     shutil.copy(tiny.verilog[0], tmp_path / "core.v")
     flow = "synth -top cdc -noabc; dfflibmap -liberty L; abc -liberty L; opt_clean -purge"
     log = run_yosys(["read_verilog core.v", *flow.split("; "), "stat -liberty L"], tmp_path)
@@ -135,8 +141,6 @@ def test_a_module_is_mapped_once_whatever_its_name(osu, yosys_runs, monkeypatch,
     assert mapped("a", "a_add_1") == (units, 2)
     other = mapping.Flow(reference_flow(osu).commands, {"cells.lib": osu.text + b"\n"})
     assert mapped("a", "a_add_1", flow=other)[1] == 2
-    monkeypatch.setattr(mapping, "package_version", lambda name: "9.9")
-    assert mapped("a", "a_add_1")[1] == 2
 
 
 def test_another_library_under_awkward_paths(cli, tiny, round_liberty, monkeypatch, tmp_path):
@@ -158,6 +162,16 @@ def test_another_library_under_awkward_paths(cli, tiny, round_liberty, monkeypat
     monkeypatch.setattr("tempfile.tempdir", str(folder))
     result = cli("synth", build, "--liberty", liberty)
     assert result.status == 2 and "set TMPDIR to another directory" in result.err
+
+
+def test_the_output_folder_holds_one_run_and_spares_other_files(cli, tiny, tmp_path):
+    (tmp_path / "cdc_cells.v").write_text("// my own models")
+    result = cli("synth", tiny.path, "--area-only", "-o", tmp_path)
+    assert result.status == 2 and "cdc_cells.v is in the way" in result.err
+    (tmp_path / "cdc_cells.v").unlink()
+    synth(tiny, output=tmp_path, jobs=1)
+    synth(tiny, output=tmp_path, jobs=1, area_only=True)
+    assert sorted(path.name for path in tmp_path.glob("cdc*")) == ["cdc_cells.v", "cdc_gates.v"]
 
 
 def test_a_library_that_abc_cannot_read(cli, tiny, round_liberty, tmp_path):
@@ -183,7 +197,13 @@ def test_verilog_that_yosys_refuses(osu):
         (["--device", "25k"], "--device is only for --target ecp5"),
         (["--target", "ecp5", "--device", "1k"], "no device '1k'; choose from 25k, 45k, 85k"),
         (["--jobs", "0"], "--jobs must be from 1"),
-        (["-o", __file__], "cannot make the directory"),
+        (["--flow", "fast"], "no flow 'fast'; choose from reference, timed"),
+        (["--target", "ecp5", "--flow", "timed"], "--flow is only for --target asic"),
+        (["--wire-ff", "1"], "--wire-ff is only for --flow timed"),
+        (["--flow", "timed", "--wire-ff", "nan"], "--wire-ff must be from 0 to 1000"),
+        (["--avoid", "nand*"], "--avoid 'nand*' matches no cell of osu018_stdcells"),
+        (["--avoid", "DFF*"], "no flip-flop that may be used"),
+        (["-o", __file__], "it is a file"),
     ],
 )
 def test_bad_options_are_one_line(cli, arguments, cause):

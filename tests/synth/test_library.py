@@ -4,8 +4,9 @@ import itertools
 import pytest
 
 from cdc_model.support.errors import CdcError
-from cdc_synth.liberty import parse_function
+from cdc_synth.liberty import parse, parse_function
 from cdc_synth.library import load_library, osu_library
+from cdc_synth.tables import tables_of
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,8 @@ def test_the_default_library(osu):
 def test_a_library_however_it_is_saved(round_liberty, tmp_path, save):
     (path := tmp_path / "cells.lib").write_bytes(save(round_liberty))
     library = load_library(path)
-    assert library.text == round_liberty.encode()
+    assert (library.name, len(library.cells)) == ("round", 6)
+    assert tables_of(library.cells["nor2"], library).arcs["Z"]["B"].rise.at(0, 50) == 600
     assert library.nand2_area == 2  # found by its function, and the smaller of two
 
 
@@ -70,6 +72,71 @@ def test_a_bad_library_is_one_line(cli, round_liberty, tmp_path, spoil, cause):
     assert result.status == 2
     assert result.err.startswith(f"error: {path} is not a usable Liberty file")
     assert cause in result.err and result.err.count("\n") == 1
+
+
+def second_file(round_liberty, cells):
+    """Another file of the round library, in ns, pF and nW, with its own `by_load`."""
+    head = round_liberty[: round_liberty.index("cell (buffer)")].replace("(round)", "(round_more)")
+    for old, new in {"1ps": "1ns", "1, ff": "1, pf", "1uW": "1nW", "0, 1000": "0, 2"}.items():
+        head = head.replace(old, new)
+    return head.replace('100");', '0.2");') + cells + "}"
+
+
+RAILS = """cell (railed) { area : 4;
+  leakage_power () { when : "A & B"; related_pg_pin : VDD; value : 4000; }
+  leakage_power () { when : "!(A & B)"; related_pg_pin : VDD; value : 8000; }
+  leakage_power () { related_pg_pin : VDD; value : 7000; }
+  leakage_power () { related_pg_pin : VSS; value : 1000; }
+  pin (A) { direction : input; capacitance : 0.003;
+    internal_power () { when : "!B & !Z"; related_pg_pin : VDD;
+      power (scalar) { values ("0.002"); } } }
+  pin (B) { direction : input; capacitance : 0.003; }
+  pin (Z) { direction : output; function : "A & B";
+    timing () { related_pin : "A B"; cell_rise (by_load) { values ("0.1, 0.3", "0.5, 0.7"); } }
+    internal_power () { related_pin : "A"; related_pg_pin : VDD;
+      rise_power (scalar) { values ("0.006"); } fall_power (scalar) { values ("0"); } }
+    internal_power () { related_pin : "A"; related_pg_pin : VSS;
+      rise_power (scalar) { values ("0"); } fall_power (scalar) { values ("0.004"); } } } }
+"""
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_files_in_other_units_are_joined_and_rails_are_added(round_liberty, load_text, order):
+    library = load_text(*[round_liberty, second_file(round_liberty, RAILS)][::order])
+    cell = library.cells["railed"]
+    tables = tables_of(cell, library)
+    assert (library.name, library.capacitance(cell.inputs["A"])) == ("round", 3)
+    assert tables.arcs["Z"]["B"].rise.at(1000, 100) == pytest.approx(400)
+    assert tables_of(library.cells["nor2"], library).arcs["Z"]["B"].rise.at(1000, 100) == 1100
+    assert tables.arcs["Z"]["A"].energy.at(0, 0) == pytest.approx((6 + 4) / 2)
+    assert tables.input_energy["A"].at(0, 0) == pytest.approx(2 / 2)  # B is low half of the time
+    assert tables.leakage == pytest.approx(4 / 4 + 8 * 3 / 4 + 1)
+
+
+def test_files_of_two_corners_are_refused(round_liberty, load_text):
+    with pytest.raises(CdcError, match="both have buffer; give one corner only"):
+        load_text(round_liberty, round_liberty.replace("(round)", "(slow)"))
+    other = second_file(round_liberty, RAILS).replace("nom_voltage : 2", "nom_voltage : 1.8")
+    with pytest.raises(CdcError, match="its nom_voltage differs"):
+        load_text(round_liberty, other)
+
+
+def test_mapping_gets_only_usable_cells_and_no_power(round_liberty, load_text):
+    marked = round_liberty.replace("cell (nor2) {", "cell (nor2) { dont_use : true;")
+    library = load_text(marked, avoid=["small_*"])
+    kept = [cell.name for cell in parse(library.text.decode()).all("cell")]
+    assert kept == ["buffer", "invert", "big_nand", "flop"]
+    assert b"internal_power" not in library.text and library.nand2_area == 2
+
+
+def test_a_library_is_parsed_once(round_liberty, load_text, monkeypatch, tmp_path):
+    monkeypatch.setenv("CDCGEN_CACHE", str(tmp_path))
+    text = load_text(round_liberty).text
+    (entry,) = (tmp_path / "libraries").iterdir()
+    entry.write_bytes(entry.read_bytes()[:99])  # a damaged entry is made again
+    assert load_text(round_liberty).text == text
+    monkeypatch.delattr("cdc_synth.library_files._parsed")
+    assert load_text(round_liberty).text == text
 
 
 def test_files_that_cannot_be_read(tmp_path):
