@@ -16,7 +16,7 @@ from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.progress import Progress, silent
 
 from . import formats
-from .contents import Contents, Reader, from_memory
+from .contents import Contents, from_memory
 from .joined import join
 from .layout import Layout, find_layout
 from .values import convert
@@ -77,15 +77,23 @@ class Capture:
         signs = np.repeat([c.sign for c in self.layout.channels], 2 if self.is_complex else 1)
         return signs * np.tile([1, -1 if self.conjugate else 1], self.polarizations)
 
+    @cached_property
+    def _is_one_matrix(self) -> bool:
+        """Whether the channels are one variable's columns in order, which copy in one sweep."""
+        channels, first = self.layout.channels, self.layout.channels[0].variable
+        stored = [(first.read, k) for k in range(first.width)]
+        return [(c.variable.read, c.column) for c in channels] == stored
+
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = np.empty((stop - start, self.polarizations), np.complex128)
         parts = samples.view(np.float64)
-        stretches: dict[Reader, np.ndarray] = {}
-        for k, channel in enumerate(self.layout.channels):
-            key = channel.variable.read
-            if key not in stretches:
-                stretches[key] = channel.variable.read(start, stop)
-            (samples if self.is_complex else parts)[:, k] = stretches[key][:, channel.column]
+        columns, channels = samples if self.is_complex else parts, self.layout.channels
+        if self._is_one_matrix:
+            columns[:] = channels[0].variable.read(start, stop)
+        else:
+            stretches = {read: read(start, stop) for read in {c.variable.read for c in channels}}
+            for k, channel in enumerate(channels):
+                columns[:, k] = stretches[channel.variable.read][:, channel.column]
         if np.any(self.signs < 0):
             parts *= self.signs
         if self.zero is not None:

@@ -51,19 +51,15 @@ class FixedEngine:
         return {stage: int(count) for stage, count in total.items()}
 
     def process(self, samples: np.ndarray) -> np.ndarray:
-        top = 1 << self.core.spec.core.input_bits - 1
-        rounded = np.rint(samples.view(np.float64))
-        clipped = rounded.clip(-top, top - 1)
-        self.clipped += int(np.count_nonzero(clipped != rounded))
-        out = self._filter(clipped.astype(np.int32).reshape(len(samples), -1, 2))
-        return out.astype(np.float64).reshape(len(samples), -1).view(np.complex128)
+        from .adc import from_codes, to_codes
 
-    def _filter(self, codes: np.ndarray) -> np.ndarray:
-        """Codes (samples, polarisations, 2) through the core."""
-        out = np.empty_like(codes)
-        for k, stream in enumerate(self._streams):
-            out[:, k] = stream.process(np.ascontiguousarray(codes[:, k]), self._bank)
-        return out
+        codes, clipped = to_codes(samples, self.core.spec.core.input_bits)
+        self.clipped += clipped
+        return from_codes(self._filter(codes))
+
+    def _filter(self, codes: np.ndarray) -> list[np.ndarray]:
+        """Codes (polarisations, samples, 2) through the core."""
+        return [s.process(x, self._bank) for s, x in zip(self._streams, codes, strict=True)]
 
 
 class RtlEngine(FixedEngine):
@@ -90,11 +86,10 @@ class RtlEngine(FixedEngine):
             for _ in range(0, polarizations, self._width)
         ]
 
-    def _filter(self, codes: np.ndarray) -> np.ndarray:
-        polarizations = codes.shape[1]
-        padded = np.pad(codes, ((0, 0), (0, -polarizations % self._width), (0, 0)))
+    def _filter(self, codes: np.ndarray) -> list[np.ndarray]:
+        padded = np.pad(codes.swapaxes(0, 1), ((0, 0), (0, -len(codes) % self._width), (0, 0)))
         groups = np.split(padded, len(self._simulations), axis=1)
         outs = [rtl.process(group) for rtl, group in zip(self._simulations, groups, strict=True)]
-        out = np.concatenate(outs, axis=1)[:, :polarizations]
+        out = np.concatenate(outs, axis=1).swapaxes(0, 1)[: len(codes)]
         self.mismatches += int(np.count_nonzero(out != super()._filter(codes)))
-        return out
+        return list(out)

@@ -127,9 +127,11 @@ class Filtering:
             samples = self.signal.read(min(start, length), min(stop, length))
             if stop > length:
                 samples = np.pad(samples, ((0, stop - start - len(samples)), (0, 0)))
-            samples.view(np.float64)[:] *= self.scale
+            if self.scale != 1:
+                samples.view(np.float64)[:] *= self.scale
             out = self.engine.process(samples)[max(0, delay - start) : length + delay - start]
-            out.view(np.float64)[:] *= self._unscale
+            if self._unscale != 1:
+                out.view(np.float64)[:] *= self._unscale
             if len(out):
                 yield out
         # A few far outliers take the whole of the ADC's range, and leave the rest with none.
