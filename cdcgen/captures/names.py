@@ -15,7 +15,8 @@ _FILLER = {"data", "values", "samples", "volt", "volts", "mv", "codes", "pol"}
 _SYMBOLS = {"symbols", "symbol", "symb", "syms", "sym"}
 _SENT = _SYMBOLS | {"tx", "sent", "ref", "reference"}
 POWER = {"power", "pow", "pwr", "intensity"}
-_MAGNITUDE = POWER | {"mag", "magnitude", "abs", "amp", "ampl", "amplitude", "modulus", "r", "rho"}
+_MAGNITUDE = POWER | {"mag", "magnitude", "abs", "amp", "ampl", "amplitude", "modulus", "level"}
+_MAGNITUDE |= {"envelope", "r", "rho"}
 _PHASE = {"phase", "ph", "phi", "theta", "angle", "ang", "arg", "argument"}
 DEGREES, RADIANS = {"deg", "degree", "degrees"}, {"rad", "radian", "radians"}
 

@@ -186,7 +186,8 @@ def _include_damaged(dialect: Dialect, head: list[Line], first: int) -> int:
             # "Points,1000,1000" and "x-axis,1,2" are titles, and so is pandas's ",0,1".
             label = len(set(numbers)) == 1 and not _NOT_A_LABEL.search(lead)
             full = len(numbers) >= max(1, len(dialect.columns) - 1)
-            damaged = full and not label and not counts_columns(numbers)
+            in_line = set(dialect.fitted_to(head[k].text).columns) & set(dialect.columns)
+            damaged = full and bool(in_line) and not label and not counts_columns(numbers)
         if not damaged:
             break
         first = k
