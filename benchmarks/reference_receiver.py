@@ -59,7 +59,7 @@ def main() -> None:
     parser.add_argument("source", nargs="?", help="a spec or a build; default: the default core")
     parser.add_argument("--symbols", type=int, default=1 << 16)
     parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=200)
     options = parser.parse_args()
     project, failed = open_project(options.source), False
     seeds = range(options.first_seed, options.first_seed + options.seeds)

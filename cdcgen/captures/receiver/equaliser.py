@@ -1,8 +1,10 @@
-"""A short equaliser and a phase tracker, fitted to the sent symbols of one polarisation."""
+"""A short equaliser, and trackers of phase and jitter, fitted to the sent symbols of one polarisation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from cdc_model.link.channel import equalise
@@ -23,17 +25,22 @@ _WINDOW_TRIAL_SYMBOLS = 1 << 15
 
 @dataclass(frozen=True)
 class Equaliser:
-    """`taps` has a row for each received polarisation. `phase` is in radians, for each symbol."""
+    """`taps` has a row for each received polarisation.
+
+    Each symbol is then turned back by its `phase`, in radians, and read `jitter` symbols later.
+    """
 
     sync: Sync
     symbols: range
     taps: np.ndarray
     phase: np.ndarray
+    jitter: np.ndarray | float = 0.0
 
     def apply(self, link: Link, samples: np.ndarray) -> np.ndarray:
         """The received `symbols`, at an arbitrary gain."""
         inputs = _tap_inputs(link, samples, self.sync, self.symbols, self.taps.shape[1])
-        return _combine(inputs, self.taps.ravel()) * np.exp(-1j * self.phase)
+        received = _combine(inputs, self.taps.ravel()) * np.exp(-1j * self.phase)
+        return received + self.jitter * _derivative(received)
 
     @property
     def carrier(self) -> float:
@@ -65,24 +72,51 @@ def train(
         wanted = sent * np.exp(1j * phase)
         taps = np.linalg.lstsq(gram, [np.vdot(a, wanted) for a in inputs], rcond=1e-9)[0]
         ramp = _slope(phase) * np.arange(len(sent))
-        phase = ramp + _track_phase(_combine(inputs, taps) * np.exp(-1j * ramp), sent)
-    return Equaliser(sync, symbols, taps.reshape(-1, _TAPS), phase)
+        received = _combine(inputs, taps)
+        phase = ramp + _track_phase(received * np.exp(-1j * ramp), sent)
+    jitter = _track_jitter(equalise(received * np.exp(-1j * phase), sent), sent)
+    return Equaliser(sync, symbols, taps.reshape(-1, _TAPS), phase, jitter)
 
 
 def _track_phase(received: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """Use the window that leaves least error: short for a noisy laser, long for a clean one."""
+    def corrected(means: np.ndarray) -> np.ndarray:
+        return received[: len(means)] * np.exp(-1j * np.angle(means))
 
-    def phase(window: int, count: int) -> np.ndarray:
-        tone = received[:count] * sent[:count].conj()
-        # Leaving each symbol out of its own estimate keeps the tracker from fitting its noise.
-        return np.angle(_smooth(tone, window) - tone / window)
+    return np.unwrap(np.angle(_best_mean(received * sent.conj(), corrected, sent)))
+
+
+def _track_jitter(received: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    """The dispersion filter turns a wandering laser frequency into a wandering delay."""
+    slope, sent_slope = _derivative(received), _derivative(sent)
+
+    def corrected(means: np.ndarray) -> np.ndarray:
+        return received[: len(means)] + means * slope[: len(means)]
+
+    lateness = ((sent - received) * sent_slope.conj()).real / mean_power(sent_slope)
+    return _best_mean(lateness, corrected, sent)
+
+
+def _best_mean(
+    values: np.ndarray, corrected: Callable[[np.ndarray], np.ndarray], sent: np.ndarray
+) -> np.ndarray:
+    """The running mean that corrects best: short for a noisy laser, and long for a clean one."""
+
+    def mean(values: np.ndarray, window: int) -> np.ndarray:
+        # Leaving each symbol out of its own estimate keeps a tracker from fitting its noise.
+        return _smooth(values, window) - values / window
 
     def error(window: int) -> float:
-        count = _WINDOW_TRIAL_SYMBOLS
-        turned = received[:count] * np.exp(-1j * phase(window, count))
-        return mean_power(equalise(turned, sent[:count]) - sent[:count])
+        wanted = sent[:_WINDOW_TRIAL_SYMBOLS]
+        return mean_power(equalise(corrected(mean(values[: len(wanted)], window)), wanted) - wanted)
 
-    return np.unwrap(phase(min(_WINDOWS, key=error), len(sent)))
+    return mean(values, min(_WINDOWS, key=error))
+
+
+def _derivative(symbols: np.ndarray) -> np.ndarray:
+    """The slope, per symbol, of the band-limited signal through `symbols`."""
+    size = scipy.fft.next_fast_len(len(symbols) + 64)
+    spectrum = scipy.fft.fft(symbols, size) * 2j * np.pi * scipy.fft.fftfreq(size)
+    return scipy.fft.ifft(spectrum)[: len(symbols)]
 
 
 def _smooth(values: np.ndarray, window: int) -> np.ndarray:

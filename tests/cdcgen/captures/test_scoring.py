@@ -75,6 +75,15 @@ def test_other_links(settings, snr_db):
         assert found.snr_db == pytest.approx(snr_db - 0.1, abs=0.2)
 
 
+def test_a_wandering_delay_is_tracked():
+    samples, sent = capture(Impairments(), snr_db=20)
+    w = 2j * np.pi * np.fft.fftfreq(len(samples))[:, None]
+    slope = np.fft.ifft(w * np.fft.fft(samples, axis=0), axis=0)
+    # Left alone, ±0.05 of a sample would cost 1.1 dB.
+    wandering = samples + 0.05 * np.sin(np.arange(len(samples)) / 300)[:, None] * slope
+    assert all(found.snr_db > 19.75 for found in scores(wandering, sent))
+
+
 def test_a_short_capture():
     for found in scores(*capture(count=600)):
         assert found.snr_db == pytest.approx(14, abs=0.6)
