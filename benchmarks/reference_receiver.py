@@ -11,9 +11,10 @@ import sys
 import numpy as np
 
 import cdcgen
-from cdc_model.link.channel import equalise, receive, transmit, white_noise
+from cdc_model.link.channel import equalise, noise_at_adc, receive, transmit
 from cdc_model.link.impairments import Impairments, impair
 from cdc_model.link.modulation import ideal_noise_density, mean_power
+from cdc_model.link.spectra import Band
 from cdcgen.captures.scoring import score
 from cdcgen.project import Project, open_project
 
@@ -23,7 +24,8 @@ ENDS = 500
 def ideal_snr_db(project: Project, samples: np.ndarray, sent: np.ndarray) -> float:
     snrs = []
     for column, symbols in zip(samples.T, sent[ENDS:-ENDS].T, strict=True):
-        points = equalise(receive(project.spec.link, column)[ENDS:][: len(symbols)], symbols)
+        received = receive(project.spec.link, column, project.spec.filter.matched)
+        points = equalise(received[ENDS:][: len(symbols)], symbols)
         snrs.append(10 * np.log10(mean_power(symbols) / mean_power(points - symbols)))
     return float(np.mean(snrs))
 
@@ -34,7 +36,7 @@ def trial(project: Project, bank: int, symbols: int, above_db: float, seed: int)
     dispersion = link.bank_dispersions_ps_nm[bank]
     pairs = [transmit(link, dispersion, symbols, None, 2 * seed + k) for k in (0, 1)]
     clean, sent = (np.stack(columns, axis=1) for columns in zip(*pairs, strict=True))
-    noise = white_noise(link, clean.size, rng).reshape(clean.shape)
+    noise = np.stack([noise_at_adc(Band(link, len(clean)), rng) for _ in pairs], axis=1)
     noise *= np.sqrt(ideal_noise_density(link) * 10 ** (-above_db / 10))
     sign = (-1) ** seed
     flaws = Impairments(rng.uniform(0, np.pi), 10, 500e3, sign * 1e9, sign * 20)
@@ -48,7 +50,7 @@ def trial(project: Project, bank: int, symbols: int, above_db: float, seed: int)
 
     ideal_float, ideal_core = (ideal_snr_db(project, out, sent) for out in outputs(clean))
     reference, core = outputs(impaired)
-    scores = score(link, dispersion, core, sent, reference)[0]
+    scores = score(project.spec, dispersion, core, sent, reference)[0]
     loss = ideal_float - np.mean([found.float_snr_db for found in scores])
     penalty = ideal_float - ideal_core
     return np.array([loss, penalty, np.mean([found.penalty_db for found in scores]) - penalty])

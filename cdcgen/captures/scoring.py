@@ -8,13 +8,14 @@ import numpy as np
 
 from cdc_model.link.channel import _on_grid, equalise
 from cdc_model.link.modulation import bit_errors, ideal_noise_density, mean_power
-from cdc_model.spec.spec import BITS_PER_SYMBOL, Link
+from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.progress import silent
 
 from .capture import Channels, Samples, open_capture
 from .level import survey
 from .receiver.equaliser import MIN_TRAINING_SYMBOLS, Equaliser, train
+from .receiver.sampling import Sampler
 from .receiver.synchronise import Sync, synchronise
 from .sent_symbols import check_modulation
 
@@ -68,7 +69,7 @@ def read_symbols(
 
 
 def score(
-    link: Link,
+    spec: Spec | Link,
     dispersion_ps_nm: float,
     samples: np.ndarray,
     sent: np.ndarray,
@@ -79,10 +80,13 @@ def score(
     `reference` is the float filter's output where `samples` is a core's. The receiver then adapts
     to it alone, and takes `samples` with the same settings, so it hides none of the core's error.
     """
+    link, matched = (spec.link, spec.filter.matched) if isinstance(spec, Spec) else (spec, False)
+    scored = Sampler(link, samples, matched)
+    training = scored if reference is None else Sampler(link, reference, matched)
     # Within half the dispersion's spread of either end, part of each pulse was never captured.
     skip = math.ceil(2 * math.pi * abs(link.chirp(dispersion_ps_nm))) + _TAIL_SYMBOLS
     results = [
-        _score_one(link, samples, reference, _on_grid(link, symbols), column, skip)
+        _score_one(scored, training, _on_grid(link, symbols), column, skip)
         for column, symbols in enumerate(sent.T)
     ]
     scores = tuple(found for found, _ in results)
@@ -92,17 +96,12 @@ def score(
 
 
 def _score_one(
-    link: Link,
-    samples: np.ndarray,
-    reference: np.ndarray | None,
-    sent: np.ndarray,
-    column: int,
-    skip: int,
+    scored: Sampler, training: Sampler, sent: np.ndarray, column: int, skip: int
 ) -> tuple[Score, np.ndarray]:
-    training, sps = samples if reference is None else reference, float(link.samples_per_symbol)
-    found = synchronise(link, training, sent, skip)
-    sync = found or Sync(0.0, sps)
-    common = sync.overlap(len(samples), len(sent))
+    link, sps = scored.link, float(scored.link.samples_per_symbol)
+    found = synchronise(training, sent, skip)
+    sync = found or Sync.nominal(link)
+    common = sync.overlap(len(scored), len(sent))
     if len(common) < 2 * skip + _MIN_SYMBOLS:
         raise CdcError(
             f"a BER needs {2 * skip + _MIN_SYMBOLS:,} symbols, since {skip:,} are left out at "
@@ -112,13 +111,13 @@ def _score_one(
     sent = sent[kept.start : kept.stop]
     trainable = found is not None and len(kept) >= MIN_TRAINING_SYMBOLS
     if trainable:
-        equaliser = train(link, training, sent, sync, kept)
+        equaliser = train(training, sent, sync, kept)
     else:
-        own_column = np.eye(samples.shape[1])[:, [column]]
+        own_column = np.eye(scored.samples.shape[1])[:, [column]]
         equaliser = Equaliser(sync, kept, own_column, np.zeros(len(kept)))
 
-    points = equalise(equaliser.apply(link, samples), sent)
-    trained = points if reference is None else equalise(equaliser.apply(link, reference), sent)
+    points = equalise(equaliser.apply(scored), sent)
+    trained = points if training is scored else equalise(equaliser.apply(training), sent)
     errors, bits = bit_errors(link, points, sent), len(sent) * BITS_PER_SYMBOL[link.modulation]
     # The offset's standard error is about 1 / sqrt(symbols x SNR) samples.
     offset = round(sync.offset, 3) if abs(sync.offset) > 0.01 + len(sent) ** -0.5 else 0.0
@@ -135,7 +134,7 @@ def _score_one(
         clock_error_ppm=1e6 * (sync.period / sps - 1),
         equalized_ps_nm=equaliser.chirp * sps**2 / link.chirp(1),
     )
-    if reference is not None:
+    if training is not scored:
         float_ber, float_snr_db = bit_errors(link, trained, sent) / bits, _snr_db(trained, sent)
         result = replace(
             result, float_ber=float_ber, float_snr_db=float_snr_db, penalty_db=float_snr_db - snr_db

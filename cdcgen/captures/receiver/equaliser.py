@@ -1,4 +1,4 @@
-"""A short equaliser, and trackers of phase and jitter, fitted to the sent symbols of one polarisation."""
+"""A short equaliser, and trackers of phase and jitter, fitted to one polarisation's symbols."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,9 +9,8 @@ from scipy.ndimage import uniform_filter1d
 
 from cdc_model.link.channel import equalise
 from cdc_model.link.modulation import mean_power
-from cdc_model.spec.spec import Link
 
-from .sampling import matched_at
+from .sampling import Sampler
 from .synchronise import Sync
 
 # Five taps, half a symbol apart: enough for a differential delay of about a symbol.
@@ -36,9 +35,9 @@ class Equaliser:
     phase: np.ndarray
     jitter: np.ndarray | float = 0.0
 
-    def apply(self, link: Link, samples: np.ndarray) -> np.ndarray:
+    def apply(self, sampler: Sampler) -> np.ndarray:
         """The received `symbols`, at an arbitrary gain."""
-        inputs = _tap_inputs(link, samples, self.sync, self.symbols, self.taps.shape[1])
+        inputs = _tap_inputs(sampler, self.sync, self.symbols, self.taps.shape[1])
         received = _combine(inputs, self.taps.ravel()) * np.exp(-1j * self.phase)
         return received + self.jitter * _derivative(received)
 
@@ -58,11 +57,9 @@ class Equaliser:
         return float(np.polyfit(w, phase, 2)[0])
 
 
-def train(
-    link: Link, samples: np.ndarray, sent: np.ndarray, sync: Sync, symbols: range
-) -> Equaliser:
+def train(sampler: Sampler, sent: np.ndarray, sync: Sync, symbols: range) -> Equaliser:
     """Fit the taps by least squares and track the phase, in turn. `sent` holds just `symbols`."""
-    inputs = _tap_inputs(link, samples, sync, symbols, _TAPS)
+    inputs = _tap_inputs(sampler, sync, symbols, _TAPS)
     gram = np.array([[np.vdot(a, b) for b in inputs] for a in inputs])
 
     # The phase is first taken from the polarisation that holds most of these symbols.
@@ -129,12 +126,10 @@ def _slope(values: np.ndarray) -> float:
     return float(np.polyfit(np.arange(len(values)), values, 1)[0])
 
 
-def _tap_inputs(
-    link: Link, samples: np.ndarray, sync: Sync, symbols: range, count: int
-) -> list[np.ndarray]:
+def _tap_inputs(sampler: Sampler, sync: Sync, symbols: range, count: int) -> list[np.ndarray]:
     """What each of `count` taps on each polarisation sees, at each of `symbols`."""
     halves = np.arange(2 * symbols.start, 2 * symbols.stop + count - 1) - count // 2
-    rows = matched_at(link, samples, sync.times(halves / 2), sync.carrier)
+    rows = sampler.at(sync.times(halves / 2), sync.carrier)
     return [row[tap::2][: len(symbols)] for row in rows for tap in range(count)]
 
 

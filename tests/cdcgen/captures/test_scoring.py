@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.reference_receiver import trial
-from cdc_model.link.channel import measure_ber, transmit, white_noise
+from cdc_model.link.channel import measure_ber, noise_at_adc, transmit
 from cdc_model.link.impairments import Impairments, impair
+from cdc_model.link.spectra import Band, pulse_spectrum
 from cdc_model.spec.spec import Link
+from cdc_model.spec.spec_io import load_spec
 from cdc_model.support.errors import CdcWarning
 from cdcgen.captures.scoring import score
 from cdcgen.project import open_project
@@ -24,7 +26,7 @@ def capture(flaws=REAL, link=LINK, snr_db=14, count=10_000, left_ps_nm=0, polari
     rng = np.random.default_rng(3)
     pairs = [transmit(link, left_ps_nm, count, None, seed) for seed in range(polarizations)]
     clean, sent = (np.stack(columns, axis=1) for columns in zip(*pairs, strict=True))
-    noise = white_noise(link, clean.size, rng).reshape(clean.shape) * 10 ** (-snr_db / 20)
+    noise = noise_at_adc(Band(link, clean.size), rng).reshape(clean.shape) * 10 ** (-snr_db / 20)
     return impair(clean, link.sample_rate_hz, flaws, rng) + noise, sent
 
 
@@ -82,6 +84,17 @@ def test_a_wandering_delay_is_tracked():
     # Left alone, ±0.05 of a sample would cost 1.1 dB.
     wandering = samples + 0.05 * np.sin(np.arange(len(samples)) / 300)[:, None] * slope
     assert all(found.snr_db > 19.75 for found in scores(wandering, sent))
+
+
+def test_a_matched_core_gets_no_second_matched_filter():
+    spec = load_spec(None, ["link.oversampling=2", "link.roll_off=0.05", "filter.matched=true"])
+    samples, sent = capture(Impairments(), spec.link, snr_db=30)
+    pulse = pulse_spectrum(0.05, len(samples), len(sent))[:, None]
+    filtered = np.fft.ifft(np.fft.fft(samples, axis=0) * pulse, axis=0)
+    assert [found.snr_db for found in scores(filtered, sent, spec)] == pytest.approx(
+        [30] * 2, abs=0.1
+    )
+    assert scores(filtered, sent, spec.link)[0].snr_db < 27
 
 
 def test_a_short_capture():
