@@ -142,7 +142,7 @@ def open_capture(
                 stacklevel=3,
             )
         layout = find_layout(contents, channels, symbols=symbols)
-        layout, conversions = (layout, ()) if raw else convert(contents, layout)
+        layout, conversions = (layout, ()) if raw or symbols else convert(contents, layout)
         capture = Capture(contents, layout, conjugate, conversions)
         if channels is None and capture.is_complex and capture.polarizations > 2:
             warnings.warn(

@@ -43,7 +43,9 @@ def signals(variable: Variable) -> list[Channel]:
 def is_axis(channel: Channel) -> bool:
     """Whether a channel is a time or an index: named as one and rising, or rising evenly."""
     values = channel.probe()
-    if len(values) < 2 or np.any(values.imag) or not np.isfinite(values).all():
+    # An axis with a bad value is still an axis, and is refused as an uneven one.
+    values = values[np.isfinite(values)]
+    if len(values) < 2 or np.any(values.imag):
         return False
     values = values.real.astype(np.float64)
     steps = np.diff(values)

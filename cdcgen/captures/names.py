@@ -42,7 +42,8 @@ _COMPLEX_ROLES = [
 def tokens(name: str) -> list[str]:
     """The words and numbers of a name, in lower case: "rxSig_1" gives rx, sig, 1."""
     name = re.sub("[µμ]", "u", name).replace("°", " deg ")
-    name = re.sub(r"(?i)in[-_ ]?phase", " I ", re.sub(r"(?i)quadrature([-_ ]?phase)?", " Q ", name))
+    name = re.sub(r"((?<![a-z])in|In|IN)[-_ ]?(?i:phase)", " I ", name)
+    name = re.sub(r"(?i)quadrature([-_ ]?phase)?", " Q ", name)
     name = re.sub(r"(?<![a-z])(dBm?|mV|uV)(?![a-z])", lambda unit: f" {unit[0].lower()} ", name)
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
 
@@ -87,6 +88,8 @@ def as_cartesian(name: str) -> str:
 def ordinal(name: str) -> tuple[str, int] | None:
     """The stem and number of a name like "CH3" or "Channel C"."""
     essence = _essence(name)
+    if re.search(r"(seg|segment|frame)\d+\D*$", essence):
+        return None  # These follow one another in time.
     if match := re.fullmatch(r"(.*?)(\d{1,3})(\D*)", essence):
         # HDF5 may give the number twice: "Channel 2/Channel 2Data".
         return f"{match[1].replace(match[2], '#')}#{match[3]}", int(match[2])

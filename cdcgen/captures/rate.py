@@ -149,6 +149,7 @@ def _from_axes(origin: str, layout: Layout, core_hz: float, check_steps: bool) -
         )
 
 
+@np.errstate(invalid="ignore")
 def _rate_of(time: Channel, origin: str, core_hz: float, check_steps: bool) -> float | None:
     """The rate of a time axis, to as many digits as the rounding of its values supports."""
     length = time.variable.length
@@ -164,11 +165,11 @@ def _rate_of(time: Channel, origin: str, core_hz: float, check_steps: bool) -> f
         line = first + step * np.arange(start, start + len(values))
         worst = max(worst, np.abs(values - line).max())
         repeats |= bool(np.any(steps == 0))
-        errors = np.nan_to_num(np.abs(steps - step), nan=np.inf)
+        errors = np.nan_to_num(np.abs(steps - step), nan=np.inf, posinf=np.inf)
         if errors.max() > jump:
             jump, at = errors.max(), start + int(errors.argmax()) + 1
     # Rounding moves a step by less than its own length, unless it also makes times repeat.
-    if not step > 0 or (jump > 0.9 * step and not repeats):
+    if not 0 < step < math.inf or jump == math.inf or (jump > 0.9 * step and not repeats):
         if not check_steps:
             return None
         raise CdcError(

@@ -125,14 +125,18 @@ def _named_set(arrays: list[_Array], is_table: bool) -> list[Channel]:
 
 def _by_role(arrays: list[_Array]) -> tuple[list[list[Channel]], bool]:
     """The whole sets that names like "rx_YQ" make, and whether any name is only a role."""
-    polar = any(names.is_phase(names.tokens(a.name)) for a in arrays)
+    sets, bare = _sets_of_roles(arrays)
+    if not sets and any(names.is_phase(names.tokens(a.name)) for a in arrays):
+        renamed = [replace(a, name=names.as_cartesian(a.name)) for a in arrays if not a.is_complex]
+        sets = _sets_of_roles(renamed)[0]
+    return sets, bare
+
+
+def _sets_of_roles(arrays: list[_Array]) -> tuple[list[list[Channel]], bool]:
     groups: _Groups = defaultdict(list)
     for a in arrays:
         width = len(a.channels)
-        as_part = None if a.is_complex else names.role(a.name, is_complex=False)
-        if polar and not a.is_complex and not as_part:
-            as_part = names.role(names.as_cartesian(a.name), is_complex=False)
-        if as_part:
+        if not a.is_complex and (as_part := names.role(a.name, is_complex=False)):
             groups[as_part[0], False, width].append((as_part[1:], a))
         # Two real columns, I and Q, are as good as a complex one.
         elif width == (1 if a.is_complex else 2) and (role := names.role(a.name, is_complex=True)):

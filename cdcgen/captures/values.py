@@ -103,17 +103,18 @@ def _value(
 
 
 def _holds_codes(channel: Channel) -> bool:
-    values = channel.probe()
+    # The middle counts too, since a capture may start with silence.
+    length = channel.variable.length
+    values = np.r_[channel.probe(), channel.read(length // 2, min(length, length // 2 + 64))]
     return np.array_equal(values, np.round(values))
 
 
-def _unsigned_zero(channel: Channel) -> complex:
+def _unsigned_zero(channel: Channel) -> int:
     """The power of two on which codes centre, if they are never negative."""
     codes = channel.probe()
-    if min(codes.real.min(), codes.imag.min()) < 0 or codes.real.mean() < 2:
+    if min(codes.real.min(), codes.imag.min()) < 0 or not 2 <= codes.real.mean() < math.inf:
         return 0
-    middle = 2 ** round(math.log2(codes.real.mean()))
-    return middle * (1 + 1j) if channel.variable.is_complex else middle
+    return 1 << round(math.log2(codes.real.mean()))
 
 
 def _in_one_unit(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
@@ -124,12 +125,13 @@ def _in_one_unit(channels: list[Channel]) -> tuple[list[Channel], list[str]]:
     return [_linear(*pair) for pair in zip(channels, units, strict=True)], ["all to volts"]
 
 
-def _linear(channel: Channel, factor: float, offset: complex = 0) -> Channel:
+def _linear(channel: Channel, factor: float, offset: float = 0) -> Channel:
     stored = channel.variable
     dtype = np.dtype(complex if stored.is_complex else float)
+    shift = complex(offset, offset) if stored.is_complex else offset
 
     def read(start: int, stop: int) -> np.ndarray:
-        return stored.read(start, stop).astype(dtype) * factor + offset
+        return stored.read(start, stop).astype(dtype) * factor + shift
 
     return replace(channel, variable=replace(stored, dtype=dtype, read=read))
 

@@ -5,6 +5,7 @@ import os
 import signal
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -51,8 +52,9 @@ class Guarded:
         if self._child is not None:
             (pid, pipe), self._child = self._child, None
             pipe.close()
-            os.kill(pid, signal.SIGKILL)
-            os.waitpid(pid, 0)
+            with suppress(OSError):  # A program may have its children reaped for it.
+                os.kill(pid, signal.SIGKILL)
+                os.waitpid(pid, 0)
 
     def _start(self) -> None:
         ours, theirs = Pipe()

@@ -210,6 +210,7 @@ def test_polar_pairs():
     check(table("t,Mag,Phase,Mag,Phase\n", TIME, r, rad, size[:, 1], angle[:, 1]))
     check(npz(y_mag=size[:, 1], y_phase=angle[:, 1], x_phase=rad, x_mag=r, fs=RATE))
     check(npz(phase=angle, magnitude=size, fs=RATE))
+    check(table("t,Mag,Phase,I,Q\n", TIME, r, rad, VOLTS[:, :2]), X)
     with pytest.warns(CdcWarning, match="look like magnitude and phase"):
         check(table("", TIME, r, rad), (r + 1j * rad)[:, None])
     with pytest.raises(CdcError, match="CH1 is negative"):

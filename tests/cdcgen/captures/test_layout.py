@@ -35,6 +35,7 @@ def npz(tmp_path):
         {"a": A, "b": B, "c": C, "d": D},
         {"CH1": A, "CH2": B, "CH3": C},
         {"CH1": A, "CH3": C},
+        {"CH1_Seg1": A, "CH1_Seg2": B},
         {"XI": A, "YI": C},
         {"XI": A, "XQ": B, "YI": C},
         {"XI": A, "XQ": B, "YI": C, "Yquad": D},

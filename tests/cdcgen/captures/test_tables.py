@@ -140,6 +140,8 @@ def replaced(text, number, line):
         ("XI,XQ,YI,YQ\n", "has no rows of numbers"),
         ("1,204;-733\n-512;2,047\n", "thousands separator"),
         (replaced(timed(1 / RATE), 60, ""), "uneven at sample 59"),
+        (replaced(timed(1 / RATE), 60, "nan,1,2,3,4\n"), "uneven at sample 59"),
+        (replaced(timed(1 / RATE), 1, "inf,1,2,3,4\n"), "uneven at sample 1"),
         ("XI,YI\n" + rows(VALUES[:, :2]), r"--channels.* XI \(120, real\), YI"),
         ("CH1,CH3\n" + rows(VALUES[:, :2]), "--channels"),
         (rows(np.column_stack([np.arange(120), VALUES[:, :3]])), "--channels"),
