@@ -23,8 +23,6 @@ from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 if TYPE_CHECKING:
     from cdcgen.commands.estimate import Estimate
 
-_LENGTH_KEYS = ("link.length_km", "link.dispersion_ps_nm")
-
 
 def estimate(
     source: SourceArgument = None,
@@ -77,10 +75,7 @@ def _result_lines(found: "Estimate", project: Project, overrides: Sequence[str])
         f"{'inside' if inside else 'outside'} the interval",
     ]
     if not inside:
-        words = _source_for_other_fibres(project)
-        kept = [text for text in overrides if text.partition("=")[0].strip() not in _LENGTH_KEYS]
-        for setting in (*kept, f"link.dispersion_ps_nm={dispersion:.0f}"):
-            words += ["--set", setting]
+        words = _arguments_for(round(dispersion), project, overrides)
         lines.append(f"To filter at the estimate: cdcgen run {shlex.join(words)} ...")
     if found.method == "power-scan" and found.capture.sample_rate_source == "core":
         lines.append("No clock tone confirms the assumed sample rate: check --sample-rate.")
@@ -89,9 +84,26 @@ def _result_lines(found: "Estimate", project: Project, overrides: Sequence[str])
     return lines
 
 
-def _source_for_other_fibres(project: Project) -> list[str]:
-    """Of finished cores, only a programmable one takes another fibre."""
+def _arguments_for(dispersion_ps_nm: int, project: Project, overrides: Sequence[str]) -> list[str]:
+    """The source and settings with which `run` filters at this dispersion.
+
+    Of finished cores, only a programmable one takes another fibre, and only within its range.
+    """
+    spec, settings = project.spec, {"link.dispersion_ps_nm": str(dispersion_ps_nm)}
+    low, high = spec.dispersion_span_ps_nm
+    stated = spec.core.dispersion_range_ps_nm is not None
+    beyond = (stated or spec.filter.taps_per_bin > 1) and not low <= dispersion_ps_nm <= high
+    if beyond and stated:
+        wider = min(low, dispersion_ps_nm), max(high, dispersion_ps_nm)
+        settings["core.dispersion_range_ps_nm"] = "[{:g},{:g}]".format(*wider)
     if project.stored is None:
-        return [] if project.file is None else [str(project.file)]
-    programmable = project.spec.core.coefficients == "programmable"
-    return [str(project.stored.path if programmable else project.stored.path / "spec.toml")]
+        words = [] if project.file is None else [str(project.file)]
+    elif spec.core.coefficients == "programmable" and not beyond:
+        words = [str(project.stored.path)]
+    else:
+        words = [str(project.stored.path / "spec.toml")]
+    replaced = {"link.length_km", *settings}
+    kept = [text for text in overrides if text.partition("=")[0].strip() not in replaced]
+    for setting in (*kept, *map("=".join, settings.items())):
+        words += ["--set", setting]
+    return words

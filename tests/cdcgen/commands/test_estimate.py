@@ -151,10 +151,20 @@ def test_command_line(cli, tmp_path):
     assert "no clear answer" in cli("estimate", "--input", path).out
 
 
-@pytest.mark.parametrize("coefficients", ["rom", "programmable"])
-def test_run_takes_the_advice_for_a_build(cli, tmp_path, coefficients):
+@pytest.mark.parametrize(
+    ("coefficients", "more"),
+    [
+        ("rom", {}),
+        ("fixed", {}),
+        ("programmable", {}),
+        ("programmable", {"filter.taps_per_bin": 2}),
+        ("programmable", {"core.dispersion_range_ps_nm": [0, 50]}),
+    ],
+    ids=str,
+)
+def test_run_takes_the_advice_for_a_build(cli, tmp_path, coefficients, more):
     small = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": 2}
-    build = open_project(None, {**small, "core.coefficients": coefficients}).build.path
+    build = open_project(None, {**small, **more, "core.coefficients": coefficients}).build.path
     np.save(path := tmp_path / "in.npy", capture(DEFAULT, 100, symbols=4000))
     advice = cli("estimate", build, "--input", path).out.splitlines()[-1]
     words = shlex.split(advice.removeprefix("To filter at the estimate: cdcgen "))[:-1]
