@@ -70,12 +70,14 @@ class Variable:
 class Setting:
     """An attribute, a title row or the like. It has no `values` if it is not a number.
 
-    Dots in `name` lead from what it describes: "Channel_1.YInc".
+    Dots in `name` lead from what it describes: "Channel_1.YInc". `labels` are the items of a list
+    of texts, which may name the columns of a matrix.
     """
 
     name: str
     values: tuple[float, ...]
     unit: str = ""
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -34,12 +34,8 @@ def recognise(contents: Contents, option: str, symbols: bool) -> list[Channel]:
     """The capture's channels, or with `symbols` those of what was sent."""
     if contents.parts:
         channels = channels_of_parts(contents, option, symbols=symbols)
-        arrays = [_Array(channel.name, [channel]) for channel in channels]
-        labelled = [_Array(a.name.rpartition(".")[0], a.channels) for a in arrays]
-        # Files are in the order given, unless they or their channels are named XI, YI and so on.
-        inner = [_Array(a.name.rpartition(".")[2], a.channels) for a in arrays]
-        named = (s for group in (labelled, inner) for s in _by_role(group)[0])
-        channels = next((s for s in named if len(s) == len(channels)), channels)
+        files, _, inner = zip(*(channel.name.rpartition(".") for channel in channels), strict=True)
+        channels = _reordered(channels, [files, inner])
     else:
         channels = _channels(contents, option, symbols)
     if not channels[0].variable.is_complex and len(channels) not in (2, 4):
@@ -89,6 +85,20 @@ def _channels(contents: Contents, option: str, symbols: bool) -> list[Channel]:
         )
     if len(channels) > MAX_COLUMNS:
         raise contents.refuse(f"there are too many channels; choose by number with {option}")
+    if len(arrays) == 1:
+        # pandas, for one, keeps a matrix's headings in a list beside it.
+        lists = [s.labels for s in contents.settings if len(s.labels) == channels[0].variable.width]
+        return _reordered(channels, [[labels[c.column] for c in channels] for labels in lists])
+    return channels
+
+
+def _reordered(channels: list[Channel], namings: Sequence[Sequence[str]]) -> list[Channel]:
+    """The channels as they are, unless one of these lists names them all XI, YI and so on."""
+    for naming in namings:
+        arrays = [_Array(name, [channel]) for name, channel in zip(naming, channels, strict=True)]
+        for found in _by_role(arrays)[0]:
+            if len(found) == len(channels):
+                return found
     return channels
 
 

@@ -5,7 +5,7 @@ A variable, an attribute, a title row and a side column are all alike here: a na
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from itertools import pairwise
@@ -42,7 +42,7 @@ class Kind(Enum):
     NEGATED_ORIGIN = r"verticaloffset"
 
 
-_RATE_UNIT = r"[kmgt]?(?:hz|sa?/s|sa?ps|samples?/s(?:ec(?:ond)?)?)"
+_RATE_UNIT = r"[kmgt]?(?:hz|sa?/s|sa?ps|samples?/s(?:ec(?:ond)?)?)|gsa?"
 _UNIT = rf"{_RATE_UNIT}|[mµμunpf]?s(?:ec(?:ond)?s?)?|[mµμu]?v|[kmgt]|[unp]"
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|[.,]\d+)(?:e[-+]?\d+)?"
 _STATEMENT = re.compile(
@@ -82,7 +82,8 @@ def from_value(name: str, value: object) -> list[Setting]:
         # By way of text, a single's 1.25e-11 stays 1.25e-11.
         return [Setting(name, tuple(float(str(number)) for number in array.real.flat))]
     texts = [t.decode(errors="replace") if isinstance(t, bytes) else t for t in array.flat]
-    return from_text("\n".join(text for text in texts if isinstance(text, str)), name)
+    labels = tuple(text for text in texts if isinstance(text, str))
+    return [replace(setting, labels=labels) for setting in from_text("\n".join(labels), name)]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": "
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|#+[,;\t][-+\d])")
 _NOT_A_LABEL = re.compile(r"^(|n/?a|null|none|-+|\?)$|^#|(?<![a-z\d])\d", re.IGNORECASE)
-_SETTING = re.compile(r"[^\W\d][^=:]*[=:] *[-+.]?\d")
+_SETTING = re.compile(r"[^\W\d][^=:]*[=:] *[-+]?[\d.,]+( ?[^\W\d]|$)")
+_ONE_COMMA = re.compile(r"([-+]?(?:0|[1-9]\d*)),(\d+(?:[eE][-+]?\d+)?)")
 _JUDGED_LINES = 50
 
 
@@ -110,7 +111,8 @@ def is_number(cell: str) -> bool:
 def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
     """The dialect of a table that starts with `head`, and the index of its first row of samples."""
     judged = [line.text for line in head if not is_blank(line.text)][-_JUDGED_LINES:]
-    tallies = [Counter(map(Dialect(mark).fitted_to, judged)) for mark in _DELIMITERS]
+    marks = [mark for mark in _DELIMITERS if mark != "," or not _is_one_column(judged)]
+    tallies = [Counter(map(Dialect(mark).fitted_to, judged)) for mark in marks]
     counts = {fit: count for tally in tallies for fit, count in tally.items() if fit.columns}
     fits = [fit for fit in counts if not fit.notes]
     if 2 * max(map(counts.__getitem__, fits), default=0) < len(judged):
@@ -132,7 +134,7 @@ def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
         key=lambda fit: (counts[fit], len(fit.columns)),
     )
 
-    dialect = _with_side_columns(dialect, head)
+    dialect = _with_side_columns(_delimited(dialect, head), head)
     first = next(k for k, line in enumerate(head) if dialect.is_row(line))
     rows = [dialect.cells(line.text) for line in head[first:] if dialect.is_row(line)]
     columns = [[row[k] for row in rows] for k in dialect.columns]
@@ -144,6 +146,28 @@ def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
         decimal_comma=any("," in cell for cell in cells),
         is_complex=any(cell.endswith(("i", "j", ")")) for cell in cells),
     ), _include_damaged(dialect, head, first)
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether rows like "-0,015" are one number with a decimal comma, and not two whole ones."""
+    pairs = [pair for line in lines if (pair := _ONE_COMMA.fullmatch(line.strip()))]
+    if 2 * len(pairs) <= len(lines):
+        return False
+    # No whole number is written "015". Rounding can leave a "-0", but among other values.
+    wholes = {pair[1] for pair in pairs}
+    return wholes == {"0", "-0"} or any(re.match(r"0\d|\d+[eE]", pair[2]) for pair in pairs)
+
+
+def _delimited(dialect: Dialect, head: list[Line]) -> Dialect:
+    """One column shows no delimiter, but its first rows do if they have cells beside it."""
+    first = next(k for k, line in enumerate(head) if dialect.is_row(line))
+    if dialect.columns != (0,) or dialect.notes or not first:
+        return dialect
+    for other in (replace(dialect, delimiter=mark) for mark in _DELIMITERS if mark):
+        lead, *rest = other.cells(head[first - 1].text)
+        if is_number(lead) and any(rest) and other.is_row(head[first]):
+            return other
+    return dialect
 
 
 def _with_side_columns(dialect: Dialect, head: list[Line]) -> Dialect:
@@ -163,7 +187,8 @@ def _with_side_columns(dialect: Dialect, head: list[Line]) -> Dialect:
             values = set(fit.columns) - set(dialect.columns)
             above = set(fits[k - 1].notes) if k else set()
             named |= any(c - 1 in fit.notes or c in above for c in values)
-            named |= any(_SETTING.match(dialect.cells(head[k].text)[c]) for c in fit.notes)
+            cells = dialect.cells(head[k].text)
+            named |= bool(_SETTING.search("=".join(cells[c] for c in fit.notes)))
             side |= values | set(fit.notes)
     return replace(dialect, notes=tuple(sorted(side))) if named else dialect
 

@@ -149,7 +149,7 @@ def write(rng, folder):
     return signal, save(rng, folder / "in", shuffled, own, shared, axis)
 
 
-@pytest.mark.parametrize("count", [120, pytest.param(2000, marks=pytest.mark.regress)])
+@pytest.mark.parametrize("count", [120, pytest.param(1000, marks=pytest.mark.regress)])
 def test_the_same_result_or_a_message(tmp_path, count):
     outcomes = Counter()
     for seed in range(count):

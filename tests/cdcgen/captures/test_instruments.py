@@ -95,6 +95,7 @@ def test_a_rate_in_a_variable(variables, stated_in):
     [
         "Sample Rate: 80 GSa/s",
         "Sample Rate,80,GS/s",
+        "SampleRate=80GS",
         "Sampling rate (GHz),80",
         "# fs=80e9, gain=2",
         "Captured at 80 GS/s on 1.5.2024",
@@ -117,6 +118,8 @@ def test_settings_beside_the_samples():
     check(table("XI,XQ,YI,YQ\n", VOLTS, beside=[("", ",,Operator,me"), ("", ",,fs,80e9")]))
     check(table("XI,XQ,YI,YQ,Sample rate\n", VOLTS, beside=[("", ",80e9")]))
     check(table("a,b,c,d,sample_rate\n", VOLTS, np.full(LENGTH, RATE)))
+    beside = [("", ",,fs,80e9"), ("", ",,Operator,me")]
+    check([table("Ampl\n", VOLTS[:, k], name=f"{k}.csv", beside=beside) for k in (0, 1)], X)
     head = "X,CH1,CH2,Start,Increment\nSequence,Volt,Volt,-6e-9,1.25e-11\n"
     check(table(head, np.arange(LENGTH), VOLTS[:, :2]), X)
 
@@ -160,6 +163,15 @@ def test_plain_hdf5():
             file["run/rx"] = values
             file.attrs["sample rate"] = "80 GHz"
         check("in.hdf5", wanted)
+
+
+def test_headings_in_a_list_beside_the_matrix():
+    headings, matrix = np.array(["t", "XI", "YI", "XQ", "YQ"]), np.c_[TIME, VOLTS[:, [0, 2, 1, 3]]]
+    check(npz(data=matrix, columns=headings))
+    with h5py.File("pandas.h5", "w") as file:
+        file["df/block0_values"], file["df/block0_items"] = matrix, headings.astype("S")
+        file["df/axis1"] = np.arange(LENGTH)
+    check("pandas.h5")
 
 
 def test_pairs_of_columns():
@@ -255,6 +267,12 @@ def test_a_file_for_each_channel():
     ]:
         with pytest.raises(CdcError, match=cause):
             check(paths)
+
+
+def test_one_column_with_decimal_commas():
+    for k in (0, 1):
+        Path(f"{k}.csv").write_text("".join(f"{x:.4f}\n" for x in VOLTS[:, k]).replace(".", ","))
+    check(["0.csv", "1.csv"], X, rate_hz=None)
 
 
 def test_raw_samples():

@@ -142,6 +142,7 @@ def replaced(text, number, line):
         (replaced(timed(1 / RATE), 60, ""), "uneven at sample 59"),
         (replaced(timed(1 / RATE), 60, "nan,1,2,3,4\n"), "uneven at sample 59"),
         (replaced(timed(1 / RATE), 1, "inf,1,2,3,4\n"), "uneven at sample 1"),
+        ("Time,XI,XQ,YI,YQ\n" + timed(-1 / RATE), "uneven"),
         ("XI,YI\n" + rows(VALUES[:, :2]), r"--channels.* XI \(120, real\), YI"),
         ("CH1,CH3\n" + rows(VALUES[:, :2]), "--channels"),
         (rows(np.column_stack([np.arange(120), VALUES[:, :3]])), "--channels"),
