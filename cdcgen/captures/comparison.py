@@ -12,6 +12,7 @@ from cdcgen.project import Project
 from .capture import Signal
 from .engines import FloatEngine
 
+COMPARED_SAMPLES = 1 << 18
 _CHUNK_BLOCKS = 256
 
 
@@ -32,5 +33,6 @@ def float_output(project: Project, bank: int, signal: Signal, count: int) -> np.
 
 def sqnr_db(samples: np.ndarray, reference: np.ndarray) -> float | None:
     """The power of `reference` over that of the difference, or None if either is zero."""
+    samples, reference = samples[:COMPARED_SAMPLES], reference[:COMPARED_SAMPLES]
     signal, error = mean_power(reference), mean_power(samples - reference)
     return 10 * math.log10(signal / error) if signal and error else None
