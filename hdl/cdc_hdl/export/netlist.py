@@ -49,9 +49,10 @@ class _Writer:
         match cell:
             case Gate(net, operator, operands):
                 return [f"  assign {net} = {operator.verilog(*map(self.word, operands))};"]
-            case Register(net, source):
-                enable = "if (en) " * self.stalls
-                return [f"  always @(posedge clk) {enable}{net} <= {self.word(source)};"]
+            case Register(net, source, enable):
+                enables = ["en"] * self.stalls + ([self.word(enable)] if enable else [])
+                condition = f"if ({' & '.join(enables)}) " if enables else ""
+                return [f"  always @(posedge clk) {condition}{net} <= {self.word(source)};"]
             case Lookup():
                 return self._lookup(cell)
         return self._instance(cell)

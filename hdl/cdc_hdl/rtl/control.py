@@ -7,7 +7,8 @@ from amaranth.hdl import Cat, Const, Module, Value
 
 from .blocks import Logic, Ports, gives, takes, wire
 from .delay import Delays, Timeline
-from .stages import ComputeBlock, ExchangeBlock, TapsBlock
+from .stages import ComputeBlock, ExchangeBlock
+from .taps import TapsBlock
 
 
 class TimedStage(NamedTuple):

@@ -1,5 +1,7 @@
 """Delay lines, and the control that travels beside the data."""
 
+from typing import NamedTuple
+
 from amaranth.hdl import Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
@@ -7,45 +9,47 @@ from .blocks import register
 
 
 class Delays:
-    """Makes the delay lines of one module: registers, or a RAM from `ram_depth` steps on.
+    """Makes the delay lines of one module: registers, or a RAM from `ram_depth` steps on."""
 
-    The lines step on every clock, or only while `advance` is high. Their data has no reset.
-    """
-
-    def __init__(self, m: Module, ram_depth: int, advance: Value | None = None) -> None:
-        self._m, self._ram_depth, self._advance = m, ram_depth, advance
-        self._pointers: dict[int, tuple[Signal, Signal, Signal]] = {}
+    def __init__(self, m: Module, ram_depth: int) -> None:
+        self._m, self._ram_depth = m, ram_depth
+        self._pointers: dict[int, Pointers] = {}  # RAMs of one length share theirs
 
     def line(self, name: str, value: Value, steps: int, *, reset: bool = False) -> Value:
-        """`value`, `steps` later. With `reset`, it is zero until it has filled."""
-        if steps >= self._ram_depth:
-            return self._ram(name, value, steps, reset)
-        for step in range(steps):
-            held = Signal(len(value), name=f"{name}_q{step}", reset_less=not reset)
-            self._m.d.sync += held.eq(self._stepped(value, held))
-            value = held
-        return value
-
-    def _stepped(self, new: Value, old: Value) -> Value:
-        return new if self._advance is None else Mux(self._advance, new, old)
-
-    def _ram(self, name: str, value: Value, steps: int, reset: bool) -> Value:
-        m = self._m
+        """`value`, `steps` clocks later. With `reset`, it is zero until the line has filled."""
+        if steps < self._ram_depth:
+            for step in range(steps):
+                value = register(self._m, f"{name}_q{step}", value, reset=reset)
+            return value
         if steps not in self._pointers:
-            # Reading one place ahead of the write keeps the two ports off the same word.
-            read = Signal(range(steps), name=f"read{steps}", init=1)
-            write = Signal(range(steps), name=f"write{steps}")
-            full = Signal(name=f"full{steps}")
-            m.d.sync += [
-                read.eq(self._stepped(Mux(read == steps - 1, 0, read + 1), read)),
-                write.eq(self._stepped(read, write)),
-                full.eq(self._stepped(full | (read == 0), full)),
-            ]
-            self._pointers[steps] = read, write, full
+            self._pointers[steps] = ram_pointers(self._m, steps)
         read, write, full = self._pointers[steps]
-        enable = Const(1) if self._advance is None else self._advance
-        late = ram(m, name, steps, value, write, enable, read, enable)
+        late = ram(self._m, name, steps, value, write, Const(1), read, Const(1))
         return Mux(full, late, 0) if reset else late
+
+
+class Pointers(NamedTuple):
+    read: Signal
+    write: Signal
+    full: Signal  # every word has been written since reset
+
+
+def ram_pointers(m: Module, steps: int, advance: Value | int = 1) -> Pointers:
+    """The addresses that make a RAM of `steps` words a delay line, which steps with `advance`.
+
+    The read is one place ahead of the write, so the two never meet on one word. It finds the word
+    of `steps` - 1 steps ago, and the RAM's read register adds the last step.
+    """
+    read = Signal(range(steps), name=f"read_address{steps}", init=1)
+    write = Signal(range(steps), name=f"write_address{steps}")
+    full = Signal(name=f"full{steps}")
+    with m.If(advance):
+        m.d.sync += [
+            read.eq(Mux(read == steps - 1, 0, read + 1)),
+            write.eq(read),
+            full.eq(full | (read == 0)),
+        ]
+    return Pointers(read, write, full)
 
 
 def ram(

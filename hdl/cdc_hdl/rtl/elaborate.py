@@ -44,8 +44,9 @@ def _add_cells(m: Module, netlist: Netlist, pins: Mapping[str, Signal]) -> None:
         match cell:
             case Gate(net, operator, operands):
                 m.d.comb += signals[net].eq(operator.amaranth(*map(value, operands)))
-            case Register(net, source):
-                m.d.sync += signals[net].eq(value(source))
+            case Register(net, source, enable):
+                with m.If(value(enable) if enable else 1):
+                    m.d.sync += signals[net].eq(value(source))
             case Lookup(net, address, rows):
                 with m.Switch(value(address)):
                     for number, row in enumerate(rows[:-1]):

@@ -53,10 +53,11 @@ class Gate(NamedTuple):
 
 
 class Register(NamedTuple):
-    """`net` is `source` a clock later. It has no reset."""
+    """`net` is `source` a clock later, or holds while any `enable` is low. It has no reset."""
 
     net: str
     source: Word
+    enable: Word
 
 
 class Lookup(NamedTuple):
@@ -97,8 +98,8 @@ class Netlist:
         self.cells.append(Gate(name, function, operands))
         return self.net(name, bits)
 
-    def register(self, name: str, source: Word) -> Word:
-        self.cells.append(Register(name, source))
+    def register(self, name: str, source: Word, enable: Word = ()) -> Word:
+        self.cells.append(Register(name, source, enable))
         return self.net(name, len(source))
 
     def lookup(self, name: str, bits: int, address: Word, rows: Sequence[int]) -> Word:

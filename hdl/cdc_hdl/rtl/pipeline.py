@@ -11,7 +11,8 @@ from .control import Control, TimedStage
 from .gearbox import Gearbox, Window
 from .netlist import COPY, Netlist, Structure
 from .rom import Rom
-from .stages import ComputeBlock, ExchangeBlock, TapsBlock
+from .stages import ComputeBlock, ExchangeBlock
+from .taps import TapsBlock
 from .words import Word, join, split, widen
 
 # The ports of `Control` that are the pipeline's too.

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Value
 
-from cdc_model.graph.graph import Compute, Exchange, Taps
-from cdc_model.graph.selects import pick
+from cdc_model.graph.graph import Compute, Exchange
 
 from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import Delays
@@ -15,7 +13,7 @@ from .netlist import ANY, Netlist, Structure
 from .words import Word, widen
 
 
-def _wires(before: Sequence[int], after: Sequence[int]) -> dict[str, Port]:
+def stage_wires(before: Sequence[int], after: Sequence[int]) -> dict[str, Port]:
     """The ports of every stage, from the bits of each wire's components."""
     return {
         "x": takes([2 * bits for bits in before], "Complex wires in, real part in the low half"),
@@ -45,7 +43,7 @@ class ComputeBlock(Structure):
             block.name, block.purpose = f"{stem}_{number}", f"Stage {stage.name}. {block.purpose}"
         self.can_overflow = any(kernel.can_overflow for kernel in self.blocks)
         coefficients = [2 * op.width for k in kernels for op in k.ops[2 * k.inputs : k.ports : 2]]
-        self.ports = _wires(before, after) | {
+        self.ports = stage_wires(before, after) | {
             "c": takes(coefficients, "The kernels' complex coefficients, in order"),
             "overflow": gives(int(self.can_overflow), "A value behind y did not fit its word"),
         }
@@ -83,7 +81,7 @@ class ExchangeBlock(Logic):
         self.times = [sum(self.steps[:i]) for i in range(len(self.steps))]
         self.latency = sum(self.steps) + 1
         self.purpose = f"Stage {stage.name}: trades lanes for phases. Latency {self.latency}."
-        self.ports = _wires(before, after) | {
+        self.ports = stage_wires(before, after) | {
             "crossed": takes(len(stage.swaps), "Each swap's phase bit, as the data reaches it")
         }
 
@@ -113,47 +111,3 @@ def _widen(pair: Value, bits: int) -> Value:
     if half == bits:
         return pair
     return Cat(Cat(part, part[-1].replicate(bits - half)) for part in (pair[:half], pair[half:]))
-
-
-class TapsBlock(Logic):
-    """The bins' delay lines, and a multiplexer for each tap.
-
-    The lines have no reset. Until one has filled, its tap shows `silence`, the spectrum of a zero
-    input, which rounding leaves not quite zero.
-    """
-
-    latency = 0
-
-    def __init__(
-        self,
-        stage: Taps,
-        before: Sequence[int],
-        after: Sequence[int],
-        silence: np.ndarray,
-        ram_depth: int,
-    ) -> None:
-        self.stage, self.name, self.silence, self.ram_depth = stage, stage.name, silence, ram_depth
-        self.purpose = f"Stage {stage.name}: each bin as it was some blocks ago. Latency 0."
-        self.ports = _wires(before, after) | {
-            "valid": takes(1, "A block is on x, so the lines step"),
-            "s": takes([stage.select_bits] * len(after), "Each tap's index into its delays"),
-        }
-
-    def build(self, m: Module, io: Ports) -> None:
-        delays = Delays(m, self.ram_depth, io.valid)
-        depth = max(max(tap) for lane in self.stage.choices for tap in lane)
-        filled = Signal(depth, name="filled")  # bit d - 1 is set once d blocks have gone by
-        m.d.sync += filled.eq(Mux(io.valid, Cat(1, filled), filled))
-        for lane, (source, choices) in enumerate(
-            zip(self.stage.inputs, self.stage.choices, strict=True)
-        ):
-            line: dict[int, Value] = {0: io.x[source]}
-            for delay in sorted({delay for tap in choices for delay in tap} - {0}):
-                start = max(line)
-                line[delay] = delays.line(f"bin{lane}_{delay}", line[start], delay - start)
-            bits = len(line[0]) // 2
-            silence = Cat(Const(int(part), bits).as_unsigned() for part in self.silence[lane])
-            for n, tap in enumerate(choices, lane * len(choices)):
-                options = [Cat(line[delay], filled[delay - 1] if delay else 1) for delay in tap]
-                picked = wire(m, f"tap{n}", pick(options, io.s[n], Mux))
-                m.d.comb += io.y[n].eq(Mux(picked[-1], picked[:-1], silence))
