@@ -39,6 +39,7 @@ CORNERS = {
     "taps-widest": size(512, 256) | FOUR_TAPS | WIDEST | {"link.length_km": [-1000, 1000]},
     "lines-in-registers": LONGEST_LINES | EVERY_PORT,
     "lines-in-ram": LONGEST_LINES | {"core.target": "fpga"},
+    "lines-in-ram-two-banks": LONGEST_LINES | {"link.length_km": [0, 14_615]},
     "register-after-each-adder": size(16, 8) | WIDEST | {"core.max_adder_depth": 1},
 }
 
@@ -77,6 +78,8 @@ def test_a_core_at_a_limit_builds(corner, tmp_path):
     ],
 )
 def test_a_core_past_a_limit_is_refused_before_any_search(settings, cause, monkeypatch, tmp_path):
-    monkeypatch.setattr(generator, "resolve_wordlengths", lambda *_: pytest.fail("the search began"))
+    monkeypatch.setattr(
+        generator, "resolve_wordlengths", lambda *_: pytest.fail("the search began")
+    )
     with pytest.raises(cdcgen.CdcError, match=cause):
         cdcgen.generate(cdcgen.load_spec(overrides=settings), output=tmp_path)
