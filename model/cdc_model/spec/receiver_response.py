@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from .section import Section
 
 MAX_POINTS = 4096
+_read_from: dict[Path, "ReceiverResponse"] = {}
 
 _Column = Annotated[
     tuple[Annotated[float, Field(ge=-1e9, le=1e9)], ...],
@@ -48,12 +49,20 @@ class ReceiverResponse(Section):
         return last if self.is_real else min(-first, last)
 
 
+def source_files(response: ReceiverResponse | None) -> tuple[Path, ...]:
+    """The files that this process has read `response` from, which no output should replace."""
+    return tuple(path for path, found in _read_from.items() if found == response)
+
+
 def read_if_path(value: Any) -> Any:
-    """The columns of the file that `value` names, or else `value` itself."""
+    """The response in the file that `value` names, or else `value` itself."""
     if isinstance(value, str | os.PathLike):
         from .response_files import read_response  # It needs NumPy, which most specs do not.
 
-        return read_response(Path(value), MAX_POINTS)
+        path = Path(os.path.expanduser(value))
+        response = ReceiverResponse(**read_response(path, MAX_POINTS))
+        _read_from[path.absolute()] = response
+        return response
     if not isinstance(value, dict | ReceiverResponse | None):
         raise ValueError(f"must be the name of a table or a Touchstone file, not {value!r:.40}")
     return value

@@ -19,6 +19,7 @@ _DEGREES = dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0)
 _DEGREES |= dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi)
 _DELIMITERS = (";", "\t", ",", "|", " ")  # in order of preference
 _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "º": "°", "\ufeff": "", "\x1a": ""})
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _HEADINGS = 'such as "Frequency (GHz), Magnitude (dB), Phase (deg)"'
 
 _Columns = tuple[np.ndarray, np.ndarray, np.ndarray | None]
@@ -80,7 +81,7 @@ def _tidy(
 def _table(lines: list[str]) -> _Columns:
     """The table starts at the first line that heads a frequency and a magnitude."""
     for index, line in enumerate(lines[:1000]):
-        below = next((other for other in lines[index + 1 : index + 4] if other.strip()), "")
+        below = next((text for text in lines[index + 1 : index + 9] if re.search(r"\w", text)), "")
         for delimiter in _DELIMITERS:
             if delimiter not in line.strip():
                 continue
@@ -153,7 +154,7 @@ def _read_columns(
     # A full column with no heading means that they are out of step, as after decimal commas.
     unnamed = {k for k in range(1, len(headings)) if not headings[k]}
 
-    rows = []
+    rows, grouped = [], None
     for number, line in enumerate(lines[first:], first + 1):
         cells = _cells(line, delimiter)
         values = [_number(cells[k]) if k < len(cells) else None for k in scales]
@@ -165,7 +166,13 @@ def _read_columns(
         if None in values or any(_number(cell) is not None for cell in spare):
             raise ValueError(f"line {number}, {line.strip()[:40]!r}, does not fit the headings")
         rows.append(values)
+        grouped = grouped or _GROUPED.fullmatch(cells[frequency])
     ghz, db, *degrees = (np.array(rows, float).reshape(-1, len(scales)) * [*scales.values()]).T
+    if grouped and {-1, 1} <= set(np.sign(np.diff(ghz))):
+        raise ValueError(
+            f"its frequencies are out of order, and {grouped[0]!r} may have a thousands separator; "
+            "save the numbers without digit grouping"
+        )
     return ghz, db, degrees[0] if degrees else None
 
 

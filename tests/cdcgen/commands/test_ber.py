@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import pytest
 
 from cdc_model.performance.ber import simulate_ber
 from cdc_model.spec.spec_io import load_spec
 from cdc_model.support.errors import CdcError
 from cdcgen.commands.ber import ber
+from cdcgen.commands.design import design
 
 SMALL = ["filter.fft_size=32", "filter.step=16", "link.length_km=[0, 20]"]
 SMALL += ["wordlengths.data=10", "wordlengths.twiddle=8", "wordlengths.coefficient=8"]
@@ -34,6 +37,24 @@ def test_the_fixed_penalty_is_the_sum_of_its_parts_and_shows_in_the_ber():
     assert 0 < fixed.reach_km < ideal.reach_km
     again = ber(spec, bank=1, ebn0_db=margin.required_ebn0_db, symbols=1 << 17, seed=1)
     assert again.banks[0].points[0].ber == pytest.approx(1e-2, rel=0.02)
+
+
+def test_default_keys_give_the_figures_of_the_first_release():
+    def same(*figures):
+        return pytest.approx(figures, rel=1e-5)
+
+    one, two = (
+        design(load_spec(None, changes))
+        for changes in ([], ["filter.taps_per_bin=2", "link.length_km=1000"])
+    )
+    assert (one.error_db[3], one.penalty_db[3]) == same(-16.34671, 0.3880642)
+    assert (two.error_db[0], two.penalty_db[0]) == same(-36.5038, 0.007521976)
+
+    report = ber(Path(__file__).parents[2] / "hdl/stored/v1-taps", symbols=1 << 15, jobs=1)
+    margin, (point,) = report.banks[1].margin, report.banks[1].points
+    assert (report.reach_ps_nm, point.ber, point.errors) == same(287.3586, 0.01281721, 1727)
+    parts = margin.filter_penalty_db, margin.adc_penalty_db, margin.fixed_point_penalty_db
+    assert parts == pytest.approx((0.3813, 0.1059, 0.0562), abs=1e-4)
 
 
 def test_every_corner_is_reported_with_the_worst(cli):

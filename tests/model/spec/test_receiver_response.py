@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cdc_model.link.spectra import front_end
-from cdc_model.spec.receiver_response import MAX_POINTS, ReceiverResponse
+from cdc_model.spec.receiver_response import MAX_POINTS, ReceiverResponse, source_files
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import load_spec, override, spec_to_toml
 from cdc_model.support.errors import CdcError
@@ -71,6 +71,7 @@ def test_every_form_gives_the_same_response(tmp_path, name):
         ("a.csv", "GHz,S11 dB\n" + rows(F, G), "a reflection"),
         ("a.csv", "GHz,Loss dB\n" + rows(F, -G), "either sign"),
         ("a.csv", "GHz,dB\n" + rows(F, G).replace(".", ","), "line 2, '0,5,0', does not fit"),
+        ("a.csv", "MHz;dB\n0;0\n500;-1\n5.000;-2\n40.000;-9\n", "thousands separator"),
         ("a.csv", PLAIN + "50,-12", "line 6"),
         ("a.csv", PLAIN + "50,nan,0\n", "not finite"),
         ("a.csv", PLAIN + "10,-2,0\n", "two different rows for 10 GHz"),
@@ -98,6 +99,7 @@ def test_a_spec_needs_its_file_no_more(tmp_path):
     ]
     for copy in (*copies, Spec.model_validate_json(spec.model_dump_json())):
         assert copy == spec and hash(copy.link) == hash(spec.link)
+        assert tmp_path / "rx.csv" in source_files(copy.link.receiver_response)
     assert override(spec, {"link.receiver_response": None}) == Spec()
     with pytest.raises(CdcError, match=r"cannot read .*rx\.csv"):
         load_spec(None, {"link.receiver_response": tmp_path / "rx.csv"})
