@@ -14,6 +14,7 @@ from cdc_model.performance.corners import NOMINAL, Corner, corners
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, LinkTrial, check_trial
 from cdc_model.performance.penalty import core_period, tuned_core
 from cdc_model.spec.spec import DEFAULT_TARGET_BER, Link, Spec
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Project, Source, open_project
@@ -103,6 +104,7 @@ class _Outcome:
     mismatches: int = 0
 
 
+@plain_arguments
 def ber(
     source: Source = None,
     *,

@@ -54,13 +54,20 @@ def source_files(response: ReceiverResponse | None) -> tuple[Path, ...]:
     return tuple(path for path, found in _read_from.items() if found == response)
 
 
+def anchor_path(document: dict[str, Any], folder: Path) -> None:
+    """Make the response's path in a spec file's `document` start at that file's `folder`."""
+    link = document.get("link")
+    if isinstance(link, dict) and isinstance(name := link.get("receiver_response"), str):
+        link["receiver_response"] = folder / os.path.expanduser(name)
+
+
 def read_if_path(value: Any) -> Any:
     """The response in the file that `value` names, or else `value` itself."""
     if isinstance(value, str | os.PathLike):
         from .response_files import read_response  # It needs NumPy, which most specs do not.
 
         path = Path(os.path.expanduser(value))
-        response = ReceiverResponse(**read_response(path, MAX_POINTS))
+        response = ReceiverResponse.model_validate(read_response(path, MAX_POINTS))
         _read_from[path.absolute()] = response
         return response
     if not isinstance(value, dict | ReceiverResponse | None):

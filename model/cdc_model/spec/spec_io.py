@@ -14,6 +14,7 @@ from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.files import text_encoding
 
 from .quantities import comma_doubt
+from .receiver_response import anchor_path
 from .section import SpecError
 from .spec import Spec
 
@@ -88,6 +89,7 @@ def _read(path: Path) -> dict[str, Any]:
     if not raw:
         warnings.warn(f"{path} is empty, so every key has its default", CdcWarning, stacklevel=2)
     _warn_of_commas(text)
+    anchor_path(data, path.parent)
     return data
 
 

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from cdc_model.performance.ber import simulate_ber
@@ -132,6 +133,13 @@ def test_bad_input_gets_one_line(cli, words, says):
     outcome = cli("ber", *words)
     assert (outcome.status, outcome.out) == (2, "")
     assert says in outcome.err.splitlines()[-1]
+
+
+def test_arguments_are_understood_as_people_give_them():
+    options = {"engine": "Float", "ebn0_db": np.array([6, 8]), "symbols": 2e3, "bank": np.int64(0)}
+    report = ber(load_spec(None, SMALL), **options)
+    assert (report.engine, report.symbols) == ("float", 2000)
+    assert [point.ebn0_db for point in report.banks[0].points] == [6, 8]
 
 
 def test_an_unknown_engine_is_refused():

@@ -105,6 +105,17 @@ def test_a_spec_needs_its_file_no_more(tmp_path):
         load_spec(None, {"link.receiver_response": tmp_path / "rx.csv"})
 
 
+def test_a_relative_path_starts_at_the_specs_folder(tmp_path, monkeypatch):
+    (tmp_path / "specs").mkdir()
+    (tmp_path / "specs/rx.csv").write_text(PLAIN)
+    (tmp_path / "specs/link.toml").write_text('[link]\nreceiver_response = "rx.csv"\n')
+    (tmp_path / "rx.csv").write_text(HEAD + rows(F, 0 * G, P))
+    monkeypatch.chdir(tmp_path)
+    assert load_spec("specs/link.toml").link.receiver_response == EXPECTED
+    changed = load_spec("specs/link.toml", ["link.receiver_response=rx.csv"])
+    assert not any(changed.link.receiver_response.magnitude_db)
+
+
 def test_a_long_table_is_averaged_and_still_fits_in_a_spec(tmp_path):
     ghz = np.linspace(0, 67, 20001)
     spec = load(tmp_path, "rx.csv", HEAD + rows(ghz, -ghz / 5, (180 - 700 * ghz) % 360))
