@@ -18,11 +18,12 @@ def generate(
 ) -> "Build":
     """Write a build directory: Verilog, coefficients, the model, a datasheet and a manifest."""
     from cdc_hdl.directory.reloaded import ReloadedBuild
-    from cdc_hdl.directory.writer import write_build
+    from cdc_hdl.directory.writer import build_folder, write_build
 
     project = open_project(source)
     if isinstance(project.stored, ReloadedBuild):
         raise CdcError("a finished core takes a new length as a table: use `cdcgen coefficients`")
+    build_folder(output, project.spec)
     progress("Designing the datapath", 0, None)
     return write_build(project.core, output, progress)
 

@@ -14,6 +14,7 @@ from cdc_model.sizing.space import BY_STAGE
 from cdc_model.spec.sizes import check_buildable
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
@@ -27,11 +28,21 @@ from .search import Found, confirm, search
 from .store import Store
 from .sweeps import Sweep, parse_sweep, sweep_specs
 
-KEEPABLE = ("data", "twiddle", "coefficient", "guard", "headroom", "rounding", "overflow")
+KEEPABLE = (
+    "data",
+    "twiddle",
+    "coefficient",
+    "guard",
+    "headroom",
+    "rounding",
+    "overflow",
+    "limiter",
+)
 VARIABLE = ("input_bits", "output_bits", "fft_size")
 MAX_BUDGET_DB = 3
 
 
+@plain_arguments
 def explore(
     source: Source = None,
     *,

@@ -9,6 +9,7 @@ from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.graph import Compute
 from cdc_model.performance.analytic import operating_density
 from cdc_model.performance.penalty import core_period, measure_penalty, operating_point
+from cdc_model.sizing.conditions import Condition, conditions
 from cdc_model.sizing.cost import stage_costs
 from cdc_model.sizing.evaluation import Task, core_of
 from cdc_model.sizing.points import Point
@@ -28,7 +29,7 @@ def diagnose(lab: SharedLab, point: Point, default: Point | None) -> tuple[Noise
     """The budget in the point's worst bank, and the counts of its constellation by [Q, I]."""
     specs = [point.spec] + ([default.spec] if default and default.spec != point.spec else [])
     lab.phase("Measuring the noise budget", len(specs) * len(LEVELS_DB))
-    details = {"dispersions_ps_nm": (point.dispersion_ps_nm,), "symbols": lab.symbols}
+    details = {"conditions": (Condition(point.dispersion_ps_nm),), "symbols": lab.symbols}
     results = lab.run(
         [
             lab.task(_at_level, spec, seed=lab.seed, level_db=level_db, **details)
@@ -51,8 +52,8 @@ def limit_of(lab: SharedLab, noise: NoiseBudget, budget_db: float) -> str:
     """What most keeps the core of `noise` from the budget, and what to do about it."""
     point, reference = noise.point, lab.reference(noise.point.spec)
     stages = [StageNoise(s.name, s.rounding, s.clipping, s.constants) for s in noise.stages]
-    if dead := [d for d in lab.served(point.spec) if not operating_density(reference, d)]:
-        return main_cause(reference, dead[0], stages)
+    if dead := [at for at in conditions(reference) if not operating_density(reference, *at)]:
+        return main_cause(reference, dead[0].dispersion_ps_nm, stages)
     if point.might_meet(budget_db):
         return (
             f"the measurement's standard error of {point.standard_error_db:.2g} dB is too large "
@@ -68,7 +69,8 @@ def _at_level(task: Task) -> dict[str, Any]:
     core, (bank,) = core_of(task)
     symbols, seed, level_db = task.symbols, task.seed, task.level_db
     penalty = measure_penalty(core, bank, symbols=symbols, seed=seed, level_db=level_db)
-    trial = operating_point(core.spec, task.dispersions_ps_nm[0], symbols, seed, level_db).trial
+    dispersion = task.conditions[0].dispersion_ps_nm
+    trial = operating_point(core.spec, dispersion, symbols, seed, level_db).trial
     stream = core.stream()
     output = stream.process(trial.stream_of(trial.codes, core.delay_samples), bank)
     result: dict[str, Any] = {

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, get_args
 
 from cdc_model.datapath.passes import stage_names
 from cdc_model.performance.analytic import operating_density
+from cdc_model.sizing.conditions import conditions
 from cdc_model.sizing.defaults import with_defaults
 from cdc_model.sizing.descent import ELASTICITY, LOCAL, THOROUGH, Descent
 from cdc_model.sizing.evaluation import front_end_db
@@ -59,7 +60,7 @@ def search(lab: SharedLab, budget_db: float, keep: Collection[str], vary: Collec
     lab.phase("Measuring the default wordlengths", 12)
     (default,) = lab.resolve([lab.spec])
     baselines = {"default": lab.measure([default])[0]}
-    if not all(operating_density(default, d) for d in lab.served(default)):
+    if not all(operating_density(default, *at) for at in conditions(default)):
         return Found(None, baselines)
     base = _hold(lab.spec, default, keep)
     keep_overflow = "overflow" in keep or base.wordlengths.overflow != "saturate"
@@ -116,7 +117,7 @@ def confirm(
         key = min(hopes, key=lambda key: hopes[key].bound_db)
         if within and attempt < ATTEMPTS - 1:
             key = min(within, key=lambda key: hopes[key].cost)
-        lab.phase("Confirming on fresh data", len(lab.served(hopes[key].spec)))
+        lab.phase("Confirming on fresh data", len(conditions(lab.reference(hopes[key].spec))))
         fresh = lab.confirm(hopes[key].spec, attempt)
         if fresh.bound_db <= budget_db:
             return fresh
@@ -182,7 +183,7 @@ def _sizes(lab: SharedLab, base: Spec, budget_db: float, vary: bool) -> list[tup
     All take as many samples a clock as `base` does, so that their areas compare.
     """
     found = [(base, 0.0)]
-    size, step, served = base.filter.fft_size, base.filter.step, lab.served(base)
+    size, step, served = base.filter.fft_size, base.filter.step, conditions(base)
     shapes: list[tuple[int, int, int | None]]
     if base.fold == 1:
         shapes = [(n, step, None) for n in PARALLEL_SIZES if step < n <= 1.3 * size]
@@ -195,9 +196,9 @@ def _sizes(lab: SharedLab, base: Spec, budget_db: float, vary: bool) -> list[tup
         held = {*base.wordlengths.stages, *base.wordlengths.stage_headroom}
         if shape[0] == size or len(found) > _SIZES or not held <= set(stage_names(spec)):
             continue
-        extras = (front_end_db(spec, base, dispersion) for dispersion in served)
+        extras = (front_end_db(spec, base, at) for at in served)
         if all(extra < 0.8 * budget_db for extra in extras):
-            found.append((spec, max(front_end_db(spec, base, d) for d in served)))
+            found.append((spec, max(front_end_db(spec, base, at) for at in served)))
     return found
 
 

@@ -48,7 +48,8 @@ def _decibels(power: float) -> str:
 
 def headline(result: Exploration) -> str:
     budget, point = f"{result.max_penalty_db:g} dB", result.noise.point
-    where = f"in its worst bank ({point.dispersion_ps_nm:,.0f} ps/nm)"
+    corner = "" if point.corner == "nominal" else f", at {point.corner}"
+    where = f"in its worst bank ({point.dispersion_ps_nm:,.0f} ps/nm{corner})"
     if result.best:
         subject = "The cheapest core within" if len(result.points) > 1 else "This core is within"
         return (

@@ -54,7 +54,7 @@ class Build:
         graph = graph_from_json(self._read(GRAPH))
         tables = []
         for bank in self.manifest["banks"]:
-            words = np.zeros(graph.fft_size * graph.taps_per_bin, np.int64)
+            words = np.zeros(graph.table_words, np.int64)
             if bank["file"]:
                 words = np.array([int(word, 16) for word in self._read(bank["file"]).split()])
             tables.append(CoefficientTable.from_words(graph, bank["dispersion_ps_nm"], words))

@@ -153,16 +153,17 @@ class _Lowering:
         return self.netlist.gate(name, op.width, XOR, picked, negative * op.width)
 
     def _clip(self, name: str, op: Clip, slot: int) -> Word:
-        x = self.at(op.source, slot)
+        x = self.at(op.source, slot)[: self.ops[op.source].width - op.unseen]
         # A value fits if all the bits that go are copies of the sign bit that stays.
         outside = self.netlist.gate(f"{name}_outside", 1, MIXED, x[op.width - 1 :])
         self.flags[slot] += outside
         if op.wrap:
             return self.netlist.gate(name, op.width, COPY, x[: op.width])
         # The limits are 011..1 and 100..0: the sign, above copies of its inverse.
-        sign, rest = x[-1:], op.width - 1
-        low = self.netlist.gate(f"{name}_low", rest, MUX, outside, invert(sign) * rest, x[:rest])
-        return self.netlist.gate(name, op.width, COPY, low + sign)
+        sign, forced = x[-1:], x[op.kept : op.width - 1]
+        limit = invert(sign) * len(forced)
+        forced = self.netlist.gate(f"{name}_forced", len(forced), MUX, outside, limit, forced)
+        return self.netlist.gate(name, op.width, COPY, x[: op.kept] + forced + sign)
 
 
 _Operand = tuple[Word, int, bool]  # a signed word, its left shift, and whether it is negated

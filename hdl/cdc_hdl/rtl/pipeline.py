@@ -53,7 +53,7 @@ class Pipeline(Structure):
         self.latency = self.front.latency + self.stages[-1].end + tail
         self.control = Control(self.stages, tail, graph.fold, pols, self.bank_bits, ram_depth)
 
-        words = [self.word_bits] * (graph.fft_lanes * graph.taps_per_bin if self.word_bits else 0)
+        words = [self.word_bits] * (graph.table_words // graph.fold if self.word_bits else 0)
         self.ports = {
             "valid": takes(1, "A beat is on data"),
             "data": takes(bits_in * lanes, "Samples, as on s_axis_tdata"),

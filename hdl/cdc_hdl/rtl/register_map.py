@@ -98,6 +98,6 @@ def register_map(core: FixedCore) -> RegisterMap:
         )
         for i, name in enumerate(core.stage_names)
     )
-    words = core.graph.fft_size * core.graph.taps_per_bin
+    words = core.graph.table_words
     offset = max(_LOWEST_TABLE, 4 << (words - 1).bit_length())
     return RegisterMap(graph_signature(core.graph), counters, offset, words, word_bits(core.graph))

@@ -35,7 +35,7 @@ class Top(Structure):
     def build(self, netlist: Netlist, io: Ports) -> None:
         graph, bits = self.model.graph, self.pipeline.word_bits
         advance = netlist.net("advance", int(self.model.spec.core.tready))
-        lanes = graph.fft_lanes * graph.taps_per_bin
+        lanes = graph.table_words // graph.fold
         pipeline = netlist.place(
             "pipeline",
             self.pipeline,

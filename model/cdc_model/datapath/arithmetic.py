@@ -41,6 +41,12 @@ class Real(NamedTuple):
         return Real(self.node, self.exponent, not self.negated)
 
 
+ZERO = Real(-1)
+"""No operation at all. Sums leave it out, however it has been scaled."""
+
+_FORCED_BITS = 4  # of a lean limiter, below the sign: the result is within 1/16 of full scale
+
+
 @dataclass(frozen=True)
 class Complex:
     builder: "Builder"
@@ -105,6 +111,8 @@ class Builder:
 
         Two operands that both lose bits still pass on the carry of the highest, for one gate.
         """
+        if ZERO.node in (a.node, b.node):
+            return a if b.node == ZERO.node else b
         exponent, drop = min(a.exponent, b.exponent), 0
         compensated = self.rounding == "compensated"
         if compensated:
@@ -117,7 +125,7 @@ class Builder:
 
     def total(self, values: Sequence[Real]) -> Real:
         """A balanced tree of adders, with the small terms together."""
-        if len(values) == 1:
+        if len(values) == 1 or values[0].node == ZERO.node:
             return values[0]
         values = sorted(values, key=lambda x: -x.exponent - self.ops[x.node].width)
         half = len(values) // 2
@@ -144,7 +152,11 @@ class Builder:
 
     def narrow(self, value: Real) -> Real:
         """`value` with no bits below the floor."""
-        if value.exponent >= self.floor or self.rounding == "compensated":
+        if (
+            value.exponent >= self.floor
+            or self.rounding == "compensated"
+            or value.node == ZERO.node
+        ):
             return value
         return self.round(value, self.floor)
 
@@ -182,13 +194,20 @@ class Builder:
             return Real(value.node, exponent)
         return Real(self._sum(terms, offset, drop), exponent)
 
-    def clip(self, value: Real, bits: int, wrap: bool) -> Real:
+    def clip(self, value: Real, bits: int, wrap: bool, lean: bool = False) -> Real:
         """A rounded value within `bits` bits. It costs nothing where the value cannot overflow."""
-        if self.ops[value.node].width <= bits:
+        width, facts = self.ops[value.node].width, self.facts[value.node]
+        if width <= bits:
             return value
-        half = 1 << bits - 1
-        facts = self.facts[value.node]._replace(low=-half, high=half - 1)
-        return Real(self._emit(Clip(bits, value.node, wrap), facts), value.exponent)
+        half, op = 1 << bits - 1, Clip(bits, value.node, wrap)
+        if lean:
+            # With one bit above the word, a value must pass three times full scale before it wraps
+            # back into range. If it cannot, every overflow is seen, and no higher bit is needed.
+            reach = max(facts.high + 1, -facts.low) + half
+            seen = max((reach - 1).bit_length(), bits + 1)
+            kept = 0 if wrap else max(bits - 1 - _FORCED_BITS, 0)
+            op = op._replace(unseen=max(width - seen, 0), kept=kept)
+        return Real(self._emit(op, facts._replace(low=-half, high=half - 1)), value.exponent)
 
     def finish(self, kind: str, inputs: int, outputs: Sequence[Real]) -> Kernel:
         """The kernel that computes the rounded `outputs`, and nothing else."""

@@ -7,21 +7,22 @@ multiplier's constants are worked out last, once the transform behind it has bee
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.graph.graph import Exchange, Graph, Stage, Taps
+from cdc_model.graph.graph import Compute, Exchange, Graph, Stage, Taps
 from cdc_model.graph.tables import by_slot
 from cdc_model.spec.spec import Spec
 
-from .fft_plan import radices
-from .kernels import InputFormat
+from .fft_plan import plan
+from .kernels import InputFormat, Word
 from .multipliers import MultiplierStage
 from .passes import Pass, bins_of, passes_of
 from .rotators import Shape, choose_forward, choose_inverse
-from .scaling import Precision
+from .scaling import Precision, Scaling
 from .transform import build_forward, build_inverse
 from .wires import Wire
 from .workload import Workload
@@ -54,7 +55,7 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
         fft_lanes=lanes,
         input_bits=spec.core.input_bits,
         output_bits=spec.core.output_bits,
-        stages=chain.stages,
+        stages=parts.weighed(chain.stages),
         outputs=tuple(wire.number for wire in chain.wires),
         gain=chain.wires[0].level / spec.input_rms,
         bins=parts.bins,
@@ -70,7 +71,10 @@ class _Parts:
     def __init__(self, spec: Spec, workload: Workload) -> None:
         self.spec, self.workload, self.precision = spec, workload, Precision(spec)
         self.passes = passes_of(spec)
-        self.bins = bins_of(self.passes)
+        bins = bins_of(self.passes, self.passes[-1].places)
+        # A lane whose coefficients are always zero gets no multiplier, and no place in the store.
+        self.live = np.flatnonzero(workload.live[bins].any(axis=0)).tolist()
+        self.bins = bins[:, self.live]
         # Where a lane only ever has one coefficient, shifts and adds replace its multiplier.
         self.constants = spec.core.coefficients == "fixed" and spec.fold == 1
         # A multiplier of digits sees its input half an LSB high, so its feeder aims that much low.
@@ -78,16 +82,16 @@ class _Parts:
 
     def forward(self, chain: _Chain, p: Pass) -> _Chain:
         """One pass of the FFT."""
-        shape = self._shape(p, inverse=False)
+        shape, kept = self._shape(p, inverse=False), self._lanes_after(p)
         chosen = choose_forward(self.precision.style, shape, chain.wires[0].level)
         aim = 0.0 if self.constants else self.aim
-        transform = build_forward(self.precision, chosen, chain.wires, aim)
+        transform = build_forward(self.precision, chosen, chain.wires, kept, aim)
         stages = (*chain.stages, *transform.stages)
-        return _Chain(stages, transform.outputs, chain.scales * transform.scales)
+        return _Chain(stages, transform.outputs, chain.scales[kept] * transform.scales)
 
     def twiddles(self, chain: _Chain, p: Pass) -> _Chain:
         """The multipliers between two passes of the FFT. They leave all lanes at one scale."""
-        stage, lanes = self._multipliers(chain, p, p.forward_multiplier), len(chain.wires)
+        stage, lanes = self._multipliers(chain, p, inverse=False), len(chain.wires)
         level = stage.common_level()
         levels = np.full(lanes, level)
         scale = level / (self.spec.input_rms * math.sqrt(self.spec.filter.fft_size / p.below))
@@ -99,60 +103,85 @@ class _Parts:
         taps = self.spec.filter.taps_per_bin
         if taps == 1:
             return chain
-        stage = Taps("taps", tuple(wire.number for wire in chain.wires), self.workload.choices)
+        choices = tuple(self.workload.choices[k] for k in self.live)
+        stage = Taps("taps", tuple(wire.number for wire in chain.wires), choices)
         wires = [wire._replace(number=k * taps) for k, wire in enumerate(chain.wires)]
         return _Chain((*chain.stages, stage), wires, chain.scales)
 
     def inverse(self, chain: _Chain, p: Pass) -> tuple[_Chain, np.ndarray]:
         """A multiplier stage and one pass of the IFFT, with the scale of each coefficient."""
-        spec, lanes, final = self.spec, len(chain.wires), p is self.passes[0]
-        stage = self._multipliers(chain, p, p.inverse_multiplier)
-        shape = self._shape(p, inverse=True)
+        spec, lanes, final = self.spec, self._lanes_after(p), p is self.passes[0]
+        stage, shape = self._multipliers(chain, p, inverse=True), self._shape(p, inverse=True)
+
+        def misfit(lane: int, levels: np.ndarray) -> np.ndarray:
+            if lane not in lanes:
+                return np.zeros_like(levels)
+            return stage.noise(lanes.index(lane), levels, self.constants)
 
         # The pass's output fills its word. Working back from there gives the products' levels.
         output = shape.scalings[0]
         bits = spec.core.output_bits if final else round(output.bits)
-        level = 2 ** (bits - 1) / (output.headroom * (1 if final else output.crest))
-        misfit = partial(stage.noise, constant=self.constants)
-        chosen = choose_inverse(self.precision.style, shape, level, bits, misfit)
-        shifts, widths = stage.scaling.fit(chosen.bin_levels)
-        levels = chosen.bin_levels * 2**shifts
+        level = 2 ** (bits - 1) / (output.peaks.max() if final else output.headroom * output.crest)
+        chosen = choose_inverse(self.precision.style, shape, level, misfit)
+        levels = stage.scaling.fitted(chosen.bin_levels[lanes])
 
         if self.constants:  # their kernels depend on the gains below, so assume whole words
-            products = [Wire(k, InputFormat(int(widths[k])), levels[k]) for k in range(lanes)]
+            widths = stage.scaling.widths(levels).tolist()
+            products = [Wire(n, InputFormat(widths[n]), levels[n]) for n in range(len(lanes))]
         else:
             products = stage.outputs(levels)
-        kept = range(lanes - spec.filter.step if spec.fold == 1 else 0, lanes)
-        transform = build_inverse(self.precision, chosen, products, kept, 0 if final else self.aim)
+        bins = list(map(dict(zip(lanes, products, strict=True)).get, range(spec.fft_lanes)))
+        kept = range(spec.fft_lanes - spec.filter.step if spec.fold == 1 else 0, spec.fft_lanes)
+        # The output port saturates exactly, whatever the limiters inside do.
+        word = Word((), 0) if final else Word((), 0, self.aim, lean=self.precision.lean)
+        transform = build_inverse(self.precision, chosen, bins, kept, word)
 
         scale = level / (spec.input_rms * math.sqrt(spec.filter.fft_size * p.size * p.below))
-        gains = scale / (transform.scales * chain.scales)
+        gains = scale / (transform.scales[lanes] * chain.scales)
         if self.constants:
-            built = stage.from_constants(levels, by_slot(self.workload.design, 0)[0], gains)
+            built = stage.from_constants(levels, by_slot(self.workload.design, 0)[0][lanes], gains)
         else:
             gains = gains / stage.units(levels)
             if p is self.passes[-1]:
                 built = stage.from_store(levels)
             else:
                 built = stage.from_rom(levels, p.twiddles.conj(), gains)
-        stages = (*chain.stages, built, *transform.stages)
-        return _Chain(stages, transform.outputs, np.full(lanes, scale, complex)), gains
+        stages = (*chain.stages, replace(built, weight=len(lanes) / len(bins)), *transform.stages)
+        return _Chain(stages, transform.outputs, np.full(spec.fft_lanes, scale, complex)), gains
+
+    def weighed(self, stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+        """The filter passes only a share of the noise that is made in front of it, or boosts it."""
+        filter = [stage.name for stage in stages].index("multiply")
+        gain = self.workload.power_gain
+        before = (replace(s, weight=gain) if isinstance(s, Compute) else s for s in stages[:filter])
+        return (*before, *stages[filter:])
+
+    def _lanes_after(self, p: Pass) -> list[int]:
+        """The lanes that are built on the frequency side of a pass."""
+        return self.live if p is self.passes[-1] else list(range(self.spec.fft_lanes))
+
+    def _scaling(self, name: str, places: np.ndarray, points: int, inverse: bool) -> Scaling:
+        """For a stage whose outputs have these `places`, behind transforms of `points` points."""
+        spectra = self.workload.outputs if inverse else self.workload.inputs
+        return self.precision.scaling(name, spectra.on_wires(bins_of(self.passes, places), points))
 
     def _shape(self, p: Pass, inverse: bool) -> Shape:
-        names, sizes = p.inverse_names if inverse else p.forward_names, radices(p.tree)
-        # Each layer that is still to come on a wire's frequency side will split its band further.
-        # Going back, a layer's outputs are on its time side, so it counts itself among those.
-        scalings = [
-            self.precision.scaling(name, p.below * math.prod(sizes[i + (not inverse) :]))
-            for i, name in enumerate(names)
-        ]
-        return Shape(p.tree, self.spec.fft_lanes, names, scalings)
+        layers, bins = plan(p.tree, self.spec.fft_lanes)
+        places = p.places[:, np.argsort(bins)]  # by position
+        points, scalings = self.spec.filter.fft_size // (p.size * p.below), []
+        names = p.inverse_names if inverse else p.forward_names
+        for layer, name in zip(layers, names, strict=True):
+            # Going back, a layer's outputs are on its time side.
+            outputs = points if inverse else points * layer.radix
+            scalings.append(self._scaling(name, places, outputs, inverse))
+            points *= layer.radix
+        return Shape(layers, bins, names, scalings)
 
-    def _multipliers(self, chain: _Chain, p: Pass, name: str) -> MultiplierStage:
-        precision = self.precision
-        stage = partial(
-            MultiplierStage, precision, name, precision.scaling(name, p.below), chain.wires
-        )
+    def _multipliers(self, chain: _Chain, p: Pass, inverse: bool) -> MultiplierStage:
+        name = p.inverse_multiplier if inverse else p.forward_multiplier
+        places, points = p.places[:, self._lanes_after(p)], self.spec.filter.fft_size // p.below
+        scaling, precision = self._scaling(name, places, points, inverse), self.precision
+        stage = partial(MultiplierStage, precision, name, scaling, chain.wires)
         if name != "multiply":
             return stage(precision.rom_twiddle_bits, np.ones(len(chain.wires)))
         peaks = self.workload.peaks[self.bins].max(axis=0)

@@ -10,7 +10,7 @@ import numpy as np
 from cdc_model.graph.graph import Kernel
 from cdc_model.spec.spec import Rounding
 
-from .arithmetic import Builder, Complex, Real
+from .arithmetic import ZERO, Builder, Complex, Real
 from .shift_add import Constant, nearest, price_of, signed_digits
 
 Multiplier = Literal["digits", "three", "four"]
@@ -36,10 +36,11 @@ class Style(NamedTuple):
 class Word(NamedTuple):
     """How a kernel delivers its outputs, whose LSB is 1."""
 
-    bits: int
+    bits: tuple[int, ...]  # of each complex output
     floor: int  # the exponent of the lowest bit kept inside the kernel
     aim: float = 0.0  # the mean error that the next stage wants, in LSBs
     pad: bool = True  # if False, exact results are not padded with zeros to reach the LSB
+    lean: bool = False  # whether limiters may be the cheap kind
 
 
 class InputFormat(NamedTuple):
@@ -47,6 +48,14 @@ class InputFormat(NamedTuple):
 
     width: int  # of each component
     mean: float = 0.0  # the error that the stage before has left in each, on average, in LSBs
+
+
+class Feed(NamedTuple):
+    """One input of a DFT."""
+
+    sample: int  # its place among the DFT's inputs
+    format: InputFormat
+    rotator: Constant
 
 
 class Built(NamedTuple):
@@ -92,17 +101,18 @@ _DFTS = {2: _dft2, 3: _dft3, 4: _dft4, 5: _dft5}
 
 @lru_cache(maxsize=8192)
 def dft_kernel(
-    style: Style,
-    ports: tuple[InputFormat, ...],
-    rotators: tuple[Constant, ...],
-    bins: tuple[int, ...],
-    word: Word,
+    style: Style, size: int, feeds: tuple[Feed, ...], bins: tuple[int, ...], word: Word
 ) -> Built:
-    """Multiply each input by its rotator, and give the listed bins of their DFT."""
-    builder, x = _start(style, ports, 0, word)
-    rotated = [rotator.apply(value) for rotator, value in zip(rotators, x, strict=True)]
-    y = _DFTS[len(ports)](rotated, lambda v, c: style.constant(c, style.twiddle_bits).apply(v))
-    return _deliver(builder, style, f"dft{len(ports)}", len(ports), [y[k] for k in bins], word)
+    """Multiply each input by its rotator, and give the listed bins of their DFT.
+
+    A sample that has no feed is zero.
+    """
+    builder, ports = _start(style, tuple(feed.format for feed in feeds), 0, word)
+    x = [Complex(builder, ZERO, ZERO)] * size
+    for feed, port in zip(feeds, ports, strict=True):
+        x[feed.sample] = feed.rotator.apply(port)
+    y = _DFTS[size](x, lambda v, c: style.constant(c, style.twiddle_bits).apply(v))
+    return _deliver(builder, style, f"dft{size}", len(feeds), [y[k] for k in bins], word)
 
 
 @lru_cache(maxsize=8192)
@@ -175,7 +185,10 @@ def _deliver(
     parts = [part for value in values for part in (value.re, value.im)]
     exponent = 0 if word.pad else max(0, min(part.exponent for part in parts))
     rounded = [builder.round(part, exponent, word.aim, any_offset) for part in parts]
-    outputs = [builder.clip(part, word.bits - exponent, style.wrap) for part in rounded]
+    outputs = [
+        builder.clip(part, word.bits[i // 2] - exponent, style.wrap, word.lean)
+        for i, part in enumerate(rounded)
+    ]
     linear = np.array([builder.facts[part.node].linear for part in rounded])
     return Built(
         builder.finish(kind, inputs, outputs),

@@ -42,15 +42,14 @@ class MultiplierStage:
         # Each row of a multiplier is truncated, as is each signed digit of a constant.
         rows = self.bits if self.precision.multiplier == "digits" else 1
         rows_cut = self.bits / 2 if constant else rows
-        shifts = self.scaling.fit(levels)[0] + self.precision.guard
-        noise = rows_cut / 12 / (levels * 2**shifts) ** 2
+        noise = rows_cut / 12 / (self.scaling.fitted(levels) * 2**self.precision.guard) ** 2
         if not constant:
             noise += self._coefficient_noise(lane, levels)
         return self.taps * noise
 
     def common_level(self) -> float:
         """The one output level that suits all lanes best, for where an exchange mixes them."""
-        options = GAINS * 2 ** self.scaling.fit(GAINS)[0]
+        options = self.scaling.fitted(GAINS)
         lanes = range(len(self.inputs))
         noise = np.mean([self._coefficient_noise(lane, options) for lane in lanes], axis=0)
         return options[np.argmin(noise + 0.5 / options**2)]
@@ -91,7 +90,8 @@ class MultiplierStage:
         """Shifts and adds that multiply by `responses[lane, tap] · gains[lane]`."""
         style = self.precision.style
         built, error = [], 0.0
-        for wire, level, response, gain in zip(self.inputs, levels, responses, gains, strict=True):
+        lanes = zip(self.inputs, self._words(levels), responses, gains, strict=True)
+        for wire, word, response, gain in lanes:
             shift = round(math.log2(abs(gain)))
             constants = tuple(
                 style.constant(complex(value), self.bits + 1).times(Digit(shift, 0))
@@ -100,22 +100,22 @@ class MultiplierStage:
             pairs = zip(constants, response, strict=True)
             error += sum(abs(constant.value / gain - exact) ** 2 for constant, exact in pairs)
             formats = (wire.format,) * self.taps
-            built.append(constant_kernel(style, formats, constants, self._word(level)))
+            built.append(constant_kernel(style, formats, constants, word))
         return self._compute(built, None, levels, error / len(gains))
 
     def _shifts(self, levels: np.ndarray) -> np.ndarray:
         return self._shift(self.peaks * levels / [wire.level for wire in self.inputs])
 
-    def _word(self, level: float) -> Word:
-        return Word(int(self.scaling.fit(level)[1]), -self.precision.guard)
+    def _words(self, levels: np.ndarray) -> list[Word]:
+        floor, lean = -self.precision.guard, self.precision.lean
+        return [Word((bits,), floor, lean=lean) for bits in self.scaling.widths(levels).tolist()]
 
     def _kernels(self, levels: np.ndarray) -> list[Built]:
         style, kind = self.precision.style, self.precision.multiplier
+        lanes = zip(self.inputs, self._shifts(levels), self._words(levels), strict=True)
         return [
-            multiplier_kernel(
-                style, kind, (wire.format,) * self.taps, self.bits, int(shift), self._word(level)
-            )
-            for wire, shift, level in zip(self.inputs, self._shifts(levels), levels, strict=True)
+            multiplier_kernel(style, kind, (wire.format,) * self.taps, self.bits, int(shift), word)
+            for wire, shift, word in lanes
         ]
 
     def _compute(
@@ -125,5 +125,5 @@ class MultiplierStage:
             Instance(one.kernel, tuple(range(wire.number, wire.number + self.taps)))
             for one, wire in zip(built, self.inputs, strict=True)
         )
-        crest = self.scaling.crest
-        return Compute(self.name, instances, rom, tuple(map(float, levels)), crest, distortion)
+        crests = tuple(self.scaling.crests.tolist())
+        return Compute(self.name, instances, rom, tuple(map(float, levels)), crests, distortion)

@@ -68,9 +68,8 @@ def passes_of(spec: Spec) -> list[Pass]:
     return passes
 
 
-def bins_of(passes: list[Pass]) -> np.ndarray:
-    """[phase, lane]: the bin that the last pass leaves there, which is its place digit-reversed."""
-    places = passes[-1].places
+def bins_of(passes: list[Pass], places: np.ndarray) -> np.ndarray:
+    """The bin that ends up at each of these places in the block: its digits, reversed."""
     bins = np.zeros_like(places)
     for p in reversed(passes):
         bins = bins * p.size + places // p.below % p.size

@@ -17,7 +17,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .fft_plan import Layer, Tree, plan
+from .fft_plan import Layer
 from .gains import choose_gains
 from .kernels import Style
 from .scaling import Scaling
@@ -63,29 +63,33 @@ class ChosenTransform(NamedTuple):
 class Shape(NamedTuple):
     """A transform before any choice. `names` and `scalings` are its stages', from the time side."""
 
-    tree: Tree
-    lanes: int
+    layers: list[Layer]
+    bins: list[int]  # the position of each bin
     names: Sequence[str]
     scalings: Sequence[Scaling]
+
+    @property
+    def lanes(self) -> int:
+        return len(self.bins)
 
 
 def choose_forward(style: Style, shape: Shape, input_level: float) -> ChosenTransform:
     """The forward transform for inputs whose rms is `input_level`."""
-    layers, bins = plan(shape.tree, shape.lanes)
+    layers = shape.layers
     growth = np.sqrt([layer.radix for layer in layers])
     plain = input_level * math.sqrt(layers[0].radix) * np.cumprod([1, *growth[1:]])
     noises = [
         _ROUNDINGS * _rounding_noise(scaling, level, shape.lanes)
         for scaling, level in zip(shape.scalings, plain, strict=True)
     ]
-    return _choose(style, shape, layers, bins, plain, noises, FORWARD)
+    return _choose(style, shape, plain, noises, FORWARD)
 
 
 def choose_inverse(
-    style: Style, shape: Shape, output_level: float, output_bits: int, misfit: Misfit
+    style: Style, shape: Shape, output_level: float, misfit: Misfit
 ) -> ChosenTransform:
-    """The inverse transform for outputs of `output_bits` bits whose rms is `output_level`."""
-    layers, bins = plan(shape.tree, shape.lanes)
+    """The inverse transform whose outputs have `output_level`."""
+    layers = shape.layers
     growth = np.sqrt([layer.radix for layer in layers])
     plain = output_level * np.cumprod([1, *(1 / growth[:-1])])
     *inner, first = (
@@ -95,36 +99,33 @@ def choose_inverse(
     # The layer that the signal meets first has no rotators, so it rounds only once. Its level
     # is also the one that the bin multipliers must deliver, which suits some of them better.
     options = plain[-1] * GAINS / growth[-1]
-    first += [misfit(int(k), options) for k in np.argsort(bins)]
+    first += [misfit(int(k), options) for k in np.argsort(shape.bins)]
     noises = [*(_ROUNDINGS * noise for noise in inner), first]
-    chosen = _choose(style, shape, layers, bins, plain, noises, INVERSE)
-    output = chosen.layers[0]._replace(
-        levels=np.full(shape.lanes, output_level), bits=np.full(shape.lanes, output_bits)
-    )
+    chosen = _choose(style, shape, plain, noises, INVERSE)
+    levels = np.full(shape.lanes, output_level)
+    output = chosen.layers[0]._replace(levels=levels, bits=shape.scalings[0].widths(levels))
     return chosen._replace(layers=[output, *chosen.layers[1:]])
 
 
 def _rounding_noise(scaling: Scaling, plain_level: float, lanes: int) -> np.ndarray:
     """[position, gain]: the relative error power of rounding once to the stage's word."""
-    shift, _ = scaling.fit(plain_level * GAINS)
-    return np.tile(1 / 12 / (plain_level * GAINS * 2**shift) ** 2, (lanes, 1))
+    return np.tile(1 / 12 / scaling.fitted(plain_level * GAINS) ** 2, (lanes, 1))
 
 
 def _choose(
     style: Style,
     shape: Shape,
-    layers: list[Layer],
-    bins: list[int],
     plain_levels: np.ndarray,
     noises: list[np.ndarray],
     direction: Direction,
 ) -> ChosenTransform:
     """`plain_levels` are those of each layer's outputs if every gain were 1."""
-    price = price_of(style.twiddle_bits)
+    price, layers = price_of(style.twiddle_bits), shape.layers
     gains = [[0] * len(layer.twiddles) for layer in layers]
     if not style.textbook:
         costs = [
-            _BIT_COST * scaling.fit(level * GAINS)[1] + noise / max(price, FINEST_PRICE)
+            _BIT_COST * scaling.widths(scaling.fitted(level * GAINS)[:, None]).T
+            + noise / max(price, FINEST_PRICE)
             for scaling, level, noise in zip(shape.scalings, plain_levels, noises, strict=True)
         ]
         gains = choose_gains(layers, costs, price, direction)
@@ -141,12 +142,11 @@ def _choose(
             gain_so_far[list(positions)] *= GAINS[index] ** direction
             for position, constant in zip(positions, constants, strict=True):
                 rotators[position] = constant.conjugate() if direction == FORWARD else constant
-        shift, bits = scaling.fit(level * gain_so_far)
-        levels = level * gain_so_far * 2**shift
+        levels = scaling.fitted(level * gain_so_far)
         chosen.append(
-            ChosenLayer(layer, name, scaling, rotators, distortion, levels, bits.astype(int))
+            ChosenLayer(layer, name, scaling, rotators, distortion, levels, scaling.widths(levels))
         )
-    return ChosenTransform(chosen, bins, math.prod(layer.radix for layer in layers))
+    return ChosenTransform(chosen, shape.bins, math.prod(layer.radix for layer in layers))
 
 
 @lru_cache(maxsize=4096)

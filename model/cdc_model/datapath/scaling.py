@@ -8,26 +8,48 @@ import numpy as np
 from cdc_model.spec.spec import Spec
 
 from .kernels import Multiplier, Style
+from .spectrum import Strength
 
 _SLACK = 1e-6  # keeps a level that exactly fills its word from counting as too large
+_LEAST_BITS = 3
 
 
 class Scaling(NamedTuple):
-    """How one stage fits its wires into words."""
+    """How one stage fits its wires into words.
+
+    All its wires have about the same LSB, since noise does the same harm on any of them. That LSB
+    gives `bits` bits to the strongest. A weaker wire then needs fewer bits, and one that a tone may
+    fall in needs more.
+    """
 
     bits: float
-    headroom: float  # full scale over the level, at least
-    crest: float  # how far the spectrum can lift a wire's rms above its level
+    headroom: float  # full scale over the rms, at least
+    crests: np.ndarray  # each wire's rms over its level
+    peaks: np.ndarray  # each wire's full scale over its level, at least
 
-    def fit(self, level: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """The shift to apply to a wire of rms `level` LSBs, and the bits that it then needs.
+    @property
+    def crest(self) -> float:
+        return float(self.crests.max())
 
-        A whole number of `bits` is every wire's width. With a fraction, the wires that fill their
-        range worst, and so lose most to rounding, get the next width up.
+    def shift(self, level: np.ndarray | float) -> np.ndarray:
+        """The shift that makes the most of the word, for a wire whose level is `level` LSBs.
+
+        With a fraction in `bits`, the wires that would fill a whole word worst, and so lose most
+        to rounding, get the next width up.
         """
-        peak = np.log2(level * self.headroom * self.crest) + 1 - _SLACK
-        shift = np.floor(self.bits - peak)
-        return shift, np.ceil(peak + shift)
+        return np.floor(self.bits - _bits_for(level * self.headroom * self.crest))
+
+    def fitted(self, level: np.ndarray) -> np.ndarray:
+        """`level` after that shift."""
+        return level * 2 ** self.shift(level)
+
+    def widths(self, levels: np.ndarray) -> np.ndarray:
+        """The bits of each wire, along the last axis, at these levels."""
+        return np.ceil(_bits_for(np.maximum(levels * self.peaks, 2**_LEAST_BITS / 2))).astype(int)
+
+
+def _bits_for(full_scale: np.ndarray | float) -> np.ndarray:
+    return np.log2(full_scale) + 1 - _SLACK
 
 
 class Precision:
@@ -38,9 +60,9 @@ class Precision:
         assert words.data and words.twiddle and words.coefficient and words.headroom
         assert words.rounding and words.guard is not None
         self._words, self._data, self._headroom = words, words.data, words.headroom
-        self._oversampling = spec.link.samples_per_symbol
         textbook = spec.core.architecture == "textbook"
         self.style = Style(words.rounding, words.overflow == "wrap", words.twiddle, textbook)
+        self.lean = words.limiter == "lean"
         self.guard = words.guard
         self.coefficient_bits = words.coefficient
         self.multiplier: Multiplier = (
@@ -55,15 +77,10 @@ class Precision:
         # with a free gain fills its whole range, and is as exact with one bit fewer.
         self.rom_twiddle_bits = min(16, round(words.twiddle) - (not textbook))
 
-    def scaling(self, stage: str, stride: int) -> Scaling:
-        """For a stage whose wires each hold `stride` evenly spaced bands of the spectrum.
-
-        At 8/7 samples a symbol, 7 bands in 8 hold signal. A wire with one band may have one of
-        those, and is then √(8/7) above the average. A wire with 8 bands has the average.
-        """
-        occupied = math.ceil(stride / self._oversampling)
-        return Scaling(
-            self._words.stages.get(stage, self._data),
-            self._words.stage_headroom.get(stage, self._headroom),
-            math.sqrt(occupied * self._oversampling / stride),
-        )
+    def scaling(self, stage: str, strength: Strength) -> Scaling:
+        headroom = self._words.stage_headroom.get(stage, self._headroom)
+        # A tone is on one wire in `bands` at a time, which may therefore clip that much more often
+        # than the others. In one of 256 bins it needs 2.7 deviations to spare, in place of 3.8.
+        spare = math.sqrt(max(headroom**2 - 1.7 * math.log(max(strength.bands / 4, 1)), 4))
+        peaks = np.maximum(headroom * strength.rms, strength.tone + spare * strength.rms)
+        return Scaling(self._words.stages.get(stage, self._data), headroom, strength.rms, peaks)

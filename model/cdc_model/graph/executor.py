@@ -11,7 +11,8 @@ the rows that a field names, `>>` is an arithmetic shift, and fields that are le
     TURN      Y A B P Q r s    Y = (A or B) · 2^s, rounded down and perhaps complemented, as the
                                graph's `Turn` says for the words P and Q. r is twice the digit's
                                number, plus 1 if it is the top digit.
-    SATURATE  Y A C p          Y = A, limited to p bits. The counter C gains 1 if that changed it.
+    SATURATE  Y A C p q r      Y = the lowest q bits of A, limited to p bits, but with A's own bits
+                               where the mask r has them. The counter C gains 1 on an overflow.
     WRAP      Y A C p          Y = A, cut to p bits. C counts likewise.
     PUSH      y A              Append A to delay line y
     PICK      Y a B            Y = delay line a, B blocks ago
@@ -153,9 +154,9 @@ def _evaluate(code: np.ndarray, rows: np.ndarray, lines: np.ndarray) -> None:
             second = (load(rows, b) >> q) ^ -kind
             store(rows, y, ((load(rows, a) >> p) + second + (r + kind)) >> s)
         elif kind == Opcode.SATURATE:
-            x = load(rows, a)
+            x = (load(rows, a) << bits - q) >> bits - q
             limited = greater(lesser(x, (1 << p - 1) - 1), -(1 << p - 1))
-            store(rows, y, limited)
+            store(rows, y, limited ^ ((limited ^ x) & r))
             store(rows, b, load(rows, b) + differs(limited, x))
         elif kind == Opcode.TURN:
             # Each word's digit, spread over the whole row as 0 or -1.

@@ -59,6 +59,12 @@ class FixedCore:
         """One polarisation, just after reset."""
         return FixedStream(self)
 
+    def with_tables(self, tables: tuple[CoefficientTable, ...]) -> "FixedCore":
+        """The same datapath and spec, with other words in its banks. It shares `program`."""
+        core = replace(self, tables=tables)
+        vars(core)["program"] = self.program
+        return core
+
     def table_for(self, dispersion_ps_nm: float) -> CoefficientTable:
         """A new table for a programmable core."""
         return self.with_dispersions([dispersion_ps_nm]).tables[0]

@@ -61,11 +61,18 @@ class Turn(NamedTuple):
 
 
 class Clip(NamedTuple):
-    """`source` saturated, or wrapped, to `width` bits. Any change counts as an overflow."""
+    """`source` saturated, or wrapped, to `width` bits. Any change counts as an overflow.
+
+    A lean limiter differs only when it overflows. It ignores the top `unseen` bits of `source`, and
+    so may take a gross overflow to the wrong end of the range. It also passes the lowest `kept`
+    bits as they are, and so stops a little short of full scale.
+    """
 
     width: int
     source: int
     wrap: bool
+    unseen: int = 0
+    kept: int = 0
 
 
 Op = Input | Sum | Product | Turn | Clip
@@ -132,15 +139,16 @@ class Compute:
     """Kernels side by side. The stage's wires are their outputs, in order.
 
     Instance i takes its coefficients from `rom[phase, i]` if the stage has a ROM, and otherwise
-    from lane i of the coefficient store. The last three fields serve estimates only.
+    from lane i of the coefficient store. The last four fields serve estimates only.
     """
 
     name: str
     instances: tuple[Instance, ...]
     rom: np.ndarray | None
     levels: tuple[float, ...]  # rms of each wire in LSBs, for a white input at the nominal level
-    crest: float  # how far the signal's spectrum can lift a wire's rms above its level
+    crests: tuple[float, ...]  # each wire's rms over its level, with the signal's real spectrum
     distortion: float  # relative error power of the stage's constants
+    weight: float = 1.0  # the share of its wires' relative error that reaches the output
 
     @property
     def reads_store(self) -> bool:
@@ -181,7 +189,9 @@ class Graph:
     """Overlap-save on one polarisation.
 
     The first stage sees a block's `fft_size` samples in natural order, `fft_lanes` in each phase.
-    `outputs` picks the last stage's wires in natural order. The block's last `step` results count.
+    `bins[phase, lane]` is the bin that a lane of the coefficient store serves. Bins that are always
+    zero have no lane. `outputs` picks the last stage's wires in natural order. The block's last
+    `step` results count.
 
     The stored coefficient for (phase, lane) that realises a response H is the complex integer
     nearest to `H[bins] · scales - coefficient_offset · (1 + j)`.
@@ -215,6 +225,15 @@ class Graph:
     @property
     def taps_per_bin(self) -> int:
         return len(self.tap_stage.choices[0]) if self.tap_stage else 1
+
+    @property
+    def table_shape(self) -> tuple[int, int, int]:
+        """The phases, lanes and taps of a coefficient table."""
+        return self.fold, self.bins.shape[1], self.taps_per_bin
+
+    @property
+    def table_words(self) -> int:
+        return self.bins.size * self.taps_per_bin
 
     @property
     def select_bits(self) -> int:

@@ -72,7 +72,10 @@ def graph_from_json(text: str) -> Graph:
             return Taps(s["name"], _frozen(s["inputs"]), _frozen(s["choices"]))
         instances = tuple(Instance(kernels[k], tuple(inputs)) for k, inputs in s["instances"])
         rom, e = None if s["rom"] is None else np.array(s["rom"]), estimates[s["name"]]
-        return Compute(s["name"], instances, rom, tuple(e["levels"]), e["crest"], e["distortion"])
+        levels = tuple(e["levels"])
+        crests = tuple(np.broadcast_to(e["crest"], len(levels)).tolist())
+        weight = e.get("weight", 1.0)
+        return Compute(s["name"], instances, rom, levels, crests, e["distortion"], weight)
 
     bins = np.array(stored["bins"])
     return Graph(
@@ -105,7 +108,7 @@ def _arithmetic(graph: Graph) -> dict[str, Any]:
                 "kind": k.kind,
                 "inputs": k.inputs,
                 "coefficients": k.coefficients,
-                "ops": [(names[type(op)], *op) for op in k.ops],
+                "ops": [(names[type(op)], *_fields(op)) for op in k.ops],
                 "outputs": k.outputs,
             }
             for k in kernels
@@ -124,12 +127,18 @@ def _estimates(graph: Graph) -> dict[str, Any]:
             {
                 "stage": s.name,
                 "levels": [float(f"{level:.6g}") for level in s.levels],
-                "crest": float(f"{s.crest:.6g}"),
+                "crest": s.crests if len(set(s.crests)) > 1 else s.crests[0],
                 "distortion": round(s.distortion, 16),
             }
+            | ({"weight": s.weight} if s.weight != 1 else {})
             for s in graph.computes
         ],
     }
+
+
+def _fields(op: Op) -> tuple[Any, ...]:
+    """An exact limiter is written as in format 1, so that those builds keep their signatures."""
+    return op[:3] if isinstance(op, Clip) and not op.unseen and not op.kept else op
 
 
 def _op(stored: list[Any]) -> Op:

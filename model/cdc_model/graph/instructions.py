@@ -48,8 +48,9 @@ def _encode(ops: tuple[Op, ...], y: int, op: Op) -> list[_Line]:
             shift = max(op.shift, 1 - max(ops[x].width for x in (op.same, op.other)))
             return [_Line(Opcode.TURN, (y, op.same, op.other, op.sign, op.partner), (digit, shift))]
         case Clip():
+            seen = ops[op.source].width - op.unseen
             opcode = Opcode.WRAP if op.wrap else Opcode.SATURATE
-            return [_Line(opcode, (y, op.source, COUNTER), (op.width,))]
+            return [_Line(opcode, (y, op.source, COUNTER), (op.width, seen, (1 << op.kept) - 1))]
     return []  # an input is already in its row
 
 

@@ -30,7 +30,8 @@ class _Layout(NamedTuple):
 
 
 def _lay_out(graph: Graph) -> _Layout:
-    words = graph.fft_size * graph.taps_per_bin
+    words = graph.table_words
+    wires = max(words, graph.fft_size)
     kernels = {kernel for stage in graph.computes for kernel, _ in stage.instances}
     sizes = [
         2 * graph.fft_size,
@@ -38,8 +39,8 @@ def _lay_out(graph: Graph) -> _Layout:
         words if graph.tap_stage else 0,
         len(graph.computes),
         sum(stage.rom.size for stage in graph.computes if stage.rom is not None),
-        2 * words,
-        2 * words,
+        2 * wires,
+        2 * wires,
         max(len(kernel.ops) for kernel in kernels),
     ]
     return _Layout(0, *itertools.accumulate(sizes))
@@ -71,7 +72,7 @@ class Program:
         rows = raw[skip : skip + layout.end * BATCH].reshape(layout.end, BATCH)
         if roms := [stage.rom.ravel() for stage in self.graph.computes if stage.rom is not None]:
             rows[layout.roms : layout.ping] = np.concatenate(roms)[:, None]
-        lines = 2 * self.graph.fft_size if self.graph.tap_stage else 0
+        lines = 2 * self.graph.bins.size if self.graph.tap_stage else 0
         return rows, np.zeros((lines, self.depth + BATCH), self.dtype)
 
     def table_rows(self, table: CoefficientTable) -> np.ndarray:
@@ -90,7 +91,7 @@ def _assemble(graph: Graph, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
     Here and below, wires are given as [phase, wire]: the row of that value's real part.
     """
     wires = np.arange(layout.samples, layout.coefficients, 2).reshape(graph.fold, -1)
-    store = np.arange(layout.coefficients, layout.delays).reshape(graph.fold, graph.fft_lanes, -1)
+    store = np.arange(layout.coefficients, layout.delays).reshape(*graph.bins.shape, -1)
     areas, counters = itertools.cycle((layout.pong, layout.ping)), itertools.count(layout.counters)
     rom_row, pieces = layout.roms, []
     for stage in graph.stages:

@@ -33,7 +33,7 @@ class CoefficientTable:
         cls, graph: Graph, dispersion_ps_nm: float, words: np.ndarray
     ) -> "CoefficientTable":
         bits = graph.coefficient_bits
-        words = np.asarray(words, np.int64).reshape(graph.fold, graph.fft_lanes, graph.taps_per_bin)
+        words = np.asarray(words, np.int64).reshape(graph.table_shape)
         fields = np.stack([words, words >> bits], axis=-1) & ((1 << bits) - 1)
         sign = (1 << bits) >> 1
         return cls(dispersion_ps_nm, (fields ^ sign) - sign, words >> 2 * bits)
@@ -83,7 +83,7 @@ def make_table(graph: Graph, design: FilterDesign, bank: int) -> CoefficientTabl
             )
     selects = np.zeros(wanted.shape, np.int64)
     if graph.tap_stage:
-        for (lane, slot), delay in np.ndenumerate(delays):
+        for (lane, slot), delay in np.ndenumerate(delays[graph.bins[0]]):
             choices = graph.tap_stage.choices[lane][slot]
             if delay not in choices:
                 raise CdcError(f"this core's delay lines were not built for {dispersion:g} ps/nm")

@@ -162,7 +162,7 @@ def _coefficient_rom(columns: int, rows: int) -> Parts:
 
 
 def _store(spec: Spec, graph: Graph) -> Parts:
-    words = graph.fft_lanes * graph.taps_per_bin
+    words = graph.table_words // graph.fold
     bits = words * word_bits(graph)
     if spec.core.coefficients != "programmable":
         return _coefficient_rom(bits, graph.fold * spec.banks)

@@ -6,6 +6,8 @@ from cdc_model.datapath.passes import stage_names
 from cdc_model.spec.spec import Spec, Wordlengths
 from cdc_model.spec.spec_io import override
 
+_FREE_DB = 1.5
+
 
 def with_defaults(spec: Spec) -> Spec:
     """`spec`, which gives the data, twiddle and coefficient bits, with the rest set too."""
@@ -14,12 +16,15 @@ def with_defaults(spec: Spec) -> Spec:
 
     def headroom(bits: float) -> float:
         # Clipping should stay below rounding as words grow. A wrap does far more harm.
-        return round(max(3.8, 0.8 + 0.3 * bits) + (2.7 if given.overflow == "wrap" else 0), 2)
+        nominal = max(3.8, 0.8 + 0.3 * bits) + (2.7 if given.overflow == "wrap" else 0)
+        # At the highest level, rounding harms less than at the lowest, which leaves room to clip.
+        return round(nominal * 10 ** (max(spec.tolerance.level_db - _FREE_DB, 0) / 20), 2)
 
     textbook = spec.core.architecture == "textbook"
     words: dict[str, Any] = {
         "guard": given.guard or 0,
         "rounding": given.rounding or ("half-up" if textbook else "compensated"),
+        "limiter": given.limiter or ("exact" if textbook else "lean"),
         "headroom": given.headroom or headroom(given.data),
     }
     if not given.headroom and headroom(spec.core.output_bits) != words["headroom"]:

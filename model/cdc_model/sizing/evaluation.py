@@ -17,6 +17,7 @@ from cdc_model.support.errors import CdcWarning
 from cdc_model.support.gc_tuning import rare_collections
 
 from .assembly import assemble, fits_the_bus, graph_of, with_banks
+from .conditions import Condition
 from .cost import stage_costs, total_cost
 from .defaults import without_wordlengths
 from .prediction import predicted_penalties_db, predicted_sqnr_db
@@ -33,7 +34,7 @@ class Task:
     function: Callable[["Task"], Any]
     spec: Spec
     reference: Spec
-    dispersions_ps_nm: tuple[float, ...] = ()
+    conditions: tuple[Condition, ...] = ()
     symbols: int = 0
     seed: int = 0
     level_db: float = 0.0
@@ -47,7 +48,7 @@ class Task:
             tables = str([table.words(core.graph).tolist() for table in core.tables])
             stored = graph_to_json(core.graph), tables
         specs = self.spec.model_dump_json(), self.reference.model_dump_json()
-        data = self.dispersions_ps_nm, self.symbols, self.seed, self.level_db
+        data = self.conditions, self.symbols, self.seed, self.level_db
         return self.function.__name__, specs, data, stored
 
 
@@ -58,21 +59,18 @@ def perform(task: Task) -> Any:
         return task.function(task)
 
 
-def front_end_db(spec: Spec, reference: Spec, dispersion_ps_nm: float) -> float:
+def front_end_db(spec: Spec, reference: Spec, at: Condition) -> float:
     """The predicted cost of `spec`'s ADC and float filter over those of `reference`."""
     if _same_front_end(spec, reference):
         return 0.0
-    ours, theirs = (_density(_key(s), dispersion_ps_nm) for s in (spec, reference))
+    keys = (without_wordlengths(each).model_dump_json() for each in (spec, reference))
+    ours, theirs = (_density(key, at) for key in keys)
     return 10 * math.log10(theirs / ours) if ours and theirs else math.inf
 
 
-def _key(spec: Spec) -> str:
-    return without_wordlengths(spec).model_dump_json()
-
-
 @lru_cache(maxsize=1024)
-def _density(spec_json: str, dispersion_ps_nm: float) -> float:
-    return operating_density(Spec.model_validate_json(spec_json), dispersion_ps_nm)
+def _density(spec_json: str, at: Condition) -> float:
+    return operating_density(Spec.model_validate_json(spec_json), *at)
 
 
 def _same_front_end(spec: Spec, reference: Spec) -> bool:
@@ -83,8 +81,8 @@ def predict(task: Task) -> dict[str, Any]:
     """The cost and the worst penalty, read from the graph."""
     spec = task.spec
     graph = task.stored.graph if task.stored else graph_of(spec)
-    front_ends = [front_end_db(spec, task.reference, d) for d in task.dispersions_ps_nm]
-    penalties = predicted_penalties_db(spec, graph, task.dispersions_ps_nm)
+    front_ends = [front_end_db(spec, task.reference, at) for at in task.conditions]
+    penalties = predicted_penalties_db(spec, graph, task.conditions)
     penalty, front_end = max((p + f, f) for p, f in zip(penalties, front_ends, strict=True))
     return {
         "resources": asdict(total_cost(stage_costs(spec, graph).values())),
@@ -95,15 +93,18 @@ def predict(task: Task) -> dict[str, Any]:
 
 
 def measure(task: Task) -> list[dict[str, Any]]:
-    """The figures of each dispersion, from the bit-accurate model."""
+    """The figures of each condition, from the bit-accurate model."""
     core, banks = core_of(task)
     results = []
-    for dispersion, bank in zip(task.dispersions_ps_nm, banks, strict=True):
-        penalty = measure_penalty(core, bank, symbols=task.symbols, seed=task.seed)
-        front_end = _measure_front_end(task, dispersion)
+    for at, bank in zip(task.conditions, banks, strict=True):
+        penalty = measure_penalty(
+            core, bank, symbols=task.symbols, seed=task.seed, corner=at.corner
+        )
+        front_end = _measure_front_end(task, at)
         results.append(
             {
-                "dispersion_ps_nm": dispersion,
+                "dispersion_ps_nm": at.dispersion_ps_nm,
+                "corner": str(at.corner),
                 "penalty_db": penalty.penalty_db + front_end.value,
                 "standard_error_db": math.hypot(
                     penalty.standard_error_db, front_end.standard_error
@@ -117,14 +118,15 @@ def measure(task: Task) -> list[dict[str, Any]]:
     return results
 
 
-def _measure_front_end(task: Task, dispersion_ps_nm: float) -> BatchMean:
+def _measure_front_end(task: Task, at: Condition) -> BatchMean:
     def required_db(spec: Spec) -> BatchMean:
-        point = operating_point(spec, dispersion_ps_nm, task.symbols, task.seed)
+        point = operating_point(spec, at.dispersion_ps_nm, task.symbols, task.seed, 0.0, at.corner)
         return BatchMean(point.with_adc.batches - 10 * math.log10(point.trial.density))
 
     return required_db(task.spec) - required_db(task.reference)
 
 
 def core_of(task: Task) -> tuple[FixedCore, list[int]]:
-    """The core that `generate` builds, and its bank for each of the task's dispersions."""
-    return with_banks(task.stored or assemble(task.spec), task.dispersions_ps_nm)
+    """The core that `generate` builds, and its bank for each of the task's conditions."""
+    dispersions = [at.dispersion_ps_nm for at in task.conditions]
+    return with_banks(task.stored or assemble(task.spec), dispersions)

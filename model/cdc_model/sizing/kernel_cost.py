@@ -26,10 +26,11 @@ def kernel_parts(kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> Count
             parts["product"] += wide * narrow
             parts["dsp"] += -(-wide // _DSP_PORT_BITS[0]) * -(-narrow // _DSP_PORT_BITS[1])
         elif isinstance(op, Clip):
-            parts["watched"] += ops[op.source].width - op.width + 1
-            parts["saturated"] += 0 if op.wrap else op.width - 1
-    for total in totals(kernel, cuts, compress).values():
-        _count_sum(parts, kernel, total)
+            parts["watched"] += ops[op.source].width - op.unseen - op.width + 1
+            parts["saturated"] += 0 if op.wrap else op.width - 1 - op.kept
+    unseen = {op.source: op.unseen for op in ops if isinstance(op, Clip)}
+    for node, total in totals(kernel, cuts, compress).items():
+        _count_sum(parts, kernel, total._replace(width=total.width - unseen.get(node, 0)))
     return parts
 
 

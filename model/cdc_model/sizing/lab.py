@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from cdc_model.graph.fixed import FixedCore
-from cdc_model.performance.analytic import allowed_noise, penalty_db
+from cdc_model.performance.analytic import allowed_noise
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 
 from . import evaluation
-from .assembly import fits_the_bus, graph_of, workload
+from .assembly import fits_the_bus, graph_of
+from .conditions import Condition, conditions, watched
 from .cost import Cost, stage_costs, total_cost
 from .defaults import with_words, without_wordlengths
 from .evaluation import Task, perform
@@ -20,10 +21,6 @@ from .probe import probed_noise
 from .rounding_noise import noise_budget
 from .slopes import slopes_of
 
-WATCHED_BANKS = 4
-"""A `LinkLab` measures a point in this many banks, the hardest. A winner is confirmed in all."""
-_TYPICAL_NOISE = 1e-3
-
 
 class Lab(ABC):
     """Evaluates variants of `spec`. `points` holds all that it has measured, by their specs."""
@@ -31,7 +28,6 @@ class Lab(ABC):
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.points: dict[str, Point] = {}
-        self._served: dict[str, tuple[float, ...]] = {}
 
     @abstractmethod
     def predict(self, specs: Sequence[Spec]) -> list[Prediction]: ...
@@ -52,17 +48,6 @@ class Lab(ABC):
             update={"filter": self.spec.filter, "core": core}
         )
 
-    def served(self, spec: Spec) -> tuple[float, ...]:
-        """The dispersions that a core must serve, hardest first."""
-        reference = self.reference(spec)
-        key = reference.model_dump_json()
-        if key not in self._served:
-            served = workload(reference).served_ps_nm
-            self._served[key] = tuple(
-                sorted(served, key=lambda d: -round(penalty_db(reference, d, _TYPICAL_NOISE), 9))
-            )
-        return self._served[key]
-
 
 class ProbeLab(Lab):
     """Measures by the probe, which takes less time than building the graph. So it never guesses.
@@ -75,8 +60,9 @@ class ProbeLab(Lab):
         # Far beyond the filter's reach any noise costs a lot, and no number of bits would help.
         least = allowed_noise(override(spec, {"filter.taps_per_bin": 1}), 0.0, budget_db) / 2
         self._db_per_noise = {
-            dispersion: budget_db / max(allowed_noise(spec, dispersion, budget_db), least)
-            for dispersion in workload(spec).served_ps_nm
+            at: budget_db
+            / max(allowed_noise(spec, at.dispersion_ps_nm, budget_db, at.corner), least)
+            for at in conditions(spec)
         }
         self.allowed_noise = budget_db / max(self._db_per_noise.values())
         self._results: dict[str, tuple[Prediction, Point]] = {}
@@ -94,12 +80,10 @@ class ProbeLab(Lab):
         return self._results[key]
 
     def _probe(self, spec: Spec) -> tuple[Prediction, Point]:
-        graph, served = graph_of(spec), workload(spec).served_ps_nm
-        noises = probed_noise(spec, graph, served)
-        penalty, noise, dispersion = max(
-            (noise * self._db_per_noise[d], noise, d)
-            for d, noise in zip(served, noises, strict=True)
-        )
+        graph, served = graph_of(spec), conditions(spec)
+        noises = dict(zip(served, probed_noise(spec, graph, served), strict=True))
+        worst = max(served, key=lambda at: noises[at] * self._db_per_noise[at])
+        noise, penalty = noises[worst], noises[worst] * self._db_per_noise[worst]
         resources = total_cost(stage_costs(spec, graph).values())
         prediction = Prediction(
             cost=resources.figure(spec.core.target),
@@ -107,10 +91,11 @@ class ProbeLab(Lab):
             penalty_db=penalty if fits_the_bus(spec, graph) else math.inf,
             front_end_db=0.0,
             sqnr_db=-10 * math.log10(noise),
-            slopes=slopes_of(spec, graph, noise_budget(graph), penalty),
+            slopes=slopes_of(spec, graph, noise_budget(graph, worst.corner.level_db), penalty),
         )
         figures = {
-            "dispersion_ps_nm": dispersion,
+            "dispersion_ps_nm": worst.dispersion_ps_nm,
+            "corner": str(worst.corner),
             "penalty_db": prediction.penalty_db,
             "standard_error_db": 0.0,
             "front_end_db": 0.0,
@@ -148,7 +133,7 @@ class LinkLab(Lab):
 
     def predict(self, specs: Sequence[Spec]) -> list[Prediction]:
         tasks = [
-            self.task(evaluation.predict, spec, dispersions_ps_nm=self.served(spec)[:WATCHED_BANKS])
+            self.task(evaluation.predict, spec, conditions=watched(self.reference(spec)))
             for spec in specs
         ]
         predictions = []
@@ -159,18 +144,18 @@ class LinkLab(Lab):
         return predictions
 
     def confirm(self, spec: Spec, attempt: int) -> Point:
-        """Measure in every bank, on data that no earlier attempt or other measurement has seen."""
-        served, seed = self.served(spec), self.seed + 1 + attempt
-        results = self.run([self._measurement(spec, (d,), seed) for d in served])
+        """Measure at every condition, on data that no earlier attempt or other measurement has seen."""
+        every, seed = conditions(self.reference(spec)), self.seed + 1 + attempt
+        results = self.run([self._measurement(spec, (at,), seed) for at in every])
         return _point(spec, self.predict([spec])[0], [bank for (bank,) in results])
 
     def _measured(self, specs: Sequence[Spec]) -> list[Point]:
         predictions = self.predict(specs)
-        tasks = [self._measurement(s, self.served(s)[:WATCHED_BANKS], self.seed) for s in specs]
+        tasks = [self._measurement(s, watched(self.reference(s)), self.seed) for s in specs]
         return list(map(_point, specs, predictions, self.run(tasks)))
 
-    def _measurement(self, spec: Spec, dispersions: tuple[float, ...], seed: int) -> Task:
-        details = {"dispersions_ps_nm": dispersions, "symbols": self.symbols, "seed": seed}
+    def _measurement(self, spec: Spec, at: tuple[Condition, ...], seed: int) -> Task:
+        details = {"conditions": at, "symbols": self.symbols, "seed": seed}
         return self.task(evaluation.measure, spec, **details)
 
 

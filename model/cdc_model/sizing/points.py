@@ -41,7 +41,7 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Point:
-    """One core, measured through the bit-accurate model. The figures are its worst bank's."""
+    """One core, measured through the bit-accurate model, at its worst bank and corner."""
 
     spec: Spec
     """With every wordlength resolved."""
@@ -60,6 +60,8 @@ class Point:
     predicted_penalty_db: float
     predicted_sqnr_db: float
     synthesised_cost: float | None = None
+    corner: str = "nominal"
+    """Of `[tolerance]`."""
 
     @property
     def bound_db(self) -> float:

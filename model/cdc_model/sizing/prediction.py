@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,27 +11,35 @@ from cdc_model.filter.design import design_filter
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.tables import by_slot, make_table
 from cdc_model.link.clipping import clipped_power
-from cdc_model.link.modulation import amplitudes, ideal_noise_density, solve_for_target
+from cdc_model.link.modulation import ideal_noise_density, random_symbols, solve_for_target
 from cdc_model.performance.analytic import float_response, penalty_db
 from cdc_model.performance.response import SlicerResponse, slicer_response
 from cdc_model.spec.spec import Link, Spec
 
+from .conditions import Condition
 from .rounding_noise import StageNoise, noise_budget, white_equivalent
 
+_SAMPLED_SYMBOLS = 1 << 12
 _PHASES = (np.arange(4) + 0.5) / 8  # of a sample, in symbol periods from the nearest symbol
 
 
-def predicted_penalties_db(spec: Spec, graph: Graph, banks_ps_nm: Sequence[float]) -> list[float]:
-    """The penalty at each dispersion.
+def predicted_penalties_db(spec: Spec, graph: Graph, every: Sequence[Condition]) -> list[float]:
+    """The penalty at each condition. It does not foresee what a leakage tone clips.
 
     It takes the output as Gaussian, as a receiver's nearly is while its polarisations are mixed.
     A table that is known now is scored as it is, since rounding can be lucky or not.
     """
-    budget, oversampling = noise_budget(graph), float(spec.link.samples_per_symbol)
-    if spec.core.coefficients == "programmable" or not graph.coefficient_bits:
-        return [penalty_db(spec, d, white_equivalent(budget, oversampling)) for d in banks_ps_nm]
-    noise = sum(s.total - s.constants * (s.name == "multiply") for s in budget)
-    return [penalty_db(spec, d, noise) + _table_penalty_db(spec, graph, d) for d in banks_ps_nm]
+    known = spec.core.coefficients != "programmable" and graph.coefficient_bits
+    budgets = {db: noise_budget(graph, db) for db in {at.corner.level_db for at in every}}
+    penalties = []
+    for dispersion, corner in every:
+        budget = budgets[corner.level_db]
+        noise, table_db = white_equivalent(budget, spec), 0.0
+        if known:
+            noise = sum(s.total - s.constants * (s.name == "multiply") for s in budget)
+            table_db = _table_penalty_db(spec, graph, dispersion)
+        penalties.append(penalty_db(spec, dispersion, noise, corner) + table_db)
+    return penalties
 
 
 def _table_penalty_db(spec: Spec, graph: Graph, dispersion_ps_nm: float) -> float:
@@ -42,7 +51,7 @@ def _table_penalty_db(spec: Spec, graph: Graph, dispersion_ps_nm: float) -> floa
     rounded = replace(design, H=responses.T[None], delays=delays.T[None])
 
     def tolerated(response: SlicerResponse) -> float:
-        return solve_for_target(lambda density: response.ber(spec.link.modulation, density))
+        return solve_for_target(partial(response.ber, spec.link), spec.link.target_ber)
 
     before = tolerated(float_response(spec, dispersion_ps_nm))
     after = tolerated(slicer_response(spec.link, rounded))
@@ -51,16 +60,16 @@ def _table_penalty_db(spec: Spec, graph: Graph, dispersion_ps_nm: float) -> floa
 
 def link_noise(link: Link, graph: Graph) -> list[StageNoise]:
     """`noise_budget` for the simulated link, whose output is symbols and so clips less."""
-    *inner, last = noise_budget(graph)
-    headroom = 2 ** (graph.output_bits - 1) / graph.computes[-1].levels[0]
+    (*inner, last), output = noise_budget(graph), graph.computes[-1]
+    headroom = 2 ** (graph.output_bits - 1) / (output.levels[0] * output.crests[0])
     gaussian = float(clipped_power(0, 1, min(headroom, 30)))
-    levels = amplitudes(link.modulation)
-    noise = ideal_noise_density(link.modulation) * float(link.samples_per_symbol)
+    levels = random_symbols(link, _SAMPLED_SYMBOLS, np.random.default_rng(0)).real
+    noise = ideal_noise_density(link) * float(link.samples_per_symbol)
     levels = levels / math.sqrt(np.mean(levels**2) * (1 + noise))
     # A sample is mostly its two nearest symbols. The others and the noise are nearly Gaussian.
     powers = []
     for phase in _PHASES:
-        means = np.add.outer(np.sinc(phase) * levels, np.sinc(1 - phase) * levels).ravel()
+        means = np.sinc(phase) * levels + np.sinc(1 - phase) * np.roll(levels, 1)
         powers.append(clipped_power(means, math.sqrt(1 - np.mean(means**2)), headroom).mean())
     return [*inner, replace(last, clipping=last.clipping * float(np.mean(powers)) / gaussian)]
 

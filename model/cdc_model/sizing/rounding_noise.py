@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from cdc_model.datapath.arithmetic import truncation_mean
 from cdc_model.graph.graph import Clip, Compute, Exchange, Graph, Kernel, Sum, Turn
 from cdc_model.link.clipping import clipped_power
+from cdc_model.spec.spec import Spec
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,15 @@ def noise_budget(graph: Graph, level_db: float = 0.0) -> list[StageNoise]:
         if stage.reads_store:
             constants += graph.taps_per_bin * float(np.mean(1 / (6 * np.abs(graph.scales) ** 2)))
         budget.append(StageNoise(stage.name, rounding, _clipping(stage, parts, power), constants))
-    shares = zip(budget, bias.shares, strict=True)
-    return [replace(stage, rounding=stage.rounding + share) for stage, share in shares]
+    output_power = max(graph.computes[-1].crests) ** 2
+    return [
+        replace(
+            noise,
+            rounding=(noise.rounding + share) * stage.weight / output_power,
+            clipping=noise.clipping * stage.weight / output_power,
+        )
+        for noise, share, stage in zip(budget, bias.shares, graph.computes, strict=True)
+    ]
 
 
 class _Bias:
@@ -90,13 +98,15 @@ class _Bias:
             fall -= refund
 
 
-def white_equivalent(budget: list[StageNoise], oversampling: float) -> float:
-    """The white noise that harms as much as `budget`.
-
-    Coefficient error follows the signal's spectrum, so the matched filter removes none of it.
-    """
+def white_equivalent(budget: list[StageNoise], spec: Spec) -> float:
+    """The white noise that harms as much as `budget`."""
     coefficients = sum(stage.constants for stage in budget if stage.name == "multiply")
-    return sum(stage.total for stage in budget) + (oversampling - 1) * coefficients
+    return sum(stage.total for stage in budget) + (coefficient_harm(spec) - 1) * coefficients
+
+
+def coefficient_harm(spec: Spec) -> float:
+    """Coefficient error has the signal's spectrum, so a later matched filter removes none of it."""
+    return 1.0 if spec.filter.matched else float(spec.link.samples_per_symbol)
 
 
 @dataclass(frozen=True)
@@ -152,9 +162,14 @@ def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
         outputs[:, inputs],
         (outputs[:, inputs + 1 :] ** 2).sum(axis=1),
         [zeros[node] for node in kernel.outputs],
-        np.array([2.0 ** (op.width - 1) if isinstance(op, Clip) else np.inf for op in ops]),
+        np.array([_limit(op) if isinstance(op, Clip) else np.inf for op in ops]),
         any(isinstance(op, Clip) and op.wrap for op in ops),
     )
+
+
+def _limit(op: Clip) -> float:
+    """Low bits that pass unchanged leave the result short of full scale, by about half of them."""
+    return 2.0 ** (op.width - 1) - (2.0**op.kept - 1) / 2
 
 
 def _seen_offset(graph: Graph, index: int) -> float:
@@ -166,7 +181,8 @@ def _seen_offset(graph: Graph, index: int) -> float:
 
 def _clipping(stage: Compute, parts: list[_KernelNoise], power: np.ndarray) -> float:
     limits = np.concatenate([part.limit for part in parts])
-    h = np.minimum(limits / (np.sqrt(power) * stage.crest), 30)
-    if any(part.wraps for part in parts):
-        return float(np.mean(2 * ndtr(-h) * (2 * h) ** 2))
-    return float(np.mean(2 * clipped_power(0, 1, h)))
+    crests = np.maximum(np.repeat(stage.crests, 2), 1e-3)
+    h = np.minimum(limits / (np.sqrt(power) * crests), 30)
+    wraps = any(part.wraps for part in parts)
+    each_side = ndtr(-h) * (2 * h) ** 2 if wraps else clipped_power(0, 1, h)
+    return float(np.mean(2 * each_side * crests**2))

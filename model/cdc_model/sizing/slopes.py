@@ -11,7 +11,7 @@ from cdc_model.spec.spec import Spec
 
 from .cost import stage_costs
 from .points import Slope
-from .rounding_noise import StageNoise, white_equivalent
+from .rounding_noise import StageNoise, coefficient_harm, white_equivalent
 from .space import COEFFICIENT, DATA, TWIDDLE, stage_key, value_of
 
 _TWIDDLE_GROWTH = 0.05  # of a rotating stage, for each bit of the twiddles
@@ -23,8 +23,7 @@ def slopes_of(
     spec: Spec, graph: Graph, budget: list[StageNoise], penalty_db: float
 ) -> dict[str, Slope]:
     """`penalty_db` is shared out as `budget` predicts. Exact wordlengths get no slope."""
-    oversampling = float(spec.link.samples_per_symbol)
-    db_per_noise = penalty_db / white_equivalent(budget, oversampling)
+    db_per_noise = penalty_db / white_equivalent(budget, spec)
     costs = {name: cost.per_word(spec) for name, cost in stage_costs(spec, graph).items()}
 
     # A stage's word sizes its own logic, and any delay lines that follow it.
@@ -48,7 +47,7 @@ def slopes_of(
     coefficients = sum(stage.constants for stage in budget if stage.name == "multiply")
     row_cost = _NEW_ROW * costs["multiply"] + costs.get("store", 0.0)
     found[COEFFICIENT] = Slope(
-        row_cost / value_of(spec, COEFFICIENT), db_per_noise * oversampling * coefficients
+        row_cost / value_of(spec, COEFFICIENT), db_per_noise * coefficient_harm(spec) * coefficients
     )
     rotating = [stage for stage in budget if stage.name != "multiply" and stage.constants > 1e-12]
     found[TWIDDLE] = Slope(

@@ -18,7 +18,8 @@ from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcWarning
 
-from .assembly import with_banks, workload
+from .assembly import with_banks
+from .conditions import Condition, conditions
 from .points import MARGIN
 from .prediction import link_noise
 from .probe import probed_noise
@@ -29,10 +30,10 @@ _FINE_ADC = {"core.input_bits": 16}
 
 
 class Verdict(NamedTuple):
-    """A core's measured penalty, at the worst of the dispersions that it serves."""
+    """A core's measured penalty, at the worst of the conditions that it serves."""
 
     penalty_db: float
-    dispersion_ps_nm: float
+    at: Condition
     within_budget: bool
 
 
@@ -43,14 +44,17 @@ def judge(core: FixedCore) -> Verdict:
     whose headroom `explore` has trimmed, and the link has the last word.
     """
     spec, budget_db = core.spec, core.spec.wordlengths.max_penalty_db
-    served = workload(spec).served_ps_nm
-    noises = probed_noise(spec, core.graph, served)
-    probed_db, worst = max((penalty_db(spec, d, n), d) for d, n in zip(served, noises, strict=True))
-    if probed_db <= budget_db or not operating_density(spec, worst):
+    every = conditions(spec)
+    probed = {
+        at: penalty_db(spec, at.dispersion_ps_nm, noise, at.corner)
+        for at, noise in zip(every, probed_noise(spec, core.graph, every), strict=True)
+    }
+    worst, probed_db = max(probed.items(), key=lambda item: item[1])
+    if probed_db <= budget_db or not operating_density(spec, *worst):
         return Verdict(probed_db, worst, probed_db <= budget_db)
-    loaded, (bank,) = with_banks(core, [worst])
+    loaded, (bank,) = with_banks(core, [worst.dispersion_ps_nm])
     for symbols in (_FEW_SYMBOLS, DEFAULT_SYMBOLS):  # a short run may settle it
-        found = measure_penalty(loaded, bank, symbols=symbols)
+        found = measure_penalty(loaded, bank, symbols=symbols, corner=worst.corner)
         if not abs(found.penalty_db - budget_db) <= 2 * MARGIN * found.standard_error_db:
             break
     return Verdict(found.penalty_db, worst, found.penalty_db <= budget_db)
@@ -63,12 +67,12 @@ def warn_over_budget(core: FixedCore) -> None:
         stages = link_noise(spec.link, core.graph)
         size = f"{verdict.penalty_db:.3g} dB" if math.isfinite(verdict.penalty_db) else "infinite"
         message = (
-            f"this core's measured penalty is {size} at {verdict.dispersion_ps_nm:,.0f} ps/nm, "
+            f"this core's measured penalty is {size} at {verdict.at}, "
             f"over wordlengths.max_penalty_db = {spec.wordlengths.max_penalty_db:g}: "
-            f"{main_cause(spec, verdict.dispersion_ps_nm, stages)}"
+            f"{main_cause(spec, verdict.at.dispersion_ps_nm, stages)}"
         )
         warnings.warn(message, CdcWarning, stacklevel=2)
-    elif cause := _coarse_adc(spec, verdict.dispersion_ps_nm):
+    elif cause := _coarse_adc(spec, verdict.at.dispersion_ps_nm):
         warnings.warn(cause, CdcWarning, stacklevel=2)
 
 
@@ -101,7 +105,7 @@ def _coarse_adc(spec: Spec, dispersion_ps_nm: float) -> str | None:
     # The closed form takes the ADC's error as Gaussian, which overstates a coarse one's cost.
     point = operating_point(spec, dispersion_ps_nm, DEFAULT_SYMBOLS, 0)
     cost_db = (point.with_adc - point.without_adc).value
-    cost = f"costs {cost_db:.1f} dB" if math.isfinite(cost_db) else "misses the FEC threshold"
+    cost = f"costs {cost_db:.1f} dB" if math.isfinite(cost_db) else f"misses {spec.link.threshold}"
     where = f"at {dispersion_ps_nm:,.0f} ps/nm"
     return f"{where} the {spec.core.input_bits}-bit ADC alone {cost}; raise core.input_bits"
 
@@ -110,7 +114,7 @@ def _short_filter(spec: Spec, dispersion_ps_nm: float) -> str | None:
     where = f"at {dispersion_ps_nm:g} ps/nm"
     if not operating_density(spec, dispersion_ps_nm):
         return (
-            f"{where} the ADC and the float filter never reach the FEC threshold; "
+            f"{where} the ADC and the float filter never reach {spec.link.threshold}; "
             "raise filter.fft_size, or shorten the link"
         )
     one_tap, budget_db = override(spec, {"filter.taps_per_bin": 1}), spec.wordlengths.max_penalty_db

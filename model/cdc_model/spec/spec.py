@@ -244,6 +244,7 @@ class Wordlengths(Section):
     headroom: _Headroom | None = None
     rounding: Rounding | None = None
     overflow: Overflow = "saturate"
+    limiter: Literal["lean", "exact"] | None = None
     stages: dict[str, _DataBits] = Field(default_factory=dict)
     stage_headroom: dict[str, _Headroom] = Field(default_factory=dict)
 

@@ -159,7 +159,7 @@ def test_the_ports_and_the_fft_size_are_searched_on_request():
         ("wordlengths.coefficient=3", "raise wordlengths.coefficient"),
         (
             "link.length_km=500",
-            "at 8500 ps/nm the ADC and the float filter never reach the FEC threshold",
+            "at 8500 ps/nm the ADC and the float filter never reach BER 1e-2",
         ),
     ],
 )
