@@ -12,6 +12,8 @@ import typer
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.files import settle_matplotlib
 
+from .words import plain_words
+
 COMMANDS = (
     "generate",
     "design",
@@ -55,14 +57,19 @@ def main(argv: list[str] | None = None) -> None:
         rich_markup_mode=None,
     )
     app.callback()(_root)
-    for name in argv[:1] if argv and argv[0] in COMMANDS else COMMANDS:
-        app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
+    chosen = argv[0] if argv and argv[0] in COMMANDS else None
+    for name in [chosen] if chosen else COMMANDS:
+        function = getattr(import_module(f"{__name__}.{name}"), name)
+        app.command(name)(function)
     # A polite kill unwinds as Ctrl-C does, which removes partial output.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", CdcWarning)
             warnings.showwarning = _show_warning
+            if chosen:
+                group: Any = typer.main.get_command(app)
+                argv = [chosen, *plain_words(argv[1:], function, group.commands[chosen].params)]
             app(argv, prog_name="cdcgen")
     except (CdcError, OSError, MemoryError) as error:
         print(f"error: {' '.join(str(error).splitlines()) or 'out of memory'}", file=sys.stderr)

@@ -116,7 +116,7 @@ def test_synthesis_confirms_the_estimate(cli, tmp_path):
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(cli, tmp_path, words, message):
-    outcome = cli("explore", *OPTIONS, "-o", tmp_path / "out", *words.split())
+    outcome = cli("explore", *OPTIONS[:-2], "-o", tmp_path / "out", *words.split())
     assert outcome.status == 2
     assert message in outcome.err
     assert not (tmp_path / "out").exists()
