@@ -6,7 +6,7 @@ from cdc_model.datapath.passes import stage_names
 from cdc_model.spec.spec import Spec, Wordlengths
 from cdc_model.spec.spec_io import override
 
-_FREE_DB = 1.5
+_FREE_DB = 1.1
 
 
 def with_defaults(spec: Spec) -> Spec:

@@ -144,7 +144,7 @@ class LinkLab(Lab):
         return predictions
 
     def confirm(self, spec: Spec, attempt: int) -> Point:
-        """Measure at every condition, on data that no earlier attempt or other measurement has seen."""
+        """Measure at every condition, on data that no other attempt or measurement has seen."""
         every, seed = conditions(self.reference(spec)), self.seed + 1 + attempt
         results = self.run([self._measurement(spec, (at,), seed) for at in every])
         return _point(spec, self.predict([spec])[0], [bank for (bank,) in results])

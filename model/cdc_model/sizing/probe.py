@@ -34,7 +34,8 @@ _SAMPLES = 1 << 16
 
 def probed_noise(spec: Spec, graph: Graph, conditions: Sequence[Condition]) -> list[float]:
     """At each condition, the white noise that equals the graph's error, over its output power."""
-    key, found = without_wordlengths(spec).model_dump_json(), {}
+    key = without_wordlengths(spec).model_dump_json()
+    found: dict[Condition, float] = {}
     core = FixedCore(spec, graph, (), delay_samples(spec))
     for corner in dict.fromkeys(condition.corner for condition in conditions):
         dispersions = tuple(c.dispersion_ps_nm for c in conditions if c.corner == corner)
