@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import whole_file
+from cdc_model.support.output import whole_file
 
 from .scoring import Score
 

@@ -19,8 +19,9 @@ def coefficients(
 ) -> None:
     """Write a programmable core's table for each length, as hex, C header and .npy.
 
-    For a core that exists, give its build directory, and --set link.length_km,
-    link.dispersion_ps_nm or link.dispersion_ps_nm_km.
+    For a core that exists, give its build directory, and --set link.length_km or
+    link.dispersion_ps_nm. Its wavelength, dispersion slope, carrier offset and receiver response
+    may be set too.
     """
     project = open_project(source, settings or ())
     with show_progress() as progress:

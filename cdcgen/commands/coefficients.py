@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,34 +36,48 @@ def coefficients(
     *,
     length_km: float | Sequence[float] | None = None,
     dispersion_ps_nm: float | Sequence[float] | None = None,
+    wavelength_nm: float | None = None,
+    carrier_offset_ghz: float | None = None,
+    dispersion_slope_ps_nm2_km: float | None = None,
+    receiver_response: str | os.PathLike[str] | None = None,
     output: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> tuple[Table, ...]:
     """A table for each length or total dispersion, by default those of the source.
 
-    A build directory's tables are made for the datapath that it stores. A spec's are for the core
-    that `generate` makes of it with these lengths. With `output`, they are written to that folder.
+    A build directory's tables are made for the datapath that it stores, which refuses a response
+    that its words cannot hold. A spec's are for the core that `generate` makes of it with these
+    values. With `output`, the tables are written to that folder.
     """
     from cdc_hdl.directory.deliverables.table_header import table_checksum
     from cdc_hdl.directory.reloaded import ReloadedBuild
-    from cdc_hdl.directory.table_files import table_folder, write_tables
+    from cdc_hdl.directory.table_files import table_folder, table_names, write_tables
     from cdc_model.graph.graph_io import graph_signature
     from cdc_model.performance.analytic import warn_beyond_reach
 
     fibres = {"link.length_km": length_km, "link.dispersion_ps_nm": dispersion_ps_nm}
-    changes = {key: np.ravel(value) for key, value in fibres.items() if value is not None}
+    changes: dict[str, Any] = {k: np.ravel(v) for k, v in fibres.items() if v is not None}
+    others = {
+        "link.wavelength_nm": wavelength_nm,
+        "link.carrier_offset_ghz": carrier_offset_ghz,
+        "link.dispersion_slope_ps_nm2_km": dispersion_slope_ps_nm2_km,
+        "link.receiver_response": receiver_response,
+    }
+    changes |= {key: value for key, value in others.items() if value is not None}
     project = open_project(source, changes)
     if (store := project.spec.core.coefficients) != "programmable":
         raise CdcError(
             f'this core\'s coefficients are "{store}"; only one that was generated with '
             'core.coefficients = "programmable" takes a table'
         )
-    folder = None if output is None else table_folder(output, project.spec, project.inputs)
+    built = project.stored.original if isinstance(project.stored, ReloadedBuild) else project
+    names = table_names(project.spec, built.spec.link)
+    folder = None if output is None else table_folder(output, project.spec, names, project.inputs)
     progress("Designing the tables", 0, None)
     core = project.core
     if project.stored is not None and not isinstance(project.stored, ReloadedBuild):
         warn_beyond_reach(core.spec)  # any other core has warned as its tables were designed
-    files = [[] for _ in core.tables] if folder is None else write_tables(core, folder)
+    files = [[] for _ in core.tables] if folder is None else write_tables(core, names, folder)
     signature = graph_signature(core.graph)
     return tuple(
         Table(

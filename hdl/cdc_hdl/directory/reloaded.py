@@ -1,17 +1,27 @@
-"""A finished programmable core, with tables for other fibres than it was built with."""
+"""A finished programmable core, with tables for another link than it was built with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from cdc_model.filter.design import retuned
 from cdc_model.graph.fixed import FixedCore
+from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcError
 
 from .reader import Build
 
-FIBRE_KEYS = ("link.length_km", "link.dispersion_ps_nm", "link.dispersion_ps_nm_km")
+LINK_KEYS = (
+    "link.length_km",
+    "link.dispersion_ps_nm",
+    "link.dispersion_ps_nm_km",
+    "link.dispersion_slope_ps_nm2_km",
+    "link.wavelength_nm",
+    "link.carrier_offset_ghz",
+    "link.receiver_response",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,35 +35,30 @@ class ReloadedBuild(Build):
 
     @cached_property
     def core(self) -> FixedCore:
-        from cdc_model.performance.analytic import warn_beyond_reach
+        from cdc_model.sizing.reloading import reloaded_core
 
-        core = self.original.core.with_dispersions(self.spec.link.bank_dispersions_ps_nm)
-        warn_beyond_reach(self.spec)
-        return replace(core, spec=self.spec)
+        return reloaded_core(self.original.core, self.spec)
 
 
 def reload_build(build: Build, changes: Mapping[str, Any]) -> ReloadedBuild:
-    """`build` with `changes` to its fibre. Any other change is refused."""
+    """`build` with `changes` to what its tables undo. Any other change is refused."""
     original = build.original if isinstance(build, ReloadedBuild) else build
     afresh = f"give {build.path / 'spec.toml'} to start a new core from it"
     for key in changes:
-        if key not in FIBRE_KEYS:
+        if key not in LINK_KEYS:
             raise CdcError(
                 f"--set cannot change {key} of the finished core in {build.path}, and a "
-                f"programmable one takes only {', '.join(FIBRE_KEYS)}; {afresh}"
+                f"programmable one takes only {', '.join(LINK_KEYS)}; {afresh}"
             )
     if build.spec.core.coefficients != "programmable":
         raise CdcError(
             f"--set cannot change the finished core in {build.path}: its coefficients are "
             f'"{build.spec.core.coefficients}", not "programmable"; {afresh}'
         )
-    # Left open, the range that the delay lines serve would follow the new lengths.
-    served = list(original.spec.dispersion_span_ps_nm)
-    fixed = {"core.dispersion_range_ps_nm": served} if build.spec.filter.taps_per_bin > 1 else {}
-    spec = override(build.spec, {**changes, **fixed})
-    link = spec.link
+    link = override(Spec(link=build.spec.link), changes).link
     if "link.dispersion_ps_nm_km" in changes and link.length_km is None:
         raise CdcError("link.dispersion_ps_nm_km has no effect without link.length_km")
+    spec = override(retuned(original.spec, link), {})  # which checks the link against the core
     banks = [
         {"label": link.bank_label(bank), "dispersion_ps_nm": dispersion, "file": None}
         for bank, dispersion in enumerate(link.bank_dispersions_ps_nm)

@@ -8,7 +8,7 @@ import hashlib
 import io
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,25 +24,40 @@ from cdc_model.support.output import AnyPath, ResultFolder
 from .deliverables.table_header import FORMAT_VERSION, table_checksum, table_header
 from .reader import digest
 
-
-def table_name(spec: Spec, bank: int) -> str:
-    """Both a C identifier and a file's stem: "cdc_table_m12p5km" for -12.5 km."""
-    return f"{spec.core.name}_table_{_fibre(spec.link, bank)}"
+_NAMED = {"wavelength_nm": "nm", "carrier_offset_ghz": "ghz", "dispersion_slope_ps_nm2_km": "slope"}
 
 
-def _fibre(link: Link, bank: int) -> str:
+def table_names(spec: Spec, built_for: Link) -> list[str]:
+    """For each bank, both a C identifier and a file's stem: "cdc_table_m12p5km" for -12.5 km.
+
+    Whatever else differs from the link that the core was built for follows, as in
+    "cdc_table_80km_1560nm", so that one such table never takes another's place.
+    """
+    link, others = spec.link, ""
+    for key, unit in _NAMED.items():
+        if getattr(link, key) != getattr(built_for, key):
+            others += f"_{_number(getattr(link, key))}{unit}"
+    if link.receiver_response != built_for.receiver_response:
+        response = link.receiver_response.model_dump_json() if link.receiver_response else ""
+        others += f"_rx{digest(response.encode())[:6]}"
     unit = "km" if link.length_km else "ps_nm"
-    value = round((link.length_km or link.bank_dispersions_ps_nm)[bank], 9) + 0.0  # never -0
-    return np.format_float_positional(value, trim="-").replace("-", "m").replace(".", "p") + unit
+    fibres = link.length_km or link.bank_dispersions_ps_nm
+    return [f"{spec.core.name}_table_{_number(fibre)}{unit}{others}" for fibre in fibres]
+
+
+def _number(value: float) -> str:
+    text = np.format_float_positional(round(value, 9) + 0.0, trim="-")  # never -0
+    return text.replace("-", "m").replace(".", "p")
 
 
 def _index_name(spec: Spec) -> str:
     return f"{spec.core.name}_tables.json"
 
 
-def table_folder(path: AnyPath, spec: Spec, read: Iterable[AnyPath] = ()) -> ResultFolder:
+def table_folder(
+    path: AnyPath, spec: Spec, names: Sequence[str], read: Iterable[AnyPath] = ()
+) -> ResultFolder:
     """The place for `spec`'s tables, checked. Call it before designing them."""
-    names = {table_name(spec, bank) for bank in range(spec.banks)}
 
     def replaced() -> dict[str, str]:
         index = Path(path, _index_name(spec))
@@ -59,12 +74,11 @@ def table_folder(path: AnyPath, spec: Spec, read: Iterable[AnyPath] = ()) -> Res
     return folder
 
 
-def write_tables(core: FixedCore, folder: ResultFolder) -> list[list[Path]]:
+def write_tables(core: FixedCore, names: Sequence[str], folder: ResultFolder) -> list[list[Path]]:
     """Write each bank as .hex, .h and .npy, and return those three paths for each."""
     files: dict[str, bytes] = {}
     paths, entries, signature = [], {}, graph_signature(core.graph)
-    for bank, table in enumerate(core.tables):
-        name = table_name(core.spec, bank)
+    for bank, (name, table) in enumerate(zip(names, core.tables, strict=True)):
         forms = _forms(core, bank, name)
         files |= forms
         paths.append([folder.path / file for file in forms])

@@ -66,21 +66,33 @@ def by_slot(design: FilterDesign, bank: int) -> tuple[np.ndarray, np.ndarray]:
     return np.take_along_axis(responses, order, 1), np.take_along_axis(delays, order, 1)
 
 
+def clipping_factor(graph: Graph, design: FilterDesign, bank: int) -> float | None:
+    """How many times the error of rounding a bank's coefficients have, if some of them clip."""
+    if not graph.coefficient_bits:
+        return None
+    wanted = _wanted(graph, design, bank)
+    stored = quantize(wanted, graph.coefficient_bits, graph.coefficient_offset)
+    factor = 6 * float(np.mean(np.abs((stored + graph.coefficient_offset) @ [1, 1j] - wanted) ** 2))
+    return factor if factor > 3 else None
+
+
+def _wanted(graph: Graph, design: FilterDesign, bank: int) -> np.ndarray:
+    return by_slot(design, bank)[0][graph.bins] * graph.scales[..., None]
+
+
 def make_table(graph: Graph, design: FilterDesign, bank: int) -> CoefficientTable:
-    dispersion = design.dispersions_ps_nm[bank]
-    responses, delays = by_slot(design, bank)
-    wanted = responses[graph.bins] * graph.scales[..., None]
+    dispersion, delays = design.dispersions_ps_nm[bank], by_slot(design, bank)[1]
+    wanted = _wanted(graph, design, bank)
     values = np.zeros((*wanted.shape, 2), np.int64)
     if graph.coefficient_bits:
         values = quantize(wanted, graph.coefficient_bits, graph.coefficient_offset)
-        error = np.abs((values + graph.coefficient_offset) @ [1, 1j] - wanted) ** 2
-        if error.mean() > 0.5:  # rounding alone gives 1/6
-            warnings.warn(
-                f"at {dispersion:g} ps/nm the coefficients exceed the range that this core was "
-                f"built for, and clipping raises their error {6 * error.mean():.0f}-fold",
-                CdcWarning,
-                stacklevel=2,
-            )
+    if factor := clipping_factor(graph, design, bank):
+        warnings.warn(
+            f"at {dispersion:g} ps/nm the coefficients exceed the range that this core was "
+            f"built for, and clipping raises their error {factor:.0f}-fold",
+            CdcWarning,
+            stacklevel=2,
+        )
     selects = np.zeros(wanted.shape, np.int64)
     if graph.tap_stage:
         for (lane, slot), delay in np.ndenumerate(delays[graph.bins[0]]):

@@ -37,14 +37,14 @@ class Verdict(NamedTuple):
     within_budget: bool
 
 
-def judge(core: FixedCore) -> Verdict:
+def judge(core: FixedCore, every: Sequence[Condition] = ()) -> Verdict:
     """Measure by the probe and, if that finds the core over its budget, on the link's symbols.
 
     The probe's Gaussian signal clips more often than symbols do. So it can be too harsh on a core
     whose headroom `explore` has trimmed, and the link has the last word.
     """
     spec, budget_db = core.spec, core.spec.wordlengths.max_penalty_db
-    every = conditions(spec)
+    every = every or conditions(spec)
     probed = {
         at: penalty_db(spec, at.dispersion_ps_nm, noise, at.corner)
         for at, noise in zip(every, probed_noise(spec, core.graph, every), strict=True)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import warnings
@@ -14,6 +15,7 @@ import pytest
 import cdcgen
 from cdc_hdl.rtl.register_map import register_map
 from cdc_model import generator
+from cdc_model.performance.penalty import measure_penalty
 from cdcgen import CdcError, CdcWarning
 from cdcgen.commands.coefficients import coefficients
 from cdcgen.project import open_project
@@ -279,3 +281,52 @@ def test_the_loader_on_a_mock_register_file(firmware, language):
     np.testing.assert_array_equal(rows[:, 0], table.words)
     np.testing.assert_array_equal(rows[:, 1:3], stored.values.reshape(-1, 2))
     np.testing.assert_array_equal(rows[:, 3], stored.selects.ravel())
+
+
+def droop(path, edge_db):
+    """A receiver that is `edge_db` down at half the symbol rate."""
+    rows = "".join(f"{ghz},{-edge_db * (ghz / 30) ** 2}\n" for ghz in range(0, 42, 2))
+    path.write_text(f"Frequency (GHz),Magnitude (dB)\n{rows}")
+    return path
+
+
+@pytest.fixture(scope="module")
+def real_link(tmp_path_factory):
+    """A core built for a 6 dB droop, whose file is gone."""
+    folder = tmp_path_factory.mktemp("real")
+    changes = {"filter.fft_size": 32, "filter.step": 16, "link.length_km": 10}
+    changes |= {"core.coefficients": "programmable", "tolerance.carrier_offset_ghz": 2}
+    changes["link.receiver_response"] = str(droop(folder / "rx.csv", 6))
+    cdcgen.generate(cdcgen.load_spec(overrides=changes), output=folder / "build")
+    (folder / "rx.csv").unlink()
+    return folder / "build"
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "ending"),
+    [
+        ("wavelength_nm", 1567.5, "15km_1567p5nm"),
+        ("carrier_offset_ghz", -2, "15km_m2ghz"),
+        ("dispersion_slope_ps_nm2_km", 40, "15km_40slope"),
+        ("receiver_response", 5, "15km_rx[0-9a-f]{6}"),
+    ],
+)
+def test_a_finished_core_takes_a_table_for_another_link(real_link, tmp_path, key, value, ending):
+    value = str(droop(tmp_path / "other.csv", value)) if key == "receiver_response" else value
+    (plain,) = cdcgen.coefficients(real_link, length_km=15, output=tmp_path)
+    (table,) = cdcgen.coefficients(real_link, length_km=15, output=tmp_path, **{key: value})
+    assert re.fullmatch(f"cdc_table_{ending}", table.files[0].stem) and plain.files[0].exists()
+    assert table.signature == plain.signature and (table.words != plain.words).any()
+    # The table serves that link: the core follows the link's own float filter.
+    core = open_project(real_link, {"link.length_km": 15, f"link.{key}": value}).core
+    np.testing.assert_array_equal(core.tables[0].words(core.graph).ravel(), table.words)
+    assert measure_penalty(core, 0, symbols=1 << 16).penalty_db < 0.12
+
+
+def test_a_response_that_the_words_cannot_hold_is_refused(real_link, tmp_path, cli):
+    steep = droop(tmp_path / "steep.csv", 14)
+    outcome = cli(
+        "coefficients", real_link, "--set", f"link.receiver_response={steep}", "-o", tmp_path / "t"
+    )
+    assert outcome.status == 2 and "cannot hold that link.receiver_response" in outcome.err
+    assert not (tmp_path / "t").exists()
