@@ -16,7 +16,7 @@ from cdc_model.graph.tables import CoefficientTable
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 GRAPH = "graph.json"
 _REQUIRED = ("top", "verilog", "lanes", "latency_cycles", "delay_samples", "banks", "spec", "files")

@@ -13,7 +13,7 @@ from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcError
 
-from .graph import Graph
+from .graph import Graph, Timing
 from .selects import with_selects_in_range
 from .tables import CoefficientTable, make_table
 
@@ -32,6 +32,11 @@ class FixedCore:
     graph: Graph
     tables: tuple[CoefficientTable, ...]
     delay_samples: int
+
+    def __post_init__(self) -> None:
+        timing = Timing(self.delay_samples, self.spec.link.sample_rate_hz)
+        if self.graph.timing != timing and not self.graph.signs_arithmetic_only:
+            object.__setattr__(self, "graph", replace(self.graph, timing=timing))
 
     @property
     def gain(self) -> float:

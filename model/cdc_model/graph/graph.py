@@ -184,6 +184,13 @@ class Taps:
 Stage = Compute | Exchange | Taps
 
 
+class Timing(NamedTuple):
+    """What a coefficient table depends on besides the datapath and the fibre."""
+
+    delay_samples: int
+    sample_rate_hz: float
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     """Overlap-save on one polarisation.
@@ -209,6 +216,8 @@ class Graph:
     scales: np.ndarray
     coefficient_bits: int  # 0 where the coefficients are constants inside the kernels
     coefficient_offset: float
+    timing: Timing | None = None  # FixedCore fills this in, for the signature
+    signs_arithmetic_only: bool = False  # from a build of format 1, whose signature must not move
 
     @property
     def fold(self) -> int:

@@ -20,6 +20,7 @@ from .graph import (
     Sum,
     Taps,
     Term,
+    Timing,
     Turn,
 )
 
@@ -38,7 +39,7 @@ _SCALARS = (
 def graph_to_json(graph: Graph) -> str:
     """One line for each kernel and stage."""
     parts = []
-    for key, value in (_arithmetic(graph) | _estimates(graph)).items():
+    for key, value in (_arithmetic(graph) | _timing(graph) | _estimates(graph)).items():
         text = _compact(value)
         if key in ("kernels", "stages", "estimates"):
             text = "[\n" + ",\n".join(map(_compact, value)) + "\n]"
@@ -47,8 +48,24 @@ def graph_to_json(graph: Graph) -> str:
 
 
 def graph_signature(graph: Graph) -> int:
-    """32 bits that name the arithmetic, and so say which coefficient tables fit it."""
-    return int.from_bytes(hashlib.sha256(_compact(_arithmetic(graph)).encode()).digest()[:4])
+    """32 bits that name all that a coefficient table depends on, but for the fibre."""
+    signed = _arithmetic(graph)
+    if not graph.signs_arithmetic_only:
+        scales = graph.scales / 2**graph.coefficient_bits
+        signed["scales"] = [_on_grid(scales.real), _on_grid(scales.imag)]
+        signed["gain"] = _on_grid(graph.gain * 2.0 ** (graph.input_bits - graph.output_bits))
+        if timing := graph.timing:
+            signed["timing"] = [timing.delay_samples, _on_grid(timing.sample_rate_hz / 1e9)]
+    return int.from_bytes(hashlib.sha256(_compact(signed).encode()).digest()[:4])
+
+
+def _on_grid(values: np.ndarray | float) -> Any:
+    """Integers that do not depend on the last bits of floats, which differ between machines.
+
+    Those bits matter only on a boundary of the grid. Round numbers such as 1 and 0.5 are common,
+    so the boundaries are moved off them by an irrational share of a step.
+    """
+    return np.floor(np.multiply(values, 2**20) + np.sqrt(2) - 1).astype(np.int64).tolist()
 
 
 def graph_from_json(text: str) -> Graph:
@@ -85,6 +102,8 @@ def graph_from_json(text: str) -> Graph:
         gain=stored["gain"],
         bins=bins,
         scales=np.array(stored["scales"]) @ [1, 1j],
+        timing=Timing(**stored["timing"]) if stored.get("timing") else None,
+        signs_arithmetic_only="timing" not in stored,
     )
 
 
@@ -117,6 +136,12 @@ def _arithmetic(graph: Graph) -> dict[str, Any]:
         "outputs": graph.outputs,
         "bins": graph.bins.tolist(),
     }
+
+
+def _timing(graph: Graph) -> dict[str, Any]:
+    if graph.signs_arithmetic_only:
+        return {}
+    return {"timing": graph.timing._asdict() if graph.timing else None}
 
 
 def _estimates(graph: Graph) -> dict[str, Any]:
