@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdc_model.link.channel import _on_grid, equalise
+from cdc_model.link.channel import equalise, on_grid
 from cdc_model.link.modulation import bit_errors, ideal_noise_density, mean_power
 from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
 from cdc_model.support.errors import CdcError, CdcWarning
@@ -86,7 +86,7 @@ def score(
     # Within half the dispersion's spread of either end, part of each pulse was never captured.
     skip = math.ceil(2 * math.pi * abs(link.chirp(dispersion_ps_nm))) + _TAIL_SYMBOLS
     results = [
-        _score_one(scored, training, _on_grid(link, symbols), column, skip)
+        _score_one(scored, training, on_grid(link, symbols), column, skip)
         for column, symbols in enumerate(sent.T)
     ]
     scores = tuple(found for found, _ in results)

@@ -122,6 +122,8 @@ def _result_lines(result: "RunResult") -> list[str]:
             f"ADC          {result.scale:.4g} codes a unit; {result.clipped_fraction:.2%} clipped",
             f"Saturations  {', '.join(stages) or 'none'}",
         ]
+    if result.sqnr_db is not None:
+        lines.append(f"SQNR         {result.sqnr_db:.1f} dB against the float filter, with the ADC")
     if result.mismatches:
         lines.append(f"Verilog      FAILED: {result.mismatches:,} values differ from the model")
     elif result.mismatches is not None:
@@ -132,4 +134,16 @@ def _result_lines(result: "RunResult") -> list[str]:
             f"BER {polarization_name(k, len(result.scores)):<9}{score.ber:.2e} "
             f"({score.errors:,} of {score.bits:,} bits{found})"
         )
+        if score.locked:
+            offset_mhz = (score.carrier_offset_hz or 0) / 1e6
+            lines.append(
+                f"  SNR        {score.snr_db:.2f} dB; carrier {offset_mhz:+z,.0f} MHz, "
+                f"clock {score.clock_error_ppm:+z.1f} ppm, "
+                f"{score.equalized_ps_nm:+z.0f} ps/nm equalised"
+            )
+        if score.penalty_db is not None:
+            lines.append(
+                f"  In float   BER {score.float_ber:.2e}, SNR {score.float_snr_db:.2f} dB: "
+                f"the ADC and the core cost {score.penalty_db:.2f} dB"
+            )
     return lines

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
 from cdcgen.captures.capture import Channels, Samples, open_capture
@@ -38,6 +39,7 @@ class Estimate:
     reason: str | None = None
 
 
+@plain_arguments
 def estimate(
     source: Source = None,
     *,

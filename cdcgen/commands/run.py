@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import AnyPath, check_file, whole_files
 from cdc_model.support.progress import Progress, silent
 from cdcgen.captures import formats
 from cdcgen.captures.capture import Channels, Samples, open_capture, paths_in
+from cdcgen.captures.comparison import COMPARED_SAMPLES, float_output, sqnr_db
 from cdcgen.captures.constellation import check_plot_path, draw_constellation
 from cdcgen.captures.engines import EngineName, FixedEngine, RtlEngine
 from cdcgen.captures.filtering import Filtering, Settings
@@ -28,6 +30,7 @@ class RunResult:
     `scale` is ADC codes per unit of the input, and `clipped_fraction` the share of real components
     that the ADC clipped. `mismatches` counts the values in which the Verilog and the model differ,
     and is None with the other engines. `scores` has one entry a polarisation, given the symbols.
+    `sqnr_db` compares a core's first 2^18 samples with the float filter's, unless they are raw.
     """
 
     engine: EngineName
@@ -42,8 +45,10 @@ class RunResult:
     mismatches: int | None
     scores: tuple[Score, ...]
     samples: np.ndarray | None = field(default=None, repr=False, compare=False)
+    sqnr_db: float | None = None
 
 
+@plain_arguments
 def run(
     source: Source = None,
     *,
@@ -81,12 +86,13 @@ def run(
         job.open(samples, channels, datatype, conjugate, resources, progress)
         output = job.pipeline.output.as_one_array()
         array = np.concatenate([output.split(chunk)[0] for chunk in job.chunks()])
-    with whole_files(plots, read=read) as scratches:
-        job.finish(*scratches)
+        with whole_files(plots, read=read) as scratches:
+            job.finish(*scratches)
     array = array.T if output.arrangement.orientation == "rows" else array
     return replace(job.result(), samples=array.reshape(output.shape))
 
 
+@plain_arguments
 def run_file(
     source: Source = None,
     *,
@@ -165,6 +171,8 @@ class _Job:
         self._link = project.spec.link
         self._dispersion_ps_nm = self._link.bank_dispersions_ps_nm[settings.bank]
         self._sent: np.ndarray | None = None
+        self._compared = settings.engine != "float" and not settings.raw
+        self._sqnr_db: float | None = None
         self._head: list[np.ndarray] = []
         self._scores: tuple[Score, ...] = ()
 
@@ -195,7 +203,7 @@ class _Job:
 
     def chunks(self) -> Iterator[np.ndarray]:
         """The result, whose first samples are kept for scoring."""
-        wanted = 0 if self._sent is None else SCORED_SAMPLES
+        wanted = COMPARED_SAMPLES * self._compared if self._sent is None else SCORED_SAMPLES
         for chunk in self.pipeline.chunks():
             if wanted:
                 self._head.append(chunk[:wanted])
@@ -203,10 +211,19 @@ class _Job:
             yield chunk
 
     def finish(self, plot: Path | None = None) -> None:
-        """Score the result, if there are symbols, and draw it."""
+        """Compare the result with the float filter's. With symbols, score it and draw it."""
+        if not self._head:
+            return
+        received, reference = np.concatenate(self._head), None
+        self._head.clear()
+        if self._compared:
+            signal = self.pipeline.signal
+            reference = float_output(self._project, self._settings.bank, signal, len(received))
+            self._sqnr_db = sqnr_db(received, reference)
         if self._sent is not None:
-            received = np.concatenate(self._head)
-            self._scores, points = score(self._link, self._dispersion_ps_nm, received, self._sent)
+            self._scores, points = score(
+                self._project.spec, self._dispersion_ps_nm, received, self._sent, reference
+            )
             if plot is not None:
                 draw_constellation(plot, points, self._scores)
 
@@ -224,4 +241,5 @@ class _Job:
             saturations=engine.saturations if isinstance(engine, FixedEngine) else {},
             mismatches=engine.mismatches if isinstance(engine, RtlEngine) else None,
             scores=self._scores,
+            sqnr_db=self._sqnr_db,
         )

@@ -3,7 +3,7 @@
 from .datapath.passes import check_stage_names
 from .graph.fixed import FixedCore
 from .performance.analytic import warn_beyond_reach
-from .sizing.assembly import assemble
+from .sizing.assembly import assemble, check_bus_width
 from .sizing.verdict import warn_over_budget
 from .sizing.wordlengths import resolve_wordlengths
 from .spec.sizes import check_buildable
@@ -16,6 +16,7 @@ def build_core(spec: Spec) -> FixedCore:
     """Design the filter, choose any wordlengths left open, build the core and measure it."""
     check_buildable(spec)
     check_stage_names(spec)
+    check_bus_width(spec)
     warn_beyond_reach(spec)
     core = assemble(resolve_wordlengths(spec))
     warn_over_budget(core)

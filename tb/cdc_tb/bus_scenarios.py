@@ -55,7 +55,7 @@ async def _expect_reset_values(bench: Bench, firmware: Firmware) -> None:
     constants = {
         reg.ID: reg.IDENTITY,
         reg.SIGNATURE: bench.plan.manifest["signature"],
-        reg.TABLE_WORDS: bench.spec.filter.fft_size * bench.spec.filter.taps_per_bin,
+        reg.TABLE_WORDS: bench.core.graph.table_words,
     }
     for register in firmware.layout.registers:
         await firmware.expect(register, constants.get(register, 0))

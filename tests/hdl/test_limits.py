@@ -75,6 +75,7 @@ def test_a_core_at_a_limit_builds(corner, tmp_path):
         ({"wordlengths.data": 25}, "data"),
         ({"wordlengths.twiddle": 25}, "twiddle"),
         ({"wordlengths.coefficient": 17}, "coefficient"),
+        (size(16, 8) | FOUR_TAPS | EVERY_PORT | {"wordlengths.coefficient": 16}, "fit 32 bits"),
     ],
 )
 def test_a_core_past_a_limit_is_refused_before_any_search(settings, cause, monkeypatch, tmp_path):

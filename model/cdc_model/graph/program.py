@@ -81,7 +81,7 @@ class Program:
         if stage := self.graph.tap_stage:
             slots = (slot for lane in stage.choices for slot in lane)
             picks = zip(slots, table.selects.ravel(), strict=True)
-            delays = [slot[min(select, len(slot) - 1)] for slot, select in picks]
+            delays = [slot[select] for slot, select in picks]
         return np.concatenate([table.values.ravel(), delays]).astype(self.dtype)
 
 

@@ -75,7 +75,7 @@ def measure_ber(
     if not 0 <= 2 * skip_symbols < count:
         raise CdcError(f"cannot skip {skip_symbols:,} symbols at each end of {count:,}")
     kept = slice(skip_symbols, count - skip_symbols)
-    sent = _on_grid(link, sent)[kept]
+    sent = on_grid(link, sent)[kept]
     equalised = equalise(received[kept], sent)
     errors = bit_errors(link, equalised, sent)
     bits = len(sent) * BITS_PER_SYMBOL[link.modulation]
@@ -163,7 +163,7 @@ def demodulate(
     return scipy.fft.ifft(fold(spectrum, symbols), norm="forward", overwrite_x=True)
 
 
-def _on_grid(link: Link, sent: np.ndarray) -> np.ndarray:
+def on_grid(link: Link, sent: np.ndarray) -> np.ndarray:
     """`sent` at the constellation's own scale, checked to be its points."""
     sent = sent.astype(complex)
     peak = np.abs(sent.view(float)).max()

@@ -1,13 +1,14 @@
 """From a spec whose wordlengths are resolved to its core, with no search and no measurement."""
 
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 
 from cdc_model.datapath.datapath import build_graph
 from cdc_model.datapath.workload import Workload, workload_of
 from cdc_model.graph.fixed import FixedCore
-from cdc_model.graph.graph import Graph
-from cdc_model.graph.tables import make_table, word_bits
+from cdc_model.graph.graph import Graph, Taps
+from cdc_model.graph.tables import make_table
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
@@ -16,13 +17,19 @@ from .defaults import without_wordlengths
 _BUS_BITS = 32
 
 
-def assemble(spec: Spec) -> FixedCore:
-    graph, design = graph_of(spec), workload(spec).design
-    if not fits_the_bus(spec, graph):
+def check_bus_width(spec: Spec) -> None:
+    """Refuse coefficients too wide for the bus, which needs no graph."""
+    bits = spec.wordlengths.coefficient
+    if bits and not fits_the_bus(spec):
         raise CdcError(
             f"a programmable coefficient and its delay must fit {_BUS_BITS} bits, not "
-            f"{word_bits(graph)}; lower wordlengths.coefficient"
+            f"{_word_bits(spec, bits)}; lower wordlengths.coefficient"
         )
+
+
+def assemble(spec: Spec) -> FixedCore:
+    check_bus_width(spec)
+    graph, design = graph_of(spec), workload(spec).design
     tables = tuple(make_table(graph, design, bank) for bank in range(spec.banks))
     return FixedCore(spec, graph, tables, design.delay_samples)
 
@@ -35,8 +42,15 @@ def with_banks(core: FixedCore, dispersions_ps_nm: Sequence[float]) -> tuple[Fix
     return core, [held.index(dispersion) for dispersion in dispersions_ps_nm]
 
 
-def fits_the_bus(spec: Spec, graph: Graph) -> bool:
-    return spec.core.coefficients != "programmable" or word_bits(graph) <= _BUS_BITS
+def fits_the_bus(spec: Spec) -> bool:
+    programmable = spec.core.coefficients == "programmable"
+    return not programmable or _word_bits(spec, spec.wordlengths.coefficient or 0) <= _BUS_BITS
+
+
+def _word_bits(spec: Spec, coefficient_bits: int) -> int:
+    served = workload(spec)
+    choices = tuple(itertools.compress(served.choices, served.live))
+    return 2 * coefficient_bits + Taps("", (), choices).select_bits
 
 
 def graph_of(spec: Spec) -> Graph:

@@ -86,7 +86,7 @@ def predict(task: Task) -> dict[str, Any]:
     penalty, front_end = max((p + f, f) for p, f in zip(penalties, front_ends, strict=True))
     return {
         "resources": asdict(total_cost(stage_costs(spec, graph).values())),
-        "penalty_db": penalty if fits_the_bus(spec, graph) else math.inf,
+        "penalty_db": penalty if fits_the_bus(spec) else math.inf,
         "front_end_db": front_end,
         "sqnr_db": predicted_sqnr_db(spec.link, graph),
     }

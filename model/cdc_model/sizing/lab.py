@@ -88,7 +88,7 @@ class ProbeLab(Lab):
         prediction = Prediction(
             cost=resources.figure(spec.core.target),
             resources=resources,
-            penalty_db=penalty if fits_the_bus(spec, graph) else math.inf,
+            penalty_db=penalty if fits_the_bus(spec) else math.inf,
             front_end_db=0.0,
             sqnr_db=-10 * math.log10(noise),
             slopes=slopes_of(spec, graph, noise_budget(graph, worst.corner.level_db), penalty),

@@ -11,6 +11,7 @@ from cdc_model.performance.analytic import (
     allowed_noise,
     operating_density,
     penalty_db,
+    with_dispersion,
 )
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS
 from cdc_model.performance.penalty import measure_penalty, operating_point
@@ -98,7 +99,8 @@ def main_cause(spec: Spec, dispersion_ps_nm: float, stages: Sequence[StageNoise]
 def _coarse_adc(spec: Spec, dispersion_ps_nm: float) -> str | None:
     """Noise that the ADC has already added leaves less room for the core's."""
     if _short_filter(override(spec, _FINE_ADC), dispersion_ps_nm):
-        dispersion_ps_nm = 0.0  # the ADC is not to blame for what the filter does to its noise
+        # The ADC is not to blame for what the filter does to its noise.
+        spec, dispersion_ps_nm = with_dispersion(spec, 0.0), 0.0
     fine, own = (operating_density(s, dispersion_ps_nm) for s in (override(spec, _FINE_ADC), spec))
     if own * 10 ** (REACH_PENALTY_DB / 10) >= fine:
         return None

@@ -154,6 +154,16 @@ def test_the_symbols_are_found_wherever_they_start(late_samples, late_symbols):
         assert score.ber < 1e-3
 
 
+def test_the_core_is_compared_with_the_float_filter():
+    fixed, exact = (compensate(SIGNAL, symbols=SYMBOLS, engine=name) for name in ("fixed", "float"))
+    assert fixed.sqnr_db == pytest.approx(-error_db(fixed.samples, exact.samples))
+    assert (compensate(SIGNAL).sqnr_db, exact.sqnr_db) == (fixed.sqnr_db, None)
+    for core, alone in zip(fixed.scores, exact.scores, strict=True):
+        assert (core.float_ber, core.float_snr_db) == pytest.approx((alone.ber, alone.snr_db))
+        assert core.penalty_db == pytest.approx(alone.snr_db - core.snr_db)
+        assert core.penalty_db > 0.1
+
+
 def test_the_wrong_bank_scores_badly_with_advice():
     with pytest.warns(CdcWarning, match="close to chance"):
         assert run(PROJECT, samples=SIGNAL, bank=0, symbols=SYMBOLS).scores[0].ber > 0.2
