@@ -35,6 +35,16 @@ CORES = {
         "core.name": "rx_cdc",
     },
     "programmable-taps": TAPS | {"core.coefficients": "programmable", "core.tready": True},
+    "gated-matched": TAPS
+    | {
+        "link.oversampling": 2,
+        "link.length_km": [0, 8],
+        "filter.matched": True,
+        "core.coefficients": "programmable",
+        "core.tready": True,
+        "core.clock_gating": True,
+        "core.max_adder_depth": 6,
+    },
     "rom-taps": TAPS | {"core.polarizations": 2, "core.tready": True},
 }
 

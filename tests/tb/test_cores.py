@@ -15,6 +15,7 @@ EXTRA = {
     "rom-folded-ram": {"banks"},
     "fixed-odd": {"backpressure"},
     "programmable-taps": BUS,
+    "gated-matched": BUS,
     "rom-taps": {"banks", "backpressure"},
 }
 

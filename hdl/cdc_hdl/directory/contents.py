@@ -4,6 +4,7 @@ import json
 from importlib.metadata import version
 from typing import Any
 
+from cdc_hdl.export.layout import clock_gate_name, clock_gate_text
 from cdc_hdl.export.verilog import ports, to_verilog
 from cdc_hdl.rtl.core import CdcCore
 from cdc_hdl.rtl.pipeline import bank_bits
@@ -29,6 +30,8 @@ def build_files(core: FixedCore, progress: Progress) -> dict[str, str]:
         "spec.toml": spec_to_toml(core.spec),
         GRAPH: graph_to_json(core.graph),
     }
+    if core.spec.core.clock_gating:
+        files[manifest["verilog"][1]] = clock_gate_text(manifest["top"])
     for bank, table in zip(manifest["banks"], core.tables, strict=True):
         if bank["file"]:
             files[bank["file"]] = table_to_hex(core.graph, table)
@@ -41,11 +44,12 @@ def describe(hardware: CdcCore) -> dict[str, Any]:
     """The manifest, without its list of files."""
     core = hardware.model
     options = core.spec.core
+    modules = [options.name] + [clock_gate_name(options.name)] * bool(options.clock_gating)
     return {
         "format_version": FORMAT_VERSION,
         "generator": f"cdcgen {version('cdcgen')}",
         "top": options.name,
-        "verilog": [f"{options.name}.v"],
+        "verilog": [f"{module}.v" for module in modules],
         "lanes": core.spec.lanes,
         "polarizations": options.polarizations,
         "input_bits": options.input_bits,

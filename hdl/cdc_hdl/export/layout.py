@@ -18,6 +18,30 @@ _FILE = """\
 {modules}
 // verilator lint_restore
 """
+_CLOCK_GATE = """\
+// Passes the pulses of clk for which en was high just before them. To use your library's integrated
+// clock gate, replace this file with one that holds it in a module of the same name and ports.
+module {name}(
+  input wire clk,
+  input wire en,
+  output wire gclk
+);
+{time_unit}
+  reg open;
+  // verilator lint_off LATCH
+  always @(clk or en) if (!clk) open = en;
+  // verilator lint_on LATCH
+  assign gclk = clk & open;
+endmodule
+"""
+
+
+def clock_gate_name(top: str) -> str:
+    return f"{top}_clock_gate"
+
+
+def clock_gate_text(top: str) -> str:
+    return file_text(top, [_CLOCK_GATE.format(name=clock_gate_name(top), time_unit=TIME_UNIT)])
 
 
 def file_text(top: str, modules: list[str]) -> str:

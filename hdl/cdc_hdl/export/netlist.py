@@ -18,11 +18,15 @@ def control_pins(block: Block, stalls: bool) -> list[Pin]:
 
 
 def structure_to_verilog(
-    block: Structure, pins: list[Pin], module_name: Callable[[Block], str]
+    block: Structure, pins: list[Pin], module_name: Callable[[Block], str], gate: str | None = None
 ) -> str:
-    """`pins` are all the module's ports. If `rst_n` is among them, it stands for `rst`."""
+    """`pins` are all the module's ports. If `rst_n` is among them, it stands for `rst`.
+
+    With `gate`, the name of the clock gate's module, each enable stops a clock. Without it, each
+    register has a multiplexer.
+    """
     cells, ports = block.netlist.cells, {pin.name for pin in pins}
-    writer = _Writer(block.netlist.nets, ports, module_name)
+    writer = _Writer(block.netlist.nets, ports, module_name, gate)
     body = [line for cell in cells for line in writer.cell(cell)]
     registers = {cell.net for cell in cells if isinstance(cell, Register)}
     header = [f"{direction} wire {span(bits)}{name}" for name, direction, bits in pins]
@@ -31,31 +35,50 @@ def structure_to_verilog(
         for name, bits in writer.nets.items()
         if name not in ports
     ]
+    declarations += [f"  wire {clock};" for clock in writer.clocks.values()]
     if "rst_n" in ports:
         declarations += ["  wire rst;", "  assign rst = ~rst_n;"]
     needed = writer.read | {pin.name for pin in pins if pin.direction == "output"}
     unread = [name for name in writer.nets if name not in needed]
-    return module_text(module_name(block), header, declarations + body, unread)
+    return module_text(module_name(block), header, declarations + writer.gates + body, unread)
 
 
 class _Writer:
     def __init__(
-        self, nets: dict[str, int], ports: set[str], module_name: Callable[[Block], str]
+        self,
+        nets: dict[str, int],
+        ports: set[str],
+        module_name: Callable[[Block], str],
+        gate: str | None,
     ) -> None:
         self.nets, self.module_name, self.stalls = nets, module_name, "en" in ports
         self.read: set[str] = set()
+        self.gate = gate
+        self.clocks: dict[str, str] = {}  # the gated ones, by their conditions
+        self.gates: list[str] = []
 
     def cell(self, cell: Gate | Register | Lookup | Instance) -> Iterable[str]:
         match cell:
             case Gate(net, operator, operands):
                 return [f"  assign {net} = {operator.verilog(*map(self.word, operands))};"]
             case Register(net, source, enable):
-                enables = ["en"] * self.stalls + ([self.word(enable)] if enable else [])
-                condition = f"if ({' & '.join(enables)}) " if enables else ""
-                return [f"  always @(posedge clk) {condition}{net} <= {self.word(source)};"]
+                clock, enabled = self._clocking(enable, resets=False)
+                condition = f"if ({enabled}) " if enabled else ""
+                return [f"  always @(posedge {clock}) {condition}{net} <= {self.word(source)};"]
             case Lookup():
                 return self._lookup(cell)
         return self._instance(cell)
+
+    def _clocking(self, enable: Word, resets: bool) -> tuple[str, str]:
+        """The clock for registers under `enable`, and their own enable if they need one."""
+        if not (enable and self.gate):
+            return "clk", " & ".join(["en"] * self.stalls + ([self.word(enable)] if enable else []))
+        condition = self.word(enable) + " | rst" * resets  # a synchronous reset needs its clock
+        if condition not in self.clocks:
+            self.clocks[condition] = clock = f"gclk{len(self.clocks)}"
+            pins = f".clk(clk), .en({condition}), .gclk({clock})"
+            self.gates.append(f"  {self.gate} {clock}_gate ({pins});")
+        return self.clocks[condition], ""
 
     def _lookup(self, lookup: Lookup) -> Iterator[str]:
         # Not `always @*`, which waits for a change, so that a tied-off address may leave it X.
@@ -72,10 +95,9 @@ class _Writer:
 
     def _instance(self, instance: Instance) -> list[str]:
         name, block, connections, enable = instance
-        assert not (enable and self.stalls), f"{name} would be under two enables"
-        joined = {pin.name: pin.name for pin in control_pins(block, self.stalls or bool(enable))}
-        if enable and "en" in joined:
-            joined["en"] = self.word(enable)
+        clock, enabled = self._clocking(enable if block.clocked else (), block.resets)
+        controls = {"clk": clock, "rst": "rst", "en": enabled}
+        joined = {pin.name: controls[pin.name] for pin in control_pins(block, bool(enabled))}
         for pin, direction, _ in block.pins():
             joined[pin] = self.word(connections[pin], reads=direction == "input")
         lines = ",\n".join(f"    .{pin}({value})" for pin, value in joined.items())

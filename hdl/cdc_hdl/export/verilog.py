@@ -13,7 +13,7 @@ from cdc_hdl.rtl.elaborate import elaborate, pin_signals
 from cdc_hdl.rtl.netlist import Instance, Structure
 from cdc_model.support.progress import Progress, silent
 
-from .layout import file_text
+from .layout import clock_gate_name, file_text
 from .netlist import control_pins, structure_to_verilog
 from .tidy import tidy
 from .yosys import run_yosys
@@ -40,7 +40,11 @@ def to_verilog(core: CdcCore, progress: Progress = silent) -> str:
         return f"{top}_{block.name}" if block.name else top
 
     progress("Converting modules", 0, None)
-    pins = {block: [*control_pins(block, s), *block.pins()] for block, s in _tree(core.top, False)}
+    gate = clock_gate_name(top) if core.model.spec.core.clock_gating else None
+    pins = {
+        block: [*control_pins(block, stalls and not gate), *block.pins()]
+        for block, stalls in _tree(core.top, False)
+    }
     pins[core.top] = ports(core)
     assert len({block.name for block in pins}) == len(pins), "two blocks have one name"
     logic = [block for block in pins if isinstance(block, Logic)]
@@ -50,7 +54,7 @@ def to_verilog(core: CdcCore, progress: Progress = silent) -> str:
     with ThreadPoolExecutor(1) as pool:  # Yosys has a process of its own, so both work at once
         converted = pool.submit(run_yosys, _script(design))
         modules = {
-            module_name(block): structure_to_verilog(block, pins[block], module_name)
+            module_name(block): structure_to_verilog(block, pins[block], module_name, gate)
             for block in pins
             if isinstance(block, Structure)
         }

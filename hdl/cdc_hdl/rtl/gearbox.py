@@ -23,7 +23,7 @@ def _ports(bits: int, lanes_in: int, lanes_out: int, bank_bits: int) -> dict[str
 
 
 class Window(Logic):
-    """A fully parallel core's input. The samples start as zeros."""
+    """A fully parallel core's input, to be placed under the enable `valid`. It starts as zeros."""
 
     name = "input"
     purpose = "Holds the latest block: the new samples, above the overlap."
@@ -34,7 +34,7 @@ class Window(Logic):
 
     def build(self, m: Module, io: Ports) -> None:
         window = Signal(len(io.block), name="window")
-        m.d.sync += window.eq(Mux(io.valid, Cat(window[len(io.data) :], io.data), window))
+        m.d.sync += window.eq(Cat(window[len(io.data) :], io.data))
         m.d.comb += [io.block.eq(window), io.coming.eq(io.valid), io.chosen.eq(io.bank)]
 
 

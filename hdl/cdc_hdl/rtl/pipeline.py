@@ -66,7 +66,8 @@ class Pipeline(Structure):
         graph, pols = self.graph, self.polarizations
         # The ports hold one polarisation after the other, and a gearbox one lane after the other.
         data = _transpose(io.data, pols, 2 * graph.input_bits)
-        front = netlist.place("frame", self.front, valid=io.valid, data=data, bank=io.bank)
+        moves = io.valid if isinstance(self.front, Window) else ()
+        front = netlist.place("frame", self.front, moves, valid=io.valid, data=data, bank=io.bank)
         control = netlist.place(
             "control",
             self.control,
@@ -123,7 +124,7 @@ class Pipeline(Structure):
 
 
 def _timed_stages(core: FixedCore, ram_depth: int) -> list[TimedStage]:
-    graph, compress = core.graph, core.spec.core.target == "asic"
+    graph, compress = core.graph, core.spec.core.merges_sums
     cuts = schedule(graph, depth_limit(core.spec))
     timed, time = [], 1  # a beat reaches the first stage a clock after `coming`
     block: ComputeBlock | ExchangeBlock | TapsBlock

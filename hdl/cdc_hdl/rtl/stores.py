@@ -9,8 +9,9 @@ from amaranth.hdl import Cat, Module, Mux, Signal
 
 from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import ram
-from .netlist import Netlist, Structure
+from .netlist import AND, COPY, Netlist, Structure
 from .rom import Rom
+from .words import split
 
 
 def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
@@ -25,33 +26,72 @@ def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
     }
 
 
-class ParallelStore(Logic):
+class ParallelStore(Structure):
     """Registers. A block reads all of its coefficients on one clock, so any clock is a boundary."""
 
     name = "store"
     purpose = "The active and shadow coefficient tables, in registers."
 
     def __init__(self, initial: np.ndarray, bits: int) -> None:
-        self.initial, self.bits, self.ports = initial, bits, _store_ports(initial, bits)
+        self.ports = _store_ports(initial, bits)
+        self.decoder = _Decoder(self.ports, initial.size)
+        self.active = _ActiveTable(initial[0].tolist(), bits)
+
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        netlist.drive(io.swapped, COPY, io.pending)
+        late = netlist.place("decoder", self.decoder, write=io.write, index=io.index, word=io.word)
+        rows, columns, shadow = split(late.rows, 1), split(late.columns, 1), []
+        for n in range(len(io.w)):
+            row, column = divmod(n, len(columns))
+            written = netlist.gate(f"write{n}", 1, AND, rows[row], columns[column])
+            shadow.append(netlist.register(f"shadow{n}", late.held, written))
+        netlist.place("active", self.active, io.pending, shadow=shadow, w=io.w)
+
+
+class _Decoder(Logic):
+    """The extra clock keeps it off the critical path. No commit can follow a write that closely."""
+
+    name = "store_decoder"
+    purpose = "Takes a clock to decode a write into a row and a column of the shadow table."
+
+    def __init__(self, store: dict[str, Port], words: int) -> None:
+        self.split = (words - 1).bit_length() // 2
+        self.ports = {name: store[name] for name in ("write", "index", "word")} | {
+            "rows": gives((words - 1 >> self.split) + 1, "One is set for a write"),
+            "columns": gives(1 << self.split, "One is always set"),
+            "held": gives(store["word"].bits, "The word"),
+        }
+
+    @property
+    def resets(self) -> bool:
+        return False
 
     def build(self, m: Module, io: Ports) -> None:
-        m.d.comb += io.swapped.eq(io.pending)
-        # A write takes a clock to decode into a row and a column, which keeps it off the critical
-        # path. The bus is too slow for a commit to follow a write that closely.
-        split = len(io.index) // 2
-        last_row = self.initial.size - 1 >> split
-        rows = Cat(io.write & (io.index[split:] == row) for row in range(last_row + 1))
-        columns = Cat(io.index[:split] == column for column in range(1 << split))
-        rows, columns = register(m, "rows", rows), register(m, "columns", columns)
-        word = register(m, "word_q", io.word)
-        for n, initial in enumerate(self.initial[0].tolist()):
-            shadow = Signal(self.bits, name=f"shadow{n}", reset_less=True)
-            active = Signal(self.bits, name=f"active{n}", init=initial)
-            m.d.sync += [
-                shadow.eq(Mux(rows[n >> split] & columns[n % len(columns)], word, shadow)),
-                active.eq(Mux(io.pending, shadow, active)),
-            ]
-            m.d.comb += io.w[n].eq(active)
+        row, column = io.index[self.split :], io.index[: self.split]
+        rows = Cat(io.write & (row == n) for n in range(len(io.rows)))
+        columns = Cat(column == n for n in range(len(io.columns)))
+        m.d.comb += [
+            io.rows.eq(register(m, "rows_q", rows)),
+            io.columns.eq(register(m, "columns_q", columns)),
+            io.held.eq(register(m, "word_q", io.word)),
+        ]
+
+
+class _ActiveTable(Logic):
+    name = "store_active"
+    purpose = "Takes the whole shadow table while it is enabled, and the initial one on reset."
+
+    def __init__(self, initial: list[int], bits: int) -> None:
+        self.initial, words = initial, [bits] * len(initial)
+        self.ports = {"shadow": takes(words, "The next table"), "w": gives(words, "This one")}
+
+    def build(self, m: Module, io: Ports) -> None:
+        for n, (shadow, port, initial) in enumerate(
+            zip(io.shadow, io.w, self.initial, strict=True)
+        ):
+            active = Signal(len(port), name=f"active{n}", init=initial)
+            m.d.sync += active.eq(shadow)
+            m.d.comb += port.eq(active)
 
 
 class FoldedStore(Structure):
@@ -83,17 +123,17 @@ class _Pages(Logic):
         self.ports = ports | {"fallback": takes([bits] * lanes, "What w is until loaded")}
 
     def build(self, m: Module, io: Ports) -> None:
-        split = len(io.w).bit_length() - 1
+        lane_bits = len(io.w).bit_length() - 1
         page, from_ram = Signal(name="page"), Signal(name="from_ram")
         # Either a block's last words are being read, or no block is part way through.
         boundary = Mux(io.fetch & io.advance, io.phase.all(), io.phase == 0)
         swap = wire(m, "swap", io.pending & boundary)
         m.d.comb += io.swapped.eq(swap)
         m.d.sync += [page.eq(page ^ swap), from_ram.eq(Mux(io.advance, io.loaded, from_ram))]
-        write_address = wire(m, "write_address", Cat(io.index[split:], ~page))
+        write_address = wire(m, "write_address", Cat(io.index[lane_bits:], ~page))
         read_address, depth = Cat(io.phase, page), 2 << len(io.phase)
         for lane, (port, fallback) in enumerate(zip(io.w, io.fallback, strict=True)):
-            write = io.write & (io.index[:split] == lane)
+            write = io.write & (io.index[:lane_bits] == lane)
             word = ram(
                 m, f"lane{lane}", depth, io.word, write_address, write, read_address, io.advance
             )

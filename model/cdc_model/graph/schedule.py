@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from cdc_model.spec.spec import Spec
 
-from .graph import Compute, Graph, Input, Kernel, Product, Sum, Taps, Turn, sources
+from .graph import Clip, Compute, Graph, Input, Kernel, Product, Sum, Taps, Turn, sources
 
 RAM_DEPTH = {"asic": 32, "fpga": 8}
 """For each target, delays of this many steps or more are RAMs rather than registers."""
@@ -45,10 +45,11 @@ def slots(kernel: Kernel, cuts: tuple[int, ...]) -> list[int]:
 
 @lru_cache(maxsize=32768)
 def crossing_bits(kernel: Kernel, depth: int) -> int:
-    """The flip-flops of a register after `depth` adders."""
+    """The flip-flops of a register after `depth` adders, with one for any overflow so far."""
     at = depths(kernel)
     later = {s for op, d in zip(kernel.ops, at, strict=True) if d > depth for s in sources(op)}
-    return sum(kernel.ops[n].width for n in later | set(kernel.outputs) if at[n] <= depth)
+    flag = any(isinstance(op, Clip) and d <= depth for op, d in zip(kernel.ops, at, strict=True))
+    return flag + sum(kernel.ops[n].width for n in later | set(kernel.outputs) if at[n] <= depth)
 
 
 def stage_depth(stage: Compute) -> int:

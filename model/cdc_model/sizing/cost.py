@@ -86,7 +86,7 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
         if isinstance(stage, Compute):
             parts: Parts = Counter()
             for kernel, count in Counter(kernel for kernel, _ in stage.instances).items():
-                one = kernel_parts(kernel, cuts[stage.name], options.target == "asic")
+                one = kernel_parts(kernel, cuts[stage.name], options.merges_sums)
                 parts += _times(one, count)
         elif isinstance(stage, Exchange):
             parts = _exchange(stage, max(before), ram_depth)

@@ -227,10 +227,26 @@ class Core(Section):
     target: Literal["asic", "fpga"] = "asic"
     tready: bool = False
     reset: Literal["high", "low"] = "high"
+    optimize: Literal["area", "energy"] = "area"
     max_adder_depth: int | None = Field(None, ge=1, le=64)
+    adders: Literal["carry-save", "separate"] | None = None
+    clock_gating: bool | None = None
     clock_mhz: float | None = Field(None, gt=0, le=100_000)
     dispersion_range_ps_nm: _Range | None = None
     carrier_range_ghz: _Range | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.target == "fpga" and self.optimize == "energy":
+            raise ValueError('core.optimize = "energy" is for core.target = "asic"')
+        if self.target == "fpga" and self.clock_gating:
+            raise ValueError("core.clock_gating is for standard cells: an FPGA has clock enables")
+        return self
+
+    @property
+    def merges_sums(self) -> bool:
+        """Whether chains of adders are built as carry-save trees."""
+        return self.adders == "carry-save" if self.adders else self.target == "asic"
 
 
 class Wordlengths(Section):

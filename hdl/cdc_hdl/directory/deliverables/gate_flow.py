@@ -7,6 +7,8 @@ the library's adder cells, and ABC maps the logic between them.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from cdc_hdl.export.layout import clock_gate_name
+
 from .render import render
 
 ADDERS_FILE, CELL_MAP_FILE = "adders.v", "cell_map.v"
@@ -52,10 +54,6 @@ _ASAP7 = SpecialCells(
     tie_low="TIELOx1_ASAP7_75t_R tie (.L(Y));",
     tie_high="TIEHIx1_ASAP7_75t_R tie (.H(Y));",
 )
-
-
-def clock_gate_name(top: str) -> str:
-    return f"{top}_clock_gate"
 
 
 def mapping_commands(top: str, effort: Effort, libraries: str, flat: bool = False) -> list[str]:
