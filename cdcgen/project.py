@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from cdc_model.spec.receiver_response import source_files
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides, load_spec, override, parse_overrides
 from cdc_model.support.errors import CdcError, CdcWarning
@@ -26,10 +27,11 @@ class Project:
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that this project was read from, which no output may replace."""
+        response = source_files(self.spec.link.receiver_response)
         if self.stored is None:
-            return () if self.file is None else (self.file,)
+            return response if self.file is None else (self.file, *response)
         names = ("manifest.json", *self.stored.manifest["files"])
-        return tuple(self.stored.path / name for name in names)
+        return (*(self.stored.path / name for name in names), *response)
 
     @cached_property
     def core(self) -> "FixedCore":

@@ -30,7 +30,7 @@ def main(directory: str) -> int:
         ("after the core", rtl.samples),
         ("of the float filter", ideal.samples),
     ):
-        print(f"  {f'BER {name}:':27} {measure_ber(link, samples, sent, SKIPPED).ber:.2e}")
+        print(f"  {f'BER {name}:':27} {measure_ber(build.spec, samples, sent, SKIPPED).ber:.2e}")
     return 1 if rtl.mismatches else 0
 
 
