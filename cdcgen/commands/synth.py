@@ -28,7 +28,7 @@ _Path = str | os.PathLike[str]
 _Texts = dict[str, Callable[[], str]]
 """Each file that `output` keeps, by the end of its name."""
 _FILES = {
-    "asic": ("gates.v", "cells.v", "cell_map.v", "timing.txt"),
+    "asic": ("gates.v", "cells.v", "timing.txt"),
     "xilinx": ("xilinx.v",),
     "ecp5": ("nextpnr.log",),
 }
@@ -113,7 +113,8 @@ def synth(
     libraries = [liberty] if isinstance(liberty, str | os.PathLike) else liberty
     top, folder = project.spec.core.name, None
     if output is not None:
-        names = [f"{top}_{ending}" for ending in _FILES[target]]
+        endings = (*_FILES[target], "cell_map.v") if flow == "timed" else _FILES[target]
+        names = [f"{top}_{ending}" for ending in endings]
         read = [*project.inputs, *(libraries or ())]
         folder = ResultFolder(output, f"{top}-{target}", names, read=read, recognise=_from_a_tool)
     shaped_for, wanted = project.spec.core.target, "asic" if target == "asic" else "fpga"

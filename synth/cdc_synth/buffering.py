@@ -8,7 +8,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from .library import Cell
@@ -96,7 +96,7 @@ def _sinks(
     return sinks
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _pin_loads(kind: str, wiring: Wiring) -> _PortLoads:
     cell = wiring.library.cells[kind]
     return {p: [_CLOCK if p == cell.clock_pin else wiring.pin_load(cell, p)] for p in cell.inputs}
@@ -113,7 +113,7 @@ def _sized(instance: CellInstance, sinks: dict[int, list[_Sink]], wiring: Wiring
     return instance
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _stronger(cell: Cell, wiring: Wiring) -> list[Cell]:
     return [
         other

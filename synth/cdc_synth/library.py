@@ -71,7 +71,7 @@ class Cell:
             return {}
         try:
             return {n: truth_table(p.attributes["function"], list(self.inputs)) for n, p in pins}
-        except KeyError:  # a register or a clock gate, whose output depends on its state
+        except (KeyError, ValueError):  # as for a register, whose output depends on its state
             return {}
 
     def computes(self, inputs: int, *tables: int) -> bool:

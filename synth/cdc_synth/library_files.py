@@ -90,6 +90,8 @@ def _parsed(file: Path, data: bytes) -> Group:
     except ValueError as error:
         hint = "; give the .lib that it was compiled from" if file.suffix == ".db" else ""
         raise CdcError(f"{file} is not a usable Liberty file: {error}{hint}") from None
+    # OpenSTA would add the library's wire-load model to the flow's own.
+    library.statements = [s for s in library.statements if not s.startswith("default_wire_load")]
     return library.without(lambda group, _: group.kind.startswith(_UNREAD))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Wiring:
         slews = [arc.slew.at(slew, loads) for arcs in outputs for arc in arcs.values()]
         return np.max(slews or [np.zeros(np.shape(loads))], axis=0)
 
-    @cache  # noqa: B019 - a library has few cells
+    @lru_cache(maxsize=1024)  # noqa: B019 - it is bounded
     def drive(self, cell: Cell) -> float:
         """The most load that an output of `cell` may carry."""
         if not cell.inputs:

@@ -55,6 +55,13 @@ def test_a_wire_slows_its_driver_and_no_net_is_ideal(library):
     assert path.stages_ns["fft1"] == pytest.approx(2 / 5 + 0.05)
 
 
+def test_a_librarys_own_wire_load_is_not_added(round_liberty, load_text):
+    wires = """wire_load (long) { capacitance : 50; slope : 1; fanout_length (1, 1); }
+      default_wire_load : long; default_wire_load_mode : top; cell (buffer)"""
+    library = load_text(round_liberty.replace("cell (buffer)", wires))
+    assert time_netlist(fan(library, 1), 1).path.delay_ns == pytest.approx(0.37)
+
+
 def test_only_nets_past_the_stated_fanout_are_ideal(library):
     loaded, ideal = (time_netlist(fan(library, IDEAL_FANOUT + more), 1).path for more in (0, 1))
     assert (loaded.ideal_nets, ideal.ideal_nets) == (0, 1)
