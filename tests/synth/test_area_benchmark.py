@@ -38,6 +38,6 @@ def test_the_tables_and_the_plot(capsys, monkeypatch, tmp_path):
     assert float(plain["Reach (km)"]) > 1 and tapped["Reach (km)"] == "5"
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
-    monkeypatch.delattr("cdc_synth.asic.map_core")  # the second run is all from the cache
+    monkeypatch.delattr("cdc_synth.asic.map_reference")  # the second run is all from the cache
     main(["cores", str(one)])
     assert capsys.readouterr().out == first
