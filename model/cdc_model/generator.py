@@ -5,7 +5,7 @@ from .graph.fixed import FixedCore
 from .performance.analytic import warn_beyond_reach
 from .sizing.assembly import assemble, check_bus_width
 from .sizing.verdict import warn_over_budget
-from .sizing.wordlengths import resolve_wordlengths
+from .sizing.wordlengths import resolve
 from .spec.sizes import check_buildable
 from .spec.spec import Spec
 from .support.gc_tuning import rare_collections
@@ -18,6 +18,6 @@ def build_core(spec: Spec) -> FixedCore:
     check_stage_names(spec)
     check_bus_width(spec)
     warn_beyond_reach(spec)
-    core = assemble(resolve_wordlengths(spec))
+    core = assemble(resolve(spec))
     warn_over_budget(core)
     return core

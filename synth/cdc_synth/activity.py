@@ -119,9 +119,9 @@ def measure_activity(
 
 
 def _link_codes(build: Build, bank: int, count: int) -> np.ndarray:
-    """ADC codes at their best level, with the noise at which an ideal link has BER 1e-2."""
+    """ADC codes at their best level, with the noise at which an ideal link meets its threshold."""
     spec, link = build.spec, build.spec.link
-    ebn0_db = to_ebn0_db(link.modulation, ideal_noise_density(link.modulation))
+    ebn0_db = to_ebn0_db(link, ideal_noise_density(link))
     symbols = math.ceil(count / link.samples_per_symbol)
     samples = transmit(spec, build.core.tables[bank].dispersion_ps_nm, symbols, ebn0_db)[0][:count]
     return quantise(samples * spec.input_rms / samples.view(float).std(), spec.core.input_bits)

@@ -79,8 +79,6 @@ def test_a_core_at_a_limit_builds(corner, tmp_path):
     ],
 )
 def test_a_core_past_a_limit_is_refused_before_any_search(settings, cause, monkeypatch, tmp_path):
-    monkeypatch.setattr(
-        generator, "resolve_wordlengths", lambda *_: pytest.fail("the search began")
-    )
+    monkeypatch.setattr(generator, "resolve", lambda *_: pytest.fail("the search began"))
     with pytest.raises(cdcgen.CdcError, match=cause):
         cdcgen.generate(cdcgen.load_spec(overrides=settings), output=tmp_path)

@@ -8,7 +8,7 @@ from pathlib import Path
 from cdc_model.datapath.passes import check_stage_names
 from cdc_model.performance.analytic import warn_beyond_reach
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, check_trial
-from cdc_model.sizing.cost import LUTS_PER_DSP
+from cdc_model.sizing.cost import LUTS_PER_DSP, unit_of
 from cdc_model.sizing.defaults import with_words
 from cdc_model.sizing.space import BY_STAGE
 from cdc_model.spec.sizes import check_buildable
@@ -87,6 +87,8 @@ def explore(
     values = None if sweep is None else parse_sweep(sweep)
     specs = None if values is None else sweep_specs(spec, values)
     stored = project.core if project.stored and values == {} else None
+    if synth and spec.core.optimize == "energy":
+        raise CdcError("--synth checks areas; measure energy with `cdcgen synth --flow timed`")
     if synth:
         from cdc_synth.tools import yosys_name
 
@@ -118,7 +120,7 @@ def explore(
 
     result = Exploration(
         max_penalty_db=max_penalty_db,
-        unit="GE" if spec.core.target == "asic" else "LUT",
+        unit=unit_of(spec),
         best=best,
         limit=None if best else limit_of(lab, noise, max_penalty_db),
         baselines=baselines,

@@ -101,7 +101,7 @@ def _stages(core: FixedCore, saturated_blocks: list[float]) -> list[dict[str, An
             "least_bits": min(bits),
             "mean_bits": float(np.mean(bits)),
             "most_bits": max(bits),
-            "cost": costs[noise.name].figure(core.spec.core.target),
+            "cost": costs[noise.name].figure_for(core.spec),
             "rounding": float(noise.rounding),
             "clipping": float(noise.clipping),
             "constants": float(noise.constants),

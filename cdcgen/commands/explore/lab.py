@@ -7,8 +7,8 @@ from typing import Any
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.sizing.evaluation import Task, perform
 from cdc_model.sizing.lab import LinkLab
-from cdc_model.sizing.wordlengths import resolve_wordlengths
-from cdc_model.spec.spec import Spec, Wordlengths
+from cdc_model.sizing.wordlengths import resolve
+from cdc_model.spec.spec import Spec
 from cdc_model.support.digest import cache_key, code_digest
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress
@@ -53,11 +53,11 @@ class SharedLab(LinkLab):
         return [results[key] for key in keys]
 
     def resolve(self, specs: Sequence[Spec]) -> list[Spec]:
-        """The specs with the wordlengths that `generate` would choose."""
+        """The specs with all that `generate` would choose."""
         results = self.run([Task(_resolve, spec, self.reference(spec)) for spec in specs])
         return [
-            spec.model_copy(update={"wordlengths": Wordlengths(**words)})
-            for spec, words in zip(specs, results, strict=True)
+            Spec.model_validate(spec.model_dump() | chosen)
+            for spec, chosen in zip(specs, results, strict=True)
         ]
 
     def phase(self, name: str, expected: int) -> None:
@@ -73,7 +73,7 @@ class SharedLab(LinkLab):
 
 
 def _resolve(task: Task) -> dict[str, Any]:
-    return resolve_wordlengths(task.spec).wordlengths.model_dump()
+    return resolve(task.spec).model_dump(include={"core", "wordlengths"})
 
 
 def _perform(expected_digest: str | None, task: Task) -> Any:

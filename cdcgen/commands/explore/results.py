@@ -52,7 +52,7 @@ class NoiseBudget:
 class Exploration:
     max_penalty_db: float
     unit: str
-    """Of costs: "GE", or "LUT" with each DSP block counted as 100."""
+    """Of costs: "GE", "fJ" for each sample, or "LUT" with each DSP block counted as 100."""
     best: Point | None
     """The cheapest core that meets the budget, as measured on fresh data in every bank."""
     limit: str | None

@@ -62,7 +62,7 @@ def search(lab: SharedLab, budget_db: float, keep: Collection[str], vary: Collec
     baselines = {"default": lab.measure([default])[0]}
     if not all(operating_density(default, *at) for at in conditions(default)):
         return Found(None, baselines)
-    base = _hold(lab.spec, default, keep)
+    base = _hold(lab.spec, default, keep).model_copy(update={"core": default.core})
     keep_overflow = "overflow" in keep or base.wordlengths.overflow != "saturate"
     spaces = [
         (full_space(sized, keep_overflow, vary), extra_db)
@@ -193,6 +193,8 @@ def _sizes(lab: SharedLab, base: Spec, budget_db: float, vary: bool) -> list[tup
     for shape in shapes if vary else ():
         keys = ("filter.fft_size", "filter.step", "core.fft_lanes")
         spec = override(base, dict(zip(keys, shape, strict=True)))
+        depths = {k: v for k, v in base.core.stage_adder_depth.items() if k in stage_names(spec)}
+        spec = override(spec, {"core.stage_adder_depth": depths})
         held = {*base.wordlengths.stages, *base.wordlengths.stage_headroom}
         if shape[0] == size or len(found) > _SIZES or not held <= set(stage_names(spec)):
             continue

@@ -59,8 +59,8 @@ def sweep_specs(spec: Spec, values: Mapping[str, list[Any]]) -> list[Spec]:
     for key, choices in values.items():
         if not choices:
             raise CdcError(f"--sweep gives {key} no values")
-    if "core.target" in values:
-        raise CdcError("core.target cannot be swept, since its costs have different units")
+    for key in values.keys() & {"core.target", "core.optimize"}:
+        raise CdcError(f"{key} cannot be swept, since its costs have different units")
     if math.prod(map(len, values.values())) > MAX_POINTS:
         raise CdcError(f"a sweep takes at most {MAX_POINTS:,} points")
     specs = [

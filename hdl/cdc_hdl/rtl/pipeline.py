@@ -3,7 +3,7 @@
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.gearbox import input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange
-from cdc_model.graph.schedule import RAM_DEPTH, depth_limit, schedule
+from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
 from cdc_model.graph.tables import word_bits
 
 from .blocks import Ports, gives, takes
@@ -125,7 +125,7 @@ class Pipeline(Structure):
 
 def _timed_stages(core: FixedCore, ram_depth: int) -> list[TimedStage]:
     graph, compress = core.graph, core.spec.core.merges_sums
-    cuts = schedule(graph, depth_limit(core.spec))
+    cuts = schedule_of(core.spec, graph)
     timed, time = [], 1  # a beat reaches the first stage a clock after `coming`
     block: ComputeBlock | ExchangeBlock | TapsBlock
     for stage, before, after in zip(graph.stages, graph.widths, graph.widths[1:], strict=False):

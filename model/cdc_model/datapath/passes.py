@@ -86,11 +86,14 @@ def stage_names(spec: Spec) -> list[str]:
 
 def check_stage_names(spec: Spec) -> None:
     names = stage_names(spec)
-    for name in (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom):
-        if name not in names:
-            raise CdcError(
-                f"wordlengths: there is no stage {name!r}; this core has {', '.join(names)}"
-            )
+    tables = {
+        "wordlengths": (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom),
+        "core.stage_adder_depth": tuple(spec.core.stage_adder_depth),
+    }
+    for key, given in tables.items():
+        if unknown := [name for name in given if name not in names]:
+            choices = ", ".join(names)
+            raise CdcError(f"{key}: there is no stage {unknown[0]!r}; this core has {choices}")
 
 
 def _sizes(points: int, lanes: int) -> list[int]:

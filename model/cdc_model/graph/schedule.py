@@ -6,11 +6,25 @@ Depth counts adders. A multiplier, or the selection of a multiplier's rows, coun
 import itertools
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from cdc_model.spec.spec import Spec
 
-from .graph import Clip, Compute, Graph, Input, Kernel, Product, Sum, Taps, Turn, sources
+from .graph import (
+    Clip,
+    Compute,
+    Exchange,
+    Graph,
+    Input,
+    Kernel,
+    Product,
+    Stage,
+    Sum,
+    Taps,
+    Turn,
+    sources,
+)
 
 RAM_DEPTH = {"asic": 32, "fpga": 8}
 """For each target, delays of this many steps or more are RAMs rather than registers."""
@@ -61,27 +75,45 @@ def register_bits(stage: Compute, depth: int) -> int:
     return sum(count * crossing_bits(kernel, depth) for kernel, count in kernels.items())
 
 
-def schedule(graph: Graph, limit: int | None) -> Schedule:
-    """Cut each run of stages. A run ends in a register, at an exchange or at the output."""
+def schedule_of(spec: Spec, graph: Graph) -> Schedule:
+    return schedule(graph, depth_limit(spec), spec.core.stage_adder_depth)
+
+
+def schedule(graph: Graph, limit: int | None, own: Mapping[str, int] | None = None) -> Schedule:
+    """Cut each run of stages. A run ends in a register, at an exchange or at the output.
+
+    A stage with a limit of its `own` is a run by itself, and none may exceed `limit`.
+    """
+    limits = dict(own or {})
     if limit is None:
-        return {stage.name: (stage_depth(stage),) for stage in graph.computes}
+        limits = {stage.name: stage_depth(stage) + 1 for stage in graph.computes} | limits
+
+    def run_of(stage: Stage) -> str | None:
+        """Equal for neighbours in one run. Delay lines go with the multipliers that they feed."""
+        name = "multiply" if isinstance(stage, Taps) else stage.name
+        return None if isinstance(stage, Exchange) else name if name in limits else ""
+
     cuts: Schedule = {stage.name: () for stage in graph.computes}
-    for computing, run in itertools.groupby(graph.stages, lambda s: isinstance(s, Compute | Taps)):
-        if not computing:
-            continue
-        # A delay line's multiplexer takes the time of an adder, and has no register of its own.
-        places: list[tuple[Compute, int] | None] = []
-        for stage in run:
-            if isinstance(stage, Compute):
-                places += [(stage, depth + 1) for depth in range(stage_depth(stage))]
-            elif limit > 1:
-                places.append(None)
-        best: dict[int, tuple[int, tuple[tuple[Compute, int], ...]]] = {-1: (0, ())}
-        for i, place in enumerate(places):
-            if place:
-                starts = (best[j] for j in range(i - limit, i) if j in best)
-                bits, chosen = min(starts, key=lambda start: start[0])
-                best[i] = bits + register_bits(*place), (*chosen, place)
-        for stage, depth in best[len(places) - 1][1]:
-            cuts[stage.name] += (depth,)
+    for name, run in itertools.groupby(graph.stages, run_of):
+        if name is not None:
+            deepest = min(depth for depth in (limit, limits.get(name)) if depth)
+            for stage, depth in _fewest_bits(run, deepest):
+                cuts[stage.name] += (depth,)
     return cuts
+
+
+def _fewest_bits(run: Iterable[Stage], limit: int) -> tuple[tuple[Compute, int], ...]:
+    """Dynamic programming over the places for a register, each after some depth of some stage."""
+    places: list[tuple[Compute, int] | None] = []
+    for stage in run:
+        if isinstance(stage, Compute):
+            places += [(stage, depth + 1) for depth in range(stage_depth(stage))]
+        elif limit > 1:  # a delay line's multiplexer takes an adder's time, and has no register
+            places.append(None)
+    best: dict[int, tuple[int, tuple[tuple[Compute, int], ...]]] = {-1: (0, ())}
+    for i, place in enumerate(places):
+        if place:
+            starts = (best[j] for j in range(i - limit, i) if j in best)
+            bits, chosen = min(starts, key=lambda start: start[0])
+            best[i] = bits + register_bits(*place), (*chosen, place)
+    return best[len(places) - 1][1]

@@ -12,7 +12,7 @@ from cdc_model.graph.tables import make_table
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
-from .defaults import without_wordlengths
+from .defaults import arithmetic_of, without_wordlengths
 
 _BUS_BITS = 32
 
@@ -54,7 +54,7 @@ def _word_bits(spec: Spec, coefficient_bits: int) -> int:
 
 
 def graph_of(spec: Spec) -> Graph:
-    return _graph(spec.model_dump_json())
+    return _graph(arithmetic_of(spec).model_dump_json())
 
 
 def workload(spec: Spec) -> Workload:

@@ -1,7 +1,7 @@
-"""A core's area by stage, estimated from its graph in milliseconds.
+"""A core's area and energy by stage, estimated from its graph in milliseconds.
 
-Each stage is counted as parts, such as adder bits and flip-flops, and each part has a price. The
-prices are fitted to `cdcgen synth`; benchmarks/estimates.py checks them on other designs.
+Each stage is counted as parts, such as adder bits and flip-flops, and each part has a price.
+benchmarks/estimates.py checks the result on designs that the prices were not fitted to.
 """
 
 import math
@@ -13,60 +13,48 @@ import numpy as np
 
 from cdc_model.graph.gearbox import GearboxGeometry, input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange, Graph, Taps
-from cdc_model.graph.schedule import RAM_DEPTH, depth_limit, schedule
+from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
 from cdc_model.graph.tables import word_bits
 from cdc_model.spec.spec import Spec
 
-from .kernel_cost import kernel_parts
+from .kernel_cost import Parts, kernel_parts
+from .prices import PRICES
 
 LUTS_PER_DSP = 100
 """What a DSP block counts for in an FPGA's single figure of cost."""
 
-# Each part in gate equivalents, and in UltraScale+ LUTs.
-_PRICES = {
-    "adder": (5.6, 0.64),
-    "carry": (5.4, 1.49),
-    "subtractor": (1.2, 0.4),
-    "constant": (0.7, 0.25),
-    "increment": (0.7, 1.01),
-    "tree": (5.8, 1.0),
-    "turn": (6.1, 1.0),
-    "product": (9.5, 0.08),
-    "dsp": (0.0, 0.0),
-    "saturated": (1.6, 0.91),
-    "watched": (2.5, 1.15),
-    "flip_flop": (4.0, 0.0),
-    "delay_bit": (4.0, 0.0),  # in an FPGA, a LUT that is a shift register holds them
-    "delay_column": (0.0, 0.75),
-    "enable": (2.6, 0.0),
-    "gate": (0.5, 0.0),
-    "multiplexer": (2.3, 0.85),
-    "ram_bit": (7.8, 0.0),
-    "ram_column": (0.0, 0.6),
-    "rom_bit": (0.17, 0.0),
-    "rom_column": (0.0, 1.0),
-    "control": (4.5, 0.8),
-}
-
-Parts = Counter[str]
+_FLIP_FLOPS = ("flip_flop", "idle_bit", "gated_bit")
 
 
 @dataclass(frozen=True)
 class Cost:
-    """`ge` is for standard cells. The other three are for an UltraScale+."""
+    """`ge` and `fj` are for standard cells. The other three are for an UltraScale+."""
 
     ge: float
     luts: float
     flip_flops: float
     dsps: float
+    fj: float = 0.0
+    """For each sample of each polarisation."""
 
-    def figure(self, target: str) -> float:
-        """The one number to minimise for `core.target`."""
+    def figure(self, target: str, optimize: str = "area") -> float:
+        """The one number to minimise for `core.target` and `core.optimize`."""
+        if optimize == "energy":
+            return self.fj
         return self.ge if target == "asic" else self.luts + LUTS_PER_DSP * self.dsps
+
+    def figure_for(self, spec: Spec) -> float:
+        return self.figure(spec.core.target, spec.core.optimize)
 
     def per_word(self, spec: Spec) -> float:
         """The part of the figure that grows with the words. A DSP block does not."""
-        return replace(self, dsps=0).figure(spec.core.target)
+        return replace(self, dsps=0).figure_for(spec)
+
+
+def unit_of(spec: Spec) -> str:
+    if spec.core.optimize == "energy":
+        return "fJ"
+    return "GE" if spec.core.target == "asic" else "LUT"
 
 
 def total_cost(stages: Iterable[Cost]) -> Cost:
@@ -75,19 +63,18 @@ def total_cost(stages: Iterable[Cost]) -> Cost:
 
 def stage_costs(spec: Spec, graph: Graph) -> dict[str, Cost]:
     """The cost of each stage, of all polarisations, under the names that `cdcgen synth` uses."""
-    return {name: _priced(parts) for name, parts in stage_parts(spec, graph).items() if parts}
+    samples = spec.lanes * spec.core.polarizations
+    stages = stage_parts(spec, graph).items()
+    return {name: _priced(parts, samples) for name, parts in stages if parts}
 
 
 def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
-    options, cuts = spec.core, schedule(graph, depth_limit(spec))
+    options, cuts = spec.core, schedule_of(spec, graph)
     pols, ram_depth = options.polarizations, RAM_DEPTH[options.target]
-    stages = {"frame": _times(_frame(graph), pols)}
+    stages, lateness = {"frame": _times(_frame(graph), pols)}, 0.0
     for stage, before in zip(graph.stages, graph.widths, strict=False):
         if isinstance(stage, Compute):
-            parts: Parts = Counter()
-            for kernel, count in Counter(kernel for kernel, _ in stage.instances).items():
-                one = kernel_parts(kernel, cuts[stage.name], options.merges_sums)
-                parts += _times(one, count)
+            parts, lateness = _compute(stage, cuts[stage.name], options.merges_sums, lateness)
         elif isinstance(stage, Exchange):
             parts = _exchange(stage, max(before), ram_depth)
         else:
@@ -98,9 +85,12 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
     if geometry := output_gearbox(graph):
         stages["unframe"] = _gearbox(2 * pols * graph.output_bits, geometry)
     stages["control"] = _timeline(graph, sum(map(len, cuts.values())))
-    if options.tready:
-        for parts in stages.values():
+    for parts in stages.values():
+        if options.clock_gating:
+            del parts["enable"]
+        elif options.tready:
             parts["enable"] = parts["flip_flop"] + parts["delay_bit"]
+    if options.tready:
         skid = 2 * pols * graph.output_bits * spec.lanes
         stages["control"] += Counter(flip_flop=skid, enable=skid, multiplexer=skid // 4)
     stages["store"] = _store(spec, graph)
@@ -109,9 +99,23 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
     return stages
 
 
-def _priced(parts: Parts) -> Cost:
-    ge, luts = np.array(list(parts.values())) @ np.array([_PRICES[name] for name in parts])
-    return Cost(float(ge), float(luts), parts["flip_flop"], parts["dsp"])
+def _priced(parts: Parts, samples: int) -> Cost:
+    ge, luts, fj = np.array(list(parts.values())) @ np.array([PRICES[name] for name in parts])
+    flip_flops = sum(parts[name] for name in _FLIP_FLOPS)
+    return Cost(float(ge), float(luts), flip_flops, parts["dsp"], float(fj) / samples)
+
+
+def _compute(
+    stage: Compute, cuts: tuple[int, ...], compress: bool, lateness: float
+) -> tuple[Parts, float]:
+    """The stage's parts, and how late its outputs are, to the nearest half of an adder."""
+    parts: Parts = Counter()
+    after = 0.0
+    for kernel, count in Counter(kernel for kernel, _ in stage.instances).items():
+        one = kernel_parts(kernel, cuts, compress, lateness)
+        parts += _times(one.parts, count)
+        after += one.lateness * count / len(stage.instances)
+    return parts, round(2 * after) / 2
 
 
 def _times(parts: Parts, count: int) -> Parts:
@@ -119,7 +123,7 @@ def _times(parts: Parts, count: int) -> Parts:
 
 
 def _control(flip_flops: int) -> Parts:
-    return Counter(flip_flop=flip_flops, control=flip_flops)
+    return Counter(idle_bit=flip_flops, control=flip_flops)
 
 
 def _timeline(graph: Graph, registers: int) -> Parts:
@@ -166,8 +170,10 @@ def _store(spec: Spec, graph: Graph) -> Parts:
     bits = words * word_bits(graph)
     if spec.core.coefficients != "programmable":
         return _coefficient_rom(bits, graph.fold * spec.banks)
+    if graph.fold == 1 and spec.core.clock_gating:
+        return Counter(gated_bit=2 * bits, clock_gate=words, gate=bits, rom_column=words)
     if graph.fold == 1:
-        return Counter(flip_flop=2 * bits, enable=2 * bits, gate=bits, rom_column=words)
+        return Counter(idle_bit=2 * bits, idle_enable=2 * bits, gate=bits, rom_column=words)
     return _ram(bits, 2 * graph.fold) + _coefficient_rom(bits, graph.fold) + _switch(bits)
 
 

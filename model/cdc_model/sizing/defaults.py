@@ -3,10 +3,14 @@
 from typing import Any
 
 from cdc_model.datapath.passes import stage_names
-from cdc_model.spec.spec import Spec, Wordlengths
+from cdc_model.spec.spec import Core, Spec, Wordlengths
 from cdc_model.spec.spec_io import override
 
 _FREE_DB = 1.1
+_NOT_ARITHMETIC = (
+    *("name", "polarizations", "tready", "reset", "clock_mhz"),
+    *("max_adder_depth", "stage_adder_depth", "adders", "clock_gating"),
+)
 
 
 def with_defaults(spec: Spec) -> Spec:
@@ -38,5 +42,11 @@ def with_words(spec: Spec, words: dict[str, Any]) -> Spec:
     return override(spec, {f"wordlengths.{key}": value for key, value in words.items()})
 
 
+def arithmetic_of(spec: Spec) -> Spec:
+    """`spec` without the keys that change no bit, so that cores alike but for those share work."""
+    core = spec.core.model_copy(update={key: getattr(Core(), key) for key in _NOT_ARITHMETIC})
+    return spec.model_copy(update={"core": core})
+
+
 def without_wordlengths(spec: Spec) -> Spec:
-    return spec.model_copy(update={"wordlengths": Wordlengths()})
+    return arithmetic_of(spec).model_copy(update={"wordlengths": Wordlengths()})

@@ -1,40 +1,70 @@
-"""What a kernel is made of, counted in the bits that synthesis pays for."""
+"""What a kernel is made of, counted in the bits that synthesis pays for.
+
+Glitches make energy grow with a value's *lateness*: the adders that it has passed since the last
+register. So each kind of logic is counted a second time, as a "late" part, weighted by that.
+"""
 
 from collections import Counter
 from functools import lru_cache
+from statistics import fmean
+from typing import NamedTuple
 
 from cdc_model.graph.carry_save import Total, totals
-from cdc_model.graph.graph import Clip, Kernel, Product, Turn
-from cdc_model.graph.schedule import crossing_bits
+from cdc_model.graph.graph import Clip, Kernel, Product, Turn, sources
+from cdc_model.graph.schedule import crossing_bits, slots
 
 _DSP_PORT_BITS = (27, 18)
+_PRODUCT_LATENESS = 3
+
+Parts = Counter[str]
+
+
+class KernelParts(NamedTuple):
+    parts: Parts  # shared: do not change it
+    lateness: float  # of its outputs
 
 
 @lru_cache(maxsize=16384)
-def kernel_parts(kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> Counter[str]:
-    """The parts of a kernel with registers at `cuts`. The result is shared: do not change it.
+def kernel_parts(
+    kernel: Kernel, cuts: tuple[int, ...], compress: bool, input_lateness: float = 0.0
+) -> KernelParts:
+    """The parts of a kernel with registers at `cuts`.
 
     With `compress`, a sum that only one other sum reads joins that sum's carry-save tree.
     """
-    ops = kernel.ops
-    parts: Counter[str] = Counter(flip_flop=sum(crossing_bits(kernel, cut) for cut in cuts))
-    for op in ops:
-        if isinstance(op, Turn):
-            parts["turn"] += op.width
+    ops, built, slot = kernel.ops, totals(kernel, cuts, compress), slots(kernel, cuts)
+    unseen = {op.source: op.unseen for op in ops if isinstance(op, Clip)}
+    parts: Parts = Counter(flip_flop=sum(crossing_bits(kernel, cut) for cut in cuts))
+    lateness = [input_lateness] * (2 * kernel.inputs) + [0.0] * (len(ops) - 2 * kernel.inputs)
+    for node, op in enumerate(ops[kernel.ports :], kernel.ports):
+        total = built.get(node)
+        read = [operand.source for operand in total.operands] if total else sources(op)[:2]
+        late = fmean(lateness[x] * (slot[x] == slot[node]) for x in read)
+        own: Parts = Counter()
+        if total:
+            own = _sum_parts(kernel, total._replace(width=total.width - unseen.get(node, 0)))
+            # A tree of n operands is about as deep as 1 + (n - 2) / 2 adders.
+            late += max(len(read) - 2, 0) / 2
+            lateness[node] = late + (len(read) > 1)
         elif isinstance(op, Product):
             wide, narrow = sorted((ops[op.a].width, ops[op.b].width), reverse=True)
-            parts["product"] += wide * narrow
-            parts["dsp"] += -(-wide // _DSP_PORT_BITS[0]) * -(-narrow // _DSP_PORT_BITS[1])
+            own["product"] = wide * narrow
+            own["dsp"] = -(-wide // _DSP_PORT_BITS[0]) * -(-narrow // _DSP_PORT_BITS[1])
+            lateness[node] = late + _PRODUCT_LATENESS
+        elif isinstance(op, Turn):
+            own["turn"], lateness[node] = op.width, late
         elif isinstance(op, Clip):
-            parts["watched"] += ops[op.source].width - op.unseen - op.width + 1
-            parts["saturated"] += 0 if op.wrap else op.width - 1 - op.kept
-    unseen = {op.source: op.unseen for op in ops if isinstance(op, Clip)}
-    for node, total in totals(kernel, cuts, compress).items():
-        _count_sum(parts, kernel, total._replace(width=total.width - unseen.get(node, 0)))
-    return parts
+            own["watched"] = ops[op.source].width - op.unseen - op.width + 1
+            own["saturated"] = 0 if op.wrap else op.width - 1 - op.kept
+            lateness[node] = late
+        parts.update(own)
+        parts["late_adder"] += round(late * (own["adder"] + own["carry"] + own["product"]))
+        parts["late_tree"] += round(late * own["tree"])
+        parts["late_gate"] += round(late * (own["turn"] + own["watched"] + own["saturated"]))
+    return KernelParts(parts, fmean(lateness[y] * (slot[y] == len(cuts)) for y in kernel.outputs))
 
 
-def _count_sum(parts: Counter[str], kernel: Kernel, total: Total) -> None:
+def _sum_parts(kernel: Kernel, total: Total) -> Parts:
     width, _, offset, drop = total
     # Each operand as its first column, the column past its sign, and whether it is negated.
     operands = [
@@ -44,19 +74,18 @@ def _count_sum(parts: Counter[str], kernel: Kernel, total: Total) -> None:
     top = width + drop
     negated = sum(minus for _, _, minus in operands)
     if len(operands) == 1:
-        parts["increment"] += top if offset + negated else 0
-        return
+        return Counter(increment=top if offset + negated else 0)
     # Columns below the second operand's lowest pass through.
     start = sorted(low for low, _, _ in operands)[1]
     if len(operands) > 2:
-        bits = sum(max(min(high, top) - max(low, start), 0) for low, high, _ in operands)
-        parts["tree"] += bits
-        return
+        return Counter(
+            tree=sum(max(min(high, top) - max(low, start), 0) for low, high, _ in operands)
+        )
     carry_in = offset + sum(minus << low for low, _, minus in operands)
-    parts["adder"] += max(top - max(start, drop), 0)
-    parts["carry"] += max(drop - start, 0)
-    parts["subtractor"] += max(top - start, 0) * (negated > 0)
-    if offset:
-        parts["constant"] += max(top - start, 0)
-    if carry_in:
-        parts["increment"] += start
+    return Counter(
+        adder=max(top - max(start, drop), 0),
+        carry=max(drop - start, 0),
+        subtractor=max(top - start, 0) * (negated > 0),
+        constant=max(top - start, 0) * (offset != 0),
+        increment=start * (carry_in != 0),
+    )

@@ -43,10 +43,9 @@ class Lab(ABC):
 
     def reference(self, spec: Spec) -> Spec:
         """`spec` with the filter and the ADC from which penalties count."""
+        spec = without_wordlengths(spec)
         core = spec.core.model_copy(update={"input_bits": self.spec.core.input_bits})
-        return without_wordlengths(spec).model_copy(
-            update={"filter": self.spec.filter, "core": core}
-        )
+        return spec.model_copy(update={"filter": self.spec.filter, "core": core})
 
 
 class ProbeLab(Lab):
@@ -86,7 +85,7 @@ class ProbeLab(Lab):
         noise, penalty = noises[worst], noises[worst] * self._db_per_noise[worst]
         resources = total_cost(stage_costs(spec, graph).values())
         prediction = Prediction(
-            cost=resources.figure(spec.core.target),
+            cost=resources.figure_for(spec),
             resources=resources,
             penalty_db=penalty if fits_the_bus(spec) else math.inf,
             front_end_db=0.0,
@@ -140,7 +139,7 @@ class LinkLab(Lab):
         for spec, result in zip(specs, self.run(tasks), strict=True):
             resources = Cost(**result["resources"])
             figures = result | {"resources": resources, "slopes": {}}
-            predictions.append(Prediction(resources.figure(spec.core.target), **figures))
+            predictions.append(Prediction(resources.figure_for(spec), **figures))
         return predictions
 
     def confirm(self, spec: Spec, attempt: int) -> Point:

@@ -9,11 +9,13 @@ from functools import lru_cache
 from typing import Any
 
 from cdc_model.datapath.passes import stage_names
-from cdc_model.spec.spec import Core, Spec
+from cdc_model.spec.spec import Spec
 
-from .defaults import with_defaults, with_words
+from .assembly import graph_of
+from .defaults import arithmetic_of, with_defaults, with_words
 from .descent import LOCAL, QUICK, Descent
 from .lab import ProbeLab
+from .pipelining import with_pipelining
 from .space import COEFFICIENT, DATA, TWIDDLE, Settings, clipped_bits, quick_space
 
 _SEARCHED = ("data", "twiddle", "coefficient")
@@ -21,8 +23,12 @@ _SEARCHED = ("data", "twiddle", "coefficient")
 # those that it tries. The textbook core gets it all: a margin could cost that baseline a whole
 # bit, and flatter every comparison with it.
 _PLANNED = 0.97
-# These keys leave the arithmetic alone, so cores that differ only in them get the same words.
-_NOT_ARITHMETIC = ("name", "polarizations", "tready", "reset", "max_adder_depth", "clock_mhz")
+
+
+def resolve(spec: Spec) -> Spec:
+    """`spec` with all that the generator chooses: the wordlengths, and then the pipelining."""
+    spec = resolve_wordlengths(spec)
+    return with_pipelining(spec, graph_of(spec))
 
 
 def resolve_wordlengths(spec: Spec) -> Spec:
@@ -33,8 +39,7 @@ def resolve_wordlengths(spec: Spec) -> Spec:
     given = {key: value for key, value in spec.wordlengths if key in _SEARCHED and value}
     if len(given) == len(_SEARCHED):
         return with_defaults(spec)
-    core = spec.core.model_copy(update={key: getattr(Core(), key) for key in _NOT_ARITHMETIC})
-    bare = with_words(spec.model_copy(update={"core": core}), dict.fromkeys((*_SEARCHED, "stages")))
+    bare = with_words(arithmetic_of(spec), dict.fromkeys((*_SEARCHED, "stages")))
     chosen = _search(bare.model_dump_json())
     stages = ({} if "data" in given else chosen["stages"]) | spec.wordlengths.stages
     return with_defaults(with_words(spec, chosen | given | {"stages": stages}))

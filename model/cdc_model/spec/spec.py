@@ -229,6 +229,7 @@ class Core(Section):
     reset: Literal["high", "low"] = "high"
     optimize: Literal["area", "energy"] = "area"
     max_adder_depth: int | None = Field(None, ge=1, le=64)
+    stage_adder_depth: dict[str, Annotated[int, Field(ge=1, le=64)]] = Field(default_factory=dict)
     adders: Literal["carry-save", "separate"] | None = None
     clock_gating: bool | None = None
     clock_mhz: float | None = Field(None, gt=0, le=100_000)

@@ -8,6 +8,7 @@ from cdc_model.graph.fixed import FixedCore
 
 from .clock import clock_of
 from .datasheet import port_rows, stage_rows
+from .gate_flow import synthesis_files
 from .render import render
 from .table_header import FORMAT_VERSION
 from .timing import timing_diagram
@@ -48,4 +49,4 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
     }
     if programmable:
         files[f"{name}_regs.h"] = render("regs.h", **facts, table_format=FORMAT_VERSION)
-    return files | vector_files
+    return files | vector_files | synthesis_files(manifest)

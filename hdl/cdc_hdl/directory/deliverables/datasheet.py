@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.graph import Clip, Compute, Exchange, Op, Product, Sum, Turn
-from cdc_model.graph.schedule import depth_limit, schedule
+from cdc_model.graph.schedule import schedule_of
 
 _MEANINGS = {
     "clk": "The only clock; rising edge",
@@ -52,7 +52,7 @@ class StageRow(NamedTuple):
 
 def stage_rows(core: FixedCore) -> list[StageRow]:
     graph, rows = core.graph, []
-    cuts = schedule(graph, depth_limit(core.spec))
+    cuts = schedule_of(core.spec, graph)
     for stage, widths in zip(graph.stages, graph.widths[1:], strict=True):
         counts: Counter[str] = Counter()
         if isinstance(stage, Compute):

@@ -1,0 +1,60 @@
+"""Choosing the registers, adders and clock gating that a spec leaves open."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cdc_model.graph.graph import Graph
+from cdc_model.graph.schedule import depth_limit
+from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec_io import override
+
+from .cost import stage_costs, total_cost
+
+# Six adders fit in this clock's period on a 7 nm library. They let the two stages that have no
+# rotators do without a register of their own, which saves 3% of the area.
+_DEEP, _DEEP_UP_TO_MHZ = 6, 550
+_ENERGY_DEPTHS = (1, 2, 3, 4)
+
+
+def with_pipelining(spec: Spec, graph: Graph) -> Spec:
+    """`spec` with these choices made for its `graph`, which none of them changes."""
+    if spec.core.optimize == "energy":
+        return _least_energy(spec, graph)
+    core = spec.core
+    # A given clock may be for any process. The link's own rate can only be met by a fine one.
+    fine = core.clock_mhz is None and spec.link.sample_rate_hz / spec.lanes <= _DEEP_UP_TO_MHZ * 1e6
+    usual = (core.target, core.architecture, core.max_adder_depth) == ("asic", "optimized", None)
+    return _with(spec, {"max_adder_depth": _DEEP}) if fine and usual else spec
+
+
+def _least_energy(spec: Spec, graph: Graph) -> Spec:
+    """A register costs energy, and saves the glitches that would pass it. The estimate decides."""
+    core = spec.core
+    if core.clock_gating is None:
+        spec = _with(spec, {"clock_gating": True})
+    adders = [core.adders] if core.adders else ["carry-save", "separate"]
+    options = [_with(spec, {"adders": kind}) for kind in adders]
+    if core.max_adder_depth is None:
+        # One limit for the whole core lets a register sit anywhere. One for each stage lets the
+        # stages differ, as the multipliers, whose rows are wide, want fewer than the butterflies.
+        uniform = [_with(s, {"max_adder_depth": d}) for s in options for d in _ENERGY_DEPTHS]
+        options = uniform + [_by_stage(each, graph) for each in options]
+    return min(options, key=lambda each: total_cost(stage_costs(each, graph).values()).fj)
+
+
+def _by_stage(spec: Spec, graph: Graph) -> Spec:
+    names = [stage.name for stage in graph.computes]
+    costs = {
+        depth: stage_costs(_with_depths(spec, dict.fromkeys(names, depth)), graph)
+        for depth in _ENERGY_DEPTHS[::-1]
+    }
+    best = {name: min(costs, key=lambda depth: costs[depth][name].fj) for name in names}
+    return _with(_with_depths(spec, best), {"max_adder_depth": depth_limit(spec)})
+
+
+def _with_depths(spec: Spec, depths: Mapping[str, int]) -> Spec:
+    return _with(spec, {"stage_adder_depth": {**depths, **spec.core.stage_adder_depth}})
+
+
+def _with(spec: Spec, keys: Mapping[str, Any]) -> Spec:
+    return override(spec, {f"core.{key}": value for key, value in keys.items()})
