@@ -26,7 +26,9 @@ def errors(project: Project, liberty: list[Path] | None, jobs: int | None) -> di
     core, spec = project.core, project.spec
     estimate = total_cost(stage_costs(core.spec, core.graph).values())
     sqnr_db = measure_penalty(core, spec.banks - 1, symbols=1 << 17).sqnr_db
-    found = {"SQNR, dB": predicted_sqnr_db(spec.link, core.graph) - sqnr_db}
+    found = {
+        "SQNR, dB": predicted_sqnr_db(spec, core.graph, core.tables[-1].dispersion_ps_nm) - sqnr_db
+    }
     if spec.core.target == "asic":
         cost = cdcgen.synth(project, area_only=True, jobs=jobs).area.ge
     else:

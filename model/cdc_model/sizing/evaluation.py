@@ -88,7 +88,7 @@ def predict(task: Task) -> dict[str, Any]:
         "resources": asdict(total_cost(stage_costs(spec, graph).values())),
         "penalty_db": penalty if fits_the_bus(spec) else math.inf,
         "front_end_db": front_end,
-        "sqnr_db": predicted_sqnr_db(spec.link, graph),
+        "sqnr_db": predicted_sqnr_db(spec, graph, task.conditions[0].dispersion_ps_nm),
     }
 
 

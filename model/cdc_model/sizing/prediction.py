@@ -9,7 +9,7 @@ import numpy as np
 
 from cdc_model.filter.design import design_filter
 from cdc_model.graph.graph import Graph
-from cdc_model.graph.tables import by_slot, make_table
+from cdc_model.graph.tables import CoefficientTable, by_slot, make_table
 from cdc_model.link.clipping import clipped_power
 from cdc_model.link.modulation import ideal_noise_density, random_symbols, solve_for_target
 from cdc_model.performance.analytic import float_response, penalty_db
@@ -58,9 +58,9 @@ def _table_penalty_db(spec: Spec, graph: Graph, dispersion_ps_nm: float) -> floa
     return 10 * math.log10(before / after) if before and after else math.inf
 
 
-def link_noise(link: Link, graph: Graph) -> list[StageNoise]:
+def link_noise(link: Link, graph: Graph, table: CoefficientTable | None = None) -> list[StageNoise]:
     """`noise_budget` for the simulated link, whose output is symbols and so clips less."""
-    (*inner, last), output = noise_budget(graph), graph.computes[-1]
+    (*inner, last), output = noise_budget(graph, table=table), graph.computes[-1]
     headroom = 2 ** (graph.output_bits - 1) / (output.levels[0] * output.crests[0])
     gaussian = float(clipped_power(0, 1, min(headroom, 30)))
     levels = random_symbols(link, _SAMPLED_SYMBOLS, np.random.default_rng(0)).real
@@ -71,8 +71,15 @@ def link_noise(link: Link, graph: Graph) -> list[StageNoise]:
     for phase in _PHASES:
         means = np.sinc(phase) * levels + np.sinc(1 - phase) * np.roll(levels, 1)
         powers.append(clipped_power(means, math.sqrt(1 - np.mean(means**2)), headroom).mean())
+    # A wire inside sums the I and Q of at most a block's symbols. With an excess kurtosis of κ, its
+    # tail at h deviations is exp(κh⁴/24) of a Gaussian's, which matters only for a small block.
+    terms = 2 * graph.fft_size / float(link.samples_per_symbol)
+    kurtosis = (np.mean(levels**4) - 3 * np.mean(levels**2) ** 2) / terms
+    lighter = math.exp(min(kurtosis, 0) * headroom**4 / 24)
+    inner = [replace(stage, clipping=stage.clipping * lighter) for stage in inner]
     return [*inner, replace(last, clipping=last.clipping * float(np.mean(powers)) / gaussian)]
 
 
-def predicted_sqnr_db(link: Link, graph: Graph) -> float:
-    return -10 * math.log10(sum(stage.total for stage in link_noise(link, graph)))
+def predicted_sqnr_db(spec: Spec, graph: Graph, dispersion_ps_nm: float) -> float:
+    table = make_table(graph, design_filter(spec, [dispersion_ps_nm]), 0)
+    return -10 * math.log10(sum(stage.total for stage in link_noise(spec.link, graph, table)))

@@ -60,21 +60,24 @@ class _Probe:
         tone = np.exp(2j * np.pi * spectrum.tone_frequency * np.arange(count))
         x += math.sqrt(2 * spectrum.tone_power) * tone
         self._codes = quantise(spec.input_rms * x, spec.core.input_bits)
-        self._exact = [
-            FloatStream(self.design).process(self._codes @ [1, 1j], bank).astype(np.complex64)
-            for bank in range(len(dispersions_ps_nm))
-        ]
-        self._after = np.ones(count)
+        self._after = np.ones(count, np.float32)
         if not spec.filter.matched:
             symbols = round(count / spec.link.samples_per_symbol)
             pulse = pulse_spectrum(spec.link.roll_off, count, symbols)
-            self._after = np.roll(pulse, round(spectrum.tone_frequency * count))
+            self._after = np.roll(pulse, round(spectrum.tone_frequency * count)).astype(np.float32)
+        self._exact = []  # for each dispersion: the spectrum behind `_after`, and the power before
+        for bank in range(len(dispersions_ps_nm)):
+            out = FloatStream(self.design).process(self._codes @ [1, 1j], bank)
+            whole = scipy.fft.fft(out.astype(np.complex64))
+            self._exact.append((whole * self._after, _energy(whole)))
 
     def noise(self, core: FixedCore, bank: int) -> float:
-        exact = self._exact[bank]
+        exact, power = self._exact[bank]
         out = core.stream().process(self._codes, bank).astype(np.float32).view(np.complex64)[:, 0]
-        error = scipy.fft.fft(out / np.float32(core.gain) - exact, norm="ortho") * self._after
-        return float(_energy(error) / np.mean(self._after**2) / _energy(exact))
+        got = scipy.fft.fft(out) * self._after
+        gain = np.sum(got * exact.conj(), dtype=complex) / _energy(exact)  # a receiver undoes this
+        error = _energy(got / (gain or 1) - exact)
+        return float(error / np.mean(self._after**2) / power)
 
 
 @lru_cache(maxsize=16)

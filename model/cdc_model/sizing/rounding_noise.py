@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from cdc_model.datapath.arithmetic import truncation_mean
 from cdc_model.graph.graph import Clip, Compute, Exchange, Graph, Kernel, Sum, Turn
+from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.clipping import clipped_power
 from cdc_model.spec.spec import Spec
 
@@ -31,8 +32,13 @@ class StageNoise:
         return self.rounding + self.clipping + self.constants
 
 
-def noise_budget(graph: Graph, level_db: float = 0.0) -> list[StageNoise]:
-    """Each stage's error, for an input `level_db` above the nominal level."""
+def noise_budget(
+    graph: Graph, level_db: float = 0.0, table: CoefficientTable | None = None
+) -> list[StageNoise]:
+    """Each stage's error, for an input `level_db` above the nominal level.
+
+    Without a `table`, that of the bin multipliers is the mean over all coefficients.
+    """
     budget: list[StageNoise] = []
     means = np.zeros((graph.fft_lanes, 2))  # each wire's mean error, in LSBs
     zeros = np.zeros((graph.fft_lanes, 2), int)  # and its low bits that are always zero
@@ -55,6 +61,10 @@ def noise_budget(graph: Graph, level_db: float = 0.0) -> list[StageNoise]:
             _kernel_noise(kernel, tuple(zeros[list(inputs)].ravel().tolist()))
             for kernel, inputs in stage.instances
         ]
+        if table and stage.reads_store and has_rows(stage.instances[0].kernel):
+            for lane, (kernel, inputs) in enumerate(stage.instances):
+                exact = _row_noise(kernel, table.values[:, lane], zeros[list(inputs)].ravel())
+                parts[lane] = replace(parts[lane], variance=np.full(2, exact))
         means = np.concatenate(
             [
                 part.linear @ means[list(inputs)].ravel() + part.mean
@@ -167,6 +177,36 @@ def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
     )
 
 
+def has_rows(kernel: Kernel) -> bool:
+    return any(isinstance(op, Turn) for op in kernel.ops)
+
+
+def _row_noise(kernel: Kernel, coefficients: np.ndarray, zeros: np.ndarray) -> float:
+    """The error power of a multiplier's output, for its `coefficients[phase, tap, (re, im)]`.
+
+    Rows that cut the same word have related errors, and the digits decide whether those add or
+    cancel. So each word's error is worked out for every value of the bits that its rows cut.
+    """
+    words = coefficients.reshape(len(coefficients), -1) + (
+        1 << kernel.ops[kernel.ports - 1].width - 1
+    )
+    rows = [op for op in kernel.ops if isinstance(op, Turn) and op.shift < 0]
+    power = 0.0
+    for source in range(2 * kernel.inputs):
+        # The real part's rows read this word as `same`, or as `other` where their digits differ.
+        own = [row for row in rows if row.same == source - source % 2]
+        x = np.arange(1 << min(max((-row.shift for row in own), default=0), 12)) << zeros[source]
+        error = np.zeros((len(words), len(x)))
+        for row in own:
+            sign, partner = (
+                words[:, n - 2 * kernel.inputs] >> row.digit & 1 for n in (row.sign, row.partner)
+            )
+            cut = (x >> -row.shift) + 0.5 - (x + 0.5) * 2.0**row.shift
+            error += np.outer((2 * sign - 1) * (sign ^ partner == source % 2), cut)
+        power += float(np.mean(error**2))
+    return power
+
+
 def _limit(op: Clip) -> float:
     """Low bits that pass unchanged leave the result short of full scale, by about half of them."""
     return 2.0 ** (op.width - 1) - (2.0**op.kept - 1) / 2
@@ -175,8 +215,7 @@ def _limit(op: Clip) -> float:
 def _seen_offset(graph: Graph, index: int) -> float:
     """How much higher than it is the next computing stage sees this stage's output."""
     following = (stage for stage in graph.stages[index + 1 :] if isinstance(stage, Compute))
-    ops = next((stage.instances[0].kernel.ops for stage in following), ())
-    return 0.5 * any(isinstance(op, Turn) for op in ops)
+    return next((0.5 * has_rows(stage.instances[0].kernel) for stage in following), 0.0)
 
 
 def _clipping(stage: Compute, parts: list[_KernelNoise], power: np.ndarray) -> float:

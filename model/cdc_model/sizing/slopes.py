@@ -6,12 +6,12 @@ neighbours. These slopes rank them all at once, well enough to choose the few th
 
 from statistics import fmean
 
-from cdc_model.graph.graph import Compute, Graph, Turn
+from cdc_model.graph.graph import Compute, Graph
 from cdc_model.spec.spec import Spec
 
 from .cost import stage_costs
 from .points import Slope
-from .rounding_noise import StageNoise, coefficient_harm, white_equivalent
+from .rounding_noise import StageNoise, coefficient_harm, has_rows, white_equivalent
 from .space import COEFFICIENT, DATA, TWIDDLE, stage_key, value_of
 
 _TWIDDLE_GROWTH = 0.05  # of a rotating stage, for each bit of the twiddles
@@ -33,7 +33,8 @@ def slopes_of(
         name = stage.name if isinstance(stage, Compute) else name
         # The last stage's output is the port, so its word shows only in the spec.
         bits = value_of(spec, stage_key(name)) if name == budget[-1].name else fmean(widths)
-        growth = _ROWS_GROWTH if isinstance(stage, Compute) and _has_rows(stage) else 1
+        rows = isinstance(stage, Compute) and has_rows(stage.instances[0].kernel)
+        growth = _ROWS_GROWTH if rows else 1
         per_bit[name] = per_bit.get(name, 0.0) + growth * costs[stage.name] / bits
 
     noise = {stage_key(stage.name): stage.rounding for stage in budget}
@@ -55,10 +56,6 @@ def slopes_of(
         db_per_noise * sum(stage.constants for stage in rotating),
     )
     return {key: slope for key, slope in found.items() if slope.penalty_db > 1e-9}
-
-
-def _has_rows(stage: Compute) -> bool:
-    return any(isinstance(op, Turn) for op in stage.instances[0].kernel.ops)
 
 
 def slope_of(slopes: dict[str, Slope], key: str) -> Slope | None:

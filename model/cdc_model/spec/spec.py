@@ -244,6 +244,9 @@ class Core(Section):
             raise ValueError("core.clock_gating is for standard cells: an FPGA has clock enables")
         return self
 
+    def __hash__(self) -> int:
+        return hash(tuple(value for _, value in self if not isinstance(value, dict)))
+
     @property
     def merges_sums(self) -> bool:
         """Whether chains of adders are built as carry-save trees."""

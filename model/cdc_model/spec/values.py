@@ -82,6 +82,8 @@ def _argument(name: str, value: Any, annotation: Any) -> Any:
 def kinds_of(annotation: Any) -> tuple[tuple[Any, ...], Any]:
     """What a value may be (types, with `list` for any sequence, and words), and its items' type."""
     origin, parts = get_origin(annotation), get_args(annotation)
+    if isinstance(annotation, str):  # a type in quotes, which is not a word to choose
+        return (object,), None
     if origin is Annotated:
         return kinds_of(parts[0])
     if origin in (Union, UnionType):

@@ -76,7 +76,7 @@ def test_compensated_sums_are_truncations_with_their_bias_cancelled():
 @pytest.mark.parametrize("multiplier", ["digits", "three", "four"])
 def test_multipliers_give_the_complex_product(multiplier):
     style = Style("half-up", False, 8, False)
-    kernel = multiplier_kernel(style, multiplier, (InputFormat(4),), 3, 1, Word(16, 0)).kernel
+    kernel = multiplier_kernel(style, multiplier, (InputFormat(4),), 3, 1, Word((16,), 0)).kernel
     codes = all_pairs(4)
     for c, d in all_pairs(3):
         x, h = codes @ [1, 1j], complex(c, d)
@@ -94,7 +94,9 @@ def test_a_constant_has_the_accuracy_asked_for_at_any_angle(bits):
 
 def test_a_constant_of_one_passes_its_input_on():
     style = Style("compensated", False, 8, False)
-    kernel = constant_kernel(style, (InputFormat(4),), (style.constant(1, 8),), Word(4, 0)).kernel
+    kernel = constant_kernel(
+        style, (InputFormat(4),), (style.constant(1, 8),), Word((4,), 0)
+    ).kernel
     np.testing.assert_array_equal(execute(kernel, all_pairs(4), 4)[0], all_pairs(4))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_model.datapath.kernels import InputFormat, Style, Word, dft_kernel
+from cdc_model.datapath.kernels import Feed, InputFormat, Style, Word, dft_kernel
 from cdc_model.datapath.shift_add import signed_digits
 from cdc_model.filter.design import design_filter
 from cdc_model.graph.graph import Sum
@@ -163,9 +163,8 @@ def test_odd_kernels_are_minimal(size, most):
     """The bounds are da4ml 0.6's adder counts with 8 fractional bits."""
     one = signed_digits(1, 8)
     style = Style("compensated", False, 9, False)
-    built = dft_kernel(
-        style, (InputFormat(8),) * size, (one,) * size, tuple(range(size)), Word(20, -8)
-    )
+    feeds = tuple(Feed(n, InputFormat(8), one) for n in range(size))
+    built = dft_kernel(style, size, feeds, tuple(range(size)), Word((20,) * size, -8))
     assert np.abs(built.matrix - np.fft.fft(np.eye(size))).max() < 0.012
     assert sum(isinstance(op, Sum) for op in built.kernel.ops) <= most
 

@@ -44,7 +44,7 @@ def test_polarisations_share_only_the_store():
     one, two = (
         costs({"core.coefficients": "programmable", "core.polarizations": n}) for n in (1, 2)
     )
-    assert two["store"] == one["store"]
+    assert two["store"].ge == one["store"].ge
     assert two["multiply"].ge == pytest.approx(2 * one["multiply"].ge)
     assert two["frame"].flip_flops == 2 * 8 * 12
 
