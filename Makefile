@@ -45,6 +45,7 @@ regress: setup sta
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/file_speed.py
 
 synth: setup sta
 	$(CDCGEN) synth examples/programmable.toml --target asic

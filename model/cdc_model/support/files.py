@@ -6,7 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from .errors import CdcError
-from .output import whole_file as whole_file
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (

@@ -1,0 +1,71 @@
+"""The choice of registers, adders and clock gating."""
+
+import pytest
+
+import cdcgen
+from cdc_model.graph.schedule import schedule_of, stage_depth
+from cdc_model.sizing.cost import stage_costs, total_cost
+from cdc_model.spec.spec_io import override
+
+SMALL = {"filter.fft_size": 32, "filter.step": 16, "link.length_km": 20}
+SMALL |= {"core.coefficients": "programmable"}
+WORDS = {"wordlengths.data": 10, "wordlengths.twiddle": 8, "wordlengths.coefficient": 7}
+SLOW = {"link.symbol_rate_gbd": 7.5}  # 536 MHz on 16 lanes
+
+
+def model(changes):
+    return cdcgen.model(cdcgen.load_spec(overrides=SMALL | WORDS | changes))
+
+
+def energy(spec, graph):
+    return total_cost(stage_costs(spec, graph).values()).fj
+
+
+@pytest.mark.parametrize(
+    ("changes", "depth"),
+    [
+        (SLOW, 6),
+        ({}, None),
+        (SLOW | {"core.clock_mhz": 200}, None),
+        (SLOW | {"core.max_adder_depth": 3}, 3),
+        (SLOW | {"core.architecture": "textbook"}, None),
+    ],
+    ids=str,
+)
+def test_only_a_slow_link_with_no_given_clock_gets_deeper_logic(changes, depth):
+    core = model(changes).spec.core
+    assert (core.max_adder_depth, core.clock_gating) == (depth, None)
+
+
+def test_the_energy_core_beats_every_uniform_choice_and_is_settled():
+    core = model({"core.optimize": "energy"})
+    assert core.spec.core.clock_gating and cdcgen.model(core.spec).spec == core.spec
+    plain = model({}).spec
+    others = [override(plain, {"core.max_adder_depth": depth}) for depth in (1, 2, 3, 4, 6)]
+    assert energy(core.spec, core.graph) < min(energy(other, core.graph) for other in others)
+
+
+def test_what_the_spec_gives_is_kept():
+    given = {"core.clock_gating": False, "core.adders": "separate", "core.max_adder_depth": 3}
+    core = model({"core.optimize": "energy"} | given).spec.core
+    assert (core.clock_gating, core.adders, core.max_adder_depth) == (False, "separate", 3)
+
+
+def test_a_stage_with_its_own_depth_lies_between_registers():
+    core = model({"core.max_adder_depth": 12, "core.stage_adder_depth.multiply": 1})
+    cuts, (before, multiply) = schedule_of(core.spec, core.graph), core.graph.computes[2:4]
+    assert cuts["multiply"] == tuple(range(1, stage_depth(multiply) + 1))
+    assert cuts[before.name] == (stage_depth(before),) and cuts["ifft1"] == ()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"core.target": "fpga", "core.optimize": "energy"}, "core.optimize"),
+        ({"core.target": "fpga", "core.clock_gating": True}, "core.clock_gating"),
+        ({"core.stage_adder_depth.fft9": 2}, "no stage 'fft9'"),
+    ],
+)
+def test_refusals(changes, cause):
+    with pytest.raises(cdcgen.CdcError, match=cause):
+        model(changes)
