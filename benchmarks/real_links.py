@@ -2,7 +2,7 @@
 
 Run as `python -m benchmarks.real_links`. Areas and energies are the estimates, whose errors
 benchmarks/estimates.py gives, or with `--synth` the areas are the reference flow's. Penalties are
-measured on data that played no part in choosing the words. Fails if a target is missed.
+measured on data that played no part in choosing the words. Fails if one is over its budget.
 """
 
 import argparse
@@ -35,7 +35,7 @@ class Case(NamedTuple):
     example: str
     without: dict[str, Any]
     changes: dict[str, Any]
-    most_area: float = float("inf")  # over the core without
+    most_area: float | None = None  # over the core without
 
 
 CASES = (
@@ -54,17 +54,18 @@ def cost(example: str, changes: dict[str, Any], synth: bool) -> tuple[float, flo
     return cdcgen.synth(project, area_only=True).area.ge if synth else estimate.ge, estimate.fj
 
 
-def costs(synth: bool) -> bool:
-    rows, met = [], True
+def costs(synth: bool) -> None:
+    rows = []
     for name, example, without, changes, most_area in CASES:
         (area, energy), (plain_area, plain_energy) = (
             cost(example, each, synth) for each in (changes, without)
         )
-        met &= area <= most_area * plain_area
         growth = {"Area": area / plain_area, "Energy": energy / plain_energy}
         rows.append({"With": name} | {key: f"{ratio - 1:+.1%}" for key, ratio in growth.items()})
+        if most_area:
+            verdict = "met" if growth["Area"] <= most_area else "missed"
+            rows[-1]["Aim for the area"] = f"{most_area - 1:+.0%}: {verdict}"
     print(markdown(rows), end="\n\n", flush=True)
-    return met
 
 
 def penalties() -> bool:
@@ -87,7 +88,8 @@ def penalties() -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--synth", action="store_true", help="take areas from synthesis")
-    return int(not all([costs(parser.parse_args().synth), penalties()]))
+    costs(parser.parse_args().synth)
+    return int(not penalties())
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ class Slope(NamedTuple):
 
     cost_per_bit: float
     penalty_db: float  # the part of the penalty that this wordlength governs
+    delivered: float = 0.7  # the share of the promised fall that more bits bring
 
     def effect(self, bits: float) -> tuple[float, float]:
         """The change in cost, and in penalty, for this many more bits.
@@ -25,7 +26,7 @@ class Slope(NamedTuple):
         as they are, so a move in either direction does about 30% worse than the slope promises.
         """
         cost, penalty_db = bits * self.cost_per_bit, self.penalty_db * (4.0**-bits - 1)
-        return (cost, 0.7 * penalty_db) if bits > 0 else (0.7 * cost, 1.2 * penalty_db)
+        return (cost, self.delivered * penalty_db) if bits > 0 else (0.7 * cost, 1.2 * penalty_db)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from .space import COEFFICIENT, DATA, TWIDDLE, stage_key, value_of
 
 _TWIDDLE_GROWTH = 0.05  # of a rotating stage, for each bit of the twiddles
 _ROWS_GROWTH = 1.6  # rows that are cut at the LSB form a triangle, which grows faster than a word
+_TWIDDLE_DELIVERED = 0.35  # finer rotators have more digits, and each is truncated
 _NEW_ROW = 0.55  # the size of a multiplier's lowest row, which is cut shortest, over the mean
 
 
@@ -54,6 +55,7 @@ def slopes_of(
     found[TWIDDLE] = Slope(
         _TWIDDLE_GROWTH * sum(costs[stage.name] for stage in rotating),
         db_per_noise * sum(stage.constants for stage in rotating),
+        _TWIDDLE_DELIVERED if graph.fold == 1 else Slope._field_defaults["delivered"],
     )
     return {key: slope for key, slope in found.items() if slope.penalty_db > 1e-9}
 
