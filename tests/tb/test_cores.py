@@ -69,3 +69,11 @@ def test_programmable_core_of_two_polarisations_at_full_size(regression):
     options = {"core.coefficients": "programmable", "core.polarizations": 2, "core.tready": True}
     build = open_project(cdcgen.load_spec(overrides=options)).build
     assert_covered(build, regression(build, "verilator"), BUS, 0.015)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("goal", ["area", "energy"])
+def test_optimised_core_and_its_netlist_at_full_size(regression, goal):
+    build = open_project(EXAMPLES / "programmable.toml", {"core.optimize": goal}).build
+    assert_covered(build, regression(build, "verilator"), BUS - {"backpressure"}, 0.015)
+    assert cdcgen.synth(build, jobs=1).mismatches == 0
