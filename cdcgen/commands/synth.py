@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal, overload
 
 from cdc_model.graph.schedule import depth_limit, stage_depth
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.output import ResultFolder
 from cdc_model.support.progress import Progress, silent
@@ -63,6 +64,7 @@ def synth(
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> "AsicReport | XilinxReport | Ecp5Report": ...
+@plain_arguments
 def synth(
     source: Source = None,
     *,

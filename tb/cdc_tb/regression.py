@@ -93,9 +93,8 @@ def run_regression(
         failed = next(result.name for result in results if not result.passed)
         alone = failed == names[0] or SCENARIOS[failed].power_up is not None
         if not alone:
-            alone = not _run(command, replace(plan, scenarios=(failed,)), files, None, silent)[
-                0
-            ].passed
+            (again,) = _run(command, replace(plan, scenarios=(failed,)), files, None, silent)
+            alone = not again.passed
 
     where = os.fspath(build.path)
     words = ["cdcgen", "verify", f"./{where}" if where[0] == "-" else where, "--sim", name_of(tool)]

@@ -7,7 +7,7 @@ import pytest
 import cdcgen
 from cdcgen.cli import COMMANDS
 
-CAPTURE = "source samples sample_rate_hz channels conjugate progress"
+CAPTURE = "source samples sample_rate_hz channels conjugate datatype progress"
 RUN = f"{CAPTURE} engine bank raw simulator remove_dc symbols symbol_channels plot"
 PARAMETERS = {
     "load_spec": "path overrides",
@@ -19,11 +19,13 @@ PARAMETERS = {
     "run": RUN,
     "run_file": f"{RUN} output mat_version",
     "estimate": CAPTURE,
-    "coefficients": "source length_km dispersion_ps_nm output progress",
+    "coefficients": "source length_km dispersion_ps_nm output progress wavelength_nm "
+    "carrier_offset_ghz dispersion_slope_ps_nm2_km receiver_response",
     "verify": "source simulator seed scenarios blocks waves verilog icarus_flags progress",
     "ber": "source engine ebn0_db bank symbols seed simulator jobs scheduler progress",
-    "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress",
-    "synth": "source target liberty area_only device output jobs progress",
+    "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress "
+    "synth",
+    "synth": "source target liberty area_only device output jobs progress avoid flow wire_ff",
     "figures": "source output points jobs scheduler progress",
 }
 CLASSES = {"Build", "CdcError", "CdcWarning", "Spec"}

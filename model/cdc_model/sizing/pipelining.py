@@ -10,8 +10,8 @@ from cdc_model.spec.spec_io import override
 
 from .cost import stage_costs, total_cost
 
-# Six adders fit in this clock's period on a 7 nm library. They let the two stages that have no
-# rotators do without a register of their own, which saves 3% of the area.
+# Six adders fit in this clock's period on a 7 nm library. They need a third fewer ranks of
+# registers than four do.
 _DEEP, _DEEP_UP_TO_MHZ = 6, 550
 _ENERGY_DEPTHS = (1, 2, 3, 4)
 
