@@ -10,21 +10,12 @@ from cdc_model.spec.spec_io import override
 
 from .cost import stage_costs, total_cost
 
-# Six adders fit in this clock's period on a 7 nm library. They need a third fewer ranks of
-# registers than four do.
-_DEEP, _DEEP_UP_TO_MHZ = 6, 550
 _ENERGY_DEPTHS = (1, 2, 3, 4)
 
 
 def with_pipelining(spec: Spec, graph: Graph) -> Spec:
     """`spec` with these choices made for its `graph`, which none of them changes."""
-    if spec.core.optimize == "energy":
-        return _least_energy(spec, graph)
-    core = spec.core
-    # A given clock may be for any process. The link's own rate can only be met by a fine one.
-    fine = core.clock_mhz is None and spec.link.sample_rate_hz / spec.lanes <= _DEEP_UP_TO_MHZ * 1e6
-    usual = (core.target, core.architecture, core.max_adder_depth) == ("asic", "optimized", None)
-    return _with(spec, {"max_adder_depth": _DEEP}) if fine and usual else spec
+    return _least_energy(spec, graph) if spec.core.optimize == "energy" else spec
 
 
 def _least_energy(spec: Spec, graph: Graph) -> Spec:

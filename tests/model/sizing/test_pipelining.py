@@ -10,7 +10,6 @@ from cdc_model.spec.spec_io import override
 SMALL = {"filter.fft_size": 32, "filter.step": 16, "link.length_km": 20}
 SMALL |= {"core.coefficients": "programmable"}
 WORDS = {"wordlengths.data": 10, "wordlengths.twiddle": 8, "wordlengths.coefficient": 7}
-SLOW = {"link.symbol_rate_gbd": 7.5}  # 536 MHz on 16 lanes
 
 
 def model(changes):
@@ -21,20 +20,9 @@ def energy(spec, graph):
     return total_cost(stage_costs(spec, graph).values()).fj
 
 
-@pytest.mark.parametrize(
-    ("changes", "depth"),
-    [
-        (SLOW, 6),
-        ({}, None),
-        (SLOW | {"core.clock_mhz": 200}, None),
-        (SLOW | {"core.max_adder_depth": 3}, 3),
-        (SLOW | {"core.architecture": "textbook"}, None),
-    ],
-    ids=str,
-)
-def test_only_a_slow_link_with_no_given_clock_gets_deeper_logic(changes, depth):
-    core = model(changes).spec.core
-    assert (core.max_adder_depth, core.clock_gating) == (depth, None)
+def test_the_area_core_keeps_the_usual_registers():
+    core = model({}).spec.core
+    assert (core.max_adder_depth, core.clock_gating) == (None, None)
 
 
 def test_the_energy_core_beats_every_uniform_choice_and_is_settled():
