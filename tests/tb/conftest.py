@@ -45,6 +45,16 @@ CORES = {
         "core.clock_gating": True,
         "core.max_adder_depth": 6,
     },
+    "matched-folded": FOLDED  # one of its four lanes has no signal
+    | {
+        "filter.fft_size": 32,
+        "filter.step": 16,
+        "link.oversampling": 2,
+        "link.length_km": [0, 3],
+        "filter.matched": True,
+        "core.coefficients": "programmable",
+        "core.tready": True,
+    },
     "rom-taps": TAPS | {"core.polarizations": 2, "core.tready": True},
 }
 

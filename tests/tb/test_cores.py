@@ -16,6 +16,7 @@ EXTRA = {
     "fixed-odd": {"backpressure"},
     "programmable-taps": BUS,
     "gated-matched": BUS,
+    "matched-folded": BUS,
     "rom-taps": {"banks", "backpressure"},
 }
 

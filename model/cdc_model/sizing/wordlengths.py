@@ -41,7 +41,9 @@ def resolve_wordlengths(spec: Spec) -> Spec:
         return with_defaults(spec)
     bare = with_words(arithmetic_of(spec), dict.fromkeys((*_SEARCHED, "stages")))
     chosen = _search(bare.model_dump_json())
-    stages = ({} if "data" in given else chosen["stages"]) | spec.wordlengths.stages
+    if "data" in given:  # The other words were chosen to go with another.
+        chosen = {key: chosen[key] for key in _SEARCHED} | {"stages": {}}
+    stages = chosen["stages"] | spec.wordlengths.stages
     return with_defaults(with_words(spec, chosen | given | {"stages": stages}))
 
 
@@ -61,7 +63,8 @@ def _search(spec_json: str) -> dict[str, Any]:
 
     best = Descent(lab, space, LOCAL if textbook else QUICK).run(space.settings(start), goal_db)
     best = best or min(lab.points.values(), key=lambda point: point.penalty_db)
-    return {key: getattr(best.spec.wordlengths, key) for key in (*_SEARCHED, "stages")}
+    kept = (*_SEARCHED, "stages", "headroom", "stage_headroom")
+    return {key: getattr(best.spec.wordlengths, key) for key in kept}
 
 
 def _first_guess(spec: Spec, allowed_noise: float) -> Settings:

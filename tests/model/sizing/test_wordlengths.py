@@ -82,3 +82,11 @@ def test_an_fpga_core_is_priced_in_its_own_resources():
     spec = cdcgen.load_spec(overrides=SMALL | {"core.target": "fpga"})
     (point,) = ProbeLab(spec, 0.1).measure([resolve_wordlengths(spec)])
     assert point.cost == point.resources.luts + LUTS_PER_DSP * point.resources.dsps
+
+
+@pytest.mark.filterwarnings("error::cdc_model.support.errors.CdcWarning")
+def test_a_search_that_ends_on_longer_words_keeps_the_headroom_that_it_measured():
+    sizes = ["filter.fft_size=32", "filter.step=16", "core.fft_lanes=4", "link.length_km=3"]
+    options = ["link.oversampling=2", "filter.matched=true", "core.coefficients=programmable"]
+    words = cdcgen.model(cdcgen.load_spec(None, [*sizes, *options])).spec.wordlengths
+    assert words.data > 10 and words.headroom == 3.8
