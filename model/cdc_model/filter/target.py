@@ -15,6 +15,8 @@ from .chirp import band_integral, raised_cosine_integral
 
 # The most that a weak frequency is raised over the receiver's mean gain.
 MAX_BOOST_DB = 12
+# And over the frequencies on both sides of it, this share of the symbol rate away.
+_NOTCH_BOOST_DB, _NOTCH_BAUDS = 1, 1 / 64
 _FEWEST_TONES, _MOST_TONES = 1 << 15, 1 << 21
 
 
@@ -62,7 +64,8 @@ class Target:
         """The target without the fibre's inverse."""
         v = self.from_centre(w)
         gain = front_end(self.link, v + self.centre)
-        inverse = gain.conj() / (np.abs(gain) * np.maximum(np.abs(gain), self._least_gain))
+        undone = np.maximum(self._without_notches(v + self.centre), self._least_gain)
+        inverse = gain.conj() / (np.abs(gain) * undone)
         return inverse * self._pulse(v) if self.matched else inverse
 
     def at(self, w: np.ndarray) -> np.ndarray:
@@ -119,5 +122,11 @@ class Target:
     def _least_gain(self) -> float:
         """No frequency is raised more than this gain needs: the weakest in the signal's band."""
         edge = min((1 + self.link.roll_off) * self.link.nyquist, np.pi)
-        gains = np.abs(front_end(self.link, self.centre + np.linspace(-edge, edge, 2001)))
+        gains = self._without_notches(self.centre + np.linspace(-edge, edge, 2001))
         return max(gains.min(), 10 ** (-MAX_BOOST_DB / 20))
+
+    def _without_notches(self, w: np.ndarray) -> np.ndarray:
+        """The receiver's magnitude. A narrow peak to undo a notch would spoil the bins around."""
+        apart = _NOTCH_BAUDS * 2 * self.link.nyquist
+        below, here, above = (np.abs(front_end(self.link, w + d)) for d in (-apart, 0, apart))
+        return np.maximum(here, np.minimum(below, above) * 10 ** (-_NOTCH_BOOST_DB / 20))

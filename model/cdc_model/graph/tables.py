@@ -87,8 +87,10 @@ def make_table(graph: Graph, design: FilterDesign, bank: int) -> CoefficientTabl
     if graph.coefficient_bits:
         values = quantize(wanted, graph.coefficient_bits, graph.coefficient_offset)
     if factor := clipping_factor(graph, design, bank):
+        offset = design.targets[bank].link.carrier_offset_ghz
+        where = f"{dispersion:g} ps/nm" + f" and an offset of {offset:g} GHz" * bool(offset)
         warnings.warn(
-            f"at {dispersion:g} ps/nm the coefficients exceed the range that this core was "
+            f"at {where} the coefficients exceed the range that this core was "
             f"built for, and clipping raises their error {factor:.0f}-fold",
             CdcWarning,
             stacklevel=2,

@@ -4,10 +4,13 @@ import json
 import math
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
 from cdc_model.filter.target import MAX_BOOST_DB
+from cdc_model.link.spectra import front_end
 from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
-from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Spec
+from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Link, Spec
 from cdc_model.support.errors import CdcError
 
 from .corners import NOMINAL, Corner
@@ -30,9 +33,12 @@ def link_faults(spec: Spec, floors_db: dict[Corner, float], limit_db: float) -> 
             f"link.oversampling to {1 + link.roll_off:g}, or lower link.roll_off"
         )
     elif floor_db > limit_db:
-        cause = f"link.receiver_response needs more than {MAX_BOOST_DB} dB of boost, or echoes"
-        if link.receiver_response is None:
-            cause = "link.roll_off is too sharp for filter.matched"
+        cause = "link.roll_off is too sharp for filter.matched"
+        if link.receiver_response:
+            cause = (
+                f"link.receiver_response, which is {_weakest(link)}, has a notch or an echo, "
+                f"or needs more than {MAX_BOOST_DB} dB of boost"
+            )
         if not spec.carrier_span_ghz[0] <= link.carrier_offset_ghz <= spec.carrier_span_ghz[1]:
             cause = "link.carrier_offset_ghz is outside the range that the core was built for"
         yield f"{cause}: even without fibre {_cost(spec, floor_db)}"
@@ -50,6 +56,12 @@ def link_faults(spec: Spec, floors_db: dict[Corner, float], limit_db: float) -> 
             f"link.receiver_response ends at {link.receiver_response.extent_ghz:g} GHz, and is "
             f"taken as flat from there to the signal's edge at {edge_ghz:g} GHz"
         )
+
+
+def _weakest(link: Link) -> str:
+    ghz = link.carrier_offset_ghz + link.symbol_rate_gbd * np.linspace(-0.5, 0.5, 2001)
+    db = 20 * np.log10(np.abs(front_end(link, ghz * link.radians(1.0))))
+    return f"{-db.min():.0f} dB down at {ghz[db.argmin()]:.3g} GHz"
 
 
 def beyond_reach(
@@ -116,8 +128,11 @@ def _one_tap(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
         return spec.filter.model_copy(update={"fft_size": size, "step": step, "taps_per_bin": 1})
 
     if spec.fold == 1:
-        sizes = [size for size in PARALLEL_SIZES if size - step >= 0.85 * spread]
-        yield from ((sized(size, step), size) for size in sizes[:6])
+        # The pulse and the receiver's response need room too, so a smaller size cannot serve.
+        own = sized(spec.filter.fft_size, step) == spec.filter
+        least_overlap = max(0.85 * spread, 1.1 * own * (spec.filter.fft_size - step))
+        sizes = [size for size in PARALLEL_SIZES if size - step >= least_overlap]
+        yield from ((sized(size, step), size) for size in sizes[:4] + sizes[4::4][:3])
     lanes = spec.fft_lanes if spec.fold > 1 else _FOLDED_LANES
     least = spec.filter.fft_size if spec.fold > 1 else 512
     for size in FOLDED_SIZES:

@@ -137,3 +137,19 @@ def test_another_link_gets_a_table_for_the_same_hardware(changes, serves):
     assert np.all((least <= design.delays[0, 0]) & (design.delays[0, 0] <= most))
     assert not live_bins(built).all() and not design.H[..., ~live_bins(built)].any()
     assert (float_margin(other, 17 * 290).penalty_db < 0.05) == serves
+
+
+def test_a_notch_is_named_and_not_made_worse():
+    spec = load_spec(overrides={"filter.fft_size": 32, "filter.step": 16, "link.length_km": 0})
+    table = {"frequency_ghz": [0, 0.25, 40], "magnitude_db": [-60, 0, 0]}
+    notched = override(spec, {"link.receiver_response": table})
+    ignored = slicer_response(notched.link, design_filter(spec)).interference.mean()
+    assert slicer_response(notched.link, design_filter(notched)).interference.mean() < 1.1 * ignored
+    with pytest.warns(CdcWarning, match="60 dB down at 0 GHz"):
+        warn_beyond_reach(notched)
+
+
+def test_a_matched_filter_that_is_too_short_is_told_a_near_size():
+    sizes = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": 0, "link.oversampling": 2}
+    with pytest.warns(CdcWarning, match=r"would serve: filter.fft_size = \d\d;"):
+        warn_beyond_reach(load_spec(overrides=sizes | MATCHED))
