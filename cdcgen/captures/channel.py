@@ -41,7 +41,7 @@ def signals(variable: Variable) -> list[Channel]:
 
 
 def is_axis(channel: Channel) -> bool:
-    """Whether a channel is a time or an index: named as one and in order, or rising evenly."""
+    """Whether a channel is a time or an index: named as one and in order, or evenly spaced."""
     values = channel.probe()
     # An axis with a bad value is still an axis, and is refused as an uneven one.
     values = values[np.isfinite(values)]
@@ -52,6 +52,8 @@ def is_axis(channel: Channel) -> bool:
     if channel.variable.width == 1 and names.is_time(channel.variable.name):
         # Time may start again in each segment of a record, and a table may be sorted backwards.
         return not 0.05 < np.mean(steps < 0) < 0.95
+    if values[-1] < values[0]:
+        values, steps = -values, -steps
     if len(values) < 8 or np.any(steps < 0):
         return False
     line = np.linspace(values[0], values[-1], len(values))

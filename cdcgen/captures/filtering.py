@@ -81,7 +81,8 @@ class Filtering:
         if self.report.sample_rate_hz != link.sample_rate_hz:
             from .resample import Resampled
 
-            self.signal = Resampled(capture, self.report.sample_rate_hz, link.sample_rate_hz)
+            rates_hz = self.report.sample_rate_hz, link.sample_rate_hz
+            self.signal = Resampled(capture, *rates_hz, 1e9 * link.carrier_offset_ghz)
             if settings.engine != "float":
                 # Resampling takes out the noise beyond the core's band, and so lowers the level.
                 found = survey(self.signal, "Measuring the resampled level", progress)

@@ -22,6 +22,7 @@ DEGREES, RADIANS = {"deg", "degree", "degrees"}, {"rad", "radian", "radians"}
 
 _POLARIZATIONS = {"x": 1, "h": 1, "y": 2, "v": 2}
 _PART = r"(?P<part>i|q|re|im|real|imag|imaginary)"
+_IN_PHASE = ("i", "re", "real")
 _POLARIZATION = r"(?P<pol>[xyhv])"
 _REAL_ROLES = [
     re.compile(f"(?P<stem>.*?){ending}")
@@ -41,7 +42,9 @@ _COMPLEX_ROLES = [
 
 def tokens(name: str) -> list[str]:
     """The words and numbers of a name, in lower case: "rxSig_1" gives rx, sig, 1."""
-    name = re.sub("[µμ]", "u", name).replace("°", " deg ")
+    # Whatever a code page has made of it, the only prefix of a unit that is not ASCII is µ.
+    name = re.sub(r"[µμ]|(?<=[(\[])[^\0-\x7f]+(?=[VsW][)\]])", "u", name)
+    name = name.replace("°", " deg ").replace("π", " pi ")
     name = re.sub(r"((?<![a-z])in|In|IN)[-_ ]?(?i:phase)", " I ", name)
     name = re.sub(r"(?i)quadrature([-_ ]?phase)?", " Q ", name)
     name = re.sub(r"(?<![a-z])(dBm?|mV|uV)(?![a-z])", lambda unit: f" {unit[0].lower()} ", name)
@@ -69,9 +72,29 @@ def role(name: str, is_complex: bool) -> tuple[str, int, int] | None:
     ):
         if match := pattern.fullmatch(_essence(name)):
             polarization = _POLARIZATIONS.get(match["pol"]) or int(match["pol"] or 1)
-            quadrature = not is_complex and match["part"] not in ("i", "re", "real")
+            quadrature = not is_complex and match["part"] not in _IN_PHASE
             return match["stem"], polarization, int(quadrature)
     return None
+
+
+def mentioned_role(name: str) -> tuple[int, int, tuple[str, ...]] | None:
+    """The part, the polarisation or 0, and the other words, of a name like "CH2 (YI)"."""
+    words = []
+    for word in tokens(name):
+        words += word if re.fullmatch("[xyhv][iq]|[iq][xyhv]", word) else [word]
+    parts = [word for word in words if re.fullmatch(_PART, word)]
+    if len(parts) != 1:
+        return None
+    others = [word for word in words if word not in parts and not word.isdigit()]
+    # V is a polarisation only if nothing else is, since it is also a unit.
+    named = [n for label, n in (_POLARIZATIONS | {"te": 1, "tm": 2}).items() if label in others]
+    return int(parts[0] not in _IN_PHASE), min(named, default=0), tuple(others)
+
+
+def is_power(name: str) -> bool:
+    """Whether a name is in watts, or is that of a square, as "|E|^2" is."""
+    in_watts = "".join(tokens(name)[-2:]).endswith("w") and re.search(r"W[)\]]?\s*$", name)
+    return bool(in_watts or re.search(r"(\^|\*\*) ?2|²", name))
 
 
 def is_phase(words: Iterable[str]) -> bool:

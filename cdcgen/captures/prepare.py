@@ -16,6 +16,7 @@ from .rate import Rate, RateSource, choose_rate
 # An offset of this share of the rms already stands as high in bin 0 of 256 as the signal does.
 _LARGE_OFFSET = 0.1
 _MUCH_CLIPPING = 0.02
+_MUCH_IMBALANCE_DB = 1.5
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def prepare(
         rate = choose_rate(link, sample_rate_hz, capture.contents, capture.layout)
         found = survey(capture, "Checking the samples", progress)
         middle = mid_scale(found, capture.signs)
+        _warn_of_imbalance(capture, found.variance)
     else:
         rate, middle = Rate(link.sample_rate_hz, "core"), 0
         found = survey(capture, "Checking the codes", progress)
@@ -76,6 +78,20 @@ def prepare(
         conversions=capture.conversions,
     )
     return capture.less(zero.view(np.complex128)) if middle else capture, report
+
+
+def _warn_of_imbalance(capture: Capture, variances: np.ndarray) -> None:
+    """This catches a scale factor under any name. A silent channel is plain to see."""
+    weak, strong = np.sort(variances.reshape(-1, 2)).T
+    live = weak > 1e-6 * strong
+    if capture.length >= 1000 and live.any():
+        worst_db = 10 * np.log10((strong[live] / weak[live]).max())
+        if worst_db > _MUCH_IMBALANCE_DB:
+            message = (
+                f"{capture.origin} has I and Q {worst_db:.1f} dB apart in level, which is not "
+                "corrected; each channel may have a scale factor of its own"
+            )
+            warnings.warn(message, CdcWarning, stacklevel=3)
 
 
 def warn_of_flaws(origin: str, report: CaptureReport, dc_removed: bool) -> None:

@@ -44,7 +44,29 @@ def recognise(contents: Contents, option: str, symbols: bool) -> list[Channel]:
             f"a capture is complex or has 2 or 4 real channels, and apart from any time axis this "
             f"has {len(channels)}; {advice}choose I and Q with {option}"
         )
-    return channels
+    if channels[0].variable.is_complex:
+        return channels
+    if not (paired := _paired_as_named(channels)):
+        raise contents.refuse(f"the names do not pair each I with a Q; choose with {option}")
+    return paired
+
+
+def _paired_as_named(channels: list[Channel]) -> list[Channel]:
+    """If each name mentions I or Q, as "CH2 (YI)" does, that overrules numbers and positions."""
+    roles = {c.name: role for c in channels if (role := names.mentioned_role(c.name))}
+    if len(roles) < len(channels) or len(set(roles.values())) == 1:
+        return channels
+    in_phase, quadrature = ([c for c in channels if roles[c.name][0] == part] for part in (0, 1))
+    if len(in_phase) != len(quadrature):
+        return []
+    in_phase.sort(key=lambda c: roles[c.name][1])
+    quadrature.sort(key=lambda c: roles[c.name][1])
+    labels = [roles[c.name][2] for c in in_phase]
+    if all(roles[c.name][2] in labels for c in quadrature):
+        quadrature.sort(key=lambda c: labels.index(roles[c.name][2]))
+    pairs = list(zip(in_phase, quadrature, strict=True))
+    crossed = any({roles[i.name][1], roles[q.name][1]} == {1, 2} for i, q in pairs)
+    return [] if crossed else [channel for pair in pairs for channel in pair]
 
 
 def channels_of_parts(

@@ -25,10 +25,13 @@ _INPUT_STRETCH = 1 << 18
 
 
 class Resampled:
-    """A `Signal` at `to_hz`, made from one at `from_hz` that is zero beyond its ends."""
+    """A `Signal` at `to_hz`, made from one at `from_hz` that is zero beyond its ends.
 
-    def __init__(self, signal: Signal, from_hz: float, to_hz: float) -> None:
-        self.signal = signal
+    The band that is kept lies about `centre_hz`. Its far edge aliases, as it would in an ADC.
+    """
+
+    def __init__(self, signal: Signal, from_hz: float, to_hz: float, centre_hz: float = 0) -> None:
+        self.signal, self._centre = signal, 2 * np.pi * centre_hz / from_hz
         self.step = (Fraction(from_hz) / Fraction(to_hz)).limit_denominator(_MAX_DENOMINATOR)
         self.length = math.ceil(signal.length / self.step)
         self.polarizations = signal.polarizations
@@ -57,8 +60,16 @@ class Resampled:
         high = math.floor((start + len(out) - 1) * self.step) + 1 + self._reach
         first, last = max(low, 0), min(high, self.signal.length)
         parts = np.zeros((2 * self.polarizations, high - low))
-        parts[:, first - low : last - low] = self.signal.read(first, last).view(np.float64).T
+        samples = self.signal.read(first, last)
+        if self._centre:
+            samples = samples * self._carrier(np.arange(first, last) - whole).conj()
+        parts[:, first - low : last - low] = samples.view(np.float64).T
         _interpolate(parts, self._taps, remainder, numerator, denominator, out.view(np.float64))
+        if self._centre:
+            out *= self._carrier((remainder + numerator * np.arange(len(out))) / denominator)
+
+    def _carrier(self, times: np.ndarray) -> np.ndarray:
+        return np.exp(1j * self._centre * times)[:, None]
 
 
 @compiled(fastmath=True)

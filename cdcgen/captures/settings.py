@@ -12,6 +12,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from cdc_model.support.files import CODE_PAGE
+
 from . import names
 from .channel import Channel, signals
 from .contents import MAX_COLUMNS, SETTING_SIZE, Contents, Setting, Variable
@@ -36,7 +38,9 @@ class Kind(Enum):
         r"|(v|volts?)per(code|count|lsb|bit)|lsb"
     )
     # An amplifier's gain or a screen's volts a division, which the codes may or may not show.
-    PERHAPS_STEP = r"gain|verticalscale|(y|input)range"
+    PERHAPS_STEP = (
+        r"gain|slope|dy|v(ertical)?(scale|res|resolution)|(y|v|input)range|(v|volts?)(per)?div"
+    )
     ZERO_CODE = r"y(ref|reference|off)"
     ORIGIN = r"y(org|origin|zero|offset)|(add)?offset"
     NEGATED_ORIGIN = r"verticaloffset"
@@ -81,7 +85,7 @@ def from_value(name: str, value: object) -> list[Setting]:
     if array.dtype.kind in "iufc":
         # By way of text, a single's 1.25e-11 stays 1.25e-11.
         return [Setting(name, tuple(float(str(number)) for number in array.real.flat))]
-    texts = [t.decode(errors="replace") if isinstance(t, bytes) else t for t in array.flat]
+    texts = [t.decode(errors=CODE_PAGE) if isinstance(t, bytes) else t for t in array.flat]
     labels = tuple(text for text in texts if isinstance(text, str))
     return [replace(setting, labels=labels) for setting in from_text("\n".join(labels), name)]
 

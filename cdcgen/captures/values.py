@@ -17,6 +17,13 @@ from .output import Arrangement
 from .settings import Kind, Statement, Statements
 
 _VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "uv": 1e-6}
+_RADIANS = {"radians": 1, "degrees": np.pi / 180, "π radians": np.pi, "turns": 2 * np.pi}
+_RADIANS["milliradians"] = 1e-3
+_RARER_ANGLES = (
+    ({"pi"}, "π radians"),
+    ({"turn", "turns", "cycle", "cycles"}, "turns"),
+    ({"mrad"}, "milliradians"),
+)
 # The range of a scaled signal's rms, in steps of an ADC of up to 16 bits.
 _FEWEST_STEPS, _MOST_STEPS = 2, 1 << 16
 
@@ -148,7 +155,10 @@ def _polar(contents: Contents, first: Channel, second: Channel) -> tuple[Channel
     # Radians, wrapped or not, never jump by more than a turn.
     wild = np.abs(np.diff(angles)).max(initial=0) > 2.1 * np.pi
     degrees = bool(names.DEGREES & set(b)) or (wild and not names.RADIANS & set(b))
-    form = "dB" if {"db", "dbm"} & set(a) else "power" if names.POWER & set(a - b) else "magnitude"
+    unit = "degrees" if degrees else "radians"
+    unit = next((unit for words, unit in _RARER_ANGLES if words & set(b - a)), unit)
+    squared = names.POWER & set(a - b) or names.is_power(first.variable.name)
+    form = "dB" if {"db", "dbm"} & set(a) else "power" if squared else "magnitude"
     if form != "dB" and first.probe().min() < 0:
         raise contents.refuse(f"{first.name} is negative, so it is no {form} to go with a phase")
 
@@ -156,12 +166,11 @@ def _polar(contents: Contents, first: Channel, second: Channel) -> tuple[Channel
         size, angle = (c.read(start, stop).astype(float) for c in (first, second))
         with np.errstate(all="ignore"):  # What is not a number is refused later, by its position.
             size = 10 ** (size / 20) if form == "dB" else np.sqrt(size) if form == "power" else size
-            turn = np.exp(1j * second.sign * (np.radians(angle) if degrees else angle))
+            turn = np.exp(1j * second.sign * angle * _RADIANS[unit])
             return (first.sign * size * turn)[:, None]
 
     name, shape = f"{first.name}@{second.name}", (first.variable.length,)
     joined = Variable(name, shape, np.dtype(complex), read, first.variable.gap_at)
-    unit = "degrees" if degrees else "radians"
     return Channel(joined), f"{first.name} as {form} and {second.name} in {unit}"
 
 

@@ -21,7 +21,7 @@ from typing import IO
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import text_encoding
+from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
 from cdcgen.captures.contents import Contents, Setting, Variable, damaged, from_binary, unreadable
 from cdcgen.captures.settings import from_text
@@ -42,7 +42,7 @@ def read(path: Path, origin: str, resources: ExitStack, progress: Progress) -> C
         encoding = text_encoding(raw.read(256))
     spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     found: list[Variable | Setting] = []
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open(encoding=encoding, errors=CODE_PAGE) as file:
         parser = _Parser(file, spool, origin)
         try:
             while parser.next_name():

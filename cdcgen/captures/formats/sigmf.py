@@ -18,7 +18,7 @@ from typing import IO, Any
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import text_encoding
+from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
 from cdcgen.captures.contents import Contents, damaged
 from cdcgen.captures.output import Output
@@ -112,7 +112,7 @@ def _json(opener: _Opener, name: Path) -> Any:
     file, offset, size = opener(name)
     file.seek(offset)
     raw = file.read(min(size, _MAX_META_BYTES))
-    return json.loads(raw.decode(text_encoding(raw[:256]), errors="replace"))
+    return json.loads(raw.decode(text_encoding(raw[:256]), errors=CODE_PAGE))
 
 
 def _streams(opener: _Opener, collection: Path) -> list[Path]:

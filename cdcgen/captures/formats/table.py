@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 
 from cdc_model.support.errors import CdcError, CdcWarning
-from cdc_model.support.files import text_encoding
+from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
 from cdcgen.captures.contents import (
     MAX_COLUMNS,
@@ -38,8 +38,7 @@ def read(path: Path, origin: str, resources: ExitStack, progress: Progress) -> C
     with path.open("rb") as raw:
         encoding = text_encoding(raw.read(256))
     spool = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    # Numbers are ASCII, so a legacy code page can only garble titles.
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open(encoding=encoding, errors=CODE_PAGE) as file:
         lines = (Line(*pair) for pair in enumerate(file, 1))
         head = list(islice((line for line in lines if line.text.strip()), _HEAD_LINES))
         dialect, first = sniff(head, origin)

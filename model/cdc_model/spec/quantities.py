@@ -14,6 +14,10 @@ from cdc_model.support.errors import CdcWarning
 from .units import convert, unit_of
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\d\s,.].*|)")
+# "1.000,5" and "1,000.5"
+_GROUPED_DECIMAL = re.compile(
+    r"(?<![\d.,])(?:([1-9]\d{0,2})\.(\d{3}),(\d+)|([1-9]|[1-9]\d{1,2}(?=,0)),(\d{3})\.(\d+))(?![\d.])"
+)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -43,6 +47,9 @@ def parse_numbers(name: str, text: str) -> list[float]:
 
 def comma_doubt(text: str) -> str | None:
     """Why the commas of a list look like part of a number, as in "80,5", "1,700" or "0, 2,5"."""
+    if both := _GROUPED_DECIMAL.search(text):
+        one = f"{both[1] or both[4]}{both[2] or both[5]}.{both[3] or both[6]}"
+        return f"could mean {one}; write that, or put a space after each comma of a list"
     mixed = re.search(r",\s+[-+\d]", text)
     runs = [run for run in re.findall(r"[\d.]+(?:,[\d.]+)+", text) if "." not in run]
     for first, second in (pair for run in runs for pair in pairwise(run.split(","))):
@@ -68,4 +75,6 @@ def _split(text: str) -> tuple[str, str]:
     match = _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
     if not match:
         raise ValueError("is not a number")
+    if re.match(r"[-:–] ?\d", match[2]):
+        raise ValueError("is a range; list each value, with commas between")
     return match[1], match[2]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cdc_model.support.files import text_encoding
+from cdc_model.support.files import CODE_PAGE, text_encoding
 
 MAX_FILE_BYTES = 1 << 25
 _GHZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
@@ -47,10 +47,7 @@ def read_response(path: Path, most_points: int) -> dict[str, list[float]]:
 
 
 def _decode(raw: bytes) -> str:
-    try:
-        text = raw.decode(text_encoding(raw[:256]))
-    except UnicodeDecodeError:  # A legacy code page. Only the degree sign matters.
-        text = raw.decode("cp1252", errors="replace")
+    text = raw.decode(text_encoding(raw[:256]), errors=CODE_PAGE)
     return unicodedata.normalize("NFKC", text.translate(_TYPESET))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 
 from cdc_model.support.errors import CdcError, CdcWarning
-from cdc_model.support.files import text_encoding
+from cdc_model.support.files import CODE_PAGE, text_encoding
 
 from .quantities import comma_doubt
 from .receiver_response import anchor_path
@@ -79,8 +79,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise CdcError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > MAX_SPEC_BYTES:
         raise CdcError(f"{path} is not a spec: it is larger than 1 MiB")
-    # Every valid key and value is ASCII, so a legacy code page can only garble comments.
-    text = raw.decode(text_encoding(raw[:256]), errors="replace").replace("\xa0", " ")
+    text = raw.decode(text_encoding(raw[:256]), errors=CODE_PAGE).replace("\xa0", " ")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     try:
         data = tomllib.loads(text)

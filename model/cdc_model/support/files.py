@@ -17,6 +17,18 @@ _MARKS = (
 )
 
 
+CODE_PAGE = "cdcgen-code-page"
+"""For `errors` in decoding: bytes that are not Unicode are taken as Windows-1252, as µ often is."""
+
+
+def _as_code_page(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(CODE_PAGE, _as_code_page)
+
+
 def text_encoding(head: bytes) -> str:
     """The encoding of a mostly ASCII file that starts with `head`."""
     for mark, encoding in _MARKS:

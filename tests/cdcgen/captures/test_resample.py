@@ -36,3 +36,11 @@ def test_any_stretch_equals_that_of_the_whole(monkeypatch):
         cuts = [0, 1, 2, 2, 777, signal.length - 1, signal.length]
         pieces = [signal.read(*cuts[k : k + 2]) for k in range(len(cuts) - 1)]
     np.testing.assert_array_equal(np.concatenate(pieces), whole)
+
+
+def test_the_band_follows_the_carrier():
+    frequencies = 9e9 + np.array([0.47, -0.47]) * CORE_HZ
+    with open_capture(tones(frequencies, 120e9, 4000)) as capture:
+        signal = Resampled(capture, 120e9, CORE_HZ, 9e9)
+        out = np.concatenate([signal.read(0, 777), signal.read(777, signal.length)])
+    assert np.abs(out - tones(frequencies, CORE_HZ, len(out)))[80:-80].max() < 2e-4

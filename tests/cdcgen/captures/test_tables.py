@@ -164,3 +164,52 @@ def test_columns_by_name_or_number(tmp_path):
     text = "Time (s),CH1 (V),CH2 (V),CH3 (V),CH4 (V)\n" + timed(1 / RATE)
     for channels in ("ch3,CH4 (V)", "4,5"):
         np.testing.assert_array_equal(read(tmp_path, text, channels)[0], XY[:, 1:])
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "CH1 (XI),CH2 (YI),CH3 (XQ),CH4 (YQ)",
+        "Ch1_XI (V),Ch2_YI (V),Ch3_XQ (V),Ch4_YQ (V)",
+        "I_TE,I_TM,Q_TE,Q_TM",
+        "I pol A,I pol B,Q pol A,Q pol B",
+        "CH1,CH2,CH3,CH4\nXI,YI,XQ,YQ",
+    ],
+)
+def test_a_role_anywhere_in_a_name_overrules_the_order(tmp_path, heading):
+    text = f"{heading}\n{rows(VALUES[:, [0, 2, 1, 3]])}"
+    np.testing.assert_array_equal(read(tmp_path, text)[0], XY)
+
+
+@pytest.mark.parametrize("heading", ["CH1 (XI),CH2 (YI)", "CH1 (XI),CH2 (YQ)"])
+def test_roles_that_make_no_pair_are_refused(tmp_path, heading):
+    with pytest.raises(CdcError, match="do not pair each I with a Q"):
+        read(tmp_path, f"{heading}\n{rows(VALUES[:, :2])}")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "cp850", "mac_roman"])
+def test_micro_survives_a_code_page(tmp_path, encoding):
+    values = np.column_stack([np.arange(120) / 80e3, VALUES[:, :2] * [1e6, 1e3]])
+    text = f"Time (µs),I (µV),Q (mV)\n{rows(values, '%.9e')}"
+    samples, rate = read(tmp_path, text.encode(encoding))
+    np.testing.assert_allclose(samples, XY[:, :1])
+    assert rate == pytest.approx(80e9)
+
+
+@pytest.mark.parametrize(
+    ("heading", "power", "radians"),
+    [
+        ("P (mW),Phase (rad)", 2, 1),
+        ("|E|^2,Phase", 2, 1),
+        ("Mag,Phase (π rad)", 1, np.pi),
+        ("Mag,Phase (cycles)", 1, 2 * np.pi),
+    ],
+)
+def test_the_units_of_a_polar_pair(tmp_path, heading, power, radians):
+    values = np.column_stack([np.abs(XY[:, 0]) ** power, np.angle(XY[:, 0]) / radians])
+    np.testing.assert_allclose(read(tmp_path, f"{heading}\n{rows(values, '%.9e')}")[0], XY[:, :1])
+
+
+def test_a_falling_axis_with_no_heading_is_no_signal(tmp_path):
+    with pytest.raises(CdcError, match="apart from any time axis this has 1"):
+        read(tmp_path, rows(np.column_stack([np.arange(120, 0, -1), VALUES[:, 0]])))

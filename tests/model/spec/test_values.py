@@ -69,6 +69,9 @@ def test_the_unit_follows_from_the_name(name, typed, value):
     ("setting", "cause"),
     [
         ("link.length_km=80,5", "could mean 80.5"),
+        ("link.length_km=1.000,5", "could mean 1000.5"),
+        ("link.length_km=1,000.5", "could mean 1000.5"),
+        ("link.length_km=80-120", "is a range"),
         ("link.length_km=0, 2,5", "could mean 2.5"),
         ("link.length_km=12,000 km", "could mean 12000"),
         ("link.dispersion_ps_nm=1,700", "could mean 1700"),
