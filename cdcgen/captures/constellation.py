@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdc_model.support.output import whole_file
+from cdc_model.support.output import PICTURE_MARK, whole_file
 
 from .scoring import Score
 
@@ -35,4 +35,5 @@ def draw_constellation(path: Path, symbols: Sequence[np.ndarray], scores: Sequen
         title = f"{polarization_name(k, len(symbols))}: BER {score.ber:.2e}"
         axes.set(title=title, xlabel="I", ylabel="Q", aspect="equal")
     with whole_file(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+        mark = PICTURE_MARK if path.suffix.lower() == ".png" else None
+        figure.savefig(scratch, dpi=110, metadata=mark)

@@ -1,11 +1,14 @@
 """`cdcgen run`."""
 
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from cdc_model.support.errors import CdcWarning
+from cdc_model.support.output import is_our_picture, make_way
 from cdcgen.project import open_project
 
 from .capture_options import (
@@ -75,8 +78,9 @@ def run(
     from cdcgen.commands.run import run_file
 
     project = open_project(source, overrides or ())
+    usual_plot = output.parent / f"{output.stem}-constellation.png"
     if symbols and plot is None:
-        plot = output.parent / f"{output.stem}-constellation.png"
+        make_way(plot := usual_plot, is_our_picture)
     with show_progress() as progress:
         result = run_file(
             project,
@@ -97,6 +101,8 @@ def run(
             mat_version=mat_version,
             progress=progress,
         )
+    if plot is None and usual_plot.exists():
+        warnings.warn(f"{usual_plot} is from an earlier run", CdcWarning, stacklevel=1)
     fields = {**asdict(result), "capture": capture_json(result.capture)}
     del fields["samples"]
     lines = [

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cdc_model.support.output import make_way
 from cdcgen.commands import verify as command
 from cdcgen.project import open_project
 
@@ -48,6 +49,9 @@ def verify(
 ) -> None:
     """Check a core's Verilog against its model, bit for bit, with cocotb."""
     project = open_project(source, settings or ())
+    if waves and not waves_file:
+        waves_file = Path(f"{project.spec.core.name}_waves.vcd")
+        make_way(waves_file, lambda head: b"Icarus Verilog" in head or b"Verilated" in head)
     with show_progress() as progress:
         report = command.verify(
             project,
@@ -55,7 +59,7 @@ def verify(
             seed=seed,
             scenarios=scenarios or (),
             blocks=blocks,
-            waves=waves_file or (f"{project.spec.core.name}_waves.vcd" if waves else None),
+            waves=waves_file,
             verilog=verilog or (),
             icarus_flags=icarus_flags or (),
             progress=progress,

@@ -12,7 +12,7 @@ from cdc_model.performance.analytic import float_margin, warn_beyond_reach
 from cdc_model.performance.response import error_spectrum
 from cdc_model.spec.spec import DEFAULT_TARGET_BER, Spec
 from cdc_model.support.errors import CdcError
-from cdc_model.support.output import check_file, whole_files
+from cdc_model.support.output import PICTURE_MARK, check_file, is_our_picture, make_way, whole_files
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
@@ -73,10 +73,11 @@ def design(
     )
     if files:
         arrays = {k: v for k, v in vars(report).items() if k != "files" and v is not None}
+        make_way(files[1], is_our_picture)
         with whole_files(files, read=project.inputs) as (data, picture):
             with data.open("wb") as file:
                 np.savez(file, format_version=FORMAT_VERSION, **arrays)
-            _plot(spec, made).savefig(picture, format="png", dpi=100)
+            _plot(spec, made).savefig(picture, format="png", dpi=100, metadata=PICTURE_MARK)
     return report
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
-from cdc_model.support.output import AnyPath, check_file, whole_files
+from cdc_model.support.output import AnyPath, check_file, make_way, whole_files
 from cdc_model.support.progress import Progress, silent
 from cdcgen.captures import formats
 from cdcgen.captures.capture import Channels, Samples, open_capture, paths_in
@@ -133,6 +133,8 @@ def run_file(
         job.open(samples, channels, datatype, conjugate, resources, progress)
         form = replace(job.pipeline.output, mat_version=mat_version)
         check_file(files[-1], size_bytes=form.size_bytes)
+        for other in set(files) - {path}:  # Half of a SigMF pair is no earlier result.
+            make_way(other, lambda _: path.exists())
         # Scoring comes before the files are put in place, so that its failure leaves none.
         with whole_files([*files, *plots], read=read) as scratches:
             write(scratches[: len(files)], form, job.chunks())

@@ -9,6 +9,7 @@ import io
 import json
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.output import AnyPath, ResultFolder
 
 from .deliverables.table_header import FORMAT_VERSION, table_checksum, table_header
-from .reader import digest
+from .reader import MANIFEST, digest
 
 _NAMED = {"wavelength_nm": "nm", "carrier_offset_ghz": "ghz", "dispersion_slope_ps_nm2_km": "slope"}
 
@@ -84,6 +85,7 @@ def write_tables(core: FixedCore, names: Sequence[str], folder: ResultFolder) ->
         paths.append([folder.path / file for file in forms])
         entries[name] = {
             "dispersion_ps_nm": table.dispersion_ps_nm,
+            **{key: getattr(core.spec.link, key) for key in _NAMED},
             "signature": signature,
             "checksum": table_checksum(core.graph, table),
             "word_bits": word_bits(core.graph),
@@ -94,10 +96,22 @@ def write_tables(core: FixedCore, names: Sequence[str], folder: ResultFolder) ->
     index = {"format_version": FORMAT_VERSION, "tables": entries}
     files[index_name] = (json.dumps(index, indent=2, sort_keys=True) + "\n").encode()
     folder.write(files)
-    if others := [name for name, entry in entries.items() if entry.get("signature") != signature]:
-        message = f"{folder.path} also holds tables for another core: {', '.join(others)}"
-        warnings.warn(message, CdcWarning, stacklevel=2)
+    warn_of_other_cores(folder.path, core)
     return paths
+
+
+def warn_of_other_cores(path: Path, core: FixedCore) -> None:
+    """Warn if the folder that `core`'s files have gone into holds another core's."""
+    signature, found = graph_signature(core.graph), []
+    with suppress(CdcError):
+        entries = _read_index(path / _index_name(core.spec))
+        if others := [name for name, one in entries.items() if one.get("signature") != signature]:
+            found.append(f"tables for another core: {', '.join(others)}")
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        if json.loads((path / MANIFEST).read_bytes())["signature"] != signature:
+            found.append("the build of another core")
+    if found:
+        warnings.warn(f"{path} also holds {'; and '.join(found)}", CdcWarning, stacklevel=3)
 
 
 def _forms(core: FixedCore, bank: int, name: str) -> dict[str, bytes]:

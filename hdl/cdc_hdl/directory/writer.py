@@ -14,6 +14,7 @@ from cdc_model.support.progress import Progress, silent
 
 from .contents import build_files
 from .reader import GRAPH, MANIFEST, Build, digest, load_build
+from .table_files import warn_of_other_cores
 
 
 def build_folder(path: AnyPath, spec: Spec) -> ResultFolder:
@@ -37,6 +38,7 @@ def write_build(core: FixedCore, path: AnyPath, progress: Progress = silent) -> 
     """Write `core` to a directory. The files of an earlier build there are replaced."""
     folder = build_folder(path, core.spec)
     folder.write({name: text.encode() for name, text in build_files(core, progress).items()})
+    warn_of_other_cores(folder.path, core)
     return load_build(path)
 
 

@@ -29,6 +29,9 @@ from .scratch import one_at_a_time, scratch_in
 
 AnyPath = str | os.PathLike[str]
 RECORD_VERSION = 1
+PICTURE_MARK = {"Software": "cdcgen, with Matplotlib"}
+"""The metadata by which a PNG file is known as ours."""
+_HEAD_BYTES = 1024
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _ADVICE = "move it or choose another directory"
 
@@ -62,6 +65,25 @@ def whole_files(paths: Sequence[AnyPath], *, read: Iterable[AnyPath] = ()) -> It
                 _followed(path).unlink(missing_ok=True)
             for path, scratch in zip(paths, scratches, strict=True):
                 _move(scratch, path)
+
+
+def make_way(path: Path, ours: Callable[[bytes], bool]) -> None:
+    """Before writing a file that the user did not name: keep any there that is not cdcgen's.
+
+    `ours` is given its first bytes.
+    """
+    with _naming(path):
+        if not path.is_file():
+            return
+        with path.open("rb") as file:
+            if ours(file.read(_HEAD_BYTES)):
+                return
+        (saved,) = _rename([path], "previous{number}-{name}")
+    warnings.warn(f"{path} was in the way, and is kept as {saved}", CdcWarning, stacklevel=2)
+
+
+def is_our_picture(head: bytes) -> bool:
+    return PICTURE_MARK["Software"].encode() in head
 
 
 class ResultFolder:
