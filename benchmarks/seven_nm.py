@@ -74,25 +74,22 @@ def cores(args: argparse.Namespace) -> None:
 
 
 def depths(args: argparse.Namespace) -> None:
-    """One set of wordlengths at each depth, with clock gating, and the generator's own choice."""
+    """One set of wordlengths at each depth, with clock gating."""
     spec = cdcgen.load_spec(overrides=SMALL | {"core.coefficients": "programmable"})
     spec = cdcgen.model(override(spec, {"core.clock_gating": True})).spec
     reports = {str(d): measure(override(spec, {"core.max_adder_depth": d}), args) for d in DEPTHS}
-    reports["by stage"] = measure(override(spec, {"core.optimize": "energy"}), args)
     print(markdown([{"Depth": name} | columns(report) for name, report in reports.items()]))
 
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     axes = figure.subplots()
     points = {n: (r["area"]["units"] / 1e6, r["energy"]["pj_per_bit"]) for n, r in reports.items()}
-    *uniform, chosen = points.values()
-    axes.plot(*zip(*uniform, strict=True), marker="o", linewidth=1, label="One limit for the core")
-    axes.plot(*chosen, "*", markersize=13, label='core.optimize = "energy"')
-    for name, point in list(points.items())[:-1]:
+    axes.plot(*zip(*points.values(), strict=True), marker="o", linewidth=1)
+    for name, point in points.items():
         axes.annotate(name, point, (6, 5), textcoords="offset points")
     axes.set(xlabel="Area (mm²)", ylabel="Energy (pJ a bit)")
     axes.set_title(f"N = 64 on ASAP7 at {CLOCK_MHZ} MHz, by core.max_adder_depth", fontsize=10)
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.margins(0.08)
     with whole_file(args.output) as scratch:
         figure.savefig(scratch, dpi=100)
 

@@ -11,6 +11,9 @@ from cdc_model.spec.spec_io import override
 from .cost import stage_costs, total_cost
 
 _ENERGY_DEPTHS = (1, 2, 3, 4)
+# The estimate's error is larger than most differences between structures, so it can misrank them.
+# Another structure is taken only if it should need less than this share of the usual one's energy.
+_CLEARLY_LESS = 0.85
 
 
 def with_pipelining(spec: Spec, graph: Graph) -> Spec:
@@ -30,7 +33,12 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
         # stages differ, as the multipliers, whose rows are wide, want fewer than the butterflies.
         uniform = [_with(s, {"max_adder_depth": d}) for s in options for d in _ENERGY_DEPTHS]
         options = uniform + [_by_stage(each, graph) for each in options]
-    return min(options, key=lambda each: total_cost(stage_costs(each, graph).values()).fj)
+
+    def energy(each: Spec) -> float:
+        return total_cost(stage_costs(each, graph).values()).fj
+
+    best = min(options, key=energy)
+    return best if energy(best) < _CLEARLY_LESS * energy(spec) else spec
 
 
 def _by_stage(spec: Spec, graph: Graph) -> Spec:

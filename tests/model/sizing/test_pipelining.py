@@ -5,7 +5,7 @@ import pytest
 import cdcgen
 from cdc_model.graph.schedule import schedule_of, stage_depth
 from cdc_model.sizing.cost import stage_costs, total_cost
-from cdc_model.spec.spec_io import override
+from cdc_model.sizing.prices import PRICES
 
 SMALL = {"filter.fft_size": 32, "filter.step": 16, "link.length_km": 20}
 SMALL |= {"core.coefficients": "programmable"}
@@ -25,12 +25,18 @@ def test_the_area_core_keeps_the_usual_registers():
     assert (core.max_adder_depth, core.clock_gating) == (None, None)
 
 
-def test_the_energy_core_beats_every_uniform_choice_and_is_settled():
+def test_the_energy_core_gates_its_clock_and_is_settled():
     core = model({"core.optimize": "energy"})
     assert core.spec.core.clock_gating and cdcgen.model(core.spec).spec == core.spec
-    plain = model({}).spec
-    others = [override(plain, {"core.max_adder_depth": depth}) for depth in (1, 2, 3, 4, 6)]
-    assert energy(core.spec, core.graph) < min(energy(other, core.graph) for other in others)
+    assert energy(core.spec, core.graph) < energy(model({}).spec, core.graph)
+    assert core.spec.core.max_adder_depth is None  # Nothing else is clearly better.
+
+
+def test_registers_are_added_where_they_clearly_pay(monkeypatch):
+    monkeypatch.setitem(PRICES, "flip_flop", PRICES["flip_flop"]._replace(fj=0))
+    core = model({"core.optimize": "energy"})
+    usual = model({"core.clock_gating": True}).spec
+    assert energy(core.spec, core.graph) < 0.85 * energy(usual, core.graph)
 
 
 def test_what_the_spec_gives_is_kept():
