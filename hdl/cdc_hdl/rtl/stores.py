@@ -5,7 +5,7 @@ they change places between two blocks.
 """
 
 import numpy as np
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
 from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import ram
@@ -18,7 +18,7 @@ def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
     """`initial` is indexed [phase, lane]."""
     return {
         "write": takes(1, "Put word at index of the shadow table"),
-        "index": takes((initial.size - 1).bit_length(), "The phase, above the lane"),
+        "index": takes((initial.size - 1).bit_length(), "The phase times the lanes, plus the lane"),
         "word": takes(bits, "A coefficient, below its delay select"),
         "pending": takes(1, "Make the shadow table active at the next block boundary"),
         "w": gives([bits] * initial.shape[1], "Each lane's word of the active table"),
@@ -123,18 +123,31 @@ class _Pages(Logic):
         self.ports = ports | {"fallback": takes([bits] * lanes, "What w is until loaded")}
 
     def build(self, m: Module, io: Ports) -> None:
-        lane_bits = len(io.w).bit_length() - 1
+        write_phase, write_lane = _divided(m, io.index, len(io.w), len(io.phase))
         page, from_ram = Signal(name="page"), Signal(name="from_ram")
         # Either a block's last words are being read, or no block is part way through.
         boundary = Mux(io.fetch & io.advance, io.phase.all(), io.phase == 0)
         swap = wire(m, "swap", io.pending & boundary)
         m.d.comb += io.swapped.eq(swap)
         m.d.sync += [page.eq(page ^ swap), from_ram.eq(Mux(io.advance, io.loaded, from_ram))]
-        write_address = wire(m, "write_address", Cat(io.index[lane_bits:], ~page))
+        write_address = wire(m, "write_address", Cat(write_phase, ~page))
         read_address, depth = Cat(io.phase, page), 2 << len(io.phase)
         for lane, (port, fallback) in enumerate(zip(io.w, io.fallback, strict=True)):
-            write = io.write & (io.index[:lane_bits] == lane)
+            write = io.write & (write_lane == lane)
             word = ram(
                 m, f"lane{lane}", depth, io.word, write_address, write, read_address, io.advance
             )
             m.d.comb += port.eq(Mux(from_ram, word, fallback))
+
+
+def _divided(m: Module, index: Value, lanes: int, phase_bits: int) -> tuple[Value, Value]:
+    """The phase and lane of an index. Lanes with no signal are left out, so any number remain."""
+    lane_bits = (lanes - 1).bit_length()
+    if lanes == 1 << lane_bits:
+        return index[lane_bits:], index[:lane_bits]
+    bits: list[Value] = []
+    for k in reversed(range(phase_bits)):  # long division
+        fits = wire(m, f"write_phase{k}", index >= lanes << k)
+        index = wire(m, f"write_rest{k}", Mux(fits, index - (lanes << k), index)[: lane_bits + k])
+        bits.insert(0, fits)
+    return Cat(bits), index

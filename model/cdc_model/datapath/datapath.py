@@ -65,14 +65,6 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
     )
 
 
-def _live_lanes(spec: Spec, needed: np.ndarray) -> list[int]:
-    """A lane whose coefficients are always zero gets no multiplier, and no place in the store."""
-    count = int(needed.sum())
-    if spec.fold > 1 and spec.core.coefficients == "programmable":
-        count = 1 << (count - 1).bit_length()  # Its lane is the low bits of a word's address.
-    return sorted(np.argsort(~needed, kind="stable")[:count].tolist())
-
-
 class _Parts:
     """The pieces of one core's datapath. Each method returns a longer chain."""
 
@@ -80,7 +72,8 @@ class _Parts:
         self.spec, self.workload, self.precision = spec, workload, Precision(spec)
         self.passes = passes_of(spec)
         bins = bins_of(self.passes, self.passes[-1].places)
-        self.live = _live_lanes(spec, workload.live[bins].any(axis=0))
+        # A lane whose coefficients are always zero gets no multiplier, and no place in the store.
+        self.live = np.flatnonzero(workload.live[bins].any(axis=0)).tolist()
         self.bins = bins[:, self.live]
         # Where a lane only ever has one coefficient, shifts and adds replace its multiplier.
         self.constants = spec.core.coefficients == "fixed" and spec.fold == 1
