@@ -79,7 +79,7 @@ def role(name: str, is_complex: bool) -> tuple[str, int, int] | None:
 
 def mentioned_role(name: str) -> tuple[int, int, tuple[str, ...]] | None:
     """The part, the polarisation or 0, and the other words, of a name like "CH2 (YI)"."""
-    words = []
+    words: list[str] = []
     for word in tokens(name):
         words += word if re.fullmatch("[xyhv][iq]|[iq][xyhv]", word) else [word]
     parts = [word for word in words if re.fullmatch(_PART, word)]

@@ -80,7 +80,7 @@ def run(
     project = open_project(source, overrides or ())
     usual_plot = output.parent / f"{output.stem}-constellation.png"
     if symbols and plot is None:
-        make_way(plot := usual_plot, is_our_picture)
+        make_way(plot := usual_plot, is_our_picture, read=[*inputs, *symbols])
     with show_progress() as progress:
         result = run_file(
             project,

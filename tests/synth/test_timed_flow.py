@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from cdc_hdl.directory.deliverables.gate_flow import synthesis_files
 from cdc_model.support.progress import silent
 from cdc_synth.flows import map_timed
 from cdc_synth.library import osu_library
@@ -121,9 +120,6 @@ def test_advice_for_a_missed_clock_works(make_build):
 def test_the_builds_script_needs_no_cdcgen(make_build, slow_core, tmp_path, clock_mhz, status):
     build = make_build(core__clock_mhz=clock_mhz)
     folder = shutil.copytree(build.path, tmp_path / 'my "core" $x')
-    (folder / "synthesis").mkdir(exist_ok=True)
-    for name, text in synthesis_files(build.manifest).items():
-        (folder / name).write_text(text)
     synth(slow_core, flow="timed", area_only=True, output=folder / "ours", jobs=1)
     (yosys := tmp_path / "yosys").write_text(
         f"#!{sys.executable}\nimport sys\nfrom pyosys import libyosys as yosys\n"
@@ -131,7 +127,7 @@ def test_the_builds_script_needs_no_cdcgen(make_build, slow_core, tmp_path, cloc
     )
     yosys.chmod(0o755)
     settings = {"YOSYS": str(yosys), "MAP": "ours/cdc_cell_map.v", "AVOID": "AOI22* CLKBUF?"}
-    command = ["sh", "synthesis/synth.sh", osu_library()]
+    command = ["sh", "synthesis/cdc_synth.sh", osu_library()]
     done = subprocess.run(command, cwd=folder, env=os.environ | settings, capture_output=True)
     assert done.returncode == status, done.stderr
     assert done.stdout.count(b"VIOLATED") == 3 * status

@@ -67,7 +67,7 @@ def whole_files(paths: Sequence[AnyPath], *, read: Iterable[AnyPath] = ()) -> It
                 _move(scratch, path)
 
 
-def make_way(path: Path, ours: Callable[[bytes], bool]) -> None:
+def make_way(path: Path, ours: Callable[[bytes], bool], read: Iterable[AnyPath] = ()) -> None:
     """Before writing a file that the user did not name: keep any there that is not cdcgen's.
 
     `ours` is given its first bytes.
@@ -75,6 +75,7 @@ def make_way(path: Path, ours: Callable[[bytes], bool]) -> None:
     with _naming(path):
         if not path.is_file():
             return
+        _check_target(path, read)
         with path.open("rb") as file:
             if ours(file.read(_HEAD_BYTES)):
                 return

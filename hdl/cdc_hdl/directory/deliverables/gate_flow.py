@@ -109,8 +109,8 @@ def synthesis_files(manifest: dict[str, Any]) -> dict[str, str]:
         cell_map_file=CELL_MAP_FILE,
     )
     return {
-        "synthesis/synth.sh": script,
-        f"synthesis/{ADDERS_FILE}": adders_text(),
-        f"synthesis/{CELL_MAP_FILE}": cell_map_text(SpecialCells(), "any library", top),
-        "synthesis/cell_map_asap7.v": cell_map_text(_ASAP7, "ASAP7 RVT", top),
+        f"synthesis/{top}_synth.sh": script,
+        f"synthesis/{top}_{ADDERS_FILE}": adders_text(),
+        f"synthesis/{top}_{CELL_MAP_FILE}": cell_map_text(SpecialCells(), "any library", top),
+        f"synthesis/{top}_cell_map_asap7.v": cell_map_text(_ASAP7, "ASAP7 RVT", top),
     }
