@@ -39,7 +39,7 @@ QUICK = Effort(False, 10, 10, (1.03,), (1, math.inf), 1)
 ELASTICITY = 0.13
 """Cost falls about as this power of the penalty."""
 _MOST_ROUNDS = 24
-_LEAST_ROUND = 16  # predictions: a small space gets as many rounds as this buys
+_LEAST_ROUND = 24  # predictions: a small space gets as many rounds as this buys
 _FRONT_SIZE = 120
 # A core with room to spare is worth this share of its area for each e-fold of penalty. The true
 # slope is steeper, but a move may not exist to cash it in.

@@ -127,7 +127,8 @@ def test_a_finished_spec_is_searched_again_but_for_what_is_kept(searched):
 def test_other_kinds_of_core(changes):
     spec = override(SPEC, ["link.length_km=4", "wordlengths.twiddle=7", *changes])
     result = explore(spec, keep=FEW_AXES, **QUICK)
-    assert result.best.cost < result.baselines["default"].cost
+    rivals = [point for point in result.baselines.values() if point.bound_db <= BUDGET_DB]
+    assert result.best.cost <= min(point.cost for point in rivals)
     assert result.unit == ("LUT" if spec.core.target == "fpga" else "GE")
     core = build_core(result.best.spec)
     if spec.core.coefficients == "programmable":
