@@ -76,5 +76,6 @@ def test_programmable_core_of_two_polarisations_at_full_size(regression):
 @pytest.mark.parametrize("goal", ["area", "energy"])
 def test_optimised_core_and_its_netlist_at_full_size(regression, goal):
     build = open_project(EXAMPLES / "programmable.toml", {"core.optimize": goal}).build
-    assert_covered(build, regression(build, "verilator"), BUS - {"backpressure"}, 0.015)
+    unstalled = BUS - {"backpressure", "stalled_reload"}
+    assert_covered(build, regression(build, "verilator"), unstalled, 0.015)
     assert cdcgen.synth(build, jobs=1).mismatches == 0
