@@ -127,8 +127,10 @@ def test_a_finished_spec_is_searched_again_but_for_what_is_kept(searched):
 def test_other_kinds_of_core(changes):
     spec = override(SPEC, ["link.length_km=4", "wordlengths.twiddle=7", *changes])
     result = explore(spec, keep=FEW_AXES, **QUICK)
-    rivals = [point for point in result.baselines.values() if point.bound_db <= BUDGET_DB]
-    assert result.best.cost <= min(point.cost for point in rivals)
+    rival = result.baselines["default"]
+    if rival.bound_db > BUDGET_DB:  # So few symbols cannot show that it meets the budget.
+        rival = result.baselines["uniform data"]
+    assert result.best.cost < rival.cost
     assert result.unit == ("LUT" if spec.core.target == "fpga" else "GE")
     core = build_core(result.best.spec)
     if spec.core.coefficients == "programmable":
