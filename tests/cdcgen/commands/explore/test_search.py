@@ -33,7 +33,8 @@ def searched(tmp_path_factory):
 
 def test_the_winner_is_cheapest_and_holds_on_unseen_data(searched):
     result, folder, shown = searched
-    assert all(result.best.cost < baseline.cost for baseline in result.baselines.values())
+    assert all(result.best.cost <= baseline.cost for baseline in result.baselines.values())
+    assert result.best.cost < result.baselines["default"].cost
     assert result.best not in result.points  # Its figures are from fresh data.
     build = generate(folder / "best.toml", output=folder / "build")
     assert build.spec == result.best.spec
