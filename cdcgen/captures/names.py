@@ -149,12 +149,17 @@ def is_symbols(name: str) -> bool:
     return not _SYMBOLS.isdisjoint(tokens(name))
 
 
+def is_role(name: str) -> bool:
+    """Whether a name is a role and nothing more, as "XI" is."""
+    found = role(name, is_complex=False)
+    return found is not None and not found[0]
+
+
 def is_known(name: str) -> bool:
     """Whether a cell of a title row is a usual name for a column."""
-    found = role(name, is_complex=False)
     channel = re.fullmatch(r"(c|ch|chan|channel)\d|[xy]", _essence(name))
     known = is_time(name) or bool(channel) or not _PHASE.isdisjoint(tokens(name))
-    return known or (found is not None and not found[0])
+    return known or is_role(name)
 
 
 def standard_names(polarizations: int) -> list[str]:

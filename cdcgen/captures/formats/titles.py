@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from cdc_model.support.errors import CdcWarning
 from cdcgen.captures.contents import Setting
-from cdcgen.captures.names import is_known, role, tokens
+from cdcgen.captures.names import is_known, is_role, tokens
 from cdcgen.captures.settings import from_text
 
 from .dialect import Dialect, Line, counts_columns, is_number
@@ -39,22 +39,17 @@ def column_names(titles: list[list[str]], columns: tuple[int, ...]) -> list[str]
     header = max(headers, key=lambda row: sum(map(is_known, row)))
     seen: Counter[str] = Counter()
     # A second heading may say which of CH1 to CH4 is XI.
-    roles = next((row for row in filled if row is not header and all(map(_is_role, row[1:]))), None)
+    roles = next((row for row in filled if row is not header and all(map(is_role, row[1:]))), None)
     names = []
     for k, (name, below) in enumerate(zip(header, full[-1], strict=True)):
         seen[name] += 1
         unit = _UNIT.fullmatch(below) if full[-1] is not header else None
         number = f" {seen[name]}" if header.count(name) > 1 else ""
         shown = f" ({unit[1]})" if unit and not name.isdecimal() else ""
-        if roles and _is_role(roles[k]) and not _is_role(name):
+        if roles and is_role(roles[k]) and not is_role(name):
             shown = f" ({roles[k]}){shown}"
         names.append(f"{name or 'index'}{number}{shown}")
     return names
-
-
-def _is_role(cell: str) -> bool:
-    found = role(cell, is_complex=False)
-    return found is not None and not found[0]
 
 
 def _has_values(row: list[str]) -> bool:
