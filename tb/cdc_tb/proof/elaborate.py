@@ -1,0 +1,247 @@
+"""What a module's cells mean, as bits of a `Circuit`.
+
+A step of the circuit is one rising edge of the core's clock. A clock net stands for whether it
+pulses on that edge, so a gated clock and an enable come to the same thing. X is any value, chosen
+afresh on each step.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import NamedTuple
+
+from .design import UNDEFINED, Bits, Cell, Design, Module, name_of
+from .findings import Fault
+from .logic import FALSE, TRUE, Circuit, Word, X, invert, resize, split
+
+Path = tuple[str, ...]
+Ports = Mapping[str, Word]
+
+
+class Ram(NamedTuple):
+    words: list[Word]
+    written: Word  # the data at its write port
+
+
+class Elaboration:
+    """A module and all that it holds, but for `boxes`: instances whose outputs are given.
+
+    Logic is built when something reads it. `pulse` says whether the port clk pulses.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        module: Module,
+        circuit: Circuit,
+        pulse: int,
+        inputs: Ports,
+        boxes: Mapping[Path, Ports],
+    ) -> None:
+        self.design, self.circuit, self.pulse, self.boxes = design, circuit, pulse, boxes
+        self.rams: list[Ram] = []
+        self.unfinished: list[Callable[[], None]] = []  # registers that lack their next values
+        self._inputs = self.sized(module, module.inputs, inputs)
+        self.root = Scope(self, module, (), None)
+
+    def sized(self, module: Module, ports: Mapping[str, Bits], given: Ports) -> Ports:
+        """A value for each of `ports`: the one given, or else any value."""
+        for port, bits in ports.items():
+            if len(given.get(port, bits)) != len(bits):
+                raise Fault(f"{module.name}.{port} has {len(bits)} bits, not {len(given[port])}")
+        return {
+            port: given.get(port) or self.circuit.inputs(port, len(bits))
+            for port, bits in ports.items()
+        }
+
+    def input(self, port: str) -> Word:
+        return self._inputs[port]
+
+    def port(self, path: Path, port: str) -> Word:
+        """An output of the module itself, or an input of the instance at `path`."""
+        scope = self._scope(path)
+        ports = scope.module.inputs if path else scope.module.outputs
+        if port not in ports:
+            raise Fault(f"{scope.module.name} has no port {port}")
+        return self._finished(scope.word(ports[port]))
+
+    def wire(self, name: str) -> Word:
+        return self._finished(self.root.word(self.root.module.wires[name]))
+
+    def pulse_at(self, path: Path) -> int:
+        scope = self._scope(path)
+        return self._finished([scope.pulse(scope.module.inputs["clk"][0])])[0]
+
+    def _scope(self, path: Path) -> "Scope":
+        self.design.find(self.root.module, *path)
+        scope = self.root
+        for name in path:
+            scope = scope.child(scope.module.cells[name])
+        return scope
+
+    def _finished(self, word: Word) -> Word:
+        while self.unfinished:
+            self.unfinished.pop()()
+        return word
+
+
+class Scope:
+    """One instance of a module."""
+
+    def __init__(
+        self, whole: Elaboration, module: Module, path: Path, parent: "tuple[Scope, Cell] | None"
+    ) -> None:
+        self.whole, self.module, self.path, self.parent = whole, module, path, parent
+        self.circuit = whole.circuit
+        self._bits: dict[int, int | None] = {0: FALSE, 1: TRUE}  # None while it is being built
+        self._cells: dict[Cell, Word] = {}
+        self._children: dict[Cell, Scope] = {}
+        self._rams: dict[str, list[Word]] = {}
+        given = whole.boxes.get(path)
+        self._box = None if given is None else whole.sized(module, module.outputs, given)
+
+    def child(self, cell: Cell) -> "Scope":
+        if cell not in self._children:
+            module = self.whole.design.modules[cell.kind]
+            self._children[cell] = Scope(self.whole, module, (*self.path, cell.name), (self, cell))
+        return self._children[cell]
+
+    def word(self, bits: Bits) -> Word:
+        return [self.bit(bit) for bit in bits]
+
+    def bit(self, bit: int) -> int:
+        if bit in self._bits:
+            if (value := self._bits[bit]) is None:
+                raise Fault(f"{name_of(self.module, bit)} is in a combinational loop")
+            return value
+        driver = self.module.drivers.get(bit, UNDEFINED)
+        if bit == UNDEFINED:
+            return self._undefined(1)[0]
+        self._bits[bit] = None
+        value = self._bits[bit] = (
+            self.bit(driver) if isinstance(driver, int) else self._pin(*driver)
+        )
+        return value
+
+    def pulse(self, bit: int) -> int:
+        """Whether a clock net pulses."""
+        match self.module.drivers.get(bit):
+            case int(source):
+                return self.pulse(source)
+            case (None, port, n) if self.parent:
+                return self.parent[0].pulse(self.parent[1].pins[port][n])
+            case (None, "clk", 0):
+                return self.whole.pulse
+            case (Cell() as gate, _, _) if gate.kind == self.whole.design.gate:
+                return self.circuit.all(self.pulse(*gate.pins["clk"]), self.bit(*gate.pins["en"]))
+        raise Fault(f"{name_of(self.module, bit)} clocks a register, but is not clk or a gated clk")
+
+    def _undefined(self, bits: int) -> Word:
+        return self.circuit.inputs(X, bits)
+
+    def _pin(self, cell: Cell | None, pin: str, n: int) -> int:
+        if cell is None and self.parent:
+            return self.parent[0].bit(self.parent[1].pins[pin][n])
+        if pin == "clk" if cell is None else cell.kind == self.whole.design.gate:
+            raise Fault(f"{self.module.name} uses a clock as data")
+        if cell is None:
+            return self.whole.input(pin)[n]
+        if not cell.kind.startswith("$"):
+            child = self.child(cell)
+            return child._box[pin][n] if child._box else child.bit(child.module.outputs[pin][n])
+        if cell not in self._cells:
+            self._cells[cell] = self._cell(cell)
+        return self._cells[cell][n]
+
+    def _cell(self, cell: Cell) -> Word:
+        if cell.kind == "$dff":
+            word = self.circuit.latches(len(cell.pins["Q"]))
+            self.whole.unfinished.append(lambda: self._clock(cell, word, self.word(cell.pins["D"])))
+            return word
+        if cell.kind == "$memrd" and not cell.flag("CLK_ENABLE"):
+            return self._read(cell)
+        operands = {pin: self.word(bits) for pin, bits in cell.pins.items() if pin != "Y"}
+        if (result := _operator(self.circuit, cell, operands)) is None:
+            raise Fault(f"{self.module.name} has a {cell.kind}, which the proof does not cover")
+        return resize(result, len(cell.pins["Y"]))
+
+    def _clock(self, cell: Cell, word: Word, values: Word) -> None:
+        if not cell.flag("CLK_POLARITY"):
+            raise Fault(f"{self.module.name} has a register that is not on a rising edge")
+        taken = self.circuit.choose(self.pulse(*cell.pins["CLK"]), values, word)
+        self.circuit.next |= {bit >> 1: value for bit, value in zip(word, taken, strict=True)}
+
+    def _read(self, cell: Cell) -> Word:
+        name, bits = cell.parameters["MEMID"], len(cell.pins["DATA"])
+        rows, address = self.module.memories[name], self.word(cell.pins["ADDR"])
+        if name not in self._rams:
+            self._rams[name] = [self.circuit.latches(bits) for _ in rows]
+            self.whole.unfinished.append(lambda: self._write(name))
+        used = (rows.stop - 1).bit_length()
+        words, beyond = dict(zip(rows, self._rams[name], strict=True)), self._undefined(bits)
+        found = self.circuit.lookup(
+            address[:used], [words.get(row, beyond) for row in range(1 << len(address[:used]))]
+        )
+        return self.circuit.choose(self.circuit.any(*address[used:]), beyond, found)
+
+    def _write(self, name: str) -> None:
+        users = (c for c in self.module.cells.values() if c.parameters.get("MEMID") == name)
+        writers = [cell for cell in users if cell.kind != "$memrd"]
+        if len(writers) != 1 or not writers[0].flag("CLK_ENABLE"):
+            raise Fault(f"the RAM {self.module.name}.{name} does not have one clocked write port")
+        cell, circuit = writers[0], self.circuit
+        address, data, enables = (self.word(cell.pins[pin]) for pin in ("ADDR", "DATA", "EN"))
+        for row, word in zip(self.module.memories[name], self._rams[name], strict=True):
+            here = circuit.equals(address, row)
+            writes = [circuit.all(here, enable) for enable in enables]
+            self._clock(cell, word, [*map(circuit.mux, writes, data, word)])
+        self.whole.rams.append(Ram(self._rams[name], data))
+
+
+def _operator(circuit: Circuit, cell: Cell, operands: Ports) -> Word | None:
+    """The result of one of Yosys's operators, as a signed word of any length."""
+    kind, a, b = cell.kind[1:], operands.get("A", []), operands.get("B", [])
+    if kind in ("mux", "pmux"):
+        # The cases of a $pmux that `proc` makes exclude one another.
+        for select, case in zip(operands["S"], split(b, len(a)), strict=True):
+            a = circuit.choose(select, case, a)
+        return a
+    signed = cell.flag("A_SIGNED") and (not b or cell.flag("B_SIGNED"))
+    x, y = (a, b) if signed else ([*a, FALSE], [*b, FALSE])
+    bits = max(len(x), len(y))
+
+    def bitwise(gate: Callable[[int, int], int]) -> Word:
+        return [*map(gate, resize(x, bits), resize(y, bits))]
+
+    def less(p: Word, q: Word) -> int:
+        return circuit.add(p, invert(q), TRUE)[-1]
+
+    words: dict[str, Callable[[], Word]] = {
+        "pos": lambda: x,
+        "not": lambda: invert(x),
+        "neg": lambda: circuit.add(invert(x), [FALSE], TRUE),
+        "add": lambda: circuit.add(x, y),
+        "sub": lambda: circuit.add(x, invert(y), TRUE),
+        "mul": lambda: circuit.multiply(x, y),
+        "and": lambda: bitwise(circuit.all),
+        "or": lambda: bitwise(circuit.any),
+        "xor": lambda: bitwise(circuit.parity),
+        "xnor": lambda: invert(bitwise(circuit.parity)),
+    }
+    tests: dict[str, Callable[[], int]] = {
+        "eq": lambda: circuit.any(*bitwise(circuit.parity)) ^ 1,
+        "ne": lambda: circuit.any(*bitwise(circuit.parity)),
+        "lt": lambda: less(x, y),
+        "gt": lambda: less(y, x),
+        "le": lambda: less(y, x) ^ 1,
+        "ge": lambda: less(x, y) ^ 1,
+        "reduce_and": lambda: circuit.all(*a),
+        "reduce_or": lambda: circuit.any(*a),
+        "reduce_bool": lambda: circuit.any(*a),
+        "reduce_xor": lambda: reduce(circuit.parity, a),
+        "logic_not": lambda: circuit.any(*a) ^ 1,
+        "logic_and": lambda: circuit.all(circuit.any(*a), circuit.any(*b)),
+        "logic_or": lambda: circuit.any(*a, *b),
+    }
+    if kind in words:
+        return words[kind]()
+    return [tests[kind](), FALSE] if kind in tests else None

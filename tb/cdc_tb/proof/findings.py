@@ -1,0 +1,66 @@
+"""What a proof reports."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["proved", "failed", "unknown"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One claim about `count` like pieces of a core, such as the distinct kernels of a stage.
+
+    "unknown" means that the solver gave up, having found no fault in the first `depth` clocks.
+    A `counterexample` has the inputs of `module` on each clock. A port that it leaves out may have
+    any value.
+    """
+
+    part: str
+    claim: str
+    status: Status = "proved"
+    count: int = 1
+    module: str | None = None
+    cause: str | None = None
+    counterexample: list[dict[str, int]] | None = None
+    depth: int | None = None
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`not_proved` lists what no check covers, and so is left to simulation or to other tools."""
+
+    checks: list[Check]
+    not_proved: list[str] = field(default_factory=list)
+    tools: str = ""
+    seconds: float = 0.0
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks) and all(check.status == "proved" for check in self.checks)
+
+
+class Fault(Exception):
+    """Something in the Verilog that is wrong, or that the proof cannot look into."""
+
+    status: Status = "failed"
+
+    def __init__(
+        self,
+        cause: str,
+        counterexample: list[dict[str, int]] | None = None,
+        depth: int | None = None,
+    ) -> None:
+        super().__init__(cause)
+        self.counterexample, self.depth = counterexample, depth
+        self.module: str | None = None
+
+    def check(self, part: str, claim: str, module: str | None = None, count: int = 1) -> Check:
+        where = self.module or module
+        evidence = self.counterexample, self.depth
+        return Check(part, claim, self.status, count, where, str(self), *evidence)
+
+
+class Undecided(Fault):
+    """The solver ran out of time."""
+
+    status = "unknown"

@@ -1,0 +1,176 @@
+"""A module beside a reference for it, and claims that they agree on every clock after a reset.
+
+Both start from any state, and have one clock of reset. All later inputs are free, reset included.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from .design import Design, Module
+from .elaborate import Elaboration, Path, Ports
+from .findings import Check, Fault, Undecided
+from .logic import FALSE, TRUE, Circuit, Word, constant
+from .problem import Problem, cut_out
+from .solver import Solver
+
+
+def clocking(
+    circuit: Circuit, module: Module, step: int, reset: int
+) -> tuple[int, dict[str, Word]]:
+    """When a module's clock pulses, and its other controls, if it is to move only on `step`.
+
+    It has either an enable, or a clock that stops. That clock runs during a reset.
+    """
+    controls = {"en": [step], "rst": [reset], "rst_n": [reset ^ 1]}
+    if "en" in module.inputs:
+        return TRUE, controls
+    return circuit.any(step, reset) if "rst" in module.inputs else step, controls
+
+
+class _Claim(NamedTuple):
+    cause: str  # what it means if `bad` can be 1
+    bad: int
+    moves_data: bool
+
+
+class Harness:
+    """The reference's registers move on `step`, which is any clock unless the module `stalls`."""
+
+    def __init__(self, design: Design, module: Module, stalls: bool) -> None:
+        self.design, self.module, self.circuit = design, module, Circuit()
+        self.reset = self.control("rst")
+        self.step = self.control("en") if stalls else TRUE
+        self.same: dict[int, int] = {}  # nodes, and simpler bits that are proved equal to them
+        self._data: set[int] = set()
+        self._claims: dict[str, list[_Claim]] = defaultdict(list)
+        self._high_in_reset: list[tuple[str, int]] = []
+
+    def control(self, name: str) -> int:
+        return self.circuit.inputs(name, 1)[0]
+
+    def data(self, name: str, bits: int) -> Word:
+        """An input that steers nothing."""
+        word = self.circuit.inputs(name, bits)
+        self._data.update(bit >> 1 for bit in word)
+        return word
+
+    def update(self, state: Word, value: Word, reset: int | None = None, on: int = TRUE) -> Word:
+        """Make the latches `state` a register, which takes `value` on a step with `on`."""
+        circuit = self.circuit
+        value = circuit.choose(circuit.all(self.step, on), value, state)
+        if reset is not None:
+            value = circuit.choose(self.reset, constant(reset, len(state)), value)
+        circuit.next |= {bit >> 1: taken for bit, taken in zip(state, value, strict=True)}
+        return state
+
+    def register(self, value: Word, reset: int | None = None, on: int = TRUE) -> Word:
+        return self.update(self.circuit.latches(len(value)), value, reset, on)
+
+    def history(
+        self, value: Word, steps: int, reset: int | None = None, on: int = TRUE
+    ) -> list[Word]:
+        """`value` as it was 0, 1, … `steps` steps ago."""
+        line = [value]
+        for _ in range(steps):
+            line.append(self.register(line[-1], reset, on))
+        return line
+
+    def pulses(self, bit: int, steps: int, on: int = TRUE) -> Word:
+        """The history of one bit, which was 0 before reset."""
+        return [bit for (bit,) in self.history([bit], steps, 0, on)]
+
+    def counter(self, bits: int, event: int) -> Word:
+        count = self.circuit.latches(bits)
+        return self.update(count, self.circuit.count(count, event), 0)
+
+    def bursts(self, start: int, beats: int, on: int = TRUE) -> tuple[int, Word]:
+        """Valid and phase, for `beats` steps from the step after `start`. Bursts never overlap."""
+        circuit = self.circuit
+        (valid,) = circuit.latches(1)
+        phase = self.counter((beats - 1).bit_length(), circuit.all(valid, on))
+        going_on = circuit.all(valid, circuit.all(*phase) ^ 1)
+        self.update([valid], [circuit.any(start, going_on)], 0, on)
+        return valid, phase
+
+    def connect(self, inputs: Ports, boxes: Mapping[Path, Ports] = {}) -> None:
+        """Give the module its inputs, and the outputs of the instances that are proved apart."""
+        pulse, controls = clocking(self.circuit, self.module, self.step, self.reset)
+        self.logic = Elaboration(
+            self.design, self.module, self.circuit, pulse, {**controls, **inputs}, boxes
+        )
+
+    def expect(
+        self, claim: str, cause: str, got: Word, right: Word, when: int, moves_data: bool = False
+    ) -> None:
+        """Claim that two words are equal while `when` is high."""
+        bad = self.circuit.all(when, self.circuit.differ(got, right))
+        self._claims[claim].append(_Claim(cause, bad, moves_data))
+
+    def port(self, path: Path, port: str, bits: int) -> Word:
+        word = self.logic.port(path, port) if bits else []
+        if len(word) != bits:
+            raise Fault(f"{'.'.join((*path, port))} has {len(word)} bits, not {bits}")
+        return word
+
+    def expect_port(
+        self, claim: str, port: str, right: Word, when: int = TRUE, path: Path = ()
+    ) -> None:
+        """The same, for an output of the module or an input of the box at `path`."""
+        got = self.port(path, port, len(right))
+        self.expect(claim, f"{'.'.join((*path, port))} is wrong", got, right, when)
+
+    def expect_data(
+        self, claim: str, port: str, right: Word, when: int = TRUE, path: Path = ()
+    ) -> None:
+        """The same, bit by bit, for a port whose bits do not depend on one another."""
+        name = ".".join((*path, port))
+        for n, pair in enumerate(zip(self.port(path, port, len(right)), right, strict=True)):
+            self.expect(claim, f"bit {n} of {name} is wrong", [pair[0]], [pair[1]], when, True)
+
+    def expect_clocked(self, claim: str, path: Path, step: int) -> None:
+        """Claim that a box has the clock, enable and reset under which it was proved."""
+        module, name = self.design.find(self.module, *path), ".".join(path)
+        if "clk" not in module.inputs:
+            return
+        pulse, controls = clocking(self.circuit, module, step, self.reset)
+        got = self.logic.pulse_at(path)
+        resets = "rst" in module.inputs
+        when = TRUE if resets else self.reset ^ 1
+        self.expect(claim, f"{name} has the wrong clock", [got], [pulse], when)
+        for port in controls.keys() & module.inputs.keys():
+            self.expect_port(claim, port, controls[port], path=path)
+        if resets:
+            self._high_in_reset += [(name, got), (name, self.port(path, "rst", 1)[0])]
+
+    def settle(self, part: str, solver: Solver) -> Iterator[Check]:
+        """Prove each claim."""
+        known = self.circuit.known_bits({self.reset >> 1: 1})
+        for name, bit in self._high_in_reset:
+            if known.get(bit >> 1) != bit & 1 ^ 1:
+                raise Fault(f"{name} may miss the first reset")
+        first = self.after_reset()
+        for claim, parts in self._claims.items():
+            try:
+                for cause, bad, moves_data in parts:
+                    if bad != FALSE:
+                        problem = cut_out(self.circuit, bad, first, self._data, self.same)
+                        self._settle(problem, cause, moves_data, solver)
+                yield Check(part, claim, module=self.module.name)
+            except Fault as fault:
+                yield fault.check(part, claim, self.module.name)
+
+    def after_reset(self) -> dict[int, int]:
+        """The latches that one clock of reset sets, whatever else held, and their values."""
+        known = self.circuit.known_bits({self.reset >> 1: 1})
+        nexts = self.circuit.next.items()
+        return {node: known[bit >> 1] ^ bit & 1 for node, bit in nexts if bit >> 1 in known}
+
+    def _settle(self, problem: Problem, cause: str, moves_data: bool, solver: Solver) -> None:
+        try:
+            trace = solver.refute(problem, moves_data)
+        except Undecided as doubt:
+            raise Undecided(f"perhaps {cause}: {doubt}", depth=doubt.depth) from None
+        if trace:
+            clocks = [self.circuit.ports(values) for values in trace]
+            raise Fault(f"{cause} on clock {len(trace) - 1} after reset", clocks)

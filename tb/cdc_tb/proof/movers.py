@@ -1,0 +1,142 @@
+"""References for the modules that move data between clocks: gearboxes, exchanges and delay lines.
+
+Each keeps the plain history of the module's input, and says which part of it the output must be.
+None knows of RAMs or pointers.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdc_model.graph.graph import Exchange, Graph, Taps, exchange
+from cdc_model.graph.selects import pick
+
+from .findings import Fault
+from .harness import Harness
+from .logic import Word, join, resize, split
+
+FRAME_LATENCY = 2
+"""In a folded core, the steps from a block's last beat to the input gearbox's `coming`."""
+
+
+def widen(pair: Word, bits: int) -> Word:
+    """A complex value, with `bits` bits a component."""
+    if len(pair) > 2 * bits:
+        raise Fault(f"graph.json puts a value of {len(pair) // 2} bits on a wire of {bits}")
+    return join(resize(half, bits) for half in split(pair, len(pair) // 2))
+
+
+def latest_samples(harness: Harness, beat: Word, valid: int, bits: int) -> Word:
+    """The last `bits` bits of a stream, which was zero before reset."""
+    window = harness.circuit.latches(bits)
+    return harness.update(window, window[len(beat) :] + beat, 0, valid)
+
+
+def _expect_samples(harness: Harness, claim: str, right: Word, bits: int, when: int) -> None:
+    """One claim for each bit of a sample, on the port `block`. All are the same problem."""
+    got = harness.port((), "block", len(right))
+    for n in range(bits):
+        cause = f"bit {n} of a sample on block is wrong"
+        harness.expect(claim, cause, got[n::bits], right[n::bits], when, moves_data=True)
+
+
+def frame(harness: Harness, graph: Graph, bits: int, bank_bits: int) -> None:
+    """After each block's last beat, the latest `fft_size` samples go out on consecutive steps."""
+    circuit, beat_bits = harness.circuit, bits * graph.fft_lanes
+    valid, bank = harness.control("valid"), harness.data("bank", bank_bits)
+    data = harness.data("data", bits * graph.step // graph.fold)
+    harness.connect({"valid": [valid], "data": data, "bank": bank})
+    last = circuit.all(valid, *harness.counter(graph.fold.bit_length() - 1, valid))
+    window = latest_samples(harness, data, valid, bits * graph.fft_size)
+    # A copy of the window, made before any later beat has come, and then sent beat by beat.
+    rest = circuit.latches(len(window))
+    shifted = rest[beat_bits:] + rest[-beat_bits:]
+    harness.update(rest, circuit.choose(harness.pulses(last, 1)[1], window, shifted))
+    sending = harness.pulses(harness.bursts(last, graph.fold)[0], FRAME_LATENCY)
+
+    claim = "gives each block whole, on time, with its bank"
+    harness.expect_data(claim, "coming", [sending[-2]])
+    chosen = harness.history(harness.register(bank, on=last), FRAME_LATENCY - 1)[-1]
+    harness.expect_data(claim, "chosen", chosen, sending[-2])
+    block = harness.history(rest[:beat_bits], FRAME_LATENCY - 1)[-1]
+    _expect_samples(harness, claim, block, bits, sending[-1])
+
+
+def unframe(harness: Harness, graph: Graph, bits: int, latency: int) -> None:
+    """Of each block that comes in on consecutive steps, the last `step` samples go out."""
+    circuit, lanes = harness.circuit, graph.step // graph.fold
+    valid, _ = harness.bursts(harness.control("a block starts next"), graph.fold)
+    data = harness.data("data", bits * graph.fft_lanes)
+    harness.connect({"valid": [valid], "data": data})
+    timeline = harness.pulses(valid, latency)
+    past = [split(beat, bits) for beat in harness.history(data, latency + graph.fold)]
+
+    def sample(phase: int, lane: int) -> Word:
+        beat, source = divmod(graph.fft_size - graph.step + phase * lanes + lane, graph.fft_lanes)
+        if latency + phase < beat:
+            raise Fault("the manifest's latency is shorter than any core's could be")
+        return past[latency + phase - beat][source]
+
+    beats = [join(sample(phase, lane) for lane in range(lanes)) for phase in range(graph.fold)]
+    phase = harness.counter(graph.fold.bit_length() - 1, timeline[-1])
+    claim = "drops each block's overlap, on time"
+    harness.expect_data(claim, "coming", [timeline[-2]])
+    _expect_samples(harness, claim, circuit.lookup(phase, beats), bits, timeline[-1])
+
+
+def swap_times(stage: Exchange) -> list[int]:
+    """When a beat reaches each swap, and last when it is at the stage's output."""
+    times = np.cumsum([0, *(1 << phase_bit for _, phase_bit in stage.swaps)]).tolist()
+    return [*times[:-1], times[-1] + 1]
+
+
+def exchanger(harness: Harness, stage: Exchange, before: Sequence[int], fold: int) -> None:
+    """Follows any one block. Only while that block passes a swap must `crossed` be its phase bit.
+
+    Half of the block gets there 2^bit steps late. The phase has then started again from 0.
+    """
+    circuit, bits = harness.circuit, max(before)
+    *times, latency = swap_times(stage)
+    # The age of the block's first beat, plus 1. It is 0 between the blocks that are followed.
+    clock = circuit.latches((latency + fold).bit_length())
+    running = circuit.any(harness.control("a block starts next"), *clock)
+    done = circuit.equals(clock, latency + fold)
+    harness.update(clock, circuit.choose(done, [0] * len(clock), circuit.count(clock, running)), 0)
+
+    def during(time: int, phases: Sequence[int]) -> int:
+        return circuit.any(*(circuit.equals(clock, 1 + time + phase) for phase in phases))
+
+    crossed: Word = []
+    for time, (_, bit) in zip(times, stage.swaps, strict=True):
+        high = during(time, [phase for phase in range(fold) if phase >> bit & 1])
+        idle = harness.control(f"crossed[{len(crossed)}], outside the block")
+        crossed.append(circuit.mux(during(time, range(fold + (1 << bit))), high, idle))
+    wires = [harness.data(f"x{n}", 2 * width) for n, width in enumerate(before)]
+    harness.connect({"crossed": crossed} | {f"x{n}": wire for n, wire in enumerate(wires)})
+
+    past = [harness.history(widen(wires[w], bits), latency + fold) for w in stage.inputs]
+    origins = exchange(np.arange(fold * len(past)).reshape(fold, -1), stage.swaps)
+    leaving = [during(latency, [phase]) for phase in range(fold)]
+    for lane, column in enumerate(origins.T.tolist()):
+        right = [0] * 2 * bits
+        for phase, origin in enumerate(column):
+            beat, source = divmod(origin, len(past))
+            right = circuit.choose(leaving[phase], past[source][latency + phase - beat], right)
+        harness.expect_data("trades lanes for phases", f"y{lane}", right, circuit.any(*leaving))
+
+
+def delay_lines(harness: Harness, stage: Taps, before: Sequence[int], silence: np.ndarray) -> None:
+    """Before reset every bin held its `silence`, which is what the model makes of a zero input."""
+    circuit, valid = harness.circuit, harness.control("valid")
+    wires = [harness.data(f"x{n}", 2 * width) for n, width in enumerate(before)]
+    taps = [(lane, delays) for lane, choices in enumerate(stage.choices) for delays in choices]
+    selects = [circuit.inputs(f"s{n}", stage.select_bits) for n in range(len(taps))]
+    ports = {f"x{n}": wire for n, wire in enumerate(wires)}
+    harness.connect({"valid": [valid]} | ports | {f"s{n}": s for n, s in enumerate(selects)})
+    lines = []
+    for wire, choices, (re, im) in zip(stage.inputs, stage.choices, silence.tolist(), strict=True):
+        quiet = re % (1 << before[wire]) | im << before[wire]
+        lines.append(harness.history(wires[wire], max(map(max, choices)), quiet, valid))
+    for n, (lane, delays) in enumerate(taps):
+        right = pick([lines[lane][delay] for delay in delays], selects[n], circuit.choose)
+        harness.expect_data("delays each bin by the blocks that it selects", f"y{n}", right, valid)

@@ -1,0 +1,217 @@
+"""The reference for the pipeline: the wires between its stages, and the control beside them.
+
+Kernels, ROMs and the modules that move data are boxes here. Their outputs may be anything, and each
+of their inputs must be the one that graph.json names, whenever a block is passing.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import accumulate
+
+from cdc_model.graph.graph import Compute, Exchange, Stage, Taps
+
+from .elaborate import Path
+from .facts import Facts
+from .findings import Fault
+from .harness import Harness
+from .kernels import kernel_ports
+from .logic import FALSE, TRUE, Word, join, split
+from .movers import FRAME_LATENCY, latest_samples, swap_times, widen
+
+_WIRING = "every stage reads the wires and coefficients that graph.json gives it"
+_CLOCKS = "every stage has the pipeline's clock, enable and reset"
+_TIMELINE = "valid, phase and bank follow each block, with the manifest's latency"
+_OVERFLOW = "overflow marks exactly the blocks in which a kernel overflowed"
+
+
+def stage_times(facts: Facts, latencies: Mapping[str, int]) -> tuple[list[int], int]:
+    """Steps from `coming` to each stage's input and the last one's output, and on to the port."""
+
+    def latency(stage: Stage) -> int:
+        if isinstance(stage, Exchange):
+            return swap_times(stage)[-1]
+        return latencies[stage.name] if isinstance(stage, Compute) else 0
+
+    times = [*accumulate(map(latency, facts.graph.stages), initial=1)]
+    known = times[-1] + (FRAME_LATENCY if facts.folded else 0)
+    tail = facts.latency_cycles - known
+    if tail < 1 if facts.unframes else tail:
+        raise Fault(f"its stages take {known} clocks, and the manifest has {facts.latency_cycles}")
+    return times, tail
+
+
+class PipelineReference:
+    def __init__(self, harness: Harness, facts: Facts, latencies: Mapping[str, int]) -> None:
+        self.harness, self.circuit, self.facts = harness, harness.circuit, facts
+        self.boxes: dict[Path, dict[str, Word]] = {}
+        # Claims wait until every box is known: (claim, path, port, what it must be, when).
+        self.wanted: list[tuple[str, Path, str, Word, int]] = []
+        self._phases: dict[int, Word] = {}
+        graph, (times, tail) = facts.graph, stage_times(facts, latencies)
+        self.end = times[-1] + tail
+        self.words = [harness.data(f"w{n}", facts.word_bits) for n in range(facts.store_lanes)]
+        inputs = {
+            "valid": [harness.control("valid")],
+            "data": harness.data("data", facts.beat_bits(graph.input_bits)),
+            "bank": harness.data("bank", facts.bank_bits),
+        }
+        coming, bank, streams = self._frame(inputs)
+        self.valid = harness.pulses(coming, self.end)
+
+        events = []
+        for stage, after, start, end in zip(
+            graph.stages, graph.widths[1:], times, times[1:], strict=False
+        ):
+            flags: Word = []
+            shared = self._coefficients(stage, start)
+            for pol, name in enumerate(facts.instances(stage.name)):
+                if isinstance(stage, Compute):
+                    streams[pol] = self._kernels(name, stage, streams[pol], shared, start, flags)
+                else:
+                    streams[pol] = self._mover(name, stage, streams[pol], after, start)
+            if isinstance(stage, Compute):
+                events.append((self._in_block(self.circuit.any(*flags), end), end))
+            if isinstance(stage, Compute) and stage.reads_store:
+                self._fetch(start - 1, bank)
+        self._results(streams, times[-1])
+        self._overflows(events, times[-1])
+
+        harness.connect(inputs | {f"w{n}": word for n, word in enumerate(self.words)}, self.boxes)
+        for path in self.boxes:
+            harness.expect_clocked(_CLOCKS, path, harness.step)
+        for claim, path, port, right, when in self.wanted:
+            expect = (
+                harness.expect_data if claim == _WIRING or port == "chosen" else harness.expect_port
+            )
+            expect(claim, port, right, when, path)
+
+    def _box(self, path: Path, outputs: Mapping[str, int]) -> dict[str, Word]:
+        name = ".".join(path)
+        self.boxes[path] = {
+            p: self.harness.data(f"{name}.{p}", bits) for p, bits in outputs.items()
+        }
+        return self.boxes[path]
+
+    def _phase(self, time: int) -> Word:
+        if time not in self._phases:
+            self._phases[time] = self.harness.counter(self.facts.phase_bits, self.valid[time])
+        return self._phases[time]
+
+    def _frame(self, inputs: dict[str, Word]) -> tuple[int, Word, list[list[Word]]]:
+        """`coming`, the bank that goes with it, and each polarisation's wires a step later."""
+        facts, graph, pols = self.facts, self.facts.graph, self.facts.polarizations
+        bits, (valid,) = 2 * graph.input_bits, inputs["valid"]
+        if not facts.folded:
+            beats = split(inputs["data"], bits * graph.step)
+            blocks = [latest_samples(self.harness, x, valid, bits * graph.fft_size) for x in beats]
+            return valid, inputs["bank"], [split(block, bits) for block in blocks]
+        box = self._box(
+            ("frame",), {"block": bits * pols * graph.fft_lanes, "chosen": facts.bank_bits}
+        )
+        coming, _ = self.harness.bursts(self.harness.control("a block comes next"), graph.fold)
+        box["coming"] = [coming]
+        for port, word in (inputs | {"data": _transpose(inputs["data"], pols, bits)}).items():
+            self.wanted.append((_WIRING, ("frame",), port, word, TRUE))
+        return coming, box["chosen"], [split(box["block"], bits)[pol::pols] for pol in range(pols)]
+
+    def _fetch(self, time: int, bank: Word) -> None:
+        """The store is asked a step before its words are used."""
+        chosen = self.harness.history(bank, time)[-1]
+        # True whenever valid is, and with a far shorter past.
+        filled = self.harness.pulses(TRUE, time)[-1]
+        self.wanted += [
+            (_TIMELINE, (), "phase", self._phase(time), TRUE),
+            (_TIMELINE, (), "chosen", chosen, filled),
+        ]
+        if self.facts.programmable and self.facts.folded:
+            self.wanted.append((_TIMELINE, (), "fetch", [self.valid[time]], TRUE))
+
+    def _coefficients(self, stage: Stage, start: int) -> list[Word]:
+        if not isinstance(stage, Compute) or stage.rom is None:
+            return [word[: 2 * self.facts.graph.coefficient_bits] for word in self.words]
+        path, (words, bits) = (f"{stage.name}_rom",), self.facts.twiddles(stage)
+        self.wanted.append((_TIMELINE, path, "address", self._phase(start - 1), TRUE))
+        return [*self._box(path, {f"w{n}": bits for n in range(words.shape[1])}).values()]
+
+    def _kernels(
+        self,
+        name: str,
+        stage: Compute,
+        wires: list[Word],
+        shared: list[Word],
+        start: int,
+        flags: Word,
+    ) -> list[Word]:
+        results, coefficients = [], iter(shared)
+        for n, (kernel, picks) in enumerate(stage.instances):
+            path, (inputs, outputs) = (name, f"k{n}"), kernel_ports(kernel)
+            sources: Iterator[Word] = iter([wires[pick] for pick in picks])
+            for port, bits in inputs.items():
+                word = widen(next(sources if port[0] == "x" else coefficients), bits // 2)
+                self.wanted.append((_WIRING, path, port, word, self.valid[start]))
+            box = self._box(path, outputs)
+            results += [word for port, word in box.items() if port != "overflow"]
+            flags += box.get("overflow", [])
+        return results
+
+    def _mover(
+        self,
+        name: str,
+        stage: Exchange | Taps,
+        wires: list[Word],
+        after: tuple[int, ...],
+        start: int,
+    ) -> list[Word]:
+        path, valid = (name,), self.valid[start]
+        self.wanted += [(_WIRING, path, f"x{n}", wires[n], valid) for n in stage.inputs]
+        if isinstance(stage, Exchange):
+            swaps = zip(stage.swaps, swap_times(stage), strict=False)
+            crossed = [self._phase(start + time)[bit] for (_, bit), time in swaps]
+            self.wanted.append((_TIMELINE, path, "crossed", crossed, TRUE))
+        else:
+            selects = [word[2 * self.facts.graph.coefficient_bits :] for word in self.words]
+            self.wanted += [(_WIRING, path, f"s{n}", s, valid) for n, s in enumerate(selects)]
+            self.wanted.append((_TIMELINE, path, "valid", [valid], TRUE))
+        return [*self._box(path, {f"y{n}": 2 * bits for n, bits in enumerate(after)}).values()]
+
+    def _results(self, streams: list[list[Word]], time: int) -> None:
+        graph, pols = self.facts.graph, self.facts.polarizations
+        bits, lanes = 2 * graph.output_bits, graph.step // graph.fold
+        kept = graph.outputs if self.facts.unframes else graph.outputs[-lanes:]
+        result = join(widen(wires[n], graph.output_bits) for wires in streams for n in kept)
+        if self.facts.unframes:
+            path, valid = ("unframe",), self.valid[time]
+            self.wanted.append((_WIRING, path, "data", _transpose(result, pols, bits), valid))
+            self.wanted.append((_TIMELINE, path, "valid", [valid], TRUE))
+            box = self._box(path, {"block": self.facts.beat_bits(graph.output_bits)})
+            box["coming"] = [self.valid[-2]]
+            result = _transpose(box["block"], lanes, bits)
+        self.wanted.append((_WIRING, (), "result", result, self.valid[-1]))
+        self.wanted.append((_TIMELINE, (), "result_valid", [self.valid[-1]], TRUE))
+
+    def _in_block(self, flag: int, time: int) -> int:
+        """High on a block's last beat, if `flag` was on any of its beats."""
+        circuit = self.circuit
+        if flag == FALSE or not self.facts.folded:
+            return circuit.all(self.valid[time], flag)
+        earlier, last = circuit.latches(1), circuit.all(*self._phase(time))
+        so_far = circuit.all(self.valid[time], circuit.any(flag, *earlier))
+        self.harness.update(earlier, [circuit.all(so_far, last ^ 1)], 0)
+        return circuit.all(so_far, last)
+
+    def _overflows(self, events: list[tuple[int, int]], done: int) -> None:
+        overflow, now = FALSE, 0
+        for event, time in [*events, (FALSE, self.end)]:
+            late = overflow and self.harness.pulses(overflow, time - now)[-1]
+            overflow, now = self.circuit.any(late, event), time
+        self.wanted.append((_OVERFLOW, (), "overflow", [overflow], TRUE))
+        if self.facts.programmable:
+            last = self.circuit.all(self.valid[done], *self._phase(done))
+            self.wanted.append((_TIMELINE, (), "block_done", [last], TRUE))
+            self.wanted.append((_OVERFLOW, (), "saturated", [event for event, _ in events], TRUE))
+
+
+def _transpose(word: Word, rows: int, bits: int) -> Word:
+    """The ports hold one polarisation after the other, and a gearbox one lane after the other."""
+    samples = split(word, bits)
+    columns = len(samples) // rows
+    return join(samples[row * columns + column] for column in range(columns) for row in range(rows))

@@ -1,0 +1,181 @@
+"""The whole proof of a core, module by module."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cdc_hdl.directory.reader import Build
+from cdc_hdl.export.tools import yosys_name
+from cdc_model.graph.graph import Compute, Exchange, Taps
+from cdc_model.support.progress import Progress, silent
+
+from . import movers
+from .delay_rams import unroll_delay_rams
+from .design import Design, Module
+from .facts import Facts
+from .findings import Check, Fault, Proof
+from .harness import Harness
+from .kernels import prove_kernel
+from .pipeline import PipelineReference, stage_times
+from .roms import prove_rom
+from .solver import Solver
+from .top import BANKS, INITIAL_TABLE, PIPELINE, TopReference
+
+_TEXT = "plain synchronous Verilog, in which every net has one driver"
+_KERNELS = "each distinct kernel equals its operations, with its overflow and its latency"
+_ROM = "holds the model's words"
+_SHAPE = "has the ports and instances of this core"
+
+
+def prove_build(
+    build: Build, sources: Sequence[Path], seconds: float, progress: Progress = silent
+) -> Proof:
+    """Prove `sources`, or else the build's own Verilog. Each problem may take `seconds`."""
+    started, facts, tools = time.monotonic(), Facts(build), f"{yosys_name()} and its ABC"
+    progress("Reading the Verilog", 0, None)
+    with _deep_recursion():
+        try:
+            design = Design(sources or build.verilog, build.top)
+        except Fault as fault:
+            checks, gaps = [fault.check("text", _TEXT)], ["everything else"]
+        else:
+            prover = _Prover(design, facts, Solver(seconds), progress)
+            checks, gaps = [Check("text", _TEXT), *prover.checks()], prover.gaps
+    return Proof(checks, gaps, tools, time.monotonic() - started)
+
+
+@contextmanager
+def _deep_recursion() -> Iterator[None]:
+    """Logic is followed gate by gate, and a ROM is one long chain of multiplexers."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, 200_000))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
+
+
+class _Prover:
+    def __init__(self, design: Design, facts: Facts, solver: Solver, progress: Progress) -> None:
+        self.design, self.facts, self.solver, self.progress = design, facts, solver, progress
+        self.latencies: dict[str, int] = {}  # of the stages whose kernels are proved
+        self.gaps: list[str] = []
+        if design.gate_cell:
+            self.gaps.append(f"the cell {design.gate_cell}, which is taken to be a clock gate")
+        if unused := sorted(design.modules.keys() - design.used - {design.gate}):
+            self.gaps.append(f"modules that the core does not use: {', '.join(unused)}")
+
+    def checks(self) -> Iterator[Check]:
+        parts = [*self._parts()]
+        for done, (name, claim, prove) in enumerate(parts):
+            self.progress("Proving", done, len(parts))
+            try:
+                yield from prove(name)
+            except Fault as fault:
+                yield fault.check(name, claim)
+
+    def _parts(self) -> Iterator[tuple[str, str, Callable[[str], Iterator[Check]]]]:
+        facts, graph = self.facts, self.facts.graph
+        if facts.folded:
+            bits = 2 * facts.polarizations * graph.input_bits
+            frame = partial(movers.frame, graph=graph, bits=bits, bank_bits=facts.bank_bits)
+            yield "frame", _SHAPE, partial(self._mover, ["frame"], frame)
+        for stage, before in zip(graph.stages, graph.widths, strict=False):
+            names = facts.instances(stage.name)
+            if isinstance(stage, Exchange):
+                swap = partial(movers.exchanger, stage=stage, before=before, fold=graph.fold)
+                yield stage.name, _SHAPE, partial(self._mover, names, swap)
+            elif isinstance(stage, Taps):
+                silence = facts.core.stream().silence
+                taps = partial(movers.delay_lines, stage=stage, before=before, silence=silence)
+                yield stage.name, _SHAPE, partial(self._mover, names, taps)
+            else:
+                yield stage.name, _KERNELS, partial(self._kernels, stage)
+                if stage.rom is not None:
+                    name = f"{stage.name}_rom"
+                    yield name, _ROM, partial(self._rom, (*PIPELINE, name), *facts.twiddles(stage))
+        if facts.programmable and facts.folded:
+            yield (
+                "initial_rom",
+                _ROM,
+                partial(self._rom, INITIAL_TABLE, facts.table(0), facts.word_bits),
+            )
+        elif facts.store_lanes and not facts.programmable:
+            words = np.concatenate([facts.table(bank) for bank in range(1 << facts.bank_bits)])
+            yield "store", _ROM, partial(self._rom, BANKS, words, facts.word_bits)
+        yield "pipeline", _SHAPE, self._pipeline
+        yield "top", _SHAPE, self._top
+
+    def _find(self, *path: str) -> Module:
+        return self.design.find(self.design.top, *path)
+
+    def _kernels(self, stage: Compute, part: str) -> Iterator[Check]:
+        distinct = {
+            (self._find(*PIPELINE, name, f"k{n}"), kernel): None
+            for name in self.facts.instances(stage.name)
+            for n, (kernel, _) in enumerate(stage.instances)
+        }
+        latencies = {}
+        for module, kernel in distinct:
+            try:
+                latencies[module] = prove_kernel(
+                    self.design, module, kernel, self.facts.stalls, self.solver
+                )
+            except Fault as fault:
+                yield fault.check(part, _KERNELS, module.name, len(distinct))
+                return
+        ((usual, _),) = Counter(latencies.values()).most_common(1)
+        for module, latency in latencies.items():
+            if latency != usual:
+                cause = f"its latency is {latency}, where the stage's other kernels have {usual}"
+                yield Fault(cause).check(part, _KERNELS, module.name, len(distinct))
+                return
+        self.latencies[stage.name] = usual
+        yield Check(part, _KERNELS, count=len(distinct))
+
+    def _rom(self, path: Sequence[str], words: np.ndarray, bits: int, part: str) -> Iterator[Check]:
+        module = self._find(*path)
+        try:
+            prove_rom(self.design, module, words, bits, self.facts.stalls)
+            yield Check(part, _ROM, count=words.size, module=module.name)
+        except Fault as fault:
+            yield fault.check(part, _ROM, module.name, words.size)
+
+    def _mover(
+        self, names: Sequence[str], refer: Callable[[Harness], None], part: str
+    ) -> Iterator[Check]:
+        for module in dict.fromkeys(self._find(*PIPELINE, name) for name in names):
+            harness = Harness(self.design, module, self.facts.stalls)
+            refer(harness)
+            yield from harness.settle(part, self.solver)
+
+    def _pipeline(self, part: str) -> Iterator[Check]:
+        facts, graph = self.facts, self.facts.graph
+        if len(self.latencies) < len(graph.computes):
+            self.gaps.append("the pipeline, whose timing depends on kernels that are not proved")
+            return
+        if facts.unframes:
+            bits, (_, tail) = (
+                2 * facts.polarizations * graph.output_bits,
+                stage_times(facts, self.latencies),
+            )
+            yield from self._mover(
+                ["unframe"],
+                partial(movers.unframe, graph=graph, bits=bits, latency=tail),
+                "unframe",
+            )
+        harness = Harness(self.design, self._find(*PIPELINE), facts.stalls)
+        PipelineReference(harness, facts, self.latencies)
+        unroll_delay_rams(harness, self.solver.seconds)
+        yield from harness.settle(part, self.solver)
+
+    def _top(self, part: str) -> Iterator[Check]:
+        harness = Harness(self.design, self.design.top, stalls=False)
+        TopReference(harness, self.facts)
+        yield from harness.settle(part, self.solver)

@@ -1,0 +1,143 @@
+"""The reference for the top module: the streams, and the coefficients that the pipeline gets.
+
+The pipeline and the ROMs are boxes here. docs/interface.md gives the behaviour.
+"""
+
+from .bus import BusReference
+from .elaborate import Path
+from .facts import Facts
+from .findings import Fault
+from .harness import Harness
+from .logic import FALSE, TRUE, Word
+
+PIPELINE, BANKS, INITIAL_TABLE = ("pipeline",), ("store",), ("store", "initial_rom")
+_STREAMS = "AXI4-Stream: each beat goes into the pipeline and comes out once, with its overflow"
+_BANKS = "each block gets the words of its bank and phase"
+_TABLES = "each block gets one whole table: that of reset, or the last that was committed"
+
+
+class TopReference:
+    def __init__(self, harness: Harness, facts: Facts) -> None:
+        self.harness, self.circuit, self.facts = harness, harness.circuit, facts
+        circuit, graph = self.circuit, facts.graph
+        _check_ports(harness, facts)
+        self.inputs = {
+            "s_axis_tvalid": [harness.control("s_axis_tvalid")],
+            "s_axis_tdata": harness.data("s_axis_tdata", facts.beat_bits(graph.input_bits)),
+            "bank": harness.data("bank", facts.bank_bits),
+            "m_axis_tready": [harness.control("m_axis_tready") if facts.stalls else TRUE],
+        }
+        # `refused` says that the beat on the output was there on the clock before too.
+        self.refused = circuit.latches(1)[0] if facts.stalls else FALSE
+        self.step = self.refused ^ 1
+        fetch, self.phase = harness.bursts(
+            harness.control("a fetch starts next"), graph.fold, self.step
+        )
+        widths = {"result_valid": 1, "block_done": 1, "saturated": len(graph.computes)}
+        self.pipeline = {port: circuit.inputs(f"pipeline.{port}", n) for port, n in widths.items()}
+        widths = {
+            "result": facts.beat_bits(graph.output_bits),
+            "overflow": 1,
+            "chosen": facts.bank_bits,
+        }
+        self.pipeline |= {port: harness.data(f"pipeline.{port}", n) for port, n in widths.items()}
+        self.pipeline["phase"] = self.phase
+        self.boxes: dict[Path, dict[str, Word]] = {PIPELINE: self.pipeline}
+        if facts.programmable:
+            self._programmable(fetch)
+        else:
+            self._fixed()
+        self._streams()
+
+    def _streams(self) -> None:
+        harness, circuit = self.harness, self.circuit
+        harness.expect_clocked(_STREAMS, PIPELINE, self.step)
+        for port, source in (
+            ("valid", "s_axis_tvalid"),
+            ("data", "s_axis_tdata"),
+            ("bank", "bank"),
+        ):
+            harness.expect_data(_STREAMS, port, self.inputs[source], path=PIPELINE)
+        valid = circuit.any(self.refused, *self.pipeline["result_valid"])
+        beat = self.pipeline["result"] + self.pipeline["overflow"]
+        if self.facts.stalls:
+            harness.update(
+                [self.refused], [circuit.all(valid, self.inputs["m_axis_tready"][0] ^ 1)], 0
+            )
+            beat = circuit.choose(self.refused, harness.register(beat, on=self.step), beat)
+            harness.expect_port(_STREAMS, "s_axis_tready", [self.step])
+        harness.expect_port(_STREAMS, "m_axis_tvalid", [valid])
+        harness.expect_data(_STREAMS, "m_axis_tdata", beat[:-1], valid)
+        harness.expect_port(_STREAMS, "overflow", beat[-1:])
+
+    def _rom(self, path: Path) -> list[Word]:
+        lanes, name = range(self.facts.store_lanes), ".".join(path)
+        words = [self.harness.data(f"{name}.w{n}", self.facts.word_bits) for n in lanes]
+        self.boxes[path] = {f"w{n}": word for n, word in enumerate(words)}
+        return words
+
+    def _fixed(self) -> None:
+        words = self._rom(BANKS) if self.facts.store_lanes else []
+        self.harness.connect(self.inputs, self.boxes)
+        if words:
+            self.harness.expect_clocked(_BANKS, BANKS, self.step)
+            address = self.phase + self.pipeline["chosen"]
+            self.harness.expect_port(_BANKS, "address", address, path=BANKS)
+        for n, word in enumerate(words):
+            self.harness.expect_data(_BANKS, f"w{n}", word, path=PIPELINE)
+
+    def _programmable(self, fetch: int) -> None:
+        harness, circuit, facts = self.harness, self.circuit, self.facts
+        # A pulse lasts as long as the pipeline holds, and counts once.
+        pulses = self.pipeline["block_done"] + self.pipeline["saturated"]
+        events = [circuit.all(pulse, self.step) for pulse in pulses]
+        # A table may take over on any clock after which no block is part way through its fetch.
+        next_phase = circuit.count(self.phase, circuit.all(fetch, self.step))
+        bus = BusReference(harness, facts, events, circuit.equals(next_phase, 0))
+        if facts.folded:
+            self.pipeline["fetch"] = [fetch]
+        initial = self._rom(INITIAL_TABLE) if facts.folded else []
+        harness.connect(self.inputs | bus.inputs, self.boxes)
+        bus.expect()
+        if facts.folded:
+            self._folded_tables(bus, fetch, initial)
+            return
+        for n, first in enumerate(facts.table(0)[0].tolist()):
+            word, defined = self._active_word(bus, bus.stores(n), first)
+            harness.expect_data(_TABLES, f"w{n}", word, defined, PIPELINE)
+
+    def _active_word(self, bus: BusReference, stores: int, first: int | None) -> tuple[Word, int]:
+        """One word of the table in use, and whether it was written for that table."""
+        harness, bits = self.harness, self.facts.word_bits
+        shadow = harness.register(bus.data[:bits], on=stores)
+        written = harness.register([stores], 0, self.circuit.any(stores, bus.swap))
+        (defined,) = harness.register(written, int(first is not None), bus.swap)
+        return harness.register(shadow, first, bus.swap), defined
+
+    def _folded_tables(self, bus: BusReference, fetch: int, initial: list[Word]) -> None:
+        """Follows the words of any one phase, which `watched` picks at power-up."""
+        harness, circuit, lanes = self.harness, self.circuit, self.facts.store_lanes
+        harness.expect_clocked(_TABLES, INITIAL_TABLE, self.step)
+        harness.expect_port(_TABLES, "address", self.phase, path=INITIAL_TABLE)
+        watched = circuit.latches(self.facts.phase_bits)
+        harness.update(watched, watched)
+        here = circuit.all(fetch, circuit.differ(self.phase, watched) ^ 1)
+        (unloaded,) = harness.register([circuit.all(fetch, bus.loaded ^ 1)], 0, self.step)
+        for n in range(lanes):
+            stores = [[bus.stores(phase * lanes + n)] for phase in range(self.facts.graph.fold)]
+            word, defined = self._active_word(bus, circuit.lookup(watched, stores)[0], None)
+            (fetched,) = harness.register([circuit.all(here, defined)], 0, self.step)
+            word = circuit.choose(unloaded, initial[n], harness.register(word, on=self.step))
+            harness.expect_data(_TABLES, f"w{n}", word, circuit.any(unloaded, fetched), PIPELINE)
+
+
+def _check_ports(harness: Harness, facts: Facts) -> None:
+    module = harness.module
+    found = {
+        (name, direction, len(bits))
+        for direction, ports in (("input", module.inputs), ("output", module.outputs))
+        for name, bits in ports.items()
+    }
+    listed = {(port["name"], port["direction"], port["bits"]) for port in facts.manifest["ports"]}
+    if found != listed:
+        raise Fault(f"its port {min(found ^ listed)[0]} is not as the manifest has it")
