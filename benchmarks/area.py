@@ -16,6 +16,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from cdc_hdl.export.tools import run_yosys, scratch_folder
 from cdc_model.performance import analytic
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.spec.spec import Spec
@@ -27,7 +28,6 @@ from cdc_model.support.output import whole_file
 from cdc_synth.flows import reference_flow
 from cdc_synth.library import LIBRARY_FILE, load_library
 from cdc_synth.modules import UNIT, read_verilog
-from cdc_synth.tools import run_yosys, scratch_folder
 from cdcgen.cli.common import show_progress
 from cdcgen.commands.synth import synth
 from cdcgen.project import Project, open_project

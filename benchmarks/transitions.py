@@ -14,6 +14,7 @@ import numpy as np
 
 from cdc_hdl.directory.deliverables.clock import clock_of
 from cdc_hdl.directory.reader import Build
+from cdc_hdl.export.tools import run_tool, scratch_folder
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import silent
 from cdc_synth.activity import Meter
@@ -23,7 +24,6 @@ from cdc_synth.library import Library, load_library
 from cdc_synth.modules import read_verilog, split
 from cdc_synth.netlist import CLOCK, Gates, Netlist
 from cdc_synth.stages import stage_of
-from cdc_synth.tools import run_tool, scratch_folder
 from cdc_synth.wiring import Wiring, usual_wire_ff
 from cdcgen.project import open_project
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from cdcgen.commands.generate import component as component
     from cdcgen.commands.generate import generate as generate
     from cdcgen.commands.generate import model as model
+    from cdcgen.commands.prove import prove as prove
     from cdcgen.commands.run import run as run
     from cdcgen.commands.run import run_file as run_file
     from cdcgen.commands.synth import synth as synth
@@ -46,6 +47,7 @@ _HOMES = {
     "figures": "cdcgen.commands.figures",
     "coefficients": "cdcgen.commands.coefficients",
     "verify": "cdcgen.commands.verify",
+    "prove": "cdcgen.commands.prove",
     "synth": "cdcgen.commands.synth",
     "explore": "cdcgen.commands.explore",
 }

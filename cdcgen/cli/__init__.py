@@ -21,6 +21,7 @@ COMMANDS = (
     "estimate",
     "coefficients",
     "verify",
+    "prove",
     "ber",
     "explore",
     "synth",

@@ -88,8 +88,8 @@ def synth(
     default). `output` is a directory for the netlist and the tools' reports. `jobs` Yosys processes
     run at once, by default one a core.
     """
+    from cdc_hdl.export.tools import yosys_name
     from cdc_synth.ecp5 import DEVICES
-    from cdc_synth.tools import yosys_name
 
     if target not in TARGETS:
         raise CdcError(f"there is no target {target!r}; choose from {', '.join(TARGETS)}")

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 
 from cdc_hdl.directory.deliverables.clock import clock_of
 from cdc_hdl.directory.reader import Build
+from cdc_hdl.export.tools import run_yosys, scratch_folder, yosys_name
 from cdc_model.support.errors import CdcError
 from cdc_model.support.gc_tuning import rare_collections
 from cdc_model.support.progress import Progress, silent
 
+from . import REPORT_FORMAT
 from .activity import measure_activity
 from .electrical import Electrical
 from .energy import Energy, InstanceEnergy, energy_by_instance, leakage_w, summarise
@@ -22,7 +24,6 @@ from .netlist import Netlist, flatten
 from .special_cells import integrated_gate_model
 from .stages import cells_by_stage
 from .timing import CriticalPath, time_netlist
-from .tools import REPORT_FORMAT, run_yosys, scratch_folder, yosys_name
 from .wiring import Wiring, usual_wire_ff
 
 CLOCK_TREE = "clock_tree"

@@ -8,13 +8,13 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 
+from cdc_hdl.export.tools import run_tool, scratch_folder
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
 from cdc_model.support.output import whole_file
 
 from .liberty import Group, truth_table
 from .library_files import Archive, open_archive, unit_of
-from .tools import run_tool, scratch_folder
 
 LIBRARY_FILE = "cells.lib"  # the name of its copy in a scratch folder
 MAX_INPUTS = 10  # of a cell whose function is worked out; ABC maps to none with more than six

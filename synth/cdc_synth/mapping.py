@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cdc_hdl.directory.deliverables.gate_flow import clock_gate_name
+from cdc_hdl.export.tools import run_yosys, scratch_folder
 from cdc_model.support.digest import cache_key
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
@@ -24,7 +25,6 @@ from cdc_model.support.output import whole_file
 from cdc_model.support.progress import Progress
 
 from .modules import UNIT, Module, child_name, module_bodies, rename_children, split
-from .tools import run_yosys, scratch_folder
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from cdc_hdl.export.tools import cause_in, run_tool, scratch_folder
 from cdc_model.support.errors import CdcError
 
 from .liberty import Group
 from .library import LIBRARY_FILE, Cell, pins_of
 from .netlist import CLOCK, Netlist
 from .stages import stage_of
-from .tools import cause_in, run_tool, scratch_folder
 
 _PERIOD_NS = 100
 _PORT_SHARE = 1 / 5  # of the period, for the logic outside each port, as in the build's SDC

@@ -4,12 +4,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from cdc_hdl.directory.reader import Build
+from cdc_hdl.export.tools import yosys_name
 from cdc_model.support.progress import Progress
 
+from . import REPORT_FORMAT
 from .mapping import Flow, MappedCore, map_core
 from .modules import UNIT, read_verilog
 from .stages import cells_by_stage
-from .tools import REPORT_FORMAT, yosys_name
 
 # With wide LUTs ABC takes some thirty times as long. Reading the family's cells takes longer than
 # mapping ten kernels, hence the batches.

@@ -22,6 +22,7 @@ PARAMETERS = {
     "coefficients": "source length_km dispersion_ps_nm output progress wavelength_nm "
     "carrier_offset_ghz dispersion_slope_ps_nm2_km receiver_response",
     "verify": "source simulator seed scenarios blocks waves verilog icarus_flags progress",
+    "prove": "source verilog timeout_s progress",
     "ber": "source engine ebn0_db bank symbols seed simulator jobs scheduler progress",
     "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress "
     "synth",

@@ -5,13 +5,13 @@ from importlib.metadata import PackageNotFoundError
 import pytest
 
 from cdc_hdl.directory.reader import load_build
+from cdc_hdl.export.tools import run_yosys
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import silent
 from cdc_synth import mapping
 from cdc_synth.asic import area_of
 from cdc_synth.flows import reference_flow
 from cdc_synth.library import osu_library
-from cdc_synth.tools import run_yosys
 from cdc_tb.regression import run_regression
 from cdcgen.commands.synth import synth
 
@@ -219,6 +219,6 @@ def test_missing_tools_are_named_before_any_work(cli, monkeypatch, tmp_path):
     def absent(name):
         raise PackageNotFoundError(name)
 
-    monkeypatch.setattr("cdc_synth.tools.version", absent)
+    monkeypatch.setattr("cdc_hdl.export.tools.version", absent)
     result = cli("synth", "--area-only")
     assert result.status == 2 and re.fullmatch(r"error: .* pyosys.*\[synth\].*\n", result.err)

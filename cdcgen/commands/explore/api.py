@@ -90,7 +90,7 @@ def explore(
     if synth and spec.core.optimize == "energy":
         raise CdcError("--synth checks areas; measure energy with `cdcgen synth --flow timed`")
     if synth:
-        from cdc_synth.tools import yosys_name
+        from cdc_hdl.export.tools import yosys_name
 
         yosys_name()
     if output is not None:

@@ -13,7 +13,7 @@ import pytest
 import cdcgen
 from cdc_hdl.directory.deliverables import deliverables
 from cdc_hdl.export.layout import TIME_UNIT
-from cdc_synth.tools import run_yosys
+from cdc_hdl.export.tools import run_yosys
 from cdc_tb.tools import find_verilator
 from cdcgen.project import open_project
 

@@ -15,7 +15,6 @@ from pathlib import Path
 
 from cdc_model.support.errors import CdcError
 
-REPORT_FORMAT = 1
 # pyosys has no command line, and it ends its process on an error.
 _YOSYS = (
     "import sys; sys.path.insert(0, sys.argv[1]); from pyosys import libyosys as yosys\n"
@@ -30,7 +29,7 @@ def package_version(name: str) -> str:
         return version(name)
     except PackageNotFoundError:
         raise CdcError(
-            f"synthesis needs {name}: install cdcgen's extra with pip install '.[synth]'"
+            f"this command needs {name}: install cdcgen's extra with pip install '.[synth]'"
         ) from None
 
 
@@ -46,7 +45,7 @@ def scratch_folder() -> Iterator[Path]:
             f"ABC cannot work under {tempfile.gettempdir()!r}, which has {min(special)!r} "
             "in its name; set TMPDIR to another directory"
         )
-    with tempfile.TemporaryDirectory(prefix="cdcgen-synth-", ignore_cleanup_errors=True) as name:
+    with tempfile.TemporaryDirectory(prefix="cdcgen-tools-", ignore_cleanup_errors=True) as name:
         yield Path(name)
 
 
