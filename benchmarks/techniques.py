@@ -66,7 +66,9 @@ VARIANTS: dict[str, tuple[list[str], AbstractContextManager[Any]]] = {
     ),
     "Unsigned carry-save sums: signed two-input adders instead": (
         [],
-        mock.patch.object(stages, "KernelBlock", lambda k, cuts, _: KernelBlock(k, cuts, False)),
+        mock.patch.object(
+            stages, "KernelBlock", lambda k, cuts, _: KernelBlock(k, cuts, "separate")
+        ),
     ),
     "Four adders between registers: two instead": (["core.max_adder_depth=2"], nullcontext()),
 }

@@ -13,6 +13,7 @@ from collections import Counter
 from cdc_model.graph.carry_save import Total, totals
 from cdc_model.graph.graph import Clip, Kernel, Product, Turn, signed_width
 from cdc_model.graph.schedule import slots
+from cdc_model.spec.spec import Adders
 
 from .blocks import Ports, gives, takes
 from .netlist import (
@@ -33,13 +34,10 @@ from .words import Word, constant, invert, join, resize, shift, split
 
 
 class KernelBlock(Structure):
-    """Takes new inputs on every clock, and has a clock of latency for each of `cuts`.
+    """Takes new inputs on every clock, and has a clock of latency for each of `cuts`."""
 
-    With `compress`, chains of adders become one carry-save sum, which suits standard cells.
-    """
-
-    def __init__(self, kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> None:
-        self.kernel, self.cuts, self.compress = kernel, cuts, compress
+    def __init__(self, kernel: Kernel, cuts: tuple[int, ...], adders: Adders) -> None:
+        self.kernel, self.cuts, self.adders = kernel, cuts, adders
         self.name, self.purpose = kernel.kind, _purpose(kernel, len(cuts))
         inputs = [2 * op.width for op in kernel.ops[: kernel.ports : 2]]
         widths = [kernel.ops[node].width for node in kernel.outputs]
@@ -84,7 +82,7 @@ class _Lowering:
     def __init__(self, netlist: Netlist, block: KernelBlock) -> None:
         self.netlist, self.ops = netlist, block.kernel.ops
         self.slots = slots(block.kernel, block.cuts)
-        self.totals = totals(block.kernel, block.cuts, block.compress)
+        self.totals = totals(block.kernel, block.cuts, block.adders)
         self.values: dict[tuple[int, int], Word] = {}  # by operation and slot
         self.flags: list[Word] = [()] * (len(block.cuts) + 1)  # of the clips in each slot
 

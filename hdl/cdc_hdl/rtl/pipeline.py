@@ -124,13 +124,13 @@ class Pipeline(Structure):
 
 
 def _timed_stages(core: FixedCore, ram_depth: int) -> list[TimedStage]:
-    graph, compress = core.graph, core.spec.core.merges_sums
+    graph, adders = core.graph, core.spec.core.adder_style
     cuts = schedule_of(core.spec, graph)
     timed, time = [], 1  # a beat reaches the first stage a clock after `coming`
     block: ComputeBlock | ExchangeBlock | TapsBlock
     for stage, before, after in zip(graph.stages, graph.widths, graph.widths[1:], strict=False):
         if isinstance(stage, Compute):
-            block = ComputeBlock(stage, before, after, cuts[stage.name], compress)
+            block = ComputeBlock(stage, before, after, cuts[stage.name], adders)
         elif isinstance(stage, Exchange):
             block = ExchangeBlock(stage, before, after, ram_depth)
         else:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from amaranth.hdl import Cat, Module, Mux, Value
 
 from cdc_model.graph.graph import Compute, Exchange
+from cdc_model.spec.spec import Adders
 
 from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import Delays
@@ -30,14 +31,14 @@ class ComputeBlock(Structure):
         before: Sequence[int],
         after: Sequence[int],
         cuts: tuple[int, ...],
-        compress: bool,
+        adders: Adders,
     ) -> None:
         self.stage, self.name, self.latency = stage, stage.name, len(cuts)
         kernels = [kernel for kernel, _ in stage.instances]
         self.purpose = (
             f"Stage {stage.name}: {len(kernels)} kernels side by side. Latency {len(cuts)}."
         )
-        self.blocks = {k: KernelBlock(k, cuts, compress) for k in dict.fromkeys(kernels)}
+        self.blocks = {k: KernelBlock(k, cuts, adders) for k in dict.fromkeys(kernels)}
         for number, block in enumerate(self.blocks.values()):
             stem = block.name if block.name == stage.name else f"{block.name}_{stage.name}"
             block.name, block.purpose = f"{stem}_{number}", f"Stage {stage.name}. {block.purpose}"

@@ -7,6 +7,8 @@ with one carry chain at its end, than as two adders. The hardware and the cost m
 from collections import Counter
 from typing import NamedTuple
 
+from cdc_model.spec.spec import Adders
+
 from .graph import Kernel, Sum, sources
 from .schedule import slots
 
@@ -29,11 +31,11 @@ class Total(NamedTuple):
     drop: int
 
 
-def totals(kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> dict[int, Total]:
+def totals(kernel: Kernel, cuts: tuple[int, ...], adders: Adders) -> dict[int, Total]:
     """The sums that are built, by the index of their operation.
 
-    With `compress`, a sum that only one other sum reads, with no register between them, becomes
-    part of that sum and is left out.
+    Unless `adders` are separate, a sum that only one other sum reads, with no register between
+    them, becomes part of that sum and is left out.
     """
     slot = slots(kernel, cuts)
     readers = Counter([source for op in kernel.ops for source in sources(op)] + [*kernel.outputs])
@@ -44,7 +46,7 @@ def totals(kernel: Kernel, cuts: tuple[int, ...], compress: bool) -> dict[int, T
         inner: dict[int, Total] = {}
         for source, shift, _ in op.terms:
             private = source in built and readers[source] == 1 and slot[source] == slot[node]
-            if compress and private and _can_join(built[source], shift, inner):
+            if adders != "separate" and private and _can_join(built[source], shift, inner):
                 inner[source] = built.pop(source)
         built[node] = _total(op, inner)
     return built

@@ -15,7 +15,7 @@ from cdc_model.graph.gearbox import GearboxGeometry, input_gearbox, output_gearb
 from cdc_model.graph.graph import Compute, Exchange, Graph, Taps
 from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
 from cdc_model.graph.tables import word_bits
-from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec import Adders, Spec
 
 from .kernel_cost import Parts, kernel_parts
 from .prices import PRICES
@@ -74,7 +74,7 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
     stages, lateness = {"frame": _times(_frame(graph), pols)}, 0.0
     for stage, before in zip(graph.stages, graph.widths, strict=False):
         if isinstance(stage, Compute):
-            parts, lateness = _compute(stage, cuts[stage.name], options.merges_sums, lateness)
+            parts, lateness = _compute(stage, cuts[stage.name], options.adder_style, lateness)
         elif isinstance(stage, Exchange):
             parts = _exchange(stage, max(before), ram_depth)
         else:
@@ -106,13 +106,13 @@ def _priced(parts: Parts, samples: int) -> Cost:
 
 
 def _compute(
-    stage: Compute, cuts: tuple[int, ...], compress: bool, lateness: float
+    stage: Compute, cuts: tuple[int, ...], adders: Adders, lateness: float
 ) -> tuple[Parts, float]:
     """The stage's parts, and how late its outputs are, to the nearest half of an adder."""
     parts: Parts = Counter()
     after = 0.0
     for kernel, count in Counter(kernel for kernel, _ in stage.instances).items():
-        one = kernel_parts(kernel, cuts, compress, lateness)
+        one = kernel_parts(kernel, cuts, adders, lateness)
         parts += _times(one.parts, count)
         after += one.lateness * count / len(stage.instances)
     return parts, round(2 * after) / 2

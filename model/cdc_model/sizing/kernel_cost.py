@@ -12,6 +12,7 @@ from typing import NamedTuple
 from cdc_model.graph.carry_save import Total, totals
 from cdc_model.graph.graph import Clip, Kernel, Product, Turn, sources
 from cdc_model.graph.schedule import crossing_bits, slots
+from cdc_model.spec.spec import Adders
 
 _DSP_PORT_BITS = (27, 18)
 _PRODUCT_LATENESS = 3
@@ -26,13 +27,10 @@ class KernelParts(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def kernel_parts(
-    kernel: Kernel, cuts: tuple[int, ...], compress: bool, input_lateness: float = 0.0
+    kernel: Kernel, cuts: tuple[int, ...], adders: Adders, input_lateness: float = 0.0
 ) -> KernelParts:
-    """The parts of a kernel with registers at `cuts`.
-
-    With `compress`, a sum that only one other sum reads joins that sum's carry-save tree.
-    """
-    ops, built, slot = kernel.ops, totals(kernel, cuts, compress), slots(kernel, cuts)
+    """The parts of a kernel with registers at `cuts`."""
+    ops, built, slot = kernel.ops, totals(kernel, cuts, adders), slots(kernel, cuts)
     unseen = {op.source: op.unseen for op in ops if isinstance(op, Clip)}
     parts: Parts = Counter(flip_flop=sum(crossing_bits(kernel, cut) for cut in cuts))
     lateness = [input_lateness] * (2 * kernel.inputs) + [0.0] * (len(ops) - 2 * kernel.inputs)

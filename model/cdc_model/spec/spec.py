@@ -20,6 +20,7 @@ Modulation = Literal["qpsk", "8qam", "16qam", "32qam", "64qam"]
 BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "8qam": 3, "16qam": 4, "32qam": 5, "64qam": 6}
 Method = Literal["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]
 Rounding = Literal["compensated", "half-up", "truncate"]
+Adders = Literal["carry-save", "separate", "inverting"]
 Overflow = Literal["saturate", "wrap"]
 
 
@@ -230,7 +231,7 @@ class Core(Section):
     optimize: Literal["area", "energy"] = "area"
     max_adder_depth: int | None = Field(None, ge=1, le=64)
     stage_adder_depth: dict[str, Annotated[int, Field(ge=1, le=64)]] = Field(default_factory=dict)
-    adders: Literal["carry-save", "separate"] | None = None
+    adders: Adders | None = None
     clock_gating: bool | None = None
     clock_mhz: float | None = Field(None, gt=0, le=100_000)
     dispersion_range_ps_nm: _Range | None = None
@@ -248,9 +249,8 @@ class Core(Section):
         return hash(tuple(value for _, value in self if not isinstance(value, dict)))
 
     @property
-    def merges_sums(self) -> bool:
-        """Whether chains of adders are built as carry-save trees."""
-        return self.adders == "carry-save" if self.adders else self.target == "asic"
+    def adder_style(self) -> Adders:
+        return self.adders or ("carry-save" if self.target == "asic" else "separate")
 
 
 class Wordlengths(Section):

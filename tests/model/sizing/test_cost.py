@@ -32,12 +32,12 @@ def test_a_chain_of_sums_is_two_adders_or_one_tree():
     adders = {"adder": 7 + 7, "subtractor": 7, "increment": 2}
     # It is one adder late, but for its operand straight from the port. The limiter is later still.
     late = {"late_adder": round(7 / 2), "late_gate": round(9 * 1.5)}
-    assert +kernel_parts(kernel, (), False).parts == adders | clip | late
+    assert +kernel_parts(kernel, (), "separate").parts == adders | clip | late
     late = {"late_tree": 9, "late_gate": round(9 * 1.5)}
-    assert +kernel_parts(kernel, (), True).parts == {"tree": 3 * 6} | clip | late
+    assert +kernel_parts(kernel, (), "carry-save").parts == {"tree": 3 * 6} | clip | late
     # A register between them holds the first sum and the input, and keeps them apart.
     registered = {"flip_flop": 7 + 6, "late_gate": 9}
-    assert +kernel_parts(kernel, (1,), True).parts == adders | clip | registered
+    assert +kernel_parts(kernel, (1,), "carry-save").parts == adders | clip | registered
 
 
 def test_polarisations_share_only_the_store():
