@@ -1,6 +1,7 @@
 """cocotbext-axi on the core's ports, and the firmware's side of the register map."""
 
 from collections.abc import Awaitable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from cocotbext.axi import (
     AxiStreamSink,
     AxiStreamSource,
 )
+from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransaction
 
 from cdc_hdl.rtl import register_map as reg
 
@@ -45,9 +47,10 @@ def stall(sink: AxiStreamSink) -> None:
 class Firmware:
     """Accesses that fail the scenario unless they get the expected response."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench, self.layout = bench, reg.register_map(bench.core)
-        self._master = AxiLiteMaster(_bus(AxiLiteBus, bench, "s_axil"), bench.dut.clk)
+    def __init__(self, bench: Bench, master: AxiLiteMaster | None = None, base: int = 0) -> None:
+        """By default it drives the core's own port. On a `master`'s bus, the core is at `base`."""
+        self._bench, self._base, self.layout = bench, base, reg.register_map(bench.core)
+        self._master = master or AxiLiteMaster(_bus(AxiLiteBus, bench, "s_axil"), bench.dut.clk)
 
     def dawdle(self, share: float) -> None:
         """Pause each of the five channels at random, on about `share` of all cycles."""
@@ -60,11 +63,26 @@ class Firmware:
     async def write(self, address: int, data: int | bytes, *, refused: bool = False) -> None:
         octets = data.to_bytes(4, "little") if isinstance(data, int) else data
         what = f"a write of {len(octets)} bytes to {address:#x}"
-        await self._access(what, self._master.write(address, octets), len(octets), refused)
+        access = self._master.write(self._base + address, octets)
+        await self._access(what, access, len(octets), refused)
+
+    async def write_beat(self, address: int, data: int, strobes: int) -> None:
+        """A write that must be refused. Its strobes need not suit its address. One at a time."""
+        channels = self._master.write_if
+
+        async def access() -> Any:
+            await channels.aw_channel.send(AxiLiteAWTransaction(awaddr=self._base + address))
+            await channels.w_channel.send(AxiLiteWTransaction(wdata=data, wstrb=strobes))
+            return SimpleNamespace(resp=AxiResp(int((await channels.b_channel.recv()).bresp)))
+
+        await self._access(f"a write to {address:#x} with strobes {strobes:04b}", access(), 4, True)
 
     async def read(self, address: int, size: int = 4, *, refused: bool = False) -> int:
         what = f"a read of {address:#x}"
-        answer = await self._access(what, self._master.read(address, size), size, refused)
+        access = self._master.read(self._base + address, size)
+        answer = await self._access(what, access, size, refused)
+        if refused and any(answer.data):
+            raise self._bench.fail(f"{what} was refused, and gave data that is not zero")
         return int.from_bytes(answer.data, "little")
 
     async def expect(self, register: reg.Register, least: int, most: int | None = None) -> None:
@@ -79,18 +97,20 @@ class Firmware:
         await self.write(reg.CONTROL.offset, 1 << reg.CONTROL.bit(name))
 
     async def fill(self, table: int) -> int:
-        """Write the shadow table back to back, check its sum, and return that."""
+        """Write one of the bench's tables, and return its sum."""
         core = self._bench.core
         words = core.tables[table].words(core.graph).ravel()
+        # The bits above a word count in the sum, and nowhere else.
+        above = self._bench.rng.integers(1 << 32, size=len(words)) << self.layout.word_bits
+        return await self.write_table((words | above) % 2**32)
+
+    async def write_table(self, words: np.ndarray) -> int:
+        """Write the shadow table back to back, check its sum, and return that."""
         await self.write(reg.CHECKSUM.offset, 0)
         await self.write(self.layout.table_offset, words.astype("<u4").tobytes())
         total = int(np.sum(words)) % 2**32
         await self.expect(reg.CHECKSUM, total)
         return total
-
-    async def commit(self, table: int) -> None:
-        self._bench.scoreboard.expect_commit(table)
-        await self.command("COMMIT")
 
     async def settle(self) -> None:
         """Wait for a commit to take effect."""

@@ -1,4 +1,4 @@
-"""The bench that every scenario uses: clock, reset, a source, and a monitor of the pins."""
+"""The bench that every scenario uses: clock, reset, a source, and an observer of the pins."""
 
 import random
 import zlib
@@ -12,9 +12,10 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import RisingEdge, Timer
 from cocotb.types import LogicArray
 
+from .observer import Observer
 from .plan import CLOCK_NS, Mismatch, Plan
 from .ports import pack, to_integers
-from .scoreboard import Sample, Scoreboard
+from .scoreboard import memory_blocks
 from .stimulus import Stimulus, with_test_tables
 
 
@@ -32,22 +33,15 @@ class Bench:
         if self.spec.core.coefficients == "programmable":
             self.core = with_test_tables(plan.core, self.rng)
         self.stimulus = Stimulus(self.spec, self.rng)
-        self.scoreboard = Scoreboard(self.core, plan.manifest)
+        self.observer = Observer(plan.core, plan.manifest)
+        self.scoreboard, self.memory_blocks = self.observer.scoreboard, memory_blocks(plan.core)
         self.fold: int = plan.manifest["beats_per_block"]
         self.latency_cycles: int = plan.manifest["latency_cycles"]
         self.bank_codes = 1 << plan.interface.inputs.get("bank", 0)
         self.measured: dict[str, float] = {}
         self.failure: str | None = None
-        self.cycles = 0
         self._on_cycle, self._edge = on_cycle, RisingEdge(dut.clk)
         self._pins = {name: dut[name] for name in (*plan.interface.inputs, *plan.interface.outputs)}
-
-    @property
-    def memory_blocks(self) -> int:
-        """How many earlier blocks can bear on one block's output."""
-        taps = self.core.graph.tap_stage
-        delay = max(max(slot) for lane in taps.choices for slot in lane) if taps else 0
-        return -(-self.spec.filter.fft_size // self.spec.filter.step) - 1 + delay
 
     async def start(self) -> None:
         """Start the clock, and give one cycle of reset."""
@@ -57,7 +51,7 @@ class Bench:
         # A scenario starts on a whole period, so that cycle n has its edge at n + ½ periods.
         await Timer(CLOCK_NS - int(get_sim_time("ns")) % CLOCK_NS, "ns")
         Clock(self.dut.clk, CLOCK_NS, "ns").start(start_high=False)
-        cocotb.start_soon(self._monitor())
+        cocotb.start_soon(self._observe())
         await self.reset()
 
     def drive(self, **levels: int | LogicArray) -> None:
@@ -114,7 +108,7 @@ class Bench:
                 )
             self.drive(s_axis_tvalid=1, s_axis_tdata=beat, bank=code)
             await self._edge
-            while self.level("s_axis_tready", "1") == "0":
+            while self.spec.core.tready and self.level("s_axis_tready") == "0":
                 await self._edge
         self.drive(s_axis_tvalid=0)
 
@@ -130,37 +124,22 @@ class Bench:
         while True:
             yield from [rng.random() < share] * rng.randint(1, longest)
 
-    def level(self, name: str, absent: str) -> str:
-        """A pin's bits as text, or `absent` if this core does not have it."""
-        return str(self._pins[name].value) if name in self._pins else absent
+    def level(self, name: str) -> str:
+        """A pin's bits, as text."""
+        return str(self._pins[name].value)
 
     def fail(self, cause: str) -> Mismatch:
         """An error to raise, which names the cycle. The first is the scenario's verdict."""
-        now_ns = int(get_sim_time("ns"))
-        self.failure = self.failure or f"cycle {max(self.cycles - 1, 0)} ({now_ns} ns): {cause}"
+        cycle, now_ns = max(self.observer.cycles - 1, 0), int(get_sim_time("ns"))
+        self.failure = self.failure or f"cycle {cycle} ({now_ns} ns): {cause}"
         return Mismatch(self.failure)
 
-    async def _monitor(self) -> None:
+    async def _observe(self) -> None:
         ((reset, asserted),) = self.plan.interface.reset(True).items()
         while True:
             await self._edge
-            in_valid = self.level("s_axis_tvalid", "") == "1"
-            out_valid, bank = self.level("m_axis_tvalid", ""), self.level("bank", "0")
-            pins = Sample(
-                reset=self.level(reset, "") == str(asserted),
-                in_valid=in_valid,
-                in_ready=self.level("s_axis_tready", "1"),
-                in_data=int(self.level("s_axis_tdata", ""), 2) if in_valid else 0,
-                bank=None if bank.strip("01") else int(bank, 2),
-                out_valid=out_valid,
-                out_ready=self.level("m_axis_tready", "1") == "1",
-                out_data=self.level("m_axis_tdata", "") if out_valid == "1" else "",
-                overflow=self.level("overflow", ""),
-                write_answered=self.level("s_axil_bvalid", "0") == "1",
-            )
-            self.cycles += 1
             try:
-                self.scoreboard.observe(self.cycles - 1, pins)
+                self.observer.observe(self.level, self.level(reset) == str(asserted))
             except Mismatch as error:
                 raise self.fail(str(error)) from None
             self._on_cycle()

@@ -1,6 +1,9 @@
 """Scenarios on a programmable core's AXI4-Lite port. `with_test_tables` numbers the tables."""
 
+from collections.abc import Awaitable
+
 import cocotb
+from cocotb.triggers import gather
 
 from cdc_hdl.rtl import register_map as reg
 
@@ -33,16 +36,21 @@ async def registers(bench: Bench) -> None:
     for address in (table, reg.CONTROL.offset, reg.CHECKSUM.offset):
         await firmware.write(address, b"\xff\xff\xff", refused=True)
         await firmware.write(address + 1, b"\xff", refused=True)
+        for offset, strobes in ((1, 0b1111), (2, 0b1111), (0, 0), (0, 0b1110), (0, 0b1011)):
+            await firmware.write_beat(address + offset, 0xFFFFFFFF, strobes)
     for address in (*unmapped, table):
         await firmware.read(address, refused=True)
     await firmware.read(reg.ID.offset + 2, 2, refused=True)
+    commands = sum(1 << field.bit for field in reg.CONTROL.fields)
+    await firmware.write(reg.CONTROL.offset, 0xFFFFFFFF - commands)
+    await firmware.command("CLEAR")
     await firmware.expect(reg.CHECKSUM, total)
     await firmware.expect(reg.STATUS, 0)
 
     # The shadow table does nothing until it is committed, and reset brings back the first.
     await bench.send(bench.stimulus.noise(2))
     await bench.drain()
-    await firmware.commit(2)
+    await firmware.command("COMMIT")
     await bench.send(bench.stimulus.noise(bench.memory_blocks + 2))
     await firmware.settle()
     await bench.drain()
@@ -51,21 +59,55 @@ async def registers(bench: Bench) -> None:
     await bench.send(bench.stimulus.noise(2))
 
 
-async def _expect_reset_values(bench: Bench, firmware: Firmware) -> None:
-    constants = {
+async def bus_traffic(bench: Bench) -> None:
+    # A reset on each clock of a write and a read whose responses are not taken.
+    table = reg.register_map(bench.core).table_offset
+    for cycles in range(1, 5):
+        bench.drive(s_axil_awaddr=table, s_axil_wdata=0xFFFFFFFF, s_axil_wstrb=0b1111)
+        bench.drive(s_axil_awvalid=1, s_axil_wvalid=1, s_axil_arvalid=1)
+        await bench.idle(cycles)
+        bench.drive(s_axil_awvalid=0, s_axil_wvalid=0, s_axil_arvalid=0)
+        await bench.reset()
+    firmware = await _connect(bench)
+    await _expect_reset_values(bench, firmware)
+
+    # Reads and writes queue up on all channels at once, at addresses one bit from a register's.
+    layout, constants = firmware.layout, _constants(bench)
+    access = {register.offset: register.access for register in layout.registers}
+    near = {offset ^ 1 << bit for offset in access for bit in range(2, layout.address_bits)}
+    words = range(table, table + 4 * layout.table_words)
+    addresses = bench.rng.permutation(sorted(near))[: 8 * bench.blocks].tolist()
+    for first in range(0, len(addresses), 3):
+        firmware.dawdle(bench.rng.choice([0, 0.3, 0.6]))
+        accesses: list[Awaitable[object]] = [firmware.expect(*item) for item in constants.items()]
+        for address in addresses[first : first + 3]:
+            accesses.append(firmware.read(address, refused=address not in access))
+            if address not in words and "W" not in access.get(address, ""):
+                accesses.append(firmware.write(address, 0xFFFFFFFF, refused=True))
+        await gather(*accesses, firmware.write(reg.CONTROL.offset, 0))
+    await _expect_reset_values(bench, firmware)
+    await bench.send(bench.stimulus.noise(1))
+
+
+def _constants(bench: Bench) -> dict[reg.Register, int]:
+    return {
         reg.ID: reg.IDENTITY,
         reg.SIGNATURE: bench.plan.manifest["signature"],
         reg.TABLE_WORDS: bench.core.graph.table_words,
     }
+
+
+async def _expect_reset_values(bench: Bench, firmware: Firmware) -> None:
     for register in firmware.layout.registers:
-        await firmware.expect(register, constants.get(register, 0))
+        await firmware.expect(register, _constants(bench).get(register, 0))
 
 
 async def counters(bench: Bench) -> None:
     firmware, board = await _connect(bench), bench.scoreboard
     if bench.spec.core.tready:
         stream_sink(bench).set_pause_generator(bench.pauses(0.4))
-    for codes in (overloads(bench, max(2, bench.blocks // 8)), bench.stimulus.noise(2, 0.25)):
+    tones, quiet = overloads(bench, max(2, bench.blocks // 8)), bench.stimulus.noise(2, 0.25)
+    for codes in (tones, quiet, bench.stimulus.swells(3 * bench.blocks)):
         blocks_before, before = len(board.overflowed), board.saturated.copy()
         await bench.send(codes)
         await bench.drain()
@@ -77,6 +119,10 @@ async def counters(bench: Bench) -> None:
         await firmware.expect(reg.STATUS, overflowed << reg.STATUS.bit("OVERFLOW"))
         await firmware.command("CLEAR")
         await _expect_reset_values(bench, firmware)
+    # Reset clears them too, and drops the events that are on their way.
+    await bench.send(bench.stimulus.corners(bench.latency_cycles // bench.fold))
+    await bench.reset()
+    await _expect_reset_values(bench, firmware)
 
 
 async def reload(bench: Bench) -> None:
@@ -101,7 +147,7 @@ async def reload(bench: Bench) -> None:
         await firmware.fill(table)
         busy = True
         await _wait(bench, bench.latency_cycles + int(bench.rng.integers(bench.fold)))
-        await firmware.commit(table)
+        await firmware.command("COMMIT")
         await firmware.settle()
         await _wait(bench, 2 * bench.fold)
         busy = False
@@ -119,7 +165,7 @@ async def stalled_reload(bench: Bench) -> None:
         await _wait(bench, bench.latency_cycles + bench.fold + lead_cycles)
         stall(sink)
         total = await firmware.fill(table)
-        await firmware.commit(table)
+        await firmware.command("COMMIT")
         if await firmware.status("PENDING"):
             bench.measured["commits_held"] = bench.measured.get("commits_held", 0) + 1
             await firmware.write(firmware.layout.table_offset, 0xFFFFFFFF, refused=True)

@@ -51,6 +51,6 @@ async def scenario(dut: Any, name: str) -> None:
         # An empty failure leaves the cause to cocotb's own report.
         failure = bench.failure or (None if finished else "")
         result = ScenarioResult(
-            name, failure, bench.cycles, board.beats, board.overflows, bench.measured
+            name, failure, bench.observer.cycles, board.beats, board.overflows, bench.measured
         )
         _note(result=asdict(result))

@@ -28,6 +28,7 @@ SCENARIOS = {
     "banks": Scenario(stream.banks, ("bank",)),
     "backpressure": Scenario(stream.backpressure, (_READY,)),
     "registers": Scenario(bus.registers, (_BUS,)),
+    "bus_traffic": Scenario(bus.bus_traffic, (_BUS,)),
     "counters": Scenario(bus.counters, (_BUS,)),
     "reload": Scenario(bus.reload, (_BUS,)),
     "stalled_reload": Scenario(bus.stalled_reload, (_BUS, _READY)),

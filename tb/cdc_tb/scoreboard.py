@@ -4,12 +4,13 @@ It sees only the pins, so it does not matter what drives them.
 """
 
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.graph.fixed import FixedCore, FixedStream
+from cdc_model.graph.tables import CoefficientTable
 
 from .plan import Mismatch
 from .ports import from_integers, pack, to_integers, unpack
@@ -18,7 +19,6 @@ from .ports import from_integers, pack, to_integers, unpack
 class Sample(NamedTuple):
     """The pins just before a rising edge. The core's outputs are text, which may hold X or Z."""
 
-    reset: bool
     in_valid: bool
     in_ready: str
     in_data: int  # read only if `in_valid`
@@ -28,6 +28,13 @@ class Sample(NamedTuple):
     out_data: str  # read only if `out_valid`
     overflow: str
     write_answered: bool
+
+
+class Finished(NamedTuple):
+    """A block whose last beat has come out."""
+
+    saturated: np.ndarray  # by stage
+    new_table: bool
 
 
 class _Expected(NamedTuple):
@@ -41,25 +48,33 @@ class _Block:
     taken_cycle: int
     stalls: int  # the count of stalled cycles when it was taken
     bank: int
-    by_table: dict[int, _Expected]
+    codes: np.ndarray
+    by_epoch: dict[int, _Expected] = field(default_factory=dict)
     beats_out: int = 0
     epochs: list[int] = field(default_factory=list)  # those that its output so far agrees with
 
 
 @dataclass
 class _Epoch:
-    """A programmable core's time with one table. It may begin as soon as it is announced."""
+    """A programmable core's time with one table. It may begin as soon as it is committed."""
 
-    table: int
+    streams: list[FixedStream]  # by polarisation
     answered_cycle: int | None = None
 
 
+def memory_blocks(core: FixedCore) -> int:
+    """How many earlier blocks can bear on one block's output."""
+    taps = core.graph.tap_stage
+    delay = max(max(slot) for lane in taps.choices for slot in lane) if taps else 0
+    return -(-core.graph.fft_size // core.graph.step) - 1 + delay
+
+
 class Scoreboard:
-    """Call `observe` on every clock. It raises Mismatch, and ignores all before the first reset.
+    """Call `observe` on every clock, and then `reset` if that was asserted. It raises Mismatch.
 
     `given` and `given_cycles` hold the output beats since the last reset. `saturated` bounds the
     blocks in which each stage saturated, as (least, most): they differ only where two tables could
-    have given one block's output.
+    have given one block's output. `finished` is the block that ended on the latest clock, if any.
     """
 
     def __init__(self, core: FixedCore, manifest: dict[str, Any]) -> None:
@@ -69,6 +84,11 @@ class Scoreboard:
         self._programmable = core.spec.core.coefficients == "programmable"
         self.beats = self.overflows = 0
         self.started = False
+        self.finished: Finished | None = None
+        self._restart()
+
+    def reset(self) -> None:
+        self.started = True
         self._restart()
 
     def _restart(self) -> None:
@@ -79,16 +99,12 @@ class Scoreboard:
         self.saturated = np.zeros((2, len(self._core.stage_names)), int)
         self._partial: list[int] = []
         self._blocks: deque[_Block] = deque()
-        self._epochs, self._epoch = [_Epoch(0, -1)], 0
+        self._earlier: deque[np.ndarray] = deque(maxlen=memory_blocks(self._core))
+        self._epochs, self._epoch = [_Epoch(self._streams(self._core), -1)], 0
         self._stalls, self._was_stalled = 0, False
-        # The spectra in the delay lines are the same whatever the table, so a programmable core
-        # is followed with every table at once.
-        tables = self._core.tables
-        cores = [replace(self._core, tables=(t,)) for t in tables] if self._programmable else []
-        for core in cores:
-            vars(core)["program"] = self._core.program
-        polarizations = range(self._spec.core.polarizations)
-        self._streams = [[core.stream() for _ in polarizations] for core in cores or [self._core]]
+
+    def _streams(self, core: FixedCore) -> list[FixedStream]:
+        return [core.stream() for _ in range(self._spec.core.polarizations)]
 
     @property
     def phase(self) -> int:
@@ -100,22 +116,21 @@ class Scoreboard:
         """Whole blocks that have gone in and not yet come out."""
         return len(self._blocks)
 
-    def expect_commit(self, table: int) -> None:
-        """The next write on the bus commits this table."""
-        self._epochs.append(_Epoch(table))
+    def commit(self, table: CoefficientTable) -> None:
+        """The write that the bus has just taken commits this table."""
+        self._epochs.append(_Epoch(self._streams(self._core.with_tables((table,)))))
+        # The delay lines hold the same whatever the table, so the latest input is all the state.
+        for codes in self._earlier:
+            self._predict(-1, codes, 0)
+        for block in self._blocks:
+            block.by_epoch[len(self._epochs) - 1] = self._predict(-1, block.codes, 0)
 
     def output(self) -> np.ndarray:
         """The Verilog's output since the last reset: (samples, polarisations, 2)."""
         return self._samples(self.given, self._spec.core.output_bits)
 
     def observe(self, cycle: int, pins: Sample) -> None:
-        if self.started:
-            self._check(cycle, pins)
-        if pins.reset:
-            self.started = True
-            self._restart()
-
-    def _check(self, cycle: int, pins: Sample) -> None:
+        self.finished = None
         controls = {
             "m_axis_tvalid": pins.out_valid,
             "overflow": pins.overflow,
@@ -141,20 +156,23 @@ class Scoreboard:
         self._partial.append(pins.in_data)
         if len(self._partial) < self._fold:
             return
-        options = self._spec.core
-        codes = self._samples(self._partial, options.input_bits)
+        codes = self._samples(self._partial, self._spec.core.input_bits)
         self._partial = []
-        assert pins.bank is not None, "the bench must drive `bank` with a block's last beat"
+        if pins.bank is None:
+            raise Mismatch("bank holds X or Z with a block's last beat")
         bank = 0 if self._programmable else min(pins.bank, len(self._core.tables) - 1)
-        by_table = {}
-        for table, streams in enumerate(self._streams):
-            out = np.stack([s.process(codes[:, n], bank) for n, s in enumerate(streams)], axis=1)
-            by_table[table] = _Expected(
-                to_integers(pack(out, self._spec.lanes, options.output_bits)),
-                np.any([stream.flags[0] for stream in streams], axis=0),
-            )
-        self._blocks.append(_Block(len(self.taken_cycles), cycle, self._stalls, bank, by_table))
+        block = _Block(len(self.taken_cycles), cycle, self._stalls, bank, codes)
+        block.by_epoch = {n: self._predict(n, codes, bank) for n in self._allowed_epochs(block)}
+        self._blocks.append(block)
         self.taken_cycles.append(cycle)
+
+    def _predict(self, epoch: int, codes: np.ndarray, bank: int) -> _Expected:
+        streams = self._epochs[epoch].streams
+        out = np.stack([s.process(codes[:, n], bank) for n, s in enumerate(streams)], axis=1)
+        return _Expected(
+            to_integers(pack(out, self._spec.lanes, self._spec.core.output_bits)),
+            np.any([stream.flags[0] for stream in streams], axis=0),
+        )
 
     def _due_cycle(self, block: _Block) -> int:
         return block.taken_cycle + self._latency + block.beats_out
@@ -175,10 +193,9 @@ class Scoreboard:
         block = self._blocks[0]
         if cycle < self._due_cycle(block):
             raise Mismatch(f"{self._place(block)} is early: {self._timing(block)}")
-        if not block.beats_out:
-            block.epochs = self._allowed_epochs(block)
+        block.epochs = block.epochs or self._allowed_epochs(block)
         last = block.beats_out == self._fold - 1
-        expected = {n: block.by_table[self._epochs[n].table] for n in block.epochs}
+        expected = {n: block.by_epoch[n] for n in block.epochs}
         value = None if pins.out_data.strip("01") else int(pins.out_data, 2)
         fits = [n for n, wanted in expected.items() if wanted.beats[block.beats_out] == value]
         if value is None or not fits:
@@ -199,8 +216,11 @@ class Scoreboard:
             self.saturated += [flags.all(axis=0), flags.any(axis=0)]
             self.overflowed.append(pins.overflow == "1")
             self.overflows += self.overflowed[-1]
+            self.finished = Finished(flags.min(axis=0), block.epochs[0] != self._epoch)
+            for past in self._epochs[self._epoch : block.epochs[0]]:
+                past.streams.clear()
             self._epoch = block.epochs[0]
-            self._blocks.popleft()
+            self._earlier.append(self._blocks.popleft().codes)
 
     def _allowed_epochs(self, block: _Block) -> list[int]:
         """None before the last block's, nor before a commit answered before this one was taken."""
@@ -238,15 +258,15 @@ class Scoreboard:
         bits, lanes = self._spec.core.output_bits, self._spec.lanes
         got = _pairs(text, bits)
         rivals = []
-        for table in {self._epochs[n].table for n in block.epochs}:
-            beat = block.by_table[table].beats[block.beats_out]
+        for table in block.epochs:
+            beat = block.by_epoch[table].beats[block.beats_out]
             wanted = _pairs(f"{beat:0{len(text)}b}", bits)
             wrong = [n for n, pair in enumerate(got) if pair != wanted[n]]
             rivals.append((len(wrong), table, wrong[0], wanted[wrong[0]]))
         count, table, index, pair = min(rivals)
         polarization, lane = divmod(index, lanes)
         which = f"polarisation {'XY'[polarization]}, " if len(got) > lanes else ""
-        source = f"table {table}" if self._programmable else f"bank {block.bank}"
+        source = f"table {table} since reset" if self._programmable else f"bank {block.bank}"
         return (
             f"{self._place(block)} ({source}), {which}lane {lane}: the Verilog gives {got[index]}, "
             f"the model {pair}; {count} of the beat's {len(got)} samples differ"

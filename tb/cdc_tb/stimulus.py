@@ -41,6 +41,11 @@ class Stimulus:
         values = self._rng.normal(0, level * self._spec.input_rms, self._shape(blocks))
         return np.rint(values).clip(self._bottom, self._top).astype(np.int32)
 
+    def swells(self, blocks: int) -> np.ndarray:
+        """Noise whose level changes with each block, so that stages saturate alone and together."""
+        parts = (self.noise(1, level) for level in self._rng.uniform(0.25, 3, blocks))
+        return np.concatenate(list(parts))
+
     def impulses(self, blocks: int) -> np.ndarray:
         """A full-scale impulse at each place in a block, spread over at most `blocks` blocks."""
         blocks = min(blocks, self._step)

@@ -71,6 +71,7 @@ async def corners(bench: Bench) -> None:
 
 async def overload(bench: Bench) -> None:
     await bench.send(overloads(bench, max(2, bench.blocks // 4)))
+    await bench.send(bench.stimulus.swells(bench.blocks))
 
 
 def overloads(bench: Bench, count: int) -> np.ndarray:
@@ -140,7 +141,7 @@ async def backpressure(bench: Bench) -> None:
     for idle_share, stall_share in ((0.0, 0.5), (0.4, 0.4), (0.1, 0.8)):
         source.set_pause_generator(bench.pauses(idle_share))
         sink.set_pause_generator(bench.pauses(stall_share))
-        loud = bench.stimulus.tone(0, 0) if idle_share == 0 else bench.stimulus.noise(0)
+        loud = bench.stimulus.swells(bench.blocks) if idle_share else bench.stimulus.tone(0, 0)
         await source.send(bench.beats(np.concatenate([loud, bench.stimulus.noise(blocks)])))
         await source.wait()
     wander.cancel()

@@ -9,7 +9,7 @@ from cdcgen.project import open_project
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ALWAYS = {"power_up", "link", "scaling", "impulses", "corners", "overload", "gaps", "reset"}
-BUS = {"registers", "counters", "reload", "stalled_reload", "backpressure"}
+BUS = {"registers", "bus_traffic", "counters", "reload", "stalled_reload", "backpressure"}
 EXTRA = {
     "programmable-folded": BUS,
     "rom-folded-ram": {"banks"},

@@ -11,7 +11,7 @@ from cdc_tb.stimulus import Stimulus, with_test_tables
 
 LATENCY, FOLD, BLOCKS = 5, 2, 6
 FIRST_OUT = FOLD + LATENCY  # cycle 0 is reset, and the first beat goes in on cycle 1
-IDLE = Sample(False, False, "1", 0, 0, "0", True, "", "0", False)
+IDLE = Sample(False, "1", 0, 0, "0", True, "", "0", False)
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def core():
 def trace(core, tables=(0,) * BLOCKS * FOLD):
     """The pins of a sound core at full rate, with each output beat from the table given for it."""
     codes = Stimulus(core.spec, np.random.default_rng(1)).noise(BLOCKS, 0.4)
-    pins = [IDLE._replace(reset=True)] + [IDLE] * 30
+    pins = [IDLE] * 31
     for n, beat in enumerate(to_integers(pack(codes, 2, 6))):
         pins[1 + n] = IDLE._replace(in_valid=True, in_data=beat)
     for n, table in enumerate(tables):
@@ -37,12 +37,14 @@ def trace(core, tables=(0,) * BLOCKS * FOLD):
     return pins
 
 
-def judge(core, pins, commit_cycle=None):
+def judge(core, pins, commit_cycle=None, reset_cycle=0):
     board = Scoreboard(core, {"latency_cycles": LATENCY, "beats_per_block": FOLD})
     for cycle, sample in enumerate(pins):
         if cycle == commit_cycle:
-            board.expect_commit(2)
+            board.commit(core.tables[2])
         board.observe(cycle, sample._replace(write_answered=cycle - 2 == commit_cycle))
+        if cycle == reset_cycle:
+            board.reset()
     return board
 
 
@@ -66,7 +68,6 @@ def test_a_sound_core_passes(core):
         (3, {"in_ready": "0"}, "s_axis_tready is low"),
         (FIRST_OUT, {"out_ready": False}, "beat 0 of block 0 .* the Verilog gives"),
         (FIRST_OUT + 11, {"out_ready": False}, "fell before its beat was taken"),
-        (FIRST_OUT + 1, {"reset": True}, "an extra beat"),
     ],
 )
 def test_a_broken_rule_fails(core, cycle, change, cause):
@@ -76,7 +77,12 @@ def test_a_broken_rule_fails(core, cycle, change, cause):
         judge(core, pins)
 
 
-# A commit announced on cycle 6 is answered on cycle 8. Block 4 is the first taken after that.
+def test_a_block_that_outlives_a_reset_fails(core):
+    with pytest.raises(Mismatch, match="an extra beat"):
+        judge(core, trace(core), reset_cycle=FIRST_OUT + 1)
+
+
+# A commit taken on cycle 6 is answered on cycle 8. Block 4 is the first taken after that.
 @pytest.mark.parametrize("first_new", range(5))
 def test_a_table_may_switch_at_any_block_until_the_answer(core, first_new):
     tables = np.repeat([0] * first_new + [2] * (BLOCKS - first_new), FOLD)
