@@ -32,6 +32,13 @@ _ONE_THREAD = dict.fromkeys(
 _KEEP_WORKERS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
 
 
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and scheduler is not None:
+        raise CdcError("give --jobs or --scheduler, not both")
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise CdcError(f"--jobs must be from 1 to {MAX_JOBS}, not {jobs}")
+
+
 class Workers:
     """A pool for repeated use, as a context manager. Its processes keep their caches between runs.
 
@@ -42,10 +49,7 @@ class Workers:
     def __init__(self, *, jobs: int | None = None, scheduler: str | None = None) -> None:
         from loky import cpu_count
 
-        if jobs is not None and scheduler is not None:
-            raise CdcError("give --jobs or --scheduler, not both")
-        if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-            raise CdcError(f"--jobs must be from 1 to {MAX_JOBS}, not {jobs}")
+        check_workers(jobs, scheduler)
         self._jobs = jobs or cpu_count()
         self._scheduler = scheduler
         self._pool: Any = None

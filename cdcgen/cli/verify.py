@@ -1,3 +1,5 @@
+import re
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,11 +10,16 @@ from cdc_model.support.output import make_way
 from cdcgen.commands import verify as command
 from cdcgen.project import open_project
 
+from .ber import JobsOption, SchedulerOption
 from .columns import columns
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
-    from cdc_tb.regression import Verification
+    from cdc_tb.coverage import Coverage, ModuleCoverage
+    from cdc_tb.plan import ScenarioResult
+    from cdc_tb.verification import Verification
+
+_MOST_FAILURES = 20  # in the text; JSON and JUnit have them all
 
 
 def verify(
@@ -44,6 +51,18 @@ def verify(
         list[str] | None,
         typer.Option("--icarus-flag", metavar="FLAG", help="For iverilog. May be repeated."),
     ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Run N seeds, from --seed up.")] = 1,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    fail_fast: Annotated[
+        bool, typer.Option("--fail-fast", help="Stop at the first failure.")
+    ] = False,
+    coverage: Annotated[
+        bool, typer.Option("--coverage", help="Report the lines, toggles and cases reached.")
+    ] = False,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE.xml", help="Write the results as JUnit XML.")
+    ] = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -62,34 +81,80 @@ def verify(
             waves=waves_file,
             verilog=verilog or (),
             icarus_flags=icarus_flags or (),
+            seeds=seeds,
+            jobs=jobs,
+            scheduler=scheduler,
+            fail_fast=fail_fast,
+            coverage=coverage,
+            junit=junit,
             progress=progress,
         )
-    rows = [{"passed": result.passed, **asdict(result)} for result in report.scenarios]
+    rows = [_row(result) for result in report.scenarios]
     emit(as_json, {"passed": report.passed, **asdict(report), "scenarios": rows}, _text(report))
     if not report.passed:
         raise typer.Exit(1)
 
 
+def _row(result: "ScenarioResult") -> dict[str, object]:
+    """`coverage` has the sum of the cases, and a time would make equal runs differ."""
+    kept = {key: value for key, value in asdict(result).items() if key not in ("cases", "seconds")}
+    return {"passed": result.passed, **kept}
+
+
 def _text(report: "Verification") -> str:
-    results = report.scenarios
+    results, several = report.scenarios, report.seeds > 1
     rows = [["scenario", "cycles", "beats", "overflows", "result"]]
-    for result in results:
-        counts = (f"{count:,}" for count in (result.cycles, result.beats, result.overflows))
-        rows.append([result.name, *counts, "pass" if result.passed else "FAIL"])
+    for name in dict.fromkeys(result.name for result in results):
+        runs = [result for result in results if result.name == name]
+        counts = (sum(getattr(run, key) for run in runs) for key in rows[0][1:4])
+        verdict = "pass" if all(run.passed for run in runs) else "FAIL"
+        rows.append([name, *(f"{count:,}" for count in counts), verdict])
     lines = [columns(rows), ""]
+    if report.coverage:
+        lines += [*_module_lines(report.coverage.modules), "", *_case_lines(report.coverage), ""]
     lines += [
         "Measured on the Verilog: gain {gain:.4g}, delay {delay_samples} samples, "
         "latency {latency_cycles} clocks.".format(**result.measured)
         for result in results
-        if "gain" in result.measured
+        if "gain" in result.measured and result.seed == report.seed
     ]
     if report.waves:
         lines.append(f"Waveforms: {report.waves}")
-    setting = f"on {report.simulator} with seed {report.seed}"
+    last = report.seed + report.seeds - 1
+    seeds = f"seeds {report.seed} to {last}" if several else f"seed {report.seed}"
+    setting = f"on {report.simulator} with {seeds}"
     if report.passed:
-        beats = sum(result.beats for result in results)
-        return "\n".join([*lines, f"Passed {setting}: all {beats:,} beats equal the model."])
+        compared = f"{sum(result.beats for result in results):,} beats ({report.samples:,} samples)"
+        return "\n".join([*lines, f"Passed {setting}: all {compared} equal the model."])
     failed = [result for result in results if not result.passed]
-    lines += [f"{result.name}: {result.failure}" for result in failed]
+    for result in failed[:_MOST_FAILURES]:
+        lines.append(f"{f'seed {result.seed}, ' * several}{result.name}: {result.failure}")
     lines.append(f"FAILED {len(failed)} of {len(results)} scenarios {setting}.")
     return "\n".join([*lines, f"Repeat the first with waveforms: {report.repeat}"])
+
+
+def _module_lines(modules: Sequence["ModuleCoverage"]) -> list[str]:
+    """The numbered kernels of a stage share a row."""
+    if not modules:
+        return ["Line and toggle coverage were not measured: they need Verilator."]
+    groups: dict[str, list[ModuleCoverage]] = {}
+    for module in modules:
+        groups.setdefault(re.sub(r"_\d+$", "_*", module.module), []).append(module)
+    rows = [["module", "lines", "", "toggles", ""]]
+    for name, group in (*groups.items(), ("all", modules)):
+        lines = _share(sum(m.lines_hit for m in group), sum(m.lines for m in group))
+        toggles = _share(sum(m.toggles_hit for m in group), sum(m.toggles for m in group))
+        rows.append([name, *lines, *toggles])
+    return [columns(rows), "--json gives each module, with the lines and bits that were missed."]
+
+
+def _share(hit: int, total: int) -> list[str]:
+    """Rounded down, so that 100.0% means all."""
+    return [f"{hit:,}/{total:,}", f"{1000 * hit // total / 10:.1f}%"] if total else ["-", ""]
+
+
+def _case_lines(coverage: "Coverage") -> list[str]:
+    cases = coverage.cases
+    rows = [[name, f"{count:,}" if count else "NOT MET"] for name, count in cases.items()]
+    met = sum(map(bool, cases.values()))
+    return [columns([["case", "times"], *rows]), f"Met {met} of {len(cases)} functional cases."]

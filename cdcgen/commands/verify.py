@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from cdc_model.spec.values import plain_arguments
@@ -9,9 +10,10 @@ from cdc_model.support.errors import CdcError
 from cdc_model.support.output import check_file
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
+from cdcgen.workers import check_workers, run_tasks
 
 if TYPE_CHECKING:
-    from cdc_tb.regression import Verification
+    from cdc_tb.verification import Verification
 
 
 @plain_arguments
@@ -25,6 +27,12 @@ def verify(
     waves: str | os.PathLike[str] | None = None,
     verilog: Sequence[str | os.PathLike[str]] = (),
     icarus_flags: Sequence[str] = (),
+    seeds: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    fail_fast: bool = False,
+    coverage: bool = False,
+    junit: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> "Verification":
     """Run the cocotb regression. A failure is reported in the result, not raised.
@@ -33,9 +41,13 @@ def verify(
     `scenarios` defaults to all that apply to the core, and `blocks` sets the length of each.
     `waves` names a VCD file to write. `verilog` gives files to simulate in place of the build's
     own, such as a netlist and its cell models.
+
+    `seeds` runs that many seeds, from `seed` up, on `jobs` local processes or on the Dask cluster
+    at `scheduler`. `fail_fast` stops at the first failure. `coverage` adds what a passing run
+    reached to the result. `junit` names an XML file to write.
     """
     from cdc_hdl.directory.reloaded import ReloadedBuild
-    from cdc_tb.regression import check_request, run_regression
+    from cdc_tb.regression import Spread, check_request, run_regression
 
     project = open_project(source)
     if isinstance(project.stored, ReloadedBuild):
@@ -43,19 +55,33 @@ def verify(
             "verify checks a core as it was built; drop --set, or try the table with "
             "run --engine rtl"
         )
-    check_request(simulator, seed, scenarios, blocks, verilog, icarus_flags)
-    if waves:
-        check_file(waves, read=[*project.inputs, *verilog])
+    check_request(simulator, seed, scenarios, blocks, verilog, icarus_flags, seeds)
+    check_workers(jobs, scheduler)
+    spread = None
+    if seeds > 1 or scheduler is not None:
+        spread = Spread(partial(run_tasks, jobs=jobs, scheduler=scheduler), scheduler is not None)
+    if waves and spread:
+        raise CdcError("waveforms are of one seed on this machine; drop --seeds and --scheduler")
+    if waves and junit and os.path.realpath(waves) == os.path.realpath(junit):
+        raise CdcError(f"{junit} cannot hold both the waveforms and the JUnit report")
+    for name in (waves or None, junit):
+        if name is not None:
+            check_file(name, read=[*project.inputs, *verilog])
     if project.stored is None:
         progress("Generating the core", 0, None)
     return run_regression(
         project.build,
         simulator=simulator,
         seed=seed,
+        seeds=seeds,
         scenarios=scenarios,
         blocks=blocks,
+        fail_fast=fail_fast,
+        coverage=coverage,
         waves=waves,
+        junit=junit,
         sources=verilog,
         icarus_flags=icarus_flags,
+        spread=spread,
         progress=progress,
     )

@@ -1,7 +1,7 @@
 """The module that cocotb loads inside the simulator: one test for each scenario of the plan.
 
 The journal gets a line as each scenario starts, about once a second while it runs, and with its
-result. regression.py reads it.
+result. session.py reads it.
 """
 
 import json
@@ -14,6 +14,7 @@ from typing import Any
 import cocotb
 
 from .bench import Bench
+from .coverage import forget_counts
 from .plan import JOURNAL_FILE, PLAN_FILE, Plan, ScenarioResult
 from .scenarios import SCENARIOS
 
@@ -28,16 +29,19 @@ def _note(**entry: Any) -> None:
 @cocotb.test
 @cocotb.parametrize(name=_PLAN.scenarios)
 async def scenario(dut: Any, name: str) -> None:
-    noted = time.monotonic()
+    noted = began = time.monotonic()
 
-    def heartbeat() -> None:
+    def on_cycle() -> None:
         nonlocal noted
+        # A bit that powers up high and is then reset has not been shown to toggle.
+        if _PLAN.count_points and bench.observer.cycles == 2 and name == _PLAN.scenarios[0]:
+            forget_counts()
         if time.monotonic() - noted > 1:
             noted = time.monotonic()
             _note(running=name)
 
     _note(running=name)
-    bench = Bench(dut, _PLAN, name, heartbeat)
+    bench = Bench(dut, _PLAN, name, on_cycle)
     finished = False
     try:
         await bench.start()
@@ -51,6 +55,14 @@ async def scenario(dut: Any, name: str) -> None:
         # An empty failure leaves the cause to cocotb's own report.
         failure = bench.failure or (None if finished else "")
         result = ScenarioResult(
-            name, failure, bench.observer.cycles, board.beats, board.overflows, bench.measured
+            name,
+            failure,
+            bench.observer.cycles,
+            board.beats,
+            board.overflows,
+            bench.measured,
+            _PLAN.seed,
+            bench.observer.cases.counts,
+            time.monotonic() - began,
         )
         _note(result=asdict(result))

@@ -20,6 +20,11 @@
 double sc_time_stamp() { return 0; }
 #endif
 
+#if VM_COVERAGE
+// coverage.py calls this, from the Python that cocotb runs inside this program.
+extern "C" void cdcgen_forget_counts() { Verilated::threadContextp()->coveragep()->zero(); }
+#endif
+
 #define COUNT(name, words) +4 * words
 #define TAKE(name, words) \
     std::memcpy(&top->name, request, sizeof top->name); \

@@ -3,11 +3,12 @@
 import difflib
 import os
 import shlex
-import shutil
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from cdc_hdl.directory.reader import Build
 from cdc_model.spec.spec import Spec
@@ -15,42 +16,25 @@ from cdc_model.support.errors import CdcError
 from cdc_model.support.output import whole_file
 from cdc_model.support.progress import Progress, silent
 
-from . import icarus, verilator
-from .cache import Command
-from .plan import Plan, ScenarioResult
+from .coverage import Coverage, Points, by_module
+from .job import Job, Outcome, pack_job, run_job, run_packed
+from .plan import Plan
 from .ports import Interface
 from .scenarios import SCENARIOS
-from .session import run_session
 from .sources import Sources
 from .tools import Simulator, Verilator, find_simulator, name_of
+from .verification import Verification, junit_xml
 
 MAX_BLOCKS = 100_000
 MAX_SAMPLES = 1 << 24  # of one scenario, which holds its signals in memory
-_WAVES = "waves.vcd"
+MAX_SEEDS = 1000
 
 
-@dataclass(frozen=True)
-class Verification:
-    """What a regression found. `repeat` is a command that shows the first failure in waveforms."""
+class Spread(NamedTuple):
+    """`run(function, tasks)` yields (index, result) pairs. A `remote` one lacks our files."""
 
-    simulator: str
-    seed: int
-    blocks: int
-    scenarios: tuple[ScenarioResult, ...]
-    repeat: str | None = None
-    waves: Path | None = None
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.scenarios) and all(result.passed for result in self.scenarios)
-
-    @property
-    def failure(self) -> str | None:
-        """The first failure, with its scenario and the command that repeats it."""
-        for result in self.scenarios:
-            if not result.passed:
-                return f"{result.name}, {result.failure}\nRepeat it with: {self.repeat}"
-        return None
+    run: Callable[..., Iterable[tuple[int, Outcome]]]
+    remote: bool = False
 
 
 def run_regression(
@@ -58,19 +42,26 @@ def run_regression(
     *,
     simulator: str | None = None,
     seed: int = 0,
+    seeds: int = 1,
     scenarios: Sequence[str] = (),
     blocks: int | None = None,
+    fail_fast: bool = False,
+    coverage: bool = False,
     waves: str | os.PathLike[str] | None = None,
+    junit: str | os.PathLike[str] | None = None,
     sources: Sequence[str | os.PathLike[str]] = (),
     icarus_flags: Sequence[str] = (),
+    spread: Spread | None = None,
     progress: Progress = silent,
 ) -> Verification:
     """Run `scenarios`, by default all that apply to this core. Nothing is written to the build.
 
     `sources`, such as a netlist and its cell models, replace the build's Verilog. They must define
-    the same top module, and run on Icarus unless `simulator` says otherwise.
+    the same top module, and run on Icarus unless `simulator` says otherwise. Several seeds need
+    `spread`, and `waves` needs there to be none.
     """
-    tool = check_request(simulator, seed, scenarios, blocks, sources, icarus_flags)
+    tool = check_request(simulator, seed, scenarios, blocks, sources, icarus_flags, seeds)
+    assert not waves if spread else seeds == 1
     interface, four_state = Interface.of(build), not isinstance(tool, Verilator)
     names = choose_scenarios(interface, four_state, scenarios)
     length = blocks or default_blocks(build.spec, four_state)
@@ -78,32 +69,87 @@ def run_regression(
         most = MAX_SAMPLES // build.spec.filter.step
         raise CdcError(f"a scenario on this core takes at most {most:,} blocks, not {length:,}")
     plan = Plan(build.core, build.manifest, interface, names, seed, length, four_state)
+    plan = replace(plan, fail_fast=fail_fast, count_points=coverage and not four_state)
     files = Sources([Path(source) for source in sources] or build.verilog)
+    job = Job(plan, name_of(tool), files, tuple(icarus_flags))
 
     with ExitStack() as stack:
-        dump = stack.enter_context(whole_file(waves, read=files.inputs)) if waves else None
-        command = _compile(tool, interface, files, icarus_flags, bool(waves), stack, progress)
-        results = _run(command, plan, files, dump, progress)
-        report = Verification(
-            tool.label, seed, length, results, None, Path(waves) if waves else None
+        dump, xml = (
+            stack.enter_context(whole_file(name, read=files.inputs)) if name else None
+            for name in (waves, junit)
         )
-        if report.passed:
-            return report
-        # A failure may need the state that earlier scenarios left, so it is tried alone.
-        failed = next(result.name for result in results if not result.passed)
-        alone = failed == names[0] or SCENARIOS[failed].power_up is not None
-        if not alone:
-            (again,) = _run(command, replace(plan, scenarios=(failed,)), files, None, silent)
-            alone = not again.passed
+        if spread:
+            outcomes, points = _run_seeds(job, seeds, spread, progress)
+        else:
+            outcomes = [run_job(job, dump, progress)]
+            points = outcomes[0].points
+        results = tuple(result for outcome in outcomes for result in outcome.results)
+        beat_samples = build.spec.lanes * build.spec.core.polarizations
+        failed = next((outcome for outcome in outcomes if outcome.needed), None)
+        report = Verification(
+            " and ".join(dict.fromkeys(outcome.simulator for outcome in outcomes)),
+            seed,
+            length,
+            results,
+            repeat=_repeat_command(build, job, failed, blocks, sources) if failed else None,
+            waves=Path(waves) if waves else None,
+            seeds=len(outcomes),
+            samples=beat_samples * sum(result.beats for result in results),
+        )
+        if coverage and report.passed:
+            cases: Counter[str] = Counter()
+            for result in results:
+                cases.update(result.cases)
+            modules = by_module(points) if points else ()
+            report = replace(report, coverage=Coverage(dict(cases), modules))
+        if xml:
+            xml.write_bytes(junit_xml(report, build.top))
+    return report
 
+
+def _run_seeds(
+    job: Job, seeds: int, spread: Spread, progress: Progress
+) -> tuple[list[Outcome], Points | None]:
+    """The outcomes in the order of their seeds, and all that they covered together."""
+    if spread.remote and (job.icarus_flags or job.sources.data or not job.sources.closed):
+        raise CdcError(
+            "a cluster is sent only the Verilog files themselves, so it cannot take `include, "
+            "$readmemh or --icarus-flag; use --jobs"
+        )
+    packed = pack_job(job, with_verilog=spread.remote)
+    outcomes: dict[int, Outcome] = {}
+    points, in_order = None, 0
+    progress("Running seeds", 0, seeds)
+    tasks = [(packed, job.plan.seed + n) for n in range(seeds)]
+    for index, outcome in spread.run(run_packed, tasks):
+        if outcome.points:
+            if points and points.totals != outcome.points.totals:
+                raise CdcError("the workers count coverage differently; give them one Verilator")
+            points = outcome.points.merge(points)
+        outcomes[index] = outcome._replace(points=None)
+        progress("Running seeds", len(outcomes), seeds)
+        # Stopping at the lowest seed that fails, and not the quickest, makes a run repeatable.
+        while in_order in outcomes:
+            in_order += 1
+            if job.plan.fail_fast and outcomes[in_order - 1].needed:
+                return [outcomes[n] for n in range(in_order)], points
+    return [outcomes[n] for n in range(seeds)], points
+
+
+def _repeat_command(
+    build: Build,
+    job: Job,
+    failed: Outcome,
+    blocks: int | None,
+    sources: Sequence[str | os.PathLike[str]],
+) -> str:
     where = os.fspath(build.path)
-    words = ["cdcgen", "verify", f"./{where}" if where[0] == "-" else where, "--sim", name_of(tool)]
-    words += ["--seed", str(seed), *(["--blocks", str(blocks)] if blocks else [])]
-    for name in [failed] if alone else names[: names.index(failed) + 1]:
-        words += ["--scenario", name]
+    words = ["cdcgen", "verify", f"./{where}" if where[0] == "-" else where, "--sim", job.simulator]
+    words += ["--seed", str(failed.results[0].seed), *(["--blocks", str(blocks)] if blocks else [])]
+    words += [word for name in failed.needed for word in ("--scenario", name)]
     words += [word for source in sources for word in ("--verilog", os.fspath(source))]
-    words += [f"--icarus-flag={flag}" for flag in icarus_flags]
-    return replace(report, repeat=shlex.join([*words, "--waves"]))
+    words += [f"--icarus-flag={flag}" for flag in job.icarus_flags]
+    return shlex.join([*words, "--waves"])
 
 
 def check_request(
@@ -113,12 +159,16 @@ def check_request(
     blocks: int | None,
     sources: Sequence[str | os.PathLike[str]],
     icarus_flags: Sequence[str],
+    seeds: int,
 ) -> Simulator:
     """Refuse what can be refused without a build, and find the simulator."""
     if any(isinstance(items, str | os.PathLike) for items in (scenarios, sources, icarus_flags)):
         raise CdcError("give scenarios, Verilog files and flags as lists, even if there is one")
-    if not 0 <= seed < 1 << 63:
-        raise CdcError(f"the seed must be from 0 to 2^63 - 1, not {seed}")
+    if not 1 <= seeds <= MAX_SEEDS:
+        raise CdcError(f"the number of seeds must be from 1 to {MAX_SEEDS:,}, not {seeds}")
+    for end in (seed, seed + seeds - 1):
+        if not 0 <= end < 1 << 63:
+            raise CdcError(f"the seed must be from 0 to 2^63 - 1, not {end}")
     if blocks is not None and not 1 <= blocks <= MAX_BLOCKS:
         raise CdcError(f"the blocks of a scenario must be from 1 to {MAX_BLOCKS:,}, not {blocks}")
     for name in scenarios:
@@ -152,59 +202,3 @@ def choose_scenarios(
             why = f"the port {missing[0]}, which this core lacks" if missing else "--sim verilator"
             raise CdcError(f"the scenario {name} needs {why}")
     return tuple(name for name in available if name in wanted or not wanted)
-
-
-def _compile(
-    tool: Simulator,
-    interface: Interface,
-    files: Sources,
-    icarus_flags: Sequence[str],
-    waves: bool,
-    resources: ExitStack,
-    progress: Progress,
-) -> Callable[[verilator.PowerUp, int], Command]:
-    """What gives the simulator's command line, from a power-up state and a seed."""
-    if isinstance(tool, Verilator):
-        program = verilator.compile_core(tool, interface, files, resources, progress, waves=waves)
-        tracing = ["--trace", "--trace-file", _WAVES] if waves else []
-        return lambda state, seed: [program, "+cocotb", *verilator.power_up(state, seed), *tracing]
-    from cocotb_tools import config
-
-    image = icarus.compile_for_cocotb(
-        tool, interface.top, files, icarus_flags, waves, resources, progress
-    )
-    return lambda *_: [tool.runtime, "-n", "-m", config.lib_entry("vpi", "icarus"), image]
-
-
-def _run(
-    command: Callable[[verilator.PowerUp, int], Command],
-    plan: Plan,
-    files: Sources,
-    waves: Path | None,
-    progress: Progress,
-) -> tuple[ScenarioResult, ...]:
-    """A process for each power-up state. `waves` gets those of the first to fail, or the first."""
-    groups: dict[verilator.PowerUp, list[str]] = {}
-    for name in plan.scenarios:
-        groups.setdefault(SCENARIOS[name].power_up or "random", []).append(name)
-    results: list[ScenarioResult] = []
-    done = 0
-
-    def count() -> None:
-        nonlocal done
-        done += 1
-        progress("Running scenarios", done, len(plan.scenarios))
-
-    def keep_waves(folder: Path, latest: list[ScenarioResult]) -> None:
-        first_failure = all(r.passed for r in results) and not all(r.passed for r in latest)
-        if waves and (first_failure or not results) and (folder / _WAVES).exists():
-            shutil.move(folder / _WAVES, waves)
-
-    progress("Running scenarios", 0, len(plan.scenarios))
-    for state, names in groups.items():
-        with files.working_folder() as folder:
-            part = replace(plan, scenarios=tuple(names))
-            latest = run_session(command(state, plan.seed), part, folder, count)
-            keep_waves(folder, latest)
-        results += latest
-    return tuple(results)

@@ -25,7 +25,10 @@ _RESULTS, _LOG = "results.xml", "simulator.log"
 def run_session(
     command: Command, plan: Plan, folder: Path, on_result: Callable[[], None]
 ) -> list[ScenarioResult]:
-    """A result for each scenario of `plan`, run in the temporary `folder`."""
+    """A result for each scenario of `plan`, run in the temporary `folder`.
+
+    With `plan.fail_fast`, the first failure is the last result.
+    """
     (folder / PLAN_FILE).write_bytes(pickle.dumps(plan))
     (folder / JOURNAL_FILE).touch()
     with (folder / _LOG).open("wb") as log:
@@ -48,10 +51,12 @@ def run_session(
             results[n] = replace(result, failure=error or accident)
     for n, name in enumerate(plan.scenarios[len(results) :]):
         error = errors[len(results)] if len(results) < len(errors) else None
-        results.append(ScenarioResult(name, error or ("not run" if n else accident)))
+        cause = error or ("not run" if n else accident)
+        results.append(ScenarioResult(name, cause, seed=plan.seed))
     if (hung or process.returncode) and all(result.passed for result in results):
         results[-1] = replace(results[-1], failure=accident)
-    return results
+    failures = [n for n, result in enumerate(results) if not result.passed]
+    return results[: failures[0] + 1] if plan.fail_fast and failures else results
 
 
 def _follow(
@@ -114,6 +119,7 @@ def _environment(plan: Plan) -> dict[str, str]:
         "COCOTB_TEST_MODULES": f"{__package__}.entry",
         "COCOTB_RESULTS_FILE": _RESULTS,
         "COCOTB_RANDOM_SEED": str(plan.seed),
+        "COCOTB_MAX_FAILURES": str(int(plan.fail_fast)),
         "COCOTB_LOG_LEVEL": "WARNING",
         "COCOTB_ANSI_OUTPUT": "0",
         "COCOTB_REWRITE_ASSERTION_FILES": "",

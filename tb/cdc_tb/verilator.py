@@ -13,7 +13,7 @@ from typing import Literal
 
 from cdc_model.support.progress import Progress
 
-from .cache import Command, cached, run_tools, uncached
+from .cache import Command, cached, read, run_tools, uncached
 from .ports import Interface, words
 from .sources import Sources
 from .tools import Verilator, fingerprint
@@ -21,6 +21,7 @@ from .tools import Verilator, fingerprint
 PowerUp = Literal["zeros", "ones", "random"]
 
 _HARNESS = Path(__file__).with_name("harness.cpp")
+_TOGGLES = Path(__file__).with_name("toggles.h")
 _UNIT_BYTES = 12 << 20  # of C++ in one call of the compiler
 _VERILATE = (
     *("--cc", "--prefix", "Vtop", "-Mdir", "cpp", "--timescale", "1ns/1ps", "--no-timing"),
@@ -31,6 +32,11 @@ _VERILATE = (
 )
 # The core, its pipeline and each stage's ports. Kernels would multiply the time of a build.
 _TRACE = ("--trace", "--trace-depth", "3", "--trace-max-width", "65536")
+# By default, Verilator leaves out wide nets and names that start with an underscore.
+_COVER = (
+    *("--coverage-line", "--coverage-toggle", "--coverage-underscore"),
+    *("--coverage-max-width", "65536"),
+)
 # A run is short beside a build, so the compiler does not optimise.
 _COMPILE = ("-std=c++17", "-O0", "-w", "-pipe", "-DVL_VALUE_STRING_MAX_WORDS=4096")
 
@@ -50,23 +56,28 @@ def compile_core(
     progress: Progress,
     *,
     waves: bool = False,
+    coverage: bool = False,
 ) -> Path:
     """The program, which lasts at least as long as `resources`.
 
-    With `waves` it takes `--trace --trace-file NAME.vcd`.
+    With `waves` it takes `--trace --trace-file NAME.vcd`. With `coverage`, a run under cocotb
+    ends by writing its counts.
     """
     cocotb_main, libraries = _cocotb_parts() if tool.hosts_cocotb else (None, [])
+    extras = [*(_TRACE if waves else ()), *(_COVER if coverage else ())]
+    defines = [f"-DVM_TRACE={int(waves)}", f"-DVM_COVERAGE={int(coverage)}"]
+    defines += ["-include", os.fspath(_TOGGLES)] if coverage else []
 
     def make(folder: Path) -> None:
         progress("Verilating", 0, None)
-        _verilate(tool, interface, sources, waves, folder)
+        _verilate(tool, interface, sources, extras, folder)
         units = _write_units(folder / "cpp", interface, cocotb_main)
-        runtime = _runtime(tool, waves, progress)
+        runtime = _runtime(tool, waves, coverage, progress)
         task = "Compiling the Verilated core"
         progress(task, 0, len(units))
         run_tools(
             "the C++ compiler failed on Verilator's output",
-            [_compile(tool, unit, waves) for unit in units],
+            [_compile(tool, unit, defines) for unit in units],
             folder / "cpp",
             on_done=lambda count: progress(task, count, len(units)),
         )
@@ -78,13 +89,13 @@ def compile_core(
 
     if not sources.closed:
         return uncached(resources, make) / "core"
-    flags = (_VERILATE, _COMPILE, libraries, waves and _TRACE)
+    flags = (_VERILATE, _COMPILE, libraries, extras, coverage and read(_TOGGLES))
     key = [fingerprint(tool), interface, flags, _HARNESS, cocotb_main, *sources.files]
     return cached("verilator", key, make) / "core"
 
 
 def _verilate(
-    tool: Verilator, interface: Interface, sources: Sources, waves: bool, folder: Path
+    tool: Verilator, interface: Interface, sources: Sources, extras: list[str], folder: Path
 ) -> None:
     # Verilator expands a $ in a path, so it gets copies of the files and links to the folders.
     names = [f"verilog/{n}/{file.name.replace('$', '_')}" for n, file in enumerate(sources.files)]
@@ -105,7 +116,7 @@ def _verilate(
             for port, mode in access.items()
         )
     )
-    options = [*_VERILATE, "--top-module", interface.top, *(_TRACE if waves else ())]
+    options = [*_VERILATE, "--top-module", interface.top, *extras]
     options += ["--vpi", "verilog/ports.vlt"] if tool.hosts_cocotb else []
     command: Command = [tool.program, *options, *names]
     run_tools("Verilator cannot compile the Verilog", [command], folder, tool.environment)
@@ -131,7 +142,7 @@ def _write_units(folder: Path, interface: Interface, cocotb_main: Path | None) -
     return units
 
 
-def _runtime(tool: Verilator, waves: bool, progress: Progress) -> list[Path]:
+def _runtime(tool: Verilator, waves: bool, coverage: bool, progress: Progress) -> list[Path]:
     """Verilator's own object files, which every core shares."""
     parts = ["verilated", "verilated_threads"]
     parts += ["verilated_dpi", "verilated_vpi"] if tool.hosts_cocotb else []
@@ -141,25 +152,19 @@ def _runtime(tool: Verilator, waves: bool, progress: Progress) -> list[Path]:
 
         def make(folder: Path) -> None:
             progress("Compiling Verilator's runtime", 0, None)
-            commands = [_compile(tool, source, waves=False) for source in sources]
+            commands = [_compile(tool, source, []) for source in sources]
             run_tools("the C++ compiler failed on Verilator's runtime", commands, folder)
 
         folder = cached("runtime", [fingerprint(tool), _COMPILE, *sources], make)
         return [folder / f"{name}.o" for name in names]
 
-    return objects(parts) + (objects(["verilated_vcd_c"]) if waves else [])
+    optional = ["verilated_vcd_c"] * waves + ["verilated_cov"] * coverage
+    return [*objects(parts), *(file for name in optional for file in objects([name]))]
 
 
-def _compile(tool: Verilator, source: Path, waves: bool) -> Command:
+def _compile(tool: Verilator, source: Path, defines: list[str]) -> Command:
     include = tool.root / "include"
-    options: Command = [
-        *_COMPILE,
-        f"-DVM_TRACE={int(waves)}",
-        "-I",
-        include,
-        "-I",
-        include / "vltstd",
-    ]
+    options: Command = [*_COMPILE, *defines, "-I", include, "-I", include / "vltstd"]
     return [*tool.compiler, *options, "-c", source]
 
 

@@ -12,8 +12,8 @@ from cdc_tb import pins
 from cdc_tb.engine import RtlStream
 from cdc_tb.plan import Plan
 from cdc_tb.ports import Interface
-from cdc_tb.regression import Verification
 from cdc_tb.session import run_session
+from cdc_tb.verification import Verification
 from cdcgen.commands.verify import verify
 
 # The plain core has four lanes of 16 bits out.
