@@ -1,9 +1,9 @@
 """Checking a core's Verilog against its model."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
@@ -13,6 +13,7 @@ from cdcgen.project import Source, open_project
 from cdcgen.workers import check_workers, run_tasks
 
 if TYPE_CHECKING:
+    from cdc_tb.attached import Attached
     from cdc_tb.verification import Verification
 
 
@@ -85,3 +86,24 @@ def verify(
         spread=spread,
         progress=progress,
     )
+
+
+def attach(
+    source: Source,
+    *,
+    instance: Any,
+    clock: Any,
+    ports: Mapping[str, Any] | None = None,
+    seed: int = 0,
+) -> "Attached":
+    """Put the scoreboard and drivers on a core in your own cocotb test. Use it in `async with`.
+
+    `instance` is the core's handle, and `clock` the signal that the test toggles. `ports` gives the
+    signals that `send` uses as `s_axis_tdata`, `s_axis_tvalid`, `s_axis_tready` and `bank`.
+    """
+    from cdc_tb.attached import Attached
+
+    build = open_project(source).stored
+    if build is None:
+        raise CdcError("attach takes the build directory that the core's Verilog came from")
+    return Attached(build, instance, clock, ports or {}, seed)

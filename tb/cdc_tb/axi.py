@@ -50,6 +50,7 @@ class Firmware:
     def __init__(self, bench: Bench, master: AxiLiteMaster | None = None, base: int = 0) -> None:
         """By default it drives the core's own port. On a `master`'s bus, the core is at `base`."""
         self._bench, self._base, self.layout = bench, base, reg.register_map(bench.core)
+        self._direct = master is None  # A bridge on the way may take any time.
         self._master = master or AxiLiteMaster(_bus(AxiLiteBus, bench, "s_axil"), bench.dut.clk)
 
     def dawdle(self, share: float) -> None:
@@ -124,7 +125,7 @@ class Firmware:
     async def _access(self, what: str, access: Awaitable[Any], size: int, refused: bool) -> Any:
         patience_ns = _PATIENCE_CYCLES * -(-size // 4) * CLOCK_NS
         try:
-            answer = await with_timeout(access, patience_ns, "ns")
+            answer = await (with_timeout(access, patience_ns, "ns") if self._direct else access)
         except SimTimeoutError:
             raise self._bench.fail(f"{what} was not answered") from None
         wanted = AxiResp.SLVERR if refused else AxiResp.OKAY

@@ -2,7 +2,7 @@
 
 import random
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cocotb
@@ -23,9 +23,19 @@ class Bench:
     """One scenario's view of the core. Its randomness depends only on the seed and its name.
 
     An input that the core must ignore is X, or random where the simulator has no X.
+    For a core inside a larger design, `clock` and the `driven` signals stand in for its own ports.
     """
 
-    def __init__(self, dut: Any, plan: Plan, name: str, on_cycle: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        dut: Any,
+        plan: Plan,
+        name: str,
+        on_cycle: Callable[[], None] = lambda: None,
+        *,
+        clock: Any = None,
+        driven: Mapping[str, Any] | None = None,
+    ) -> None:
         self.dut, self.plan, self.spec, self.blocks = dut, plan, plan.core.spec, plan.blocks
         self.rng = np.random.default_rng([plan.seed, zlib.crc32(name.encode())])
         self._junk = random.Random(int(self.rng.integers(1 << 62)))
@@ -40,8 +50,10 @@ class Bench:
         self.bank_codes = 1 << plan.interface.inputs.get("bank", 0)
         self.measured: dict[str, float] = {}
         self.failure: str | None = None
-        self._on_cycle, self._edge = on_cycle, RisingEdge(dut.clk)
+        self._on_cycle, self.edge = on_cycle, RisingEdge(dut.clk if clock is None else clock)
         self._pins = {name: dut[name] for name in (*plan.interface.inputs, *plan.interface.outputs)}
+        self._driven = self._pins if driven is None else driven
+        self._ready = self._driven.get("s_axis_tready", self._pins.get("s_axis_tready"))
 
     async def start(self) -> None:
         """Start the clock, and give one cycle of reset."""
@@ -51,14 +63,14 @@ class Bench:
         # A scenario starts on a whole period, so that cycle n has its edge at n + ½ periods.
         await Timer(CLOCK_NS - int(get_sim_time("ns")) % CLOCK_NS, "ns")
         Clock(self.dut.clk, CLOCK_NS, "ns").start(start_high=False)
-        cocotb.start_soon(self._observe())
+        cocotb.start_soon(self.watch())
         await self.reset()
 
     def drive(self, **levels: int | LogicArray) -> None:
         """Set inputs. Those that this core does not have are left out."""
         for name, level in levels.items():
-            if name in self._pins:
-                self._pins[name].value = level
+            if name in self._driven:
+                self._driven[name].value = level
 
     def junk(self, name: str) -> int | LogicArray:
         bits = self.plan.interface.inputs.get(name, 1)
@@ -69,14 +81,14 @@ class Bench:
             self.drive(
                 s_axis_tvalid=0, s_axis_tdata=self.junk("s_axis_tdata"), bank=self.junk("bank")
             )
-            await self._edge
+            await self.edge
 
     async def reset(self, cycles: int = 1, *, valid: bool = False) -> None:
         """With `valid`, a beat is offered meanwhile, which the core must not keep."""
         self.drive(**self.plan.interface.reset(True), s_axis_tvalid=int(valid), bank=0)
         self.drive(s_axis_tdata=self.beats(self.stimulus.noise(1))[0])
         for _ in range(cycles):
-            await self._edge
+            await self.edge
         self.drive(**self.plan.interface.reset(False), s_axis_tvalid=0)
 
     def beats(self, codes: np.ndarray) -> list[int]:
@@ -107,9 +119,9 @@ class Bench:
                     code ^ self._junk.randrange(1, self.bank_codes) if decoys else self.junk("bank")
                 )
             self.drive(s_axis_tvalid=1, s_axis_tdata=beat, bank=code)
-            await self._edge
-            while self.spec.core.tready and self.level("s_axis_tready") == "0":
-                await self._edge
+            await self.edge
+            while self._ready is not None and self._ready.value == 0:
+                await self.edge
         self.drive(s_axis_tvalid=0)
 
     async def drain(self) -> None:
@@ -134,10 +146,11 @@ class Bench:
         self.failure = self.failure or f"cycle {cycle} ({now_ns} ns): {cause}"
         return Mismatch(self.failure)
 
-    async def _observe(self) -> None:
+    async def watch(self) -> None:
+        """Show the pins to the observer on every clock, for ever."""
         ((reset, asserted),) = self.plan.interface.reset(True).items()
         while True:
-            await self._edge
+            await self.edge
             try:
                 self.observer.observe(self.level, self.level(reset) == str(asserted))
             except Mismatch as error:

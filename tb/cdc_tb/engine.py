@@ -13,6 +13,7 @@ from cdc_model.support.progress import Progress, silent
 
 from .pins import Pins, Trace
 from .ports import pack, unpack
+from .stimulus import checked_codes
 from .tools import find_simulator
 
 _BUS_PATIENCE_CYCLES = 64
@@ -56,7 +57,7 @@ class RtlStream:
 
     def process(self, codes: ArrayLike) -> np.ndarray:
         """Filter whole blocks of codes, shaped (samples, polarisations, 2), into the same shape."""
-        codes, spec = self._checked(codes), self._build.spec
+        codes, spec = checked_codes(codes, self._build.spec), self._build.spec
         lanes, options = spec.lanes, spec.core
         out, sent, received = np.empty(codes.shape, np.int32), 0, 0
         began = time.monotonic()
@@ -92,19 +93,6 @@ class RtlStream:
         if received < sent:
             raise self._faulty(f"gave {received // lanes} beats for {sent // lanes}")
         return out
-
-    def _checked(self, codes: ArrayLike) -> np.ndarray:
-        codes, spec = np.asarray(codes), self._build.spec
-        shape, half = (spec.core.polarizations, 2), 1 << spec.core.input_bits - 1
-        if codes.dtype.kind not in "iu" or codes.shape[1:] != shape:
-            raise CdcError(f"this core takes an integer array of shape (samples, {shape[0]}, 2)")
-        if len(codes) % spec.filter.step:
-            raise CdcError(
-                f"this core takes whole blocks of {spec.filter.step} samples, not {len(codes)}"
-            )
-        if codes.size and not -half <= codes.min() <= codes.max() < half:
-            raise CdcError(f"a {spec.core.input_bits}-bit code must be from {-half} to {half - 1}")
-        return codes
 
     def _start(self, bank: int) -> None:
         interface = self._pins.interface

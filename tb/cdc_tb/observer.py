@@ -41,17 +41,20 @@ class Observer:
             # A manager may drop a request as reset begins.
             if self._layout and not reset:
                 self._follow_bus(level, self._layout)
-            pins = self._sample(level)
+            pins = self._sample(level, reset)
             board.observe(self.cycles - 1, pins)
             self.cases.observe(pins, reset, board, self._bus)
         if reset:
             board.reset()
             self._restart()
 
-    def _sample(self, level: Level) -> Sample:
+    def _sample(self, level: Level, reset: bool) -> Sample:
         stalls = "m_axis_tready" in self._ports
-        in_valid, out_valid = bool(known(level, "s_axis_tvalid")), level("m_axis_tvalid")
-        bank = level("bank") if "bank" in self._ports else "0"
+        # The logic in front of a core may still be leaving X behind while the core is in reset.
+        ignored = reset and (level("s_axis_tvalid") + level("s_axis_tdata")).strip("01")
+        in_valid = not ignored and bool(known(level, "s_axis_tvalid"))
+        out_valid = level("m_axis_tvalid")
+        bank = level("bank") if "bank" in self._ports and not reset else "0"
         return Sample(
             in_valid=in_valid,
             in_ready=level("s_axis_tready") if stalls else "1",

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.channel import quantise, transmit
 from cdc_model.spec.spec import Spec
+from cdc_model.support.errors import CdcError
 
 _EBN0_DB = 12.0
 
@@ -78,6 +80,21 @@ class Stimulus:
         wave = level * self._top * np.exp(2j * np.pi * turns)
         codes[:, polarization] = quantise(wave, self._spec.core.input_bits)
         return codes
+
+
+def checked_codes(codes: ArrayLike, spec: Spec) -> np.ndarray:
+    """A caller's own signal, if it is whole blocks of this core's ADC codes."""
+    codes = np.asarray(codes)
+    shape, half = (spec.core.polarizations, 2), 1 << spec.core.input_bits - 1
+    if codes.dtype.kind not in "iu" or codes.shape[1:] != shape:
+        raise CdcError(f"this core takes an integer array of shape (samples, {shape[0]}, 2)")
+    if len(codes) % spec.filter.step:
+        raise CdcError(
+            f"this core takes whole blocks of {spec.filter.step} samples, not {len(codes)}"
+        )
+    if codes.size and not -half <= codes.min() <= codes.max() < half:
+        raise CdcError(f"a {spec.core.input_bits}-bit code must be from {-half} to {half - 1}")
+    return codes
 
 
 def with_test_tables(core: FixedCore, rng: np.random.Generator) -> FixedCore:
