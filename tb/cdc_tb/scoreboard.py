@@ -58,8 +58,10 @@ class _Block:
 class _Epoch:
     """A programmable core's time with one table. It may begin as soon as it is committed."""
 
-    streams: list[FixedStream]  # by polarisation
+    core: FixedCore
     answered_cycle: int | None = None
+    streams: list[FixedStream] = field(default_factory=list)  # by polarisation
+    next_block: int | None = None  # the block that `streams` would take next
 
 
 def memory_blocks(core: FixedCore) -> int:
@@ -100,11 +102,8 @@ class Scoreboard:
         self._partial: list[int] = []
         self._blocks: deque[_Block] = deque()
         self._earlier: deque[np.ndarray] = deque(maxlen=memory_blocks(self._core))
-        self._epochs, self._epoch = [_Epoch(self._streams(self._core), -1)], 0
+        self._epochs, self._epoch = [_Epoch(self._core, -1)], 0
         self._stalls, self._was_stalled = 0, False
-
-    def _streams(self, core: FixedCore) -> list[FixedStream]:
-        return [core.stream() for _ in range(self._spec.core.polarizations)]
 
     @property
     def phase(self) -> int:
@@ -118,12 +117,7 @@ class Scoreboard:
 
     def commit(self, table: CoefficientTable) -> None:
         """The write that the bus has just taken commits this table."""
-        self._epochs.append(_Epoch(self._streams(self._core.with_tables((table,)))))
-        # The delay lines hold the same whatever the table, so the latest input is all the state.
-        for codes in self._earlier:
-            self._predict(-1, codes, 0)
-        for block in self._blocks:
-            block.by_epoch[len(self._epochs) - 1] = self._predict(-1, block.codes, 0)
+        self._epochs.append(_Epoch(self._core.with_tables((table,))))
 
     def output(self) -> np.ndarray:
         """The Verilog's output since the last reset: (samples, polarisations, 2)."""
@@ -161,18 +155,24 @@ class Scoreboard:
         if pins.bank is None:
             raise Mismatch("bank holds X or Z with a block's last beat")
         bank = 0 if self._programmable else min(pins.bank, len(self._core.tables) - 1)
-        block = _Block(len(self.taken_cycles), cycle, self._stalls, bank, codes)
-        block.by_epoch = {n: self._predict(n, codes, bank) for n in self._allowed_epochs(block)}
-        self._blocks.append(block)
+        self._blocks.append(_Block(len(self.taken_cycles), cycle, self._stalls, bank, codes))
         self.taken_cycles.append(cycle)
 
-    def _predict(self, epoch: int, codes: np.ndarray, bank: int) -> _Expected:
-        streams = self._epochs[epoch].streams
-        out = np.stack([s.process(codes[:, n], bank) for n, s in enumerate(streams)], axis=1)
-        return _Expected(
-            to_integers(pack(out, self._spec.lanes, self._spec.core.output_bits)),
-            np.any([stream.flags[0] for stream in streams], axis=0),
-        )
+    def _predict(self, number: int) -> None:
+        """Run the model on every block in flight, since that takes no longer than on one."""
+        epoch, blocks, options = self._epochs[number], self._blocks, self._spec.core
+        if epoch.next_block != blocks[0].number:
+            # The delay lines hold the same whatever the table, so recent input is all the state.
+            epoch.streams = [epoch.core.stream() for _ in range(options.polarizations)]
+            for codes in self._earlier:
+                _process(epoch.streams, codes, [0])
+        codes = np.concatenate([block.codes for block in blocks])
+        out = _process(epoch.streams, codes, [block.bank for block in blocks])
+        beats = to_integers(pack(out, self._spec.lanes, options.output_bits))
+        flags = np.logical_or.reduce([stream.flags for stream in epoch.streams])
+        for n, block in enumerate(blocks):
+            block.by_epoch[number] = _Expected(beats[n * self._fold :][: self._fold], flags[n])
+        epoch.next_block = blocks[-1].number + 1
 
     def _due_cycle(self, block: _Block) -> int:
         return block.taken_cycle + self._latency + block.beats_out
@@ -195,6 +195,9 @@ class Scoreboard:
             raise Mismatch(f"{self._place(block)} is early: {self._timing(block)}")
         block.epochs = block.epochs or self._allowed_epochs(block)
         last = block.beats_out == self._fold - 1
+        for number in block.epochs:
+            if number not in block.by_epoch:
+                self._predict(number)
         expected = {n: block.by_epoch[n] for n in block.epochs}
         value = None if pins.out_data.strip("01") else int(pins.out_data, 2)
         fits = [n for n, wanted in expected.items() if wanted.beats[block.beats_out] == value]
@@ -271,6 +274,10 @@ class Scoreboard:
             f"{self._place(block)} ({source}), {which}lane {lane}: the Verilog gives {got[index]}, "
             f"the model {pair}; {count} of the beat's {len(got)} samples differ"
         )
+
+
+def _process(streams: list[FixedStream], codes: np.ndarray, banks: list[int]) -> np.ndarray:
+    return np.stack([stream.process(codes[:, n], banks) for n, stream in enumerate(streams)], 1)
 
 
 def _pairs(text: str, bits: int) -> list[str]:
