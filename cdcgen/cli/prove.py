@@ -46,13 +46,13 @@ def _text(proof: "Proof") -> str:
         f"{check.part:{width}}  {check.claim}" + f" ({check.count:,})" * (check.count > 1)
         for check in proof.checks
     ]
-    lines += ["", *(f"Not proved: {gap}." for gap in proof.not_proved)]
+    lines += ["", "Outside the proof, and left to simulation:"]
+    lines += [*(f"  - {gap}" for gap in proof.not_proved), ""]
     doubted = [check for check in proof.checks if check.status != "proved"]
     for check in doubted:
         lines += _evidence(check)
     if proof.passed:
         verdict = "Proved: the Verilog equals the model for all inputs"
-        verdict += ", but for what is listed above" * bool(proof.not_proved)
     else:
         verdict = f"NOT PROVED: {len(doubted)} of {len(proof.checks)} checks did not pass"
     return "\n".join([*lines, f"{verdict}. {proof.tools}, {proof.seconds:.0f} s."])

@@ -3,14 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-Status = Literal["proved", "failed", "unknown"]
+Status = Literal["proved", "bounded", "unknown", "failed"]
 
 
 @dataclass(frozen=True)
 class Check:
     """One claim about `count` like pieces of a core, such as the distinct kernels of a stage.
 
-    "unknown" means that the solver gave up, having found no fault in the first `depth` clocks.
+    If the solver gave up, the claim is "bounded" where it is known to hold for the first `depth`
+    clocks after a reset, and otherwise "unknown". Neither is a pass.
+
     A `counterexample` has the inputs of `module` on each clock. A port that it leaves out may have
     any value.
     """
@@ -42,25 +44,21 @@ class Proof:
 class Fault(Exception):
     """Something in the Verilog that is wrong, or that the proof cannot look into."""
 
-    status: Status = "failed"
-
-    def __init__(
-        self,
-        cause: str,
-        counterexample: list[dict[str, int]] | None = None,
-        depth: int | None = None,
-    ) -> None:
+    def __init__(self, cause: str, counterexample: list[dict[str, int]] | None = None) -> None:
         super().__init__(cause)
-        self.counterexample, self.depth = counterexample, depth
-        self.module: str | None = None
+        self.counterexample = counterexample
 
     def check(self, part: str, claim: str, module: str | None = None, count: int = 1) -> Check:
-        where = self.module or module
-        evidence = self.counterexample, self.depth
-        return Check(part, claim, self.status, count, where, str(self), *evidence)
+        return Check(part, claim, "failed", count, module, str(self), self.counterexample)
 
 
 class Undecided(Fault):
-    """The solver ran out of time."""
+    """The solver gave up, having found no fault in the first `depth` clocks."""
 
-    status = "unknown"
+    def __init__(self, cause: str, depth: int = 0) -> None:
+        super().__init__(cause)
+        self.depth = depth
+
+    def check(self, part: str, claim: str, module: str | None = None, count: int = 1) -> Check:
+        status: Status = "bounded" if self.depth else "unknown"
+        return Check(part, claim, status, count, module, str(self), depth=self.depth or None)

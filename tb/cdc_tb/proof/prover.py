@@ -15,22 +15,28 @@ from cdc_hdl.export.tools import yosys_name
 from cdc_model.graph.graph import Compute, Exchange, Taps
 from cdc_model.support.progress import Progress, silent
 
-from . import movers
-from .delay_rams import unroll_delay_rams
-from .design import Design, Module
-from .facts import Facts
+from .control import movers
+from .control.delay_rams import unroll_delay_rams
+from .control.facts import Facts
+from .control.harness import Harness
+from .control.pipeline import PipelineReference, stage_times
+from .control.top import BANKS, INITIAL_TABLE, PIPELINE, TopReference
+from .datapath.kernels import prove_kernel
+from .datapath.roms import prove_rom
 from .findings import Check, Fault, Proof
-from .harness import Harness
-from .kernels import prove_kernel
-from .pipeline import PipelineReference, stage_times
-from .roms import prove_rom
-from .solver import Solver
-from .top import BANKS, INITIAL_TABLE, PIPELINE, TopReference
+from .logic.solver import Solver
+from .reading.design import Design
+from .reading.rtlil import Module
 
 _TEXT = "plain synchronous Verilog, in which every net has one driver"
 _KERNELS = "each distinct kernel equals its operations, with its overflow and its latency"
 _ROM = "holds the model's words"
 _SHAPE = "has the ports and instances of this core"
+_EVERY_CORE = ("how X spreads in a simulator; here each bit powers up as 0 or as 1",)
+_PROGRAMMABLE = (
+    "a coefficient that was not written before its table's commit",
+    "the value of CHECKSUM, in a read that overtakes a table write's response",
+)
 
 
 def prove_build(
@@ -65,9 +71,9 @@ class _Prover:
     def __init__(self, design: Design, facts: Facts, solver: Solver, progress: Progress) -> None:
         self.design, self.facts, self.solver, self.progress = design, facts, solver, progress
         self.latencies: dict[str, int] = {}  # of the stages whose kernels are proved
-        self.gaps: list[str] = []
+        self.gaps = [*_EVERY_CORE, *_PROGRAMMABLE * facts.programmable]
         if design.gate_cell:
-            self.gaps.append(f"the cell {design.gate_cell}, which is taken to be a clock gate")
+            self.gaps.append(f"that {design.gate_cell}, as it is connected, is a clock gate")
         if unused := sorted(design.modules.keys() - design.used - {design.gate}):
             self.gaps.append(f"modules that the core does not use: {', '.join(unused)}")
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Container
 from functools import cache
 
-from .logic import FALSE, MAJORITY, PARITY, Circuit, Word
+from .circuit import FALSE, MAJORITY, PARITY, Circuit, Word
 
 _FRACTION = 96  # bits below the LSB, for the weights of the columns that a sum drops
 _MOST_TABLE_INPUTS = 22

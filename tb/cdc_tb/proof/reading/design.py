@@ -1,52 +1,22 @@
-"""The Verilog as Yosys reads it: modules of cells and assignments, with nothing optimised.
-
-This parses RTLIL, since Yosys's JSON merges the two sides of an assignment, and so hides a second
-driver or an assignment that points the wrong way.
-"""
+"""The Verilog as Yosys reads it, with nothing optimised, and with one driver for every net."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
 
 from cdc_hdl.export.tools import run_yosys, scratch_folder, yosys_name
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import text_encoding
 from cdc_tb.cache import read
+from cdc_tb.proof.findings import Fault
 
-from .findings import Fault
-from .text import check_subset, library_cell, plain_text, take_out_gate
+from .clock_gate import library_cell, take_out_gate
+from .operators import OPERATORS
+from .rtlil import UNDEFINED, Cell, Module, Pin, name_of, parse
+from .subset import check_subset, without_comments
 
-UNDEFINED = 2
-Bits = list[int]
-"""A module's own numbers for bits, lowest first. 0 and 1 are constants; `UNDEFINED` is X or Z."""
-
-
-@dataclass(eq=False)
-class Cell:
-    """An operator, whose `kind` starts with $, or an instance of the module `kind`."""
-
-    kind: str
-    name: str
-    parameters: dict[str, str] = field(default_factory=dict)
-    pins: dict[str, Bits] = field(default_factory=dict)
-
-    def flag(self, parameter: str) -> bool:
-        return self.parameters.get(parameter, "0").endswith("1")
-
-
-@dataclass(eq=False)
-class Module:
-    """`drivers` has, for each bit, the bit that is assigned to it or the output pin that it is."""
-
-    name: str
-    wires: dict[str, Bits] = field(default_factory=dict)
-    inputs: dict[str, Bits] = field(default_factory=dict)
-    outputs: dict[str, Bits] = field(default_factory=dict)
-    cells: dict[str, Cell] = field(default_factory=dict)
-    memories: dict[str, range] = field(default_factory=dict)  # their addresses
-    assignments: list[tuple[int, int]] = field(default_factory=list)
-    drivers: dict[int, int | tuple[Cell | None, str, int]] = field(default_factory=dict)
+# The pins that Yosys's own cells drive.
+_OUTPUTS = {"$dff": ["Q"], "$memrd": ["DATA"], "$memwr_v2": []} | {op: ["Y"] for op in OPERATORS}
 
 
 class Design:
@@ -58,12 +28,11 @@ class Design:
         for path in files:
             content = read(path)
             text = content.decode(text_encoding(content[:4096]), "replace")
-            text = plain_text(path.name, re.sub("\r\n?", "\n", text))
-            text, found = take_out_gate(text, self.gate)
+            text, found = take_out_gate(without_comments(path.name, text), self.gate)
             check_subset(path.name, text)
             texts.append(text)
             gates += found
-        self.modules = {module.name: module for module in _parse(_to_rtlil(files, texts))}
+        self.modules = {module.name: module for module in parse(_to_rtlil(files, texts))}
         if len(gates) > 1:
             raise Fault(f"{self.gate} is defined twice")
         if gates:
@@ -108,12 +77,14 @@ class Design:
         if module.name in self.used:
             return
         self.used.add(module.name)
-        driven: list[tuple[int, int | tuple[Cell | None, str, int]]] = [*module.assignments]
+        driven: list[tuple[int, int | Pin]] = [*module.assignments]
         for port, bits in module.inputs.items():
             driven += [(bit, (None, port, n)) for n, bit in enumerate(bits)]
         for cell in module.cells.values():
-            if cell.kind.startswith("$"):
-                outputs = ["DATA"] if cell.kind.startswith("$memrd") else ["Y", "Q"]
+            if cell.kind in _OUTPUTS:
+                outputs = _OUTPUTS[cell.kind]
+            elif cell.kind.startswith("$"):
+                raise Fault(f"{module.name} has a {cell.kind}, which the proof does not cover")
             else:
                 outputs = [*self._child(module, cell).outputs]
                 self._connect(self.modules[cell.kind], (*parents, module.name))
@@ -139,11 +110,6 @@ class Design:
         return child
 
 
-def name_of(module: Module, bit: int) -> str:
-    wire = next((name for name, bits in module.wires.items() if bit in bits), "a constant")
-    return f"{module.name}.{wire}"
-
-
 def _to_rtlil(files: Sequence[Path], texts: Sequence[str]) -> str:
     yosys_name()  # a missing Yosys is no fault of the Verilog's
     with scratch_folder() as folder:
@@ -166,66 +132,3 @@ def _to_rtlil(files: Sequence[Path], texts: Sequence[str]) -> str:
 
 def _with_names(message: str, files: Sequence[Path]) -> str:
     return re.sub(r"source(\d+)\.v", lambda found: files[int(found[1])].name, message)
-
-
-def _parse(rtlil: str) -> Iterator[Module]:
-    module, cell, free = Module(""), None, 0
-    for line in rtlil.splitlines():
-        keyword, *words = line.split() or ["#"]
-        if keyword == "module":
-            module, free = Module(_plain(words[0])), UNDEFINED + 1
-        elif keyword == "wire":
-            name, bits = _plain(words[-1]), _option(words, "width", 1)
-            module.wires[name] = list(range(free, free + bits))
-            free += bits
-            for direction, ports in (("input", module.inputs), ("output", module.outputs)):
-                if direction in words:
-                    ports[name] = module.wires[name]
-        elif keyword == "memory":
-            first = _option(words, "offset", 0)
-            module.memories[_plain(words[-1])] = range(first, first + _option(words, "size", 0))
-        elif keyword == "cell":
-            cell = module.cells[_plain(words[1])] = Cell(_plain(words[0]), _plain(words[1]))
-        elif keyword == "parameter" and cell:
-            cell.parameters[_plain(words[-2])] = _plain(words[-1].strip('"'))
-        elif keyword == "connect" and cell:
-            (cell.pins[_plain(words[0])],) = _signals(words[1:], module)
-        elif keyword == "connect":
-            module.assignments += zip(*_signals(words, module), strict=True)
-        elif keyword == "end":
-            if cell is None:
-                yield module
-            cell = None
-        elif keyword not in ("#", "attribute", "autoidx", "parameter"):
-            raise Fault(f"{module.name} has a {keyword}, which the proof does not cover")
-
-
-def _plain(name: str) -> str:
-    return name.lstrip("\\")
-
-
-def _option(words: list[str], name: str, default: int) -> int:
-    return int(words[words.index(name) + 1]) if name in words else default
-
-
-def _signals(words: list[str], module: Module) -> list[Bits]:
-    """The signals in a row of words, such as `\\a [3:0] { 1'0 \\b }`."""
-    levels: list[list[Bits]] = [[]]
-    for word in words:
-        if word[0] in "\\$":
-            levels[-1].append(module.wires[_plain(word)])
-        elif word[0] == "[":
-            high, _, low = word[1:-1].partition(":")
-            levels[-1][-1] = levels[-1][-1][int(low or high) : int(high) + 1]
-        elif word == "{":
-            levels.append([])
-        elif word == "}":
-            parts = levels.pop()
-            levels[-1].append([bit for part in reversed(parts) for bit in part])
-        elif "'" in word:
-            bits, _, digits = word.partition("'")
-            digits = digits.rjust(int(bits), "x")[::-1][: int(bits)]  # 8'x is eight of them
-            levels[-1].append([int(d) if d in "01" else UNDEFINED for d in digits])
-        else:
-            levels[-1].append([int(word) >> n & 1 for n in range(32)])
-    return levels[0]

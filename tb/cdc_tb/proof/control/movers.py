@@ -10,10 +10,10 @@ import numpy as np
 
 from cdc_model.graph.graph import Exchange, Graph, Taps, exchange
 from cdc_model.graph.selects import pick
+from cdc_tb.proof.findings import Fault
+from cdc_tb.proof.logic.circuit import Word, constant, join, resize, split
 
-from .findings import Fault
 from .harness import Harness
-from .logic import Word, join, resize, split
 
 FRAME_LATENCY = 2
 """In a folded core, the steps from a block's last beat to the input gearbox's `coming`."""
@@ -138,5 +138,15 @@ def delay_lines(harness: Harness, stage: Taps, before: Sequence[int], silence: n
         quiet = re % (1 << before[wire]) | im << before[wire]
         lines.append(harness.history(wires[wire], max(map(max, choices)), quiet, valid))
     for n, (lane, delays) in enumerate(taps):
-        right = pick([lines[lane][delay] for delay in delays], selects[n], circuit.choose)
+        codes = range(1 << stage.select_bits)
+        rows = [lines[lane][delays[_choice(len(delays), code)]] for code in codes]
+        right = circuit.lookup(selects[n], rows)
         harness.expect_data("delays each bin by the blocks that it selects", f"y{n}", right, valid)
+
+
+def _choice(choices: int, select: int) -> int:
+    """A select that is out of range acts as the one that the model puts in its place."""
+    if select < choices:
+        return select
+    bits = constant(select, select.bit_length())
+    return pick(range(choices), bits, lambda bit, high, low: high if bit else low)

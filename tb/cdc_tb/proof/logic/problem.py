@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .logic import INPUT, LATCH, MAJORITY, Circuit, X
+from .circuit import INPUT, LATCH, MAJORITY, Circuit, X
 
 ANY = 2
 """In place of 0 or 1: a value that is not known."""
+
+Trace = list[dict[int, int]]
+"""For each clock, the value of each input, by its node in the circuit."""
 
 
 class Problem(NamedTuple):
@@ -69,16 +72,40 @@ def cut_out(
     return Problem(np.array(rows, np.int32), bad, inputs)
 
 
+def replay(problem: Problem, bits: list[int]) -> Trace | None:
+    """The inputs up to the first clock on which `bad` is 1, or None if it never is.
+
+    `bits` has the inputs of `to_aiger`'s circuit, clock after clock.
+    """
+    nodes, inputs, latches = problem.nodes.tolist(), problem.of_kind(INPUT), problem.of_kind(LATCH)
+    loose = [node for node in latches if nodes[node][2] == ANY]
+    ports, trace = len(inputs) + len(loose) + 1, []
+    state = {node: nodes[node][2] for node in latches}
+    state |= zip(loose, bits[len(inputs) :], strict=False)
+    for start in range(0, len(bits), ports):
+        given = bits[start : start + len(inputs)]
+        values = {0: 0} | state | dict(zip(inputs, given, strict=True))
+        for node, (kind, *operands) in enumerate(nodes):
+            if kind >= MAJORITY:
+                ones = sum(values[bit >> 1] ^ bit & 1 for bit in operands)
+                values[node] = ones >> 1 if kind == MAJORITY else ones & 1
+        trace.append(dict(zip(problem.inputs, given, strict=True)))
+        if values[problem.bad >> 1] ^ problem.bad & 1:
+            return trace
+        state = {node: values[nodes[node][1] >> 1] ^ nodes[node][1] & 1 for node in latches}
+    return None
+
+
 def to_aiger(problem: Problem) -> bytes:
     """Binary AIGER, in which there are only AND gates, and latches start at 0.
 
     A latch that starts at 1 is stored inverted. One that starts at any value shows an extra input
-    until the last latch, `started`, has risen.
+    until the last latch, `started`, has risen. The last input is spare, so there always is one.
     """
     nodes = problem.nodes.tolist()
     inputs, latches = problem.of_kind(INPUT), problem.of_kind(LATCH)
     loose = [node for node in latches if nodes[node][2] == ANY]
-    ports, state = len(inputs) + len(loose), len(latches) + bool(latches)
+    ports, state = len(inputs) + len(loose) + 1, len(latches) + bool(latches)
     started, body = 2 * (ports + state), bytearray()
     gates: dict[tuple[int, int], int] = {}
 

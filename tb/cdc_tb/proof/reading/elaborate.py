@@ -6,15 +6,20 @@ afresh on each step.
 """
 
 from collections.abc import Callable, Mapping
-from functools import reduce
 from typing import NamedTuple
 
-from .design import UNDEFINED, Bits, Cell, Design, Module, name_of
-from .findings import Fault
-from .logic import FALSE, TRUE, Circuit, Word, X, invert, resize, split
+from cdc_tb.proof.findings import Fault, Undecided
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, X
+
+from .design import Design
+from .operators import operate
+from .rtlil import UNDEFINED, Bits, Cell, Module, Pin, name_of
 
 Path = tuple[str, ...]
+"""The names of the instances that lead to one, from the module that is being proved."""
 Ports = Mapping[str, Word]
+
+_MOST_RAM_BITS = 1 << 22
 
 
 class Ram(NamedTuple):
@@ -39,6 +44,7 @@ class Elaboration:
     ) -> None:
         self.design, self.circuit, self.pulse, self.boxes = design, circuit, pulse, boxes
         self.rams: list[Ram] = []
+        self.latches: set[int] = set()  # the nodes of all its registers and RAMs
         self.unfinished: list[Callable[[], None]] = []  # registers that lack their next values
         self._inputs = self.sized(module, module.inputs, inputs)
         self.root = Scope(self, module, (), None)
@@ -64,8 +70,10 @@ class Elaboration:
             raise Fault(f"{scope.module.name} has no port {port}")
         return self._finished(scope.word(ports[port]))
 
-    def wire(self, name: str) -> Word:
-        return self._finished(self.root.word(self.root.module.wires[name]))
+    def wire(self, name: str, path: Path = ()) -> Word:
+        """A net by its name. It has no bits if there is none."""
+        scope = self._scope(path)
+        return self._finished(scope.word(scope.module.wires.get(name, [])))
 
     def pulse_at(self, path: Path) -> int:
         scope = self._scope(path)
@@ -117,9 +125,7 @@ class Scope:
         if bit == UNDEFINED:
             return self._undefined(1)[0]
         self._bits[bit] = None
-        value = self._bits[bit] = (
-            self.bit(driver) if isinstance(driver, int) else self._pin(*driver)
-        )
+        value = self._bits[bit] = self.bit(driver) if isinstance(driver, int) else self._pin(driver)
         return value
 
     def pulse(self, bit: int) -> int:
@@ -138,7 +144,8 @@ class Scope:
     def _undefined(self, bits: int) -> Word:
         return self.circuit.inputs(X, bits)
 
-    def _pin(self, cell: Cell | None, pin: str, n: int) -> int:
+    def _pin(self, driver: Pin) -> int:
+        cell, pin, n = driver
         if cell is None and self.parent:
             return self.parent[0].bit(self.parent[1].pins[pin][n])
         if pin == "clk" if cell is None else cell.kind == self.whole.design.gate:
@@ -157,23 +164,25 @@ class Scope:
             word = self.circuit.latches(len(cell.pins["Q"]))
             self.whole.unfinished.append(lambda: self._clock(cell, word, self.word(cell.pins["D"])))
             return word
-        if cell.kind == "$memrd" and not cell.flag("CLK_ENABLE"):
+        if cell.kind == "$memrd":  # without a clock, as no pass has merged a register into it
             return self._read(cell)
         operands = {pin: self.word(bits) for pin, bits in cell.pins.items() if pin != "Y"}
-        if (result := _operator(self.circuit, cell, operands)) is None:
-            raise Fault(f"{self.module.name} has a {cell.kind}, which the proof does not cover")
-        return resize(result, len(cell.pins["Y"]))
+        return operate(self.circuit, cell, operands)
 
     def _clock(self, cell: Cell, word: Word, values: Word) -> None:
         if not cell.flag("CLK_POLARITY"):
             raise Fault(f"{self.module.name} has a register that is not on a rising edge")
         taken = self.circuit.choose(self.pulse(*cell.pins["CLK"]), values, word)
+        self.whole.latches.update(bit >> 1 for bit in word)
         self.circuit.next |= {bit >> 1: value for bit, value in zip(word, taken, strict=True)}
 
     def _read(self, cell: Cell) -> Word:
+        """A RAM is a register for each word. An address past its end reads as any value."""
         name, bits = cell.parameters["MEMID"], len(cell.pins["DATA"])
         rows, address = self.module.memories[name], self.word(cell.pins["ADDR"])
         if name not in self._rams:
+            if rows.stop * bits > _MOST_RAM_BITS:
+                raise Undecided(f"{self.module.name}.{name} has over {_MOST_RAM_BITS:,} bits")
             self._rams[name] = [self.circuit.latches(bits) for _ in rows]
             self.whole.unfinished.append(lambda: self._write(name))
         used = (rows.stop - 1).bit_length()
@@ -195,53 +204,3 @@ class Scope:
             writes = [circuit.all(here, enable) for enable in enables]
             self._clock(cell, word, [*map(circuit.mux, writes, data, word)])
         self.whole.rams.append(Ram(self._rams[name], data))
-
-
-def _operator(circuit: Circuit, cell: Cell, operands: Ports) -> Word | None:
-    """The result of one of Yosys's operators, as a signed word of any length."""
-    kind, a, b = cell.kind[1:], operands.get("A", []), operands.get("B", [])
-    if kind in ("mux", "pmux"):
-        # The cases of a $pmux that `proc` makes exclude one another.
-        for select, case in zip(operands["S"], split(b, len(a)), strict=True):
-            a = circuit.choose(select, case, a)
-        return a
-    signed = cell.flag("A_SIGNED") and (not b or cell.flag("B_SIGNED"))
-    x, y = (a, b) if signed else ([*a, FALSE], [*b, FALSE])
-    bits = max(len(x), len(y))
-
-    def bitwise(gate: Callable[[int, int], int]) -> Word:
-        return [*map(gate, resize(x, bits), resize(y, bits))]
-
-    def less(p: Word, q: Word) -> int:
-        return circuit.add(p, invert(q), TRUE)[-1]
-
-    words: dict[str, Callable[[], Word]] = {
-        "pos": lambda: x,
-        "not": lambda: invert(x),
-        "neg": lambda: circuit.add(invert(x), [FALSE], TRUE),
-        "add": lambda: circuit.add(x, y),
-        "sub": lambda: circuit.add(x, invert(y), TRUE),
-        "mul": lambda: circuit.multiply(x, y),
-        "and": lambda: bitwise(circuit.all),
-        "or": lambda: bitwise(circuit.any),
-        "xor": lambda: bitwise(circuit.parity),
-        "xnor": lambda: invert(bitwise(circuit.parity)),
-    }
-    tests: dict[str, Callable[[], int]] = {
-        "eq": lambda: circuit.any(*bitwise(circuit.parity)) ^ 1,
-        "ne": lambda: circuit.any(*bitwise(circuit.parity)),
-        "lt": lambda: less(x, y),
-        "gt": lambda: less(y, x),
-        "le": lambda: less(y, x) ^ 1,
-        "ge": lambda: less(x, y) ^ 1,
-        "reduce_and": lambda: circuit.all(*a),
-        "reduce_or": lambda: circuit.any(*a),
-        "reduce_bool": lambda: circuit.any(*a),
-        "reduce_xor": lambda: reduce(circuit.parity, a),
-        "logic_not": lambda: circuit.any(*a) ^ 1,
-        "logic_and": lambda: circuit.all(circuit.any(*a), circuit.any(*b)),
-        "logic_or": lambda: circuit.any(*a, *b),
-    }
-    if kind in words:
-        return words[kind]()
-    return [tests[kind](), FALSE] if kind in tests else None

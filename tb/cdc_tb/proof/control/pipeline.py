@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping
 from itertools import accumulate
 
 from cdc_model.graph.graph import Compute, Exchange, Stage, Taps
+from cdc_tb.proof.datapath.kernels import kernel_ports
+from cdc_tb.proof.findings import Fault
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word, join, split
+from cdc_tb.proof.reading.elaborate import Path
 
-from .elaborate import Path
 from .facts import Facts
-from .findings import Fault
 from .harness import Harness
-from .kernels import kernel_ports
-from .logic import FALSE, TRUE, Word, join, split
 from .movers import FRAME_LATENCY, latest_samples, swap_times, widen
 
 _WIRING = "every stage reads the wires and coefficients that graph.json gives it"

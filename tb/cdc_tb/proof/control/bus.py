@@ -5,10 +5,10 @@ address and its data are offered, a read at once, and each is answered on the ne
 """
 
 from cdc_model.graph.graph_io import graph_signature
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word, constant, invert, resize
 
 from .facts import Facts
 from .harness import Harness
-from .logic import FALSE, TRUE, Word, constant, invert, resize
 
 _ID, _SIGNATURE, _TABLE_WORDS, _CONTROL, _STATUS, _CHECKSUM, _BLOCKS = range(0, 0x1C, 4)
 _SATURATED = 0x40
@@ -45,7 +45,13 @@ class BusReference:
         harness.update([self._answering], [circuit.any(self._taking, waiting)], 0)
 
         self._whole = circuit.all(self._taking, *self._in["wstrb"])
-        self._stores = circuit.any(*map(self.stores, range(words)))
+        address = self._in["awaddr"]
+        in_table = circuit.within(address, self.table_offset, self.table_offset + 4 * words - 1)
+        self._stores = circuit.all(self._whole, in_table, *invert([*address[:2], self._pending]))
+        # The table sees a write a clock later, which is long before a commit could follow it.
+        (self._stored,) = harness.register([self._stores], 0)
+        self._index = harness.register(address[2:][: (words - 1).bit_length()])
+        self.word = harness.register(self.data[: facts.word_bits])
         commit, clear = (circuit.all(self._writes(_CONTROL), bit) for bit in self.data[:2])
         self.swap = circuit.all(self._pending, boundary)
         harness.update([self._pending], [circuit.mux(self._pending, self.swap ^ 1, commit)], 0)
@@ -63,13 +69,16 @@ class BusReference:
             _STATUS: resize([self._pending, self.loaded, *overflow, FALSE], 32),
             _CHECKSUM: self._total(self.data, self._stores, self._writes(_CHECKSUM)),
         }
-        offsets = [_BLOCKS, *range(_SATURATED, _SATURATED + 4 * len(events[1:]), 4)]
-        for offset, event in zip(offsets, events, strict=True):
+        self._counters = {"blocks": _BLOCKS} | {
+            f"saturated_{stage.name}": _SATURATED + 4 * n
+            for n, stage in enumerate(facts.graph.computes)
+        }
+        for offset, event in zip(self._counters.values(), events, strict=True):
             self._registers[offset] = self._total([event, FALSE], TRUE, clear)
 
     def stores(self, word: int) -> int:
         """High as the bus writes this word of the shadow table."""
-        return self.circuit.all(self._writes(self.table_offset + 4 * word), self._pending ^ 1)
+        return self.circuit.all(self._stored, self.circuit.equals(self._index, word))
 
     def _writes(self, offset: int) -> int:
         return self.circuit.all(self._whole, self.circuit.equals(self._in["awaddr"], offset))
@@ -113,3 +122,18 @@ class BusReference:
         torn = circuit.all(hits[_CHECKSUM], harness.pulses(self._stores, 1)[1])
         asked = harness.pulses(circuit.all(taking, torn ^ 1), 1)[1]
         expect(_VALUES, "rdata", harness.register(value), asked)
+        self._offer_head_starts()
+
+    def _offer_head_starts(self) -> None:
+        """Counts just short of each power of two. The names of nets serve only to find faults."""
+        harness = self.harness
+        if "registers" not in harness.module.cells:
+            return
+        counters = []
+        for name, offset in self._counters.items():
+            low, high = (harness.logic.wire(name + x, ("registers",)) for x in ("_low", "_high"))
+            if len(low + high) == 32:
+                counters += [low + high, self._registers[offset]]
+        for count in ((1 << bits) - 8 for bits in range(32, 3, -1)):
+            state = {bit >> 1: count >> n & 1 for word in counters for n, bit in enumerate(word)}
+            harness.head_starts[_VALUES][f"the counts reach {count:#x}"] = state

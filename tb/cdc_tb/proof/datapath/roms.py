@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .algebra import truth_columns
-from .design import Design, Module
-from .findings import Fault
+from cdc_tb.proof.findings import Fault
+from cdc_tb.proof.logic.algebra import truth_columns
+from cdc_tb.proof.reading.design import Design
+from cdc_tb.proof.reading.rtlil import Module
+
 from .unrolled import Unrolled
 
 

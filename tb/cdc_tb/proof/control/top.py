@@ -3,12 +3,13 @@
 The pipeline and the ROMs are boxes here. docs/interface.md gives the behaviour.
 """
 
+from cdc_tb.proof.findings import Fault
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word
+from cdc_tb.proof.reading.elaborate import Path
+
 from .bus import BusReference
-from .elaborate import Path
 from .facts import Facts
-from .findings import Fault
 from .harness import Harness
-from .logic import FALSE, TRUE, Word
 
 PIPELINE, BANKS, INITIAL_TABLE = ("pipeline",), ("store",), ("store", "initial_rom")
 _STREAMS = "AXI4-Stream: each beat goes into the pipeline and comes out once, with its overflow"
@@ -30,9 +31,8 @@ class TopReference:
         # `refused` says that the beat on the output was there on the clock before too.
         self.refused = circuit.latches(1)[0] if facts.stalls else FALSE
         self.step = self.refused ^ 1
-        fetch, self.phase = harness.bursts(
-            harness.control("a fetch starts next"), graph.fold, self.step
-        )
+        fetch = harness.control("pipeline.fetch")
+        self.phase = circuit.inputs("pipeline.phase", facts.phase_bits)
         widths = {"result_valid": 1, "block_done": 1, "saturated": len(graph.computes)}
         self.pipeline = {port: circuit.inputs(f"pipeline.{port}", n) for port, n in widths.items()}
         widths = {
@@ -108,8 +108,8 @@ class TopReference:
 
     def _active_word(self, bus: BusReference, stores: int, first: int | None) -> tuple[Word, int]:
         """One word of the table in use, and whether it was written for that table."""
-        harness, bits = self.harness, self.facts.word_bits
-        shadow = harness.register(bus.data[:bits], on=stores)
+        harness = self.harness
+        shadow = harness.register(bus.word, on=stores)
         written = harness.register([stores], 0, self.circuit.any(stores, bus.swap))
         (defined,) = harness.register(written, int(first is not None), bus.swap)
         return harness.register(shadow, first, bus.swap), defined

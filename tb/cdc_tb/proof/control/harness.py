@@ -7,12 +7,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from .design import Design, Module
-from .elaborate import Elaboration, Path, Ports
-from .findings import Check, Fault, Undecided
-from .logic import FALSE, TRUE, Circuit, Word, constant
-from .problem import Problem, cut_out
-from .solver import Solver
+from cdc_tb.proof.findings import Check, Fault, Undecided
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, constant
+from cdc_tb.proof.logic.problem import Trace, cut_out
+from cdc_tb.proof.logic.solver import Solver
+from cdc_tb.proof.reading.design import Design
+from cdc_tb.proof.reading.elaborate import Elaboration, Path, Ports
+from cdc_tb.proof.reading.rtlil import Module
+
+_MOST_DOUBTS = 3  # problems of one claim that may each run out of time, before the rest are left
 
 
 def clocking(
@@ -25,10 +28,12 @@ def clocking(
     controls = {"en": [step], "rst": [reset], "rst_n": [reset ^ 1]}
     if "en" in module.inputs:
         return TRUE, controls
-    return circuit.any(step, reset) if "rst" in module.inputs else step, controls
+    return circuit.any(step, reset) if _reset_ports(module) else step, controls
 
 
-class _Claim(NamedTuple):
+class _Piece(NamedTuple):
+    """One of the problems that make up a claim."""
+
     cause: str  # what it means if `bad` can be 1
     bad: int
     moves_data: bool
@@ -42,8 +47,10 @@ class Harness:
         self.reset = self.control("rst")
         self.step = self.control("en") if stalls else TRUE
         self.same: dict[int, int] = {}  # nodes, and simpler bits that are proved equal to them
+        # By claim: states that lie too many clocks from reset for a solver, each with its words.
+        self.head_starts: dict[str, dict[str, dict[int, int]]] = defaultdict(dict)
         self._data: set[int] = set()
-        self._claims: dict[str, list[_Claim]] = defaultdict(list)
+        self._claims: dict[str, list[_Piece]] = defaultdict(list)
         self._high_in_reset: list[tuple[str, int]] = []
 
     def control(self, name: str) -> int:
@@ -105,7 +112,7 @@ class Harness:
     ) -> None:
         """Claim that two words are equal while `when` is high."""
         bad = self.circuit.all(when, self.circuit.differ(got, right))
-        self._claims[claim].append(_Claim(cause, bad, moves_data))
+        self._claims[claim].append(_Piece(cause, bad, moves_data))
 
     def port(self, path: Path, port: str, bits: int) -> Word:
         word = self.logic.port(path, port) if bits else []
@@ -131,46 +138,103 @@ class Harness:
     def expect_clocked(self, claim: str, path: Path, step: int) -> None:
         """Claim that a box has the clock, enable and reset under which it was proved."""
         module, name = self.design.find(self.module, *path), ".".join(path)
+        pulse, controls = clocking(self.circuit, module, step, self.reset)
+        for port in sorted(controls.keys() & module.inputs.keys()):
+            self.expect_port(claim, port, controls[port], path=path)
         if "clk" not in module.inputs:
             return
-        pulse, controls = clocking(self.circuit, module, step, self.reset)
-        got = self.logic.pulse_at(path)
-        resets = "rst" in module.inputs
+        got, resets = self.logic.pulse_at(path), _reset_ports(module)
+        # A box without a reset was proved from any state, so a reset may clock it or not.
         when = TRUE if resets else self.reset ^ 1
         self.expect(claim, f"{name} has the wrong clock", [got], [pulse], when)
-        for port in controls.keys() & module.inputs.keys():
-            self.expect_port(claim, port, controls[port], path=path)
-        if resets:
-            self._high_in_reset += [(name, got), (name, self.port(path, "rst", 1)[0])]
+        for port in resets:
+            active = self.port(path, port, 1)[0] ^ (port == "rst_n")
+            self._high_in_reset += [(name, got), (name, active)]
 
     def settle(self, part: str, solver: Solver) -> Iterator[Check]:
         """Prove each claim."""
+        # Claims start after the first reset, so they do not show that it reaches the boxes.
         known = self.circuit.known_bits({self.reset >> 1: 1})
         for name, bit in self._high_in_reset:
             if known.get(bit >> 1) != bit & 1 ^ 1:
                 raise Fault(f"{name} may miss the first reset")
         first = self.after_reset()
-        for claim, parts in self._claims.items():
+        self._merge_twins()
+        self._skip_idle_clocks()
+        for claim, pieces in self._claims.items():
             try:
-                for cause, bad, moves_data in parts:
-                    if bad != FALSE:
-                        problem = cut_out(self.circuit, bad, first, self._data, self.same)
-                        self._settle(problem, cause, moves_data, solver)
+                self._settle(pieces, first, solver)
                 yield Check(part, claim, module=self.module.name)
+            except Undecided as doubt:
+                found = self._search_further(claim, first, solver)
+                yield (found or doubt).check(part, claim, self.module.name)
             except Fault as fault:
                 yield fault.check(part, claim, self.module.name)
 
     def after_reset(self) -> dict[int, int]:
         """The latches that one clock of reset sets, whatever else held, and their values."""
         known = self.circuit.known_bits({self.reset >> 1: 1})
-        nexts = self.circuit.next.items()
-        return {node: known[bit >> 1] ^ bit & 1 for node, bit in nexts if bit >> 1 in known}
+        loose = () if _reset_ports(self.module) else self.logic.latches
+        return {
+            node: known[bit >> 1] ^ bit & 1
+            for node, bit in self.circuit.next.items()
+            if bit >> 1 in known and node not in loose
+        }
 
-    def _settle(self, problem: Problem, cause: str, moves_data: bool, solver: Solver) -> None:
-        try:
-            trace = solver.refute(problem, moves_data)
-        except Undecided as doubt:
-            raise Undecided(f"perhaps {cause}: {doubt}", depth=doubt.depth) from None
-        if trace:
-            clocks = [self.circuit.ports(values) for values in trace]
-            raise Fault(f"{cause} on clock {len(trace) - 1} after reset", clocks)
+    def _merge_twins(self) -> None:
+        """Latches that take the same bit are equal from the first clock on."""
+        takers: dict[int, int] = {}
+        for node, bit in self.circuit.next.items() if _reset_ports(self.module) else ():
+            if (twin := takers.setdefault(bit, node)) != node:
+                self.same[node] = 2 * twin
+
+    def _skip_idle_clocks(self) -> None:
+        """Leave out the clocks that lead to no new state. Claims are still checked on them.
+
+        A later reset only leads back to a state that the first could have left. A stall leads
+        nowhere, if every latch plainly holds.
+        """
+        circuit, latches = self.circuit, [*self.circuit.next]
+        nexts = circuit.given([*circuit.next.values()], self.reset, FALSE)
+        held = [2 * node for node in latches]
+        if self.step != TRUE and circuit.given(nexts, self.step, FALSE) == held:
+            nexts = circuit.given(nexts, self.step, TRUE)
+        circuit.next = dict(zip(latches, nexts, strict=True))
+
+    def _settle(self, pieces: list[_Piece], first: Mapping[int, int], solver: Solver) -> None:
+        """A claim is only as deep as its shallowest piece, and a later piece may yet fail."""
+        doubts: dict[bytes, Undecided] = {}
+        for cause, bad, moves_data in pieces:
+            if bad == FALSE:
+                continue
+            problem = cut_out(self.circuit, bad, first, self._data, self.same)
+            if problem.content in doubts:
+                continue
+            if len(doubts) == _MOST_DOUBTS:
+                raise Undecided(str(next(iter(doubts.values()))))
+            try:
+                trace = solver.refute(problem, moves_data)
+            except Undecided as doubt:
+                doubts[problem.content] = Undecided(f"perhaps {cause}: {doubt}", doubt.depth)
+                continue
+            if trace:
+                raise self._fault(cause, trace, "reset")
+        if doubts:
+            raise min(doubts.values(), key=lambda doubt: doubt.depth)
+
+    def _search_further(self, claim: str, first: dict[int, int], solver: Solver) -> Fault | None:
+        """A fault in a counter's top half is 2^16 clocks from reset, but few from a head start."""
+        for words, state in self.head_starts[claim].items():
+            for cause, bad, _ in self._claims[claim]:
+                problem = cut_out(self.circuit, bad, first | state, self._data, self.same)
+                if trace := solver.search(problem):
+                    return self._fault(cause, trace, words)
+        return None
+
+    def _fault(self, cause: str, trace: Trace, start: str) -> Fault:
+        clocks = [self.circuit.ports(values) for values in trace]
+        return Fault(f"{cause} on clock {len(trace) - 1} after {start}", clocks)
+
+
+def _reset_ports(module: Module) -> list[str]:
+    return [port for port in ("rst", "rst_n") if port in module.inputs]

@@ -97,6 +97,15 @@ class Circuit:
             return FALSE
         return self.differ(word, constant(value, len(word))) ^ 1
 
+    def less(self, a: Word, b: Word) -> int:
+        """Whether a < b, of signed words."""
+        return self.add(a, invert(b), TRUE)[-1]
+
+    def within(self, word: Word, low: int, high: int) -> int:
+        """Whether an unsigned word is from `low` to `high`."""
+        lowest, highest = (constant(end, end.bit_length() + 1) for end in (low, high))
+        return self.any(self.less([*word, FALSE], lowest), self.less(highest, [*word, FALSE])) ^ 1
+
     def add(self, a: Word, b: Word, carry: int = FALSE) -> Word:
         """The exact sum of two signed words and a carry."""
         a, b = trim(a), trim(b)
@@ -107,6 +116,12 @@ class Circuit:
             # Sign bits count negative and the carry positive, so it joins them inverted.
             carry = self.majority(x, y, carry ^ (n == bits - 1))
         return [*total, carry]
+
+    def half_adder_operands(self, total: int, carry: int) -> tuple[int, int] | None:
+        """Two bits that add up to this sum and carry, if the carry is built as their AND."""
+        kind, third, a, b = self.nodes[carry >> 1]
+        is_and = kind == MAJORITY and third == FALSE and not carry & 1
+        return (a, b) if is_and and total == self.parity(a, b) else None
 
     def multiply(self, a: Word, b: Word) -> Word:
         """The exact product of two signed words."""

@@ -10,9 +10,8 @@ from itertools import count
 from typing import NamedTuple
 
 from cdc_model.graph.graph import Clip, Kernel, Op, Product, Sum, Turn
-
-from .findings import Undecided
-from .logic import FALSE, TRUE, Circuit, Word, constant, invert, resize, shift
+from cdc_tb.proof.findings import Undecided
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, constant, invert, resize, shift
 
 
 def encode(circuit: Circuit, ops: Sequence[Op], op: Op, words: Sequence[Word]) -> tuple[Word, int]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from .design import Design, Module
-from .elaborate import Elaboration
-from .findings import Fault
-from .harness import clocking
-from .logic import FALSE, INPUT, LATCH, TRUE, Circuit, Word
+from cdc_tb.proof.control.harness import clocking
+from cdc_tb.proof.findings import Fault
+from cdc_tb.proof.logic.circuit import FALSE, INPUT, LATCH, TRUE, Circuit, Word
+from cdc_tb.proof.reading.design import Design
+from cdc_tb.proof.reading.elaborate import Elaboration
+from cdc_tb.proof.reading.rtlil import Module
 
 _MOST_LATENCY = 64
 

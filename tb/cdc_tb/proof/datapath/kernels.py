@@ -12,14 +12,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from cdc_model.graph.graph import Clip, Kernel, Sum, sources
+from cdc_tb.proof.findings import Fault, Undecided
+from cdc_tb.proof.logic.algebra import equal_as_sums, equal_in_every_case
+from cdc_tb.proof.logic.circuit import FALSE, Word, join, resize, split
+from cdc_tb.proof.logic.problem import cut_out
+from cdc_tb.proof.logic.solver import Solver
+from cdc_tb.proof.reading.design import Design
+from cdc_tb.proof.reading.rtlil import Module
 
-from .algebra import equal_as_sums, equal_in_every_case
-from .design import Design, Module
-from .findings import Fault, Undecided
-from .logic import FALSE, Word, join, resize, split
 from .operations import encode, known_to_fit
-from .problem import cut_out
-from .solver import Solver
 from .unrolled import Unrolled
 
 _CASES = 2048
@@ -58,14 +59,15 @@ class _Sweep:
         self._simulate(_CASES)
 
     def prove(self) -> None:
-        ops, flags, fits = self.kernel.ops, [], known_to_fit(self.kernel)
+        ops, flags = self.kernel.ops, []
+        fits, bits = known_to_fit(self.kernel), _bits_read(self.kernel)
         for node in range(self.kernel.ports, len(ops)):
             op = ops[node]
             word, flag = encode(self.circuit, ops, op, self.words)
             if not fits[node]:
                 self._check_width(node, word)
             leaves = set().union(*(self.leaves[source] for source in sources(op)))
-            net = self._net_for(resize(word, op.width), node, leaves)
+            net = self._net_for(resize(word, bits[node]), node, leaves)
             self.words.append(net or word)
             self.leaves.append({bit >> 1 for bit in net} if net else leaves)
             if isinstance(op, Clip):
@@ -168,6 +170,19 @@ class _Sweep:
 
     def _number(self, word: Word) -> int:
         return sum(value << n for n, value in enumerate(self._values(word)))
+
+
+def _bits_read(kernel: Kernel) -> list[int]:
+    """How many low bits of each result matter. A lean limiter's source needs no others."""
+    bits = [0] * len(kernel.ops)
+    for op in kernel.ops:
+        for source in sources(op):
+            unseen = op.unseen if isinstance(op, Clip) else 0
+            bits[source] = max(bits[source], kernel.ops[source].width - unseen)
+    return [
+        op.width if node in kernel.outputs else bits[node] or op.width
+        for node, op in enumerate(kernel.ops)
+    ]
 
 
 def _random_cases(words: list[Word], inputs: list[int]) -> dict[int, int]:

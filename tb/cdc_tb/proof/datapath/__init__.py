@@ -1,0 +1,1 @@
+"""Proofs of the modules without feedback: kernels and ROMs."""

@@ -1,0 +1,1 @@
+"""Circuits of single bits, and the methods that prove a bit of one to be always 0."""

@@ -1,0 +1,43 @@
+"""The clock gate: the one module with a latch, which the proof knows by its text.
+
+The proof takes it to pass each pulse of clk before which en was high.
+"""
+
+import re
+
+from cdc_tb.proof.findings import Fault
+
+from .subset import blank
+
+_MODULE = re.compile(r"\bmodule\s+(\w+).*?\bendmodule\b", re.S)
+_PORTS = "(input wire clk, input wire en, output wire gclk);"
+_LATCH_AND_GATE = """
+    reg open;
+    always @(clk or en) if (!clk) open = en;
+    assign gclk = clk & open;
+"""
+_PIN = r"\. \w+ \( (?:clk|en|gclk|1 ' [bdh][01]) \)"
+
+
+def take_out_gate(text: str, gate: str) -> tuple[str, list[str]]:
+    """`text` without the module called `gate`, and each definition of that module."""
+    found = [module[0] for module in _MODULE.finditer(text) if module[1] == gate]
+    return _MODULE.sub(lambda m: blank(m) if m[1] == gate else m[0], text), found
+
+
+def library_cell(module: str, gate: str) -> str | None:
+    """The cell that a user has put in the gate's module, or None if that is as generated."""
+    tokens = _tokens(module)
+    if tokens == _tokens(f"module {gate}{_PORTS}{_LATCH_AND_GATE}endmodule"):
+        return None
+    head = re.escape(_tokens(f"module {gate}{_PORTS}"))
+    cell = re.fullmatch(rf"{head} (\w+) \w+ \( ({_PIN}(?: , {_PIN})*) \) ; endmodule", tokens)
+    if cell and sorted(re.findall(r"\( (\w+) \)", cell[2])) == ["clk", "en", "gclk"]:
+        return cell[1]
+    raise Fault(
+        f"{gate} is neither the generated latch and gate, nor one library cell on clk, en and gclk"
+    )
+
+
+def _tokens(text: str) -> str:
+    return " ".join(re.findall(r"\w+|\S", text))

@@ -1,0 +1,52 @@
+import pytest
+
+import cdcgen
+
+SMALL = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": [0, 2, 4]}
+
+
+@pytest.fixture(scope="module")
+def build(tmp_path_factory):
+    return cdcgen.generate(cdcgen.load_spec(overrides=SMALL), output=tmp_path_factory.mktemp("b"))
+
+
+def test_a_sound_core_exits_0_and_says_what_is_left_to_simulation(cli, build):
+    done = cli("prove", build.path)
+    assert done.status == 0
+    assert "left to simulation:\n  - how X spreads" in done.out
+    assert done.out.splitlines()[-1].startswith("Proved: ")
+
+
+def test_a_fault_exits_1_with_its_counterexample(cli, build, tmp_path):
+    file = tmp_path / "edited; 'copy'.v"
+    file.write_text(build.verilog[0].read_text().replace(") + $signed(", ") - $signed(", 1))
+    done = cli("prove", build.path, "--verilog", file)
+    assert done.status == 1
+    assert "cdc_dft2_fft1_0: y" in done.out and "  clock 0: x0 = 0x" in done.out
+    assert done.out.splitlines()[-1].startswith("NOT PROVED: 1 of ")
+    report = cli("prove", build.path, "--verilog", file, "--json").json
+    (failed,) = [check for check in report["checks"] if check["status"] == "failed"]
+    assert not report["passed"] and failed["counterexample"][0].keys() == {"x0", "x1"}
+    assert any("the pipeline" in gap for gap in report["not_proved"])
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"\xff\xfe\x00", b"module cdc(", b"module cdc; endmodule"]
+)
+def test_a_file_that_is_no_core_is_not_proved(cli, build, tmp_path, content):
+    (tmp_path / "other.v").write_bytes(content)
+    done = cli("prove", build.path, "--verilog", tmp_path / "other.v")
+    assert done.status == 1 and "NOT PROVED" in done.out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--verilog", "nowhere.v"], "nowhere.v is not a file of Verilog"),
+        (["--timeout", "0"], "the time-out must be from 1 to"),
+        (["--timeout", "nan"], "nan"),
+    ],
+)
+def test_bad_options_exit_2(cli, build, options, message):
+    done = cli("prove", build.path, *options)
+    assert done.status == 2 and message in done.err

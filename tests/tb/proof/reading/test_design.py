@@ -1,0 +1,85 @@
+"""Verilog that tools could read differently is refused, with its place."""
+
+import pytest
+
+from cdc_tb.proof.findings import Fault
+from cdc_tb.proof.reading.clock_gate import library_cell
+
+HEAD = "module top(input wire clk, input wire [1:0] a, output wire [1:0] y);\n"
+REGISTER = "reg [1:0] r; assign y = r; "
+RAM = "reg [1:0] m [3:0]; always @(posedge clk) m[a] <= a; "
+LEAF = "endmodule module leaf(input wire [1:0] x, output wire [1:0] z); assign z = x; "
+
+
+@pytest.mark.parametrize(
+    ("body", "named"),
+    [
+        ("`ifdef SYNTHESIS assign y = a; `else assign y = 0; `endif", "`ifdef"),
+        ('`include "more.v"', "`include"),
+        ("assign y = a; // synopsys translate_off", "synopsys"),
+        ("assign y = a; /* altera TRANSLATE_OFF */", "TRANSLATE_OFF"),
+        ("// a comment\rassign y = a;", "carriage return"),
+        ("assign #1 y = a;", "#1"),
+        ("(* keep *) wire w = a[0]; assign y = a;", r"\(\*"),
+        ("assign y = $random;", "random"),
+        ("assign y = a === 2'b00;", "==="),
+        ("assign y = a[0] ? a : 2'bz;", "X or Z"),
+        ("wire [1:0] w = 2'b1X; assign y = w ^ w;", "X or Z"),
+        ("wand [1:0] w; assign w = a; assign y = w;", "wand"),
+        ("assign y = a; pullup (y[0]);", "pullup"),
+        ("assign y = a; tran (y[0], y[1]);", "tran"),
+        (REGISTER + "always @(negedge clk) r <= a;", "negedge"),
+        (REGISTER + "always @(posedge clk or posedge a[0]) r <= a;", "always"),
+        (REGISTER + "always @(clk) r <= a;", "always"),
+        (REGISTER + "always @(posedge clk) r = a;", "blocking"),
+        (REGISTER + "always @(posedge clk) case (a) default: r = 2'bx; endcase", "blocking"),
+        (REGISTER + "initial r <= 0;", "initial"),
+        ("reg [1:0] r = 0; assign y = r; always @(posedge clk) r <= a;", "initial value"),
+        ("function f; input x; f = x & a[1]; endfunction assign y = f(a[0]);", "function"),
+        (RAM + "assign y = m[a + 1'b1];", "index"),
+        (RAM + "wire signed [1:0] s = a; assign y = m[s];", "index"),
+    ],
+)
+def test_text_outside_the_subset_is_refused(read, body, named):
+    with pytest.raises(Fault, match=rf"top\.v, line 2: .*{named}.* is outside the Verilog"):
+        read(f"{HEAD}{body}\nendmodule\n")
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("assign y = a; assign y[0] = clk;", r"top\.y has two drivers"),
+        ("assign y = a; assign a = 0;", r"top\.a has two drivers"),
+        (REGISTER + "always @(posedge clk) r <= a; always @(posedge clk) r <= 0;", "two drivers"),
+        ("assign y[0] = a[0];", r"top\.y is not driven"),
+        ("assign y = a[2:1];", "Yosys doubts the text"),
+        ("assign y = typo;", r"top\.v:2.*typo"),
+        ("assign y = a / 2'd3;", r"\$div, which the proof does not cover"),
+        ("other k(.x(a), .z(y));", "other, which no file defines"),
+        ("leaf k(.x(a[0]), .z(y));" + LEAF, "1 bits on its port x"),
+        ("assign y = a; leaf k[0:0] (.x(a), .z(y));" + LEAF, "does not cover"),
+        ("top k(.clk(clk), .a(a), .y(y));", "holds itself"),
+    ],
+)
+def test_a_doubtful_netlist_is_refused(read, body, message):
+    with pytest.raises(Fault, match=message):
+        read(f"{HEAD}{body}\nendmodule\n")
+
+
+def test_comments_and_windows_line_ends_are_plain(read):
+    text = f"`timescale 1ns/1ps\n{HEAD}assign y = a; // initial #1 `x\n/* z */ endmodule\n"
+    assert [*read("\ufeff" + text.replace("\n", "\r\n")).top.outputs] == ["y"]
+
+
+def test_a_clock_gate_may_be_only_the_generated_one_or_a_library_cell():
+    def cell(body):
+        ports = "(input wire clk, input wire en, output wire gclk);"
+        return library_cell(f"module gate{ports} {body} endmodule", "gate")
+
+    latch = "reg open; always @(clk or en) if (!clk) open = en; assign gclk = clk & open;"
+    library = "ICG g (.CLK(clk), .ENA(en), .SE(1'b0), .GCLK(gclk));"
+    assert (cell(latch), cell(library)) == (None, "ICG")
+    wrong = [library.replace("(en)", enable) for enable in ("(~en)", "(1'b1)", "(clk)")]
+    for body in [*wrong, latch.replace("!clk", "clk"), "assign gclk = clk & en;"]:
+        with pytest.raises(Fault, match="neither the generated"):
+            cell(body)

@@ -1,0 +1,104 @@
+"""Each kind of core is proved, and the report has a claim for each of its parts."""
+
+from pathlib import Path
+
+import pytest
+
+import cdcgen
+from cdc_hdl.export.verilog import to_verilog
+from cdc_hdl.rtl.core import CdcCore
+from cdcgen.project import open_project
+
+ROOT = Path(__file__).parents[3]
+STORED = sorted((ROOT / "tests/hdl/stored").iterdir())
+SMALL = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": [0, 5]}
+
+
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.regress)
+
+
+def assert_proved(build, **options):
+    proof = cdcgen.prove(build, **options)
+    assert proof.passed, [check for check in proof.checks if check.status != "proved"]
+    graph = build.core.graph
+    parts = {check.part: check.count for check in proof.checks}
+    assert parts.keys() >= {"text", "pipeline", "top", *(stage.name for stage in graph.stages)}
+    assert ("frame" in parts) == (graph.fold > 1)
+    for stage in graph.computes:
+        assert parts[stage.name] == len({kernel for kernel, _ in stage.instances})
+    on_the_bus = sum("AXI4-Lite" in check.claim for check in proof.checks)
+    assert on_the_bus == 2 * (build.spec.core.coefficients == "programmable")
+    return proof
+
+
+@pytest.mark.parametrize(
+    "core",
+    [
+        *("plain", "programmable-folded", "rom-folded-ram", "fixed-odd", "rom-taps"),
+        *map(slow, ("gated-matched", "programmable-taps", "matched-folded")),
+    ],
+)
+def test_small_core(small, core):
+    assert_proved(small(core))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        slow({"core.architecture": "textbook"}),
+        slow({"core.fft_lanes": 4, "core.clock_gating": True, "core.tready": True}),
+        slow({"core.fft_lanes": 2, "core.target": "fpga", "core.tready": True}),
+        slow({"core.fft_lanes": 4, "filter.step": 16, "link.length_km": 0}),
+        slow({"core.coefficients": "fixed", "link.length_km": 30, "filter.taps_per_bin": 2}),
+        slow({"core.target": "fpga", "link.length_km": [-150, 150], "filter.taps_per_bin": 2}),
+        slow({"wordlengths.overflow": "wrap", "wordlengths.rounding": "truncate"}),
+        slow({"core.max_adder_depth": 1, "core.reset": "low", "wordlengths.data": 16}),
+    ],
+    ids=lambda settings: "-".join(map(str, settings.values())),
+)
+def test_other_options(settings):
+    assert_proved(open_project(cdcgen.load_spec(overrides=SMALL | settings)).build)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.name)
+def test_the_graph_of_each_stored_format(path, tmp_path):
+    """The stored builds have no Verilog, so this is their model in today's."""
+    build = cdcgen.load_build(path)
+    (tmp_path / "core.v").write_text(to_verilog(hardware := CdcCore(build.core)))
+    build.manifest["latency_cycles"] = hardware.latency_cycles
+    assert_proved(build, verilog=[tmp_path / "core.v"])
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(
+    "name", ["n160", "n192", "n256", "n288", "n320", "n512", "n1024", "ecp5", "programmable"]
+)
+def test_example_at_full_size(name):
+    assert_proved(open_project(ROOT / f"examples/{name}.toml").build)
+
+
+@pytest.mark.regress
+def test_long_reach_core():
+    lengths = {"link.length_km": [1000, 2000]}
+    assert_proved(open_project(ROOT / "examples/long_reach.toml", lengths).build)
+
+
+@pytest.mark.regress
+def test_default_core():
+    assert_proved(open_project().build)
+
+
+def test_a_library_cell_in_the_clock_gate_is_listed_as_not_proved(tmp_path):
+    gated = {"filter.fft_size": 4, "filter.step": 2, "core.clock_gating": True, "core.tready": True}
+    build = open_project(cdcgen.load_spec(overrides=gated | {"link.length_km": 1})).build
+    assert len(assert_proved(build).not_proved) == 1
+    gate = tmp_path / "gate.v"
+    gate.write_text(
+        "module cdc_clock_gate(input wire clk, input wire en, output wire gclk);\n"
+        "  ICGx1 gate (.CLK(clk), .ENA(en), .SE(1'b0), .GCLK(gclk));\n"
+        "endmodule\nmodule spare(input wire a); endmodule\n"
+    )
+    gaps = assert_proved(build, verilog=[build.verilog[0], gate]).not_proved
+    assert "ICGx1" in gaps[-2] and gaps[-1].endswith("does not use: spare")
