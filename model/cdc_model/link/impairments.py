@@ -14,9 +14,12 @@ class Impairments:
     """Each default leaves the signal as it is.
 
     The differential delay is between axes at 45° to the transmitter's, where it mixes the
-    polarisations most, and the rotation follows it. The whole linewidth is the receiver's laser's,
-    which is the worse case, since the dispersion filter then spreads its phase noise. A positive
-    clock error is a fast ADC, which takes more samples a symbol.
+    polarisations most, and the rotation follows it. Last, the retardance turns the phase of Y, so
+    that those axes can end in any state of polarisation.
+
+    The whole linewidth is the receiver's laser's, which is the worse case, since the dispersion
+    filter then spreads its phase noise. A positive clock error is a fast ADC, which takes more
+    samples a symbol.
     """
 
     rotation_rad: float = 0.0
@@ -24,6 +27,11 @@ class Impairments:
     linewidth_hz: float = 0.0
     carrier_offset_hz: float = 0.0
     clock_error_ppm: float = 0.0
+    retardance_rad: float = 0.0
+
+    @property
+    def mixes(self) -> bool:
+        return bool(self.rotation_rad or self.differential_delay_ps or self.retardance_rad)
 
 
 def impair(
@@ -33,7 +41,7 @@ def impair(
 
     Delays take the signal as periodic. What the offset moves past the Nyquist frequency aliases.
     """
-    if impairments.rotation_rad or impairments.differential_delay_ps:
+    if impairments.mixes:
         samples = _mix_polarizations(samples, sample_rate_hz, impairments)
     if impairments.clock_error_ppm:
         samples = _resample(samples, 1 / (1 + 1e-6 * impairments.clock_error_ppm))
@@ -44,16 +52,26 @@ def impair(
     return samples * np.exp(1j * phase)[:, None]
 
 
+def polarization_mixing(
+    hertz: np.ndarray, polarizations: int, impairments: Impairments
+) -> np.ndarray:
+    """The Jones matrices, as [frequency, polarisation sent, polarisation received]."""
+    if polarizations != 2:
+        if impairments.mixes:
+            raise CdcError("a rotation or a differential delay needs two polarisations")
+        return np.ones((len(hertz), 1, 1))
+    delays_s = np.array([0.5e-12, -0.5e-12]) * impairments.differential_delay_ps
+    delayed = _rotation(-math.pi / 4) * np.exp(-2j * np.pi * np.outer(hertz, delays_s))[:, None]
+    retarder = np.exp([0, 1j * impairments.retardance_rad])
+    return np.tensordot(delayed, _rotation(math.pi / 4 + impairments.rotation_rad) * retarder, 1)
+
+
 def _mix_polarizations(
     samples: np.ndarray, sample_rate_hz: float, impairments: Impairments
 ) -> np.ndarray:
-    if samples.shape[1] != 2:
-        raise CdcError("a rotation or a differential delay needs two polarisations")
     hertz = scipy.fft.fftfreq(len(samples), 1 / sample_rate_hz)
-    delays_s = np.array([0.5e-12, -0.5e-12]) * impairments.differential_delay_ps
-    on_axes = scipy.fft.fft(samples @ _rotation(-math.pi / 4), axis=0)
-    delayed = scipy.fft.ifft(on_axes * np.exp(-2j * np.pi * np.outer(hertz, delays_s)), axis=0)
-    return delayed @ _rotation(math.pi / 4 + impairments.rotation_rad)
+    mixing = polarization_mixing(hertz, samples.shape[1], impairments)
+    return scipy.fft.ifft(np.einsum("fs,fsr->fr", scipy.fft.fft(samples, axis=0), mixing), axis=0)
 
 
 def _rotation(angle_rad: float) -> np.ndarray:
