@@ -24,24 +24,25 @@ _TASK = "Simulating the Verilog"
 class RtlStream:
     """One simulation from reset, with the coefficients of `bank`. Use it in a `with` block.
 
-    A programmable core has that bank's table loaded over its AXI4-Lite port first. `simulator` is
-    "verilator", "icarus", or None for the faster of those installed.
+    A programmable core has that bank's table loaded over its AXI4-Lite port first, or with None is
+    left as reset leaves it. `simulator` is "verilator", "icarus", or None for the faster of those
+    installed.
     """
 
     def __init__(
         self,
         build: Build,
-        bank: int = 0,
+        bank: int | None = 0,
         simulator: str | None = None,
         progress: Progress = silent,
     ) -> None:
-        if not 0 <= bank < len(build.manifest["banks"]):
+        if bank is not None and not 0 <= bank < len(build.manifest["banks"]):
             raise CdcError(f"a bank must be from 0 to {len(build.manifest['banks']) - 1}")
         self._build, self._progress = build, progress
         self._batch_beats = 4
         self._pins = Pins(build, find_simulator(simulator), progress)
         try:
-            self._start(int(bank))
+            self._start(bank)
         except BaseException:
             self.close()
             raise
@@ -94,20 +95,34 @@ class RtlStream:
             raise self._faulty(f"gave {received // lanes} beats for {sent // lanes}")
         return out
 
-    def _start(self, bank: int) -> None:
+    def _start(self, bank: int | None) -> None:
         interface = self._pins.interface
-        levels = {"bank": bank, "m_axis_tready": 1, "s_axil_bready": 1, "s_axil_wstrb": 0b1111}
+        levels = {"bank": int(bank or 0), "m_axis_tready": 1, "s_axil_wstrb": 0b1111}
+        levels |= {"s_axil_bready": 1, "s_axil_rready": 1}
         present = {name: level for name, level in levels.items() if name in interface.inputs}
         self._pins.run(1, present | interface.reset(True))
         self._pins.run(1, interface.reset(False))
-        if "s_axil_awaddr" in interface.inputs:
+        if "s_axil_awaddr" in interface.inputs and bank is not None:
             core = self._build.core
             base = reg.register_map(core).table_offset
             for n, word in enumerate(core.tables[bank].words(core.graph).ravel().tolist()):
-                self._write(base + 4 * n, word)
-            self._write(reg.CONTROL.offset, 1 << reg.CONTROL.bit("COMMIT"))
+                self.write(base + 4 * n, word)
+            self.write(reg.CONTROL.offset, 1 << reg.CONTROL.bit("COMMIT"))
 
-    def _write(self, address: int, word: int) -> None:
+    def read(self, address: int) -> int:
+        """A register of a programmable core. No samples flow meanwhile."""
+        inputs = {"s_axil_araddr": address, "s_axil_arvalid": 1}
+        for _ in range(_BUS_PATIENCE_CYCLES):
+            trace = self._pins.run(1, inputs)
+            if trace.value("s_axil_rvalid")[0]:
+                if trace.value("s_axil_rresp")[0] or trace.unknown["s_axil_rdata"][0]:
+                    raise self._faulty(f"gave no value for address {address:#x}")
+                return int.from_bytes(trace.octets["s_axil_rdata"][0].tobytes(), "little")
+            if trace.value("s_axil_arready")[0]:
+                inputs["s_axil_arvalid"] = 0
+        raise self._faulty(f"did not answer a read of address {address:#x}")
+
+    def write(self, address: int, word: int) -> None:
         inputs = {"s_axil_awaddr": address, "s_axil_wdata": word}
         inputs |= {"s_axil_awvalid": 1, "s_axil_wvalid": 1}
         for _ in range(_BUS_PATIENCE_CYCLES):

@@ -17,6 +17,7 @@ class Interface:
     top: str
     inputs: dict[str, int]
     outputs: dict[str, int]
+    monitor: bool = False  # which has no port of its own
 
     @classmethod
     def of(cls, build: Build) -> "Interface":
@@ -32,7 +33,7 @@ class Interface:
             raise CdcError(
                 f"{build.path / MANIFEST} is damaged: its ports are not a core's"
             ) from None
-        return cls(build.top, widths["input"], widths["output"])
+        return cls(build.top, widths["input"], widths["output"], build.spec.core.monitor)
 
     def reset(self, asserted: bool) -> dict[str, int]:
         """The reset port and its level."""

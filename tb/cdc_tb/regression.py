@@ -194,9 +194,13 @@ def choose_scenarios(
     available = [
         name
         for name, scenario in SCENARIOS.items()
-        if set(scenario.needs) <= set(interface.inputs) and not (scenario.power_up and four_state)
+        if set(scenario.needs) <= set(interface.inputs)
+        and not (scenario.power_up and four_state)
+        and (interface.monitor or not scenario.monitor)
     ]
     for name in wanted:
+        if SCENARIOS[name].monitor and not interface.monitor:
+            raise CdcError(f"the scenario {name} needs core.monitor, which this core lacks")
         if name not in available:
             missing = [port for port in SCENARIOS[name].needs if port not in interface.inputs]
             why = f"the port {missing[0]}, which this core lacks" if missing else "--sim verilator"

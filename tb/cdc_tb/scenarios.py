@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
 from . import bus_scenarios as bus
+from . import monitor_scenarios as monitor
 from . import stream_scenarios as stream
 from .bench import Bench
 from .verilator import PowerUp
@@ -13,6 +14,7 @@ class Scenario(NamedTuple):
     run: Callable[[Bench], Awaitable[None]]
     needs: tuple[str, ...] = ()  # input ports
     power_up: PowerUp | None = None  # a state that only a two-state simulator has to be given
+    monitor: bool = False  # whether it needs one
 
 
 _BUS, _READY = "s_axil_awaddr", "m_axis_tready"
@@ -32,5 +34,7 @@ SCENARIOS = {
     "counters": Scenario(bus.counters, (_BUS,)),
     "reload": Scenario(bus.reload, (_BUS,)),
     "stalled_reload": Scenario(bus.stalled_reload, (_BUS, _READY)),
+    "monitor": Scenario(monitor.monitor, monitor=True),
+    "monitor_control": Scenario(monitor.monitor_control, monitor=True),
     "power_up_ones": Scenario(stream.power_up, power_up="ones"),
 }

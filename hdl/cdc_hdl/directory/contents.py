@@ -1,6 +1,7 @@
 """The files of a build directory, as text."""
 
 import json
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -72,4 +73,4 @@ def describe(hardware: CdcCore) -> dict[str, Any]:
             for bank, table in enumerate(core.tables)
         ],
         "spec": core.spec.model_dump(mode="json", exclude_none=True),
-    }
+    } | ({"monitor": asdict(hardware.monitor)} if hardware.monitor else {})

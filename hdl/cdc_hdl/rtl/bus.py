@@ -6,8 +6,10 @@ from amaranth.lib.wiring import In, Out
 
 from . import register_map as reg
 from .blocks import Logic, Ports, gives, register, takes, wire
+from .monitor import MonitorBlock
 
 _OKAY, _SLVERR = 0, 2
+MONITOR_PORTS = ("setting", "restart", "busy", "done", "counts")
 
 
 def axi_lite(address_bits: int) -> wiring.Signature:
@@ -49,8 +51,8 @@ class Registers(Logic):
     name = "registers"
     purpose = "The AXI4-Lite port, with the status, the counters and the writes to the table."
 
-    def __init__(self, layout: reg.RegisterMap) -> None:
-        self.layout = layout
+    def __init__(self, layout: reg.RegisterMap, monitor: MonitorBlock | None = None) -> None:
+        self.layout, self.monitor = layout, monitor
         self.bus = {
             name: (takes if member.flow == Out else gives)(member.shape, "")
             for name, member in axi_lite(layout.address_bits).members.items()
@@ -67,6 +69,10 @@ class Registers(Logic):
             "pending": gives(1, "A commit is waiting for swapped"),
             "loaded": gives(1, "A committed table has replaced the initial one"),
         }
+        if monitor:
+            for name in MONITOR_PORTS:
+                direction, bits, meaning = monitor.ports[name]
+                self.ports[name] = (takes if direction == "output" else gives)(bits, meaning)
 
     def build(self, m: Module, io: Ports) -> None:
         layout = self.layout
@@ -91,6 +97,9 @@ class Registers(Logic):
         }
         for counted, event in zip((reg.BLOCKS, *layout.counters), events, strict=True):
             values[counted] = counter(m, counted.name.lower(), event, clear)
+        if self.monitor:
+            values |= {reg.MONITOR_CONTROL: io.setting, reg.MONITOR_STATUS: Cat(io.busy, io.done)}
+            values |= dict(zip(layout.monitor_counts, io.counts, strict=True))
         self._reads(m, io, values)
 
     def _writes(
@@ -112,6 +121,12 @@ class Registers(Logic):
         carry, upper = Signal(name="checksum_carry"), register(m, "upper_q", data[16:])
         with m.If(write):
             m.d.sync += high.eq(high + upper + carry)
+        if self.monitor:
+            kept, restart = self.monitor.kept_bits, Signal(name="monitor_restart")
+            setting = Signal(len(kept), name="monitor_setting")
+            word = Cat(setting[kept.index(n)] if n in kept else Const(0) for n in range(32))
+            m.d.comb += [io.setting.eq(word), io.restart.eq(restart)]
+            m.d.sync += restart.eq(0)
         with m.If(io.bready):
             m.d.sync += answering.eq(0)
         with m.If(taking):
@@ -124,6 +139,10 @@ class Registers(Logic):
                     m.d.sync += pending.eq(1)
             with m.Elif(whole & (address == reg.CHECKSUM.offset)):
                 m.d.sync += checksum.eq(0)
+            if self.monitor:
+                addressed = whole & (address == reg.MONITOR_CONTROL.offset)
+                with m.Elif(addressed & self.monitor.accepts(data)):
+                    m.d.sync += [setting.eq(Cat(data[n] for n in kept)), restart.eq(1)]
             with m.Else():
                 m.d.sync += response.eq(_SLVERR)
         m.d.comb += [

@@ -20,7 +20,10 @@ class TimedStage(NamedTuple):
 
 
 class Control(Logic):
-    """`tail` is the clocks that the output gearbox adds after the last stage, or 0 without one."""
+    """`tail` is the clocks that the output gearbox adds after the last stage, or 0 without one.
+
+    `watched` is the stage whose inputs a monitor reads, if there is one.
+    """
 
     name = "control"
     purpose = "Follows each block through the stages, to steer them and to gather their overflows."
@@ -33,7 +36,9 @@ class Control(Logic):
         polarizations: int,
         bank_bits: int,
         ram_depth: int,
+        watched: TimedStage | None = None,
     ) -> None:
+        self.watched = watched
         self.stages, self.tail, self.fold, self.ram_depth = stages, tail, fold, ram_depth
         blocks, phase_bits = [stage.block for stage in stages], fold.bit_length() - 1
         computes = sum(isinstance(block, ComputeBlock) for block in blocks)
@@ -56,6 +61,7 @@ class Control(Logic):
             "fetch": gives(1, "The bin multipliers need coefficients on the next clock"),
             "phase": gives(phase_bits, "The phase of those coefficients"),
             "chosen": gives(bank_bits, "Their bank"),
+            "transformed": gives(int(watched is not None), "The FFT gives a block"),
         }
 
     def build(self, m: Module, io: Ports) -> None:
@@ -82,6 +88,8 @@ class Control(Logic):
             elif isinstance(block, ComputeBlock):
                 events.append(Const(0))
 
+        if self.watched:
+            m.d.comb += io.transformed.eq(timeline.valid(self.watched.start))
         end = self.stages[-1].end
         valid = timeline.valid(end)
         if self.tail:

@@ -7,10 +7,12 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cdc_model.graph.fixed import FixedCore
+from cdc_model.graph.monitor import design_monitor
 
 from .blocks import Pin
 from .bus import Registers, axi_lite
 from .elaborate import elaborate
+from .monitor import MonitorBlock
 from .pipeline import Pipeline
 from .register_map import register_map
 from .top import Top
@@ -38,9 +40,11 @@ class CdcCore(wiring.Component):
     """
 
     def __init__(self, model: FixedCore) -> None:
-        self.model, self._pipeline = model, Pipeline(model)
+        self.model = model
         options = model.spec.core
         registers = None
+        self.monitor = design_monitor(model.spec, model.graph) if options.monitor else None
+        self._pipeline = Pipeline(model, self.monitor)
 
         def samples(bits: int) -> stream.Signature:
             sample = data.StructLayout({"i": signed(bits), "q": signed(bits)})
@@ -57,7 +61,8 @@ class CdcCore(wiring.Component):
         if self._pipeline.bank_bits:
             members["bank"] = In(self._pipeline.bank_bits)
         if options.coefficients == "programmable":
-            registers = Registers(register_map(model))
+            monitor = MonitorBlock(self.monitor, options.polarizations) if self.monitor else None
+            registers = Registers(register_map(model), monitor)
             members["s_axil"] = In(axi_lite(registers.layout.address_bits))
         super().__init__(members)
 

@@ -3,6 +3,7 @@
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.gearbox import input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange
+from cdc_model.graph.monitor import Monitor, bin_wires, fft_stages
 from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
 from cdc_model.graph.tables import word_bits
 
@@ -16,7 +17,10 @@ from .taps import TapsBlock
 from .words import Word, join, split, widen
 
 # The ports of `Control` that are the pipeline's too.
-_STATUS = ("result_valid", "overflow", "saturated", "block_done", "fetch", "phase", "chosen")
+_STATUS = (
+    *("result_valid", "overflow", "saturated", "block_done"),
+    *("fetch", "phase", "chosen", "transformed"),
+)
 
 
 def bank_bits(core: FixedCore) -> int:
@@ -33,9 +37,9 @@ class Pipeline(Structure):
     name = "pipeline"
     purpose = "Overlap-save: cuts the stream into blocks, and takes each through every stage."
 
-    def __init__(self, core: FixedCore) -> None:
+    def __init__(self, core: FixedCore, monitor: Monitor | None = None) -> None:
         graph, lanes, pols = core.graph, core.spec.lanes, core.spec.core.polarizations
-        self.graph, self.polarizations = graph, pols
+        self.graph, self.polarizations, self.monitor = graph, pols, monitor
         self.bank_bits, self.word_bits = bank_bits(core), word_bits(graph)
         ram_depth = RAM_DEPTH[core.spec.core.target]
 
@@ -51,15 +55,21 @@ class Pipeline(Structure):
         # The output gearbox waits for its trigger beat, and its own beats follow its `coming`.
         tail = back.trigger + Gearbox.latency + 1 if back else 0
         self.latency = self.front.latency + self.stages[-1].end + tail
-        self.control = Control(self.stages, tail, graph.fold, pols, self.bank_bits, ram_depth)
+        watched = self.stages[fft_stages(graph)] if monitor else None
+        self.control = Control(
+            self.stages, tail, graph.fold, pols, self.bank_bits, ram_depth, watched
+        )
 
         words = [self.word_bits] * (graph.table_words // graph.fold if self.word_bits else 0)
+        signs = [2 * pols] * (monitor.pairs if monitor else 0)
         self.ports = {
             "valid": takes(1, "A beat is on data"),
             "data": takes(bits_in * lanes, "Samples, as on s_axis_tdata"),
             "bank": takes(self.bank_bits, "Sampled with a block's last beat"),
             "w": takes(words, "The store's words, a clock after fetch"),
             "result": gives(bits_out * lanes, "Samples, as on m_axis_tdata"),
+            "upper": gives(signs, "The signs of the monitor's upper bins, with transformed"),
+            "lower": gives(signs, "Those of its lower bins"),
         } | {name: self.control.ports[name] for name in _STATUS}
 
     def build(self, netlist: Netlist, io: Ports) -> None:
@@ -85,6 +95,8 @@ class Pipeline(Structure):
         for (block, *_), steer, flags in zip(
             self.stages, control.steer, control.flags, strict=True
         ):
+            if self.control.watched and block is self.control.watched.block:
+                self._give_signs(netlist, io, streams)
             shared = self._shared_inputs(netlist, block, io.w, steer)
             for pol, wires in enumerate(streams):
                 name = block.name if pols == 1 else f"{block.name}_{'xy'[pol]}"
@@ -99,6 +111,17 @@ class Pipeline(Structure):
             )
             result = _transpose(back.block, self.back.lanes_out, 2 * graph.output_bits)
         netlist.drive(io.result, COPY, result)
+
+    def _give_signs(self, netlist: Netlist, io: Ports, spectra: list[list[Word]]) -> None:
+        assert self.monitor
+        wires = bin_wires(self.graph)
+        for ports, below in ((io.upper, 0), (io.lower, self.monitor.apart_bins)):
+            for port, k in zip(ports, self.monitor.bins, strict=True):
+                values = [
+                    spectrum[wires[(k - below) % self.graph.fft_size]] for spectrum in spectra
+                ]
+                parts = (part for value in values for part in split(value, len(value) // 2))
+                netlist.drive(port, COPY, join(part[-1:] for part in parts))
 
     def _shared_inputs(
         self,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_signature
+from cdc_model.graph.monitor import Setting, correlators_of
 from cdc_model.graph.tables import word_bits
 
 IDENTITY = 0x43444347  # "CDCG"
@@ -14,6 +15,7 @@ class Field(NamedTuple):
     name: str
     bit: int
     meaning: str
+    bits: int = 1
 
 
 class Register(NamedTuple):
@@ -24,7 +26,10 @@ class Register(NamedTuple):
     fields: tuple[Field, ...] = ()
 
     def bit(self, name: str) -> int:
-        return next(field.bit for field in self.fields if field.name == name)
+        return self.field(name).bit
+
+    def field(self, name: str) -> Field:
+        return next(field for field in self.fields if field.name == name)
 
 
 ID = Register("ID", 0x00, "R", f"Always {IDENTITY:#010x}")
@@ -62,6 +67,29 @@ CHECKSUM = Register(
     "The sum, modulo 2^32, of the words written to the table since reset or the last write here",
 )
 BLOCKS = Register("BLOCKS", 0x18, "R", "Blocks filtered, modulo 2^32")
+MONITOR_CONTROL = Register(
+    "MONITOR_CONTROL",
+    0x20,
+    "RW",
+    "A write ends any measurement and zeroes the counts. START needs FIRST and LAG in range",
+    (
+        Field("START", 0, "Measure, on the blocks that follow"),
+        Field("SWAP", 1, "Delay the upper bin of each pair, and not the lower one"),
+        Field("Y", 2, "The delayed bin is of polarisation Y, and not of X"),
+        Field("FIRST", 4, "The upper bin of the first pair", 12),
+        Field("LAG", 16, "The delay, in blocks", 16),
+    ),
+)
+MONITOR_STATUS = Register(
+    "MONITOR_STATUS",
+    0x24,
+    "R",
+    "The monitor's state",
+    (
+        Field("BUSY", 0, "A measurement is under way"),
+        Field("DONE", 1, "It has finished, and the counts hold until the next write"),
+    ),
+)
 _COUNTERS = 0x40
 _LOWEST_TABLE = 0x100
 
@@ -70,7 +98,7 @@ _LOWEST_TABLE = 0x100
 class RegisterMap:
     """All accesses are whole, aligned 32-bit words. Any other, or any to no register, is SLVERR.
 
-    Table word n is at `table_offset + 4n`, and is write-only.
+    Table word n is at `table_offset + 4n`, and is write-only. A monitor's counts end just below it.
     """
 
     signature: int
@@ -78,10 +106,26 @@ class RegisterMap:
     table_offset: int
     table_words: int
     word_bits: int
+    correlators: int = 0
+
+    @property
+    def named(self) -> tuple[Register, ...]:
+        """All but the monitor's counts, which a header or a datasheet gives as one array."""
+        monitor = (MONITOR_CONTROL, MONITOR_STATUS) if self.correlators else ()
+        fixed = (ID, SIGNATURE, TABLE_WORDS, CONTROL, STATUS, CHECKSUM, BLOCKS)
+        return (*fixed, *monitor, *self.counters)
+
+    @property
+    def monitor_counts(self) -> tuple[Register, ...]:
+        meaning = f"The counts of the pair whose upper bin is n modulo {self.correlators}"
+        offsets = range(self.table_offset - 4 * self.correlators, self.table_offset, 4)
+        return tuple(
+            Register(f"MONITOR_COUNTS{n}", offset, "R", meaning) for n, offset in enumerate(offsets)
+        )
 
     @property
     def registers(self) -> tuple[Register, ...]:
-        return (ID, SIGNATURE, TABLE_WORDS, CONTROL, STATUS, CHECKSUM, BLOCKS, *self.counters)
+        return (*self.named, *self.monitor_counts)
 
     @property
     def address_bits(self) -> int:
@@ -100,4 +144,19 @@ def register_map(core: FixedCore) -> RegisterMap:
     )
     words = core.graph.table_words
     offset = max(_LOWEST_TABLE, 4 << (words - 1).bit_length())
-    return RegisterMap(graph_signature(core.graph), counters, offset, words, word_bits(core.graph))
+    correlators = correlators_of(core.spec) if core.spec.core.monitor else 0
+    assert counters[-1].offset < offset - 4 * correlators
+    signature, bits = graph_signature(core.graph), word_bits(core.graph)
+    return RegisterMap(signature, counters, offset, words, bits, correlators)
+
+
+def monitor_command(setting: Setting) -> int:
+    """The word of MONITOR_CONTROL that starts this measurement."""
+    values = {"start": 1, **setting._asdict()}
+    return sum(value << MONITOR_CONTROL.bit(name.upper()) for name, value in values.items())
+
+
+def monitor_setting(word: int) -> Setting | None:
+    """The measurement that this word starts, if any."""
+    start, swap, y, first, lag = (word >> f.bit & (1 << f.bits) - 1 for f in MONITOR_CONTROL.fields)
+    return Setting(first, lag, bool(swap), bool(y)) if start else None

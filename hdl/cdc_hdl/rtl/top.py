@@ -8,7 +8,8 @@ from amaranth.hdl import Module, Mux, Signal
 from cdc_model.graph.fixed import FixedCore
 
 from .blocks import Logic, Pin, Port, Ports, gives, takes
-from .bus import Registers
+from .bus import MONITOR_PORTS, Registers
+from .monitor import MonitorBlock
 from .netlist import AND, COPY, Netlist, Structure
 from .pipeline import Pipeline
 from .rom import Rom
@@ -84,6 +85,9 @@ class Top(Structure):
         events = pipeline.block_done + pipeline.saturated
         if advance:  # a pulse lasts as long as the pipeline holds, and must count only once
             events = netlist.gate("events", len(events), AND, events, advance * len(events))
+        watched = {}
+        if registers.monitor:
+            watched = self._monitor(netlist, registers.monitor, pipeline, advance)
         bus = netlist.place(
             "registers",
             registers,
@@ -91,6 +95,7 @@ class Top(Structure):
             saturated=events[1:],
             swapped=netlist.net("swapped", 1),
             **{name: getattr(io, f"s_axil_{name}") for name in registers.bus},
+            **watched,
         )
         ports = {name: getattr(bus, name) for name in ("write", "index", "word", "pending")}
         ports |= {"swapped": bus.swapped, "w": pipeline.w}
@@ -106,6 +111,22 @@ class Top(Structure):
             phase=pipeline.phase,
             **ports,
         )
+
+    def _monitor(
+        self, netlist: Netlist, block: MonitorBlock, pipeline: Ports, advance: Word
+    ) -> dict[str, Word | list[Word]]:
+        """Returns the ports that it shares with the registers."""
+        monitor = netlist.place(
+            "monitor",
+            block,
+            setting=netlist.net("monitor_setting", 32),
+            restart=netlist.net("monitor_restart", 1),
+            valid=pipeline.transformed,
+            advance=advance or constant(1, 1),
+            upper=pipeline.upper,
+            lower=pipeline.lower,
+        )
+        return {name: getattr(monitor, name) for name in MONITOR_PORTS}
 
 
 class Skid(Logic):

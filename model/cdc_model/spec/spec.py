@@ -15,6 +15,8 @@ MAX_FFT_SIZE = 4096
 MAX_BANKS = 64
 MAX_DISPERSION_PS_NM = 1e6
 DEFAULT_TARGET_BER = 1e-2
+# The fewest bins that a monitor needs in each roll-off band, and beyond the symbol rate.
+MONITOR_EDGE_BINS, MONITOR_GUARD_BINS = 2.5, 2
 
 Modulation = Literal["qpsk", "8qam", "16qam", "32qam", "64qam"]
 BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "8qam": 3, "16qam": 4, "32qam": 5, "64qam": 6}
@@ -236,6 +238,7 @@ class Core(Section):
     clock_mhz: float | None = Field(None, gt=0, le=100_000)
     dispersion_range_ps_nm: _Range | None = None
     carrier_range_ghz: _Range | None = None
+    monitor: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -320,6 +323,33 @@ class Spec(Section):
                     f"{dispersion:g} ps/nm is outside core.dispersion_range_ps_nm "
                     f"({low:g} to {high:g})"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_monitor(self) -> Self:
+        if not self.core.monitor:
+            return self
+        size = self.filter.fft_size
+        symbols = float(size / self.link.samples_per_symbol)
+        if self.core.coefficients != "programmable":
+            raise ValueError('core.monitor needs core.coefficients = "programmable", for its bus')
+        if self.fft_lanes != size:
+            raise ValueError("core.monitor needs a fully parallel core; drop core.fft_lanes")
+        if symbols * self.link.roll_off < MONITOR_EDGE_BINS:
+            raise ValueError(
+                f"core.monitor needs {MONITOR_EDGE_BINS} bins across the spectrum's roll-off, and "
+                f"has {symbols * self.link.roll_off:.2g}; raise filter.fft_size or link.roll_off"
+            )
+        if size - symbols < MONITOR_GUARD_BINS:
+            raise ValueError(
+                f"core.monitor needs {MONITOR_GUARD_BINS} bins beyond the symbol rate, and has "
+                f"{size - symbols:.2g}; raise filter.fft_size or link.oversampling"
+            )
+        if 4 * self.filter.step > 3 * size:
+            raise ValueError(
+                "core.monitor needs blocks that overlap by a quarter: a filter.step of at most "
+                f"{3 * size // 4}"
+            )
         return self
 
     @property

@@ -30,6 +30,8 @@ CORES = {
     | {"filter.fft_size": 15, "filter.step": 7, "core.polarizations": 2},
     "loadable": TINY | PROGRAMMABLE | {"core.tready": True, "link.length_km": 2},
     "taps": TINY | PROGRAMMABLE | {"filter.taps_per_bin": 2, "link.length_km": [-20, 30]},
+    "watchful": PROGRAMMABLE
+    | {"core.monitor": True, "link.oversampling": "4/3", "link.roll_off": 0.3, "link.length_km": 2},
     "folded": {"core.fft_lanes": 8, "filter.step": 12, "link.length_km": [0, 2]}
     | {"core.polarizations": 2, "core.tready": True},
     "rams": PROGRAMMABLE

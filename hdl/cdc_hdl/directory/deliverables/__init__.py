@@ -8,6 +8,7 @@ from cdc_model.graph.fixed import FixedCore
 
 from .clock import clock_of
 from .datasheet import port_rows, stage_rows
+from .firmware import firmware_facts, firmware_files
 from .gate_flow import synthesis_files
 from .render import render
 from .table_header import FORMAT_VERSION
@@ -33,6 +34,8 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
         "vectors": vectors,
         "vector_files": list(vector_files),
     }
+    if programmable:
+        facts |= firmware_facts(core) | {"table_format": FORMAT_VERSION}
     files = {
         f"{name}_datasheet.md": render(
             "datasheet.md",
@@ -48,5 +51,6 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
         f"testbench/{name}_tb.v": render("testbench.v", **facts),
     }
     if programmable:
-        files[f"{name}_regs.h"] = render("regs.h", **facts, table_format=FORMAT_VERSION)
+        files[f"{name}_regs.h"] = render("regs.h", **facts)
+        files |= firmware_files(facts)
     return files | vector_files | synthesis_files(manifest)

@@ -14,6 +14,7 @@ _ENVIRONMENT = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _ENVIRONMENT.filters["fmt"] = format
+_ENVIRONMENT.filters["c_float"] = lambda x: f"{x:#.8g}f" if x >= 0 else f"({x:#.8g}f)"
 
 
 def render(template: str, **facts: Any) -> str:

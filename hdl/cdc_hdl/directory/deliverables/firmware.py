@@ -1,0 +1,178 @@
+"""The C firmware of a programmable core: the constants that templates/firmware/ is filled with."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdc_model.filter.one_tap import PEAK_GAIN, centre_delay
+from cdc_model.filter.target import Target
+from cdc_model.graph.fixed import FixedCore
+from cdc_model.graph.monitor import Monitor, Spectra, delay_of, design_monitor, offset_range_ghz
+from cdc_model.link.modulation import ideal_noise_density
+from cdc_model.link.spectra import front_end
+from cdc_model.performance.analytic import reach_ps_nm
+from cdc_model.spec.spec import LIGHT_SPEED_M_S, Link, Spec
+
+from .render import render
+
+FOLDER = "firmware"
+VERDICTS = {  # in the order of the C's enum
+    "found": "the fibre was found",
+    "no_signal": "no signal of this symbol rate shows at any delay near the core's range",
+    "no_edges": "the spectrum's edges are too sharp, or not both in view",
+    "out_of_range": "the dispersion or the carrier offset is beyond the core's range",
+    "unsure": "the measurements disagree: the signal is too weak, or it changed",
+}
+
+_TONES_PER_BIN = 4
+_WINDOW_BINS = 64  # a bin's window has fallen to 1e-4 this far away
+_RESPONSE_POINTS = 401
+
+
+class Response(NamedTuple):
+    """The receiver's gain and phase, from `lowest` on, every `step` radians a sample."""
+
+    lowest: float
+    step: float
+    gains: list[float]
+    phases: list[float]
+
+
+class TableConstants:
+    """What `make_table` in C knows of a core."""
+
+    out_of_band = 1e-2  # the weight of an error past filter.bandwidth
+    ridge = 1e-3
+    peak_gain = PEAK_GAIN
+
+    def __init__(self, core: FixedCore) -> None:
+        spec, graph, link = core.spec, core.graph, core.spec.link
+        self.range_ps_nm, self.range_ghz = dispersion_range_ps_nm(spec), offset_range_ghz(spec)
+        self.tones = _TONES_PER_BIN * graph.fft_size
+        self.window_tones = min(self.tones // 2, _TONES_PER_BIN * _WINDOW_BINS)
+        self.sweeps = 16 if graph.tap_stage or spec.filter.bandwidth < 1 else 0
+        self.coupled_blocks = -(-graph.fft_size // graph.step) if graph.tap_stage else 0
+        self.noise = ideal_noise_density(link)
+        self.centred_delay = core.delay_samples - centre_delay(spec.filter)
+
+        self.bins = graph.bins.ravel().tolist()
+        scales = graph.scales.ravel()
+        self.scale_unit = float(np.abs(scales).max()) / 0xFFFF
+        self.scale_sizes = np.rint(np.abs(scales) / self.scale_unit).astype(int).tolist()
+        self.scale_angles = _angles(scales)
+        lanes = graph.tap_stage.choices if graph.tap_stage else ()
+        self.least_delays = [min(map(min, slots)) for slots in lanes]
+        self.most_delays = [max(map(max, slots)) - len(slots) + 1 for slots in lanes]
+
+        self.response = _response(link, self.range_ghz) if link.receiver_response else None
+        if link.dispersion_slope_ps_nm2_km:
+            self.slope_per_nm = link.dispersion_slope_ps_nm2_km / link.dispersion_ps_nm_km
+            hertz_per_radian = link.sample_rate_hz / (2 * math.pi)
+            self.nm_per_radian = 1e-9 * link.wavelength_nm**2 * hertz_per_radian / LIGHT_SPEED_M_S
+
+
+@dataclass(frozen=True)
+class SearchPlan:
+    """The measurements that `find` in C makes. Pairs are counted from the monitor's first."""
+
+    monitor: Monitor
+    lags: range
+    scan_firsts: list[int]
+    centred_pair: float
+    pair_angles: list[int]
+    least_strength: float = 0.08
+    scan_rounds: int = 4
+    band_rounds: int = 12
+    group_rounds: int = 8
+    fewest_groups: int = 7
+    most_groups: int = 32
+
+    @property
+    def pairs_at_once(self) -> int:
+        return min(self.monitor.pairs, self.monitor.correlators)
+
+    @property
+    def blocks(self) -> tuple[int, int]:
+        """The fewest that a successful search takes, and the most that any does."""
+        window, longest = self.monitor.window_blocks, self.monitor.most_lag
+        scan = self.scan_rounds * len(self.scan_firsts) * sum(window + abs(n) for n in self.lags)
+        band = self.band_rounds * math.ceil((self.monitor.pairs - 1) / (self.pairs_at_once - 1))
+        fewest, most = (
+            band + (2 * groups + 3) * self.group_rounds
+            for groups in (self.fewest_groups, self.most_groups)
+        )
+        return scan + fewest * window, scan + most * (window + longest)
+
+
+def dispersion_range_ps_nm(spec: Spec) -> tuple[float, float]:
+    """What the firmware serves. One tap a bin has no range of its own, and takes its reach."""
+    if spec.filter.taps_per_bin > 1 or spec.core.dispersion_range_ps_nm:
+        return spec.dispersion_span_ps_nm
+    reach = max(math.ceil(reach_ps_nm(spec)), *map(abs, spec.dispersion_span_ps_nm))
+    return -reach, reach
+
+
+def plan_search(core: FixedCore, table: TableConstants) -> SearchPlan:
+    spec, size, step = core.spec, core.graph.fft_size, core.graph.step
+    monitor, link = design_monitor(spec, core.graph), spec.link
+    low, high = (delay_of(spec, dispersion) for dispersion in table.range_ps_nm)
+    lowest = max(math.floor((low - size / 2) / step), -monitor.most_lag)
+    highest = min(math.ceil((high + size / 2) / step), monitor.most_lag)
+
+    # Bins are numbered modulo N, and the receiver's response needs their true frequencies.
+    bins_per_ghz = 1e9 * size / link.sample_rate_hz
+    middle = monitor.apart_bins / 2 + sum(table.range_ghz) / 2 * bins_per_ghz
+    upper = np.array(monitor.bins) - size * round((np.mean(monitor.bins) - middle) / size)
+    centred_pair = float(monitor.apart_bins / 2 - upper[0])
+    gains = Spectra(core).gains()
+    upper_gain, lower_gain = (
+        gains[k % size] * front_end(link, 2 * np.pi * k / size)
+        for k in (upper, upper - monitor.apart_bins)
+    )
+
+    # Wherever the band's middle is, some scan has it at least a quarter of its pairs from its ends.
+    at_once = min(monitor.pairs, monitor.correlators)
+    nearest, furthest = (centred_pair + ghz * bins_per_ghz for ghz in table.range_ghz)
+    scans = max(1, math.ceil((furthest - nearest) / (at_once / 2)))
+    middles = nearest + (furthest - nearest) * (np.arange(scans) + 0.5) / scans
+    firsts = np.clip(np.rint(middles - (at_once - 1) / 2), 0, monitor.pairs - at_once)
+    return SearchPlan(
+        monitor,
+        range(lowest, highest + 1),
+        firsts.astype(int).tolist(),
+        centred_pair,
+        _angles(upper_gain * lower_gain.conj()),
+    )
+
+
+def firmware_facts(core: FixedCore) -> dict[str, Any]:
+    """What the templates need beside the facts of every deliverable."""
+    table = TableConstants(core)
+    search = plan_search(core, table) if core.spec.core.monitor else None
+    return {"table": table, "search": search, "link": core.spec.link, "verdicts": VERDICTS}
+
+
+def firmware_files(facts: dict[str, Any]) -> dict[str, str]:
+    parts = ["firmware.h", "private.h", "table.c"] + ["acquire.c"] * bool(facts["search"])
+    return {
+        f"{FOLDER}/{facts['name']}_{part}": render(f"{FOLDER}/{part}", **facts) for part in parts
+    }
+
+
+def _angles(values: np.ndarray) -> list[int]:
+    """In 65,536ths of a circle."""
+    return list((np.rint(np.angle(values) / (2 * np.pi) * 0x10000).astype(int) % 0x10000).tolist())
+
+
+def _response(link: Link, range_ghz: tuple[float, float]) -> Response:
+    """Each half of the band is from the filter for the offset that reaches furthest into it."""
+    low, high = (
+        Target(link.model_copy(update={"carrier_offset_ghz": ghz}), 0.0) for ghz in range_ghz
+    )
+    edge = np.pi - 1e-9
+    w, step = np.linspace(low.centre - edge, high.centre + edge, _RESPONSE_POINTS, retstep=True)
+    undone = 1 / np.where(w < (low.centre + high.centre) / 2, low.shape(w), high.shape(w))
+    phases = np.unwrap(np.angle(undone))
+    return Response(float(w[0]), float(step), np.abs(undone).tolist(), phases.tolist())
