@@ -1,0 +1,136 @@
+"""`cdcgen acquire`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from cdcgen.project import open_project
+
+from .capture_options import (
+    ChannelsOption,
+    ConjugateOption,
+    DatatypeOption,
+    SampleRateOption,
+    capture_json,
+    capture_lines,
+)
+from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+
+if TYPE_CHECKING:
+    from cdcgen.commands.acquire import Acquisition
+
+
+def _link(unit: str, meaning: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(metavar=unit, help=f"Simulated link: {meaning}.")
+    return option
+
+
+def acquire(
+    source: SourceArgument = None,
+    inputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--input",
+            "-i",
+            metavar="FILE",
+            help="A capture, as for run. Default: a simulated link.",
+        ),
+    ] = None,
+    engine: Annotated[
+        Literal["fixed", "rtl"], typer.Option(help="The bit-accurate model or the Verilog.")
+    ] = "fixed",
+    sim: Annotated[
+        Literal["verilator", "icarus"] | None, typer.Option(help="The rtl engine's simulator.")
+    ] = None,
+    sample_rate: SampleRateOption = None,
+    channels: ChannelsOption = None,
+    datatype: DatatypeOption = None,
+    conjugate: ConjugateOption = False,
+    remove_dc: Annotated[
+        bool, typer.Option("--remove-dc", help="Subtract each channel's mean.")
+    ] = False,
+    symbols: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="The capture's symbols, for a BER. Repeat it as --input."
+        ),
+    ] = None,
+    symbol_channels: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="As --channels, for the symbols.")
+    ] = None,
+    dispersion: Annotated[float | None, _link("PS_NM", "in place of the first length's")] = None,
+    offset: Annotated[float | None, _link("GHZ", "the carrier's offset")] = None,
+    ebn0: Annotated[float | None, _link("DB", "Eb/N0. Default: the FEC threshold's")] = None,
+    rotation: Annotated[float | None, _link("DEGREES", "of the polarisations")] = None,
+    differential_delay: Annotated[float | None, _link("PS", "of the polarisations")] = None,
+    clock_error: Annotated[float | None, _link("PPM", "of the ADC")] = None,
+    seed: Annotated[int, _link("N", "the seed of its symbols and noise")] = 0,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a core's C firmware: it finds the dispersion, computes the table and loads it.
+
+    The core needs core.monitor. Exits with 1 if nothing is found.
+    """
+    from cdcgen.captures.rate import parse_rate
+    from cdcgen.commands import acquire as command
+
+    project = open_project(source, overrides or ())
+    with show_progress() as progress:
+        result = command.acquire(
+            project,
+            samples=inputs or None,
+            engine=engine,
+            simulator=sim,
+            sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),
+            channels=channels,
+            datatype=datatype,
+            conjugate=conjugate,
+            remove_dc=remove_dc,
+            symbols=symbols or None,
+            symbol_channels=symbol_channels,
+            dispersion_ps_nm=dispersion,
+            carrier_offset_ghz=offset,
+            ebn0_db=ebn0,
+            rotation_deg=rotation,
+            differential_delay_ps=differential_delay,
+            clock_error_ppm=clock_error,
+            seed=seed,
+            progress=progress,
+        )
+    fields = asdict(result) | {"capture": result.capture and capture_json(result.capture)}
+    del fields["words"]
+    lines = capture_lines(result.capture) if result.capture else []
+    emit(as_json, {"format_version": 1, **fields}, "\n".join(lines + _result_lines(result)))
+    if result.mismatches or not result.found:
+        raise typer.Exit(1)
+
+
+def _result_lines(result: "Acquisition") -> list[str]:
+    from cdcgen.captures.constellation import polarization_name
+
+    if result.found:
+        lines = [
+            f"Dispersion   {result.dispersion_ps_nm:z,.0f} ps/nm, "
+            f"with a standard error of {result.standard_error_ps_nm:.1f}",
+            f"Carrier      {result.carrier_offset_ghz:+z.2f} GHz",
+            f"Table        loaded after {result.blocks:,} blocks",
+        ]
+    else:
+        lines = [
+            f"Not found    {result.reason}",
+            f"Table        left as it was, after {result.blocks:,} blocks",
+        ]
+    if result.mismatches:
+        lines.append(f"Verilog      FAILED: {result.mismatches:,} values differ from the model")
+    elif result.mismatches is not None:
+        lines.append("Verilog      equals the model bit for bit")
+    for k, score in enumerate(result.scores):
+        left = f"; {score.equalized_ps_nm:+z.0f} ps/nm equalised" if score.locked else ""
+        lines.append(
+            f"BER {polarization_name(k, len(result.scores)):<9}{score.ber:.2e} "
+            f"({score.errors:,} of {score.bits:,} bits{left})"
+        )
+    return lines
