@@ -1,0 +1,92 @@
+"""Proving that a change to a core's Verilog changes nothing, for benchmarks/mutations.py.
+
+The two versions power up in the same arbitrary state and get one cycle of reset. From then on they
+get the same arbitrary inputs, further resets included. ABC must prove that their outputs agree for
+ever.
+"""
+
+import re
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+
+from cdc_hdl.export.tools import run_yosys, scratch_folder
+
+SECONDS = 20
+# On the core's own ports, a payload means something only with its valid.
+_VALID_OF = {
+    "m_axis_tdata": "m_axis_tvalid",
+    "s_axil_bresp": "s_axil_bvalid",
+    "s_axil_rdata": "s_axil_rvalid",
+    "s_axil_rresp": "s_axil_rvalid",
+}
+
+# One step of the proof is one clock. So `clk` is tied high, a gated clock is its enable, and each
+# register takes its input in the steps in which its own clock is high.
+_GATE = "module {top}_clock_gate(input clk, en, output gclk); assign gclk = clk & en; endmodule\n"
+_REGISTER = r"""
+module \$dff (CLK, D, Q);
+  parameter WIDTH = 1, CLK_POLARITY = 1;
+  input CLK;
+  input [WIDTH-1:0] D;
+  output [WIDTH-1:0] Q;
+  wire _TECHMAP_FAIL_ = !CLK_POLARITY;
+  \$ff #(.WIDTH(WIDTH)) step (.D(CLK ? D : Q), .Q(Q));
+endmodule
+"""
+
+
+def compare(original: str, changed: str, module: str, top: str) -> str:
+    """Whether `module` is "equivalent" or "different" at its ports, or "undecided" in the time."""
+    with scratch_folder() as folder:
+        harness = _harness(original, module, is_core=module == top)
+        (folder / "harness.v").write_text(harness + _GATE.format(top=top))
+        (folder / "register.v").write_text(_REGISTER)
+        commands = []
+        # An X is 0 in one version and 1 in the other, so it shows if it reaches an output.
+        for name, text, unknown in (("a", original, "-zero"), ("b", changed, "-one")):
+            (folder / f"{name}.v").write_text(text)
+            commands += [
+                "design -reset",
+                f"read_verilog -defer -noopt {name}.v harness.v",
+                "hierarchy -top harness; proc -noopt -norom; flatten; memory_collect; memory_map",
+                # Both must keep every named register, even one that the change leaves unread.
+                "setattr -set keep 1 w:* w:$* %d %ci1:+[Q] t:$dff %i; opt_clean",
+                "techmap -map register.v; select -assert-none t:$*dff* t:$*latch*",
+                f"techmap; aigmap; setundef -undriven {unknown}; opt_clean",
+                # Each register's first value becomes an input, which ABC pairs by its name.
+                f"write_aiger -zinit -symbols {name}.aig",
+            ]
+        run_yosys([step for line in commands for step in line.split("; ")], folder)
+        command = [_abc(), "-c", "miter a.aig b.aig; strash; dprove; print_status"]
+        try:  # ABC's own limit holds for only some of its steps.
+            log = subprocess.check_output(command, cwd=folder, text=True, timeout=SECONDS)
+        except subprocess.TimeoutExpired:
+            return "undecided"
+    status = re.search(r"Status = (-?\d)", log)
+    if not status or "has failed" in log:
+        raise RuntimeError(f"ABC gave no verdict on {module}:\n{log}")
+    return {"1": "equivalent", "0": "different"}.get(status[1], "undecided")
+
+
+def _harness(verilog: str, module: str, is_core: bool) -> str:
+    """The module, with reset forced in the first cycle. Outputs that mean nothing are zero."""
+    header = re.search(rf"^module {module}\((.*?)\);", verilog, re.M | re.S)
+    assert header
+    ports = re.findall(r"(input|output) (?:wire|reg) (\[\d+:\d+\] )?(\w+)", header[1])
+    outer = [f"{direction} {bits}{name}" for direction, bits, name in ports if name != "clk"]
+    lines, joins = ["reg started = 0;", "always @($global_clock) started <= 1;"], []
+    for direction, bits, name in ports:
+        inner = {"clk": "1'b1", "rst": "rst | !started", "rst_n": "rst_n & started"}.get(name, name)
+        if direction == "output" and is_core:
+            inner, valid = f"raw_{name}", _VALID_OF.get(name, "1'b1")
+            lines += [f"wire {bits}{inner};", f"assign {name} = started & {valid} ? {inner} : 0;"]
+        joins.append(f".{name}({inner})")
+    lines.append(f"{module} unit({', '.join(joins)});")
+    return "\n".join([f"module harness({', '.join(outer)});", *lines, "endmodule\n"])
+
+
+def _abc() -> str:
+    package = find_spec("pyosys")
+    assert package and package.origin
+    return str(Path(package.origin).with_name("yosys-abc"))

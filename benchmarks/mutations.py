@@ -1,0 +1,149 @@
+"""Plant seeded one-operator faults in small cores, and see what `verify` and `prove` each catch.
+
+    python benchmarks/mutations.py [--seed N] [--faults N] [--jobs N] [--log FILE.jsonl] [--retry]
+
+Each fault goes through `verify --sim icarus`, with its defaults, and through `prove`. One that
+`verify` passes is also compared with the sound core, by a solver. It exits with 1 if a fault passes
+both tools and is not proved equivalent. A second run takes up where the log ends.
+"""
+
+import argparse
+import hashlib
+import json
+import random
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from equivalence import compare
+from faults import PARTS, Fault, choose_faults
+
+import cdcgen
+from cdcgen.cli.columns import columns
+from cdcgen.project import open_project
+from cdcgen.workers import run_tasks
+
+EIGHT = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": [0, 2, 4]}
+FOLDED = {"filter.fft_size": 16, "filter.step": 12, "core.fft_lanes": 4, "link.length_km": [0, 3]}
+PROGRAMMABLE = {"core.coefficients": "programmable"}
+CORES = {
+    "programmable, two polarisations": EIGHT | PROGRAMMABLE | {"core.polarizations": 2},
+    "three banks, tready": EIGHT | {"core.tready": True},
+    "folded, programmable, tready": FOLDED | PROGRAMMABLE | {"core.tready": True},
+    "two taps a bin": EIGHT | {"filter.taps_per_bin": 2, "link.length_km": [-6, 4, 10]},
+    "folded, FPGA": FOLDED | {"filter.step": 8, "core.target": "fpga", "core.reset": "low"},
+    "for energy, programmable, gated": EIGHT
+    | PROGRAMMABLE
+    | {"core.optimize": "energy", "core.clock_gating": True},
+}
+PROOF_SECONDS = 30
+
+Verdict = dict[str, Any]
+
+
+def core_file(build: cdcgen.Build) -> Path:
+    """The other file, if there is one, is the model of a clock gate."""
+    return build.path / f"{build.top}.v"
+
+
+def judge(task: tuple[Path, Fault | None]) -> Verdict:
+    """Each tool's complaint about one core, or None. A solver that gives up has no complaint."""
+    build, fault = cdcgen.load_build(task[0]), task[1]
+    sound = core_file(build).read_text()
+    faulty = fault.apply(sound) if fault else sound
+    with tempfile.TemporaryDirectory() as folder:
+        mutant = Path(folder, core_file(build).name)
+        mutant.write_text(faulty)
+        files = [mutant if file == core_file(build) else file for file in build.verilog]
+        # Any flag keeps the compiled mutant out of the cache.
+        report = cdcgen.verify(build, verilog=files, icarus_flags=["-DMUTANT"], fail_fast=True)
+        proof = cdcgen.prove(build, verilog=files, timeout_s=PROOF_SECONDS)
+    refuted = [f"{c.part}: {c.cause}" for c in proof.checks if c.status == "failed"]
+    verdict = {
+        "verify": report.failure and report.failure.splitlines()[0],
+        "prove": refuted[0] if refuted else None,
+        "proof_passed": proof.passed,
+        "equivalence": None,
+    }
+    if fault and report.passed:
+        verdict["equivalence"] = compare(sound, faulty, fault.module, build.top)
+        # The rest of the core may hide a module's difference, but that is far harder to settle.
+        if survives(verdict) and fault.module != build.top:
+            verdict["equivalence"] = compare(sound, faulty, build.top, build.top)
+    return verdict
+
+
+def survives(verdict: Verdict) -> bool:
+    return not (verdict["verify"] or verdict["prove"] or verdict["equivalence"] == "equivalent")
+
+
+def score(name: str, verdicts: list[Verdict]) -> list[str]:
+    real = [verdict for verdict in verdicts if verdict["equivalence"] != "equivalent"]
+    caught = [sum(bool(verdict[tool]) for verdict in real) for tool in ("verify", "prove")]
+    counts = [len(verdicts), len(verdicts) - len(real), len(real), *caught]
+    return [name, *map(str, [*counts, sum(not survives(verdict) for verdict in real)])]
+
+
+def report(verdicts: list[Verdict]) -> str:
+    rows = [["", "faults", "equivalent", "others", "verify", "prove", "either"]]
+    for key, names in (("core", CORES), ("part", PARTS)):
+        rows += [score(name, [v for v in verdicts if v[key] == name]) for name in names]
+    harmless = [verdict for verdict in verdicts if verdict["equivalence"] == "equivalent"]
+    lines = [
+        columns([*rows, score("all", verdicts)]),
+        f"prove rejected {sum(bool(v['prove']) for v in harmless)} of the equivalent ones, and ran "
+        f"out of time on {sum(not v['prove'] and not v['proof_passed'] for v in verdicts)} faults.",
+    ]
+    for verdict in filter(survives, verdicts):
+        lines.append("SURVIVED ({equivalence}) in {core}, {module}: {text}".format(**verdict))
+    return "\n".join(lines)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--faults", type=int, default=300)
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--log", type=Path, default=Path("out/mutations.jsonl"))
+    parser.add_argument("--retry", action="store_true", help="judge the log's survivors again")
+    options = parser.parse_args()
+    each, spare = divmod(options.faults, len(CORES) * len(PARTS))
+    if each < 1 or spare:
+        parser.error(f"--faults must be a multiple of {len(CORES) * len(PARTS)}")
+    options.log.parent.mkdir(parents=True, exist_ok=True)
+    options.log.touch()
+    *whole_lines, _ = options.log.read_text().split("\n")  # A kill may have cut the last one short.
+    options.log.write_text("".join(f"{line}\n" for line in whole_lines))
+    logged = {verdict["key"]: verdict for verdict in map(json.loads, whole_lines)}
+
+    verdicts = []
+    for name, overrides in CORES.items():
+        build = open_project(cdcgen.load_spec(overrides=overrides)).build
+        sound, waiting = core_file(build).read_text(), []
+        for fault in choose_faults(sound, each, random.Random(f"{options.seed} {name}")):
+            faulty = fault.apply(sound)
+            key = hashlib.sha256(faulty.encode()).hexdigest()
+            if key in logged and not (options.retry and survives(logged[key])):
+                verdicts.append(logged[key])
+                continue
+            place = {"core": name, "part": fault.part, "module": fault.module}
+            text = faulty.split("\n")[fault.line].strip()
+            waiting.append((fault, {"key": key, **place, "text": text, "was": fault.old}))
+        if not waiting:
+            continue
+        control = judge((build.path, None))
+        if control["verify"] or not control["proof_passed"]:
+            sys.exit(f"the sound core ({name}) does not pass: {control}")
+        tasks = [(build.path, fault) for fault, _ in waiting]
+        for index, verdict in run_tasks(judge, tasks, jobs=options.jobs):
+            verdicts.append(waiting[index][1] | verdict)
+            with options.log.open("a") as log:
+                print(json.dumps(verdicts[-1]), file=log)
+            print(f"{len(verdicts)} of {options.faults}", end="\r", file=sys.stderr)
+    print(report(verdicts))
+    return 1 if any(map(survives, verdicts)) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
