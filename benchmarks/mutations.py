@@ -2,9 +2,9 @@
 
     python benchmarks/mutations.py [--seed N] [--faults N] [--jobs N] [--log FILE.jsonl] [--retry]
 
-Each fault goes through `verify --sim icarus`, with its defaults, and through `prove`. One that
-`verify` passes is also compared with the sound core, by a solver. It exits with 1 if a fault passes
-both tools and is not proved equivalent. A second run takes up where the log ends.
+Each fault goes through the regression on Icarus, at its default length, and through `prove`. One
+that the regression passes is also compared with the sound core, by a solver. It exits with 1 if a
+fault passes both tools and is not proved equivalent. A second run takes up where the log ends.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from typing import Any
 
 from equivalence import compare
 from faults import PARTS, Fault, choose_faults
+from mutants import core_file, verify_all
 
 import cdcgen
 from cdcgen.cli.columns import columns
@@ -42,35 +43,28 @@ PROOF_SECONDS = 30
 Verdict = dict[str, Any]
 
 
-def core_file(build: cdcgen.Build) -> Path:
-    """The other file, if there is one, is the model of a clock gate."""
-    return build.path / f"{build.top}.v"
-
-
-def judge(task: tuple[Path, Fault | None]) -> Verdict:
-    """Each tool's complaint about one core, or None. A solver that gives up has no complaint."""
+def judge(task: tuple[Path, Fault, str | None]) -> Verdict:
+    """From `verify`'s complaint or None, the whole verdict. A solver that gives up has none."""
     build, fault = cdcgen.load_build(task[0]), task[1]
     sound = core_file(build).read_text()
-    faulty = fault.apply(sound) if fault else sound
+    faulty = fault.apply(sound)
     with tempfile.TemporaryDirectory() as folder:
         mutant = Path(folder, core_file(build).name)
         mutant.write_text(faulty)
         files = [mutant if file == core_file(build) else file for file in build.verilog]
-        # Any flag keeps the compiled mutant out of the cache.
-        report = cdcgen.verify(build, verilog=files, icarus_flags=["-DMUTANT"], fail_fast=True)
         proof = cdcgen.prove(build, verilog=files, timeout_s=PROOF_SECONDS)
     refuted = [f"{c.part}: {c.cause}" for c in proof.checks if c.status == "failed"]
     verdict = {
-        "verify": report.failure and report.failure.splitlines()[0],
+        "verify": task[2],
         "prove": refuted[0] if refuted else None,
         "proof_passed": proof.passed,
         "equivalence": None,
     }
-    if fault and report.passed:
+    if not verdict["verify"]:
         verdict["equivalence"] = compare(sound, faulty, fault.module, build.top)
-        # The rest of the core may hide a module's difference, but that is far harder to settle.
-        if survives(verdict) and fault.module != build.top:
-            verdict["equivalence"] = compare(sound, faulty, build.top, build.top)
+    # The rest of the core may hide a module's difference, but that is far harder to settle.
+    if survives(verdict) and fault.module != build.top:
+        verdict["equivalence"] = compare(sound, faulty, build.top, build.top)
     return verdict
 
 
@@ -132,10 +126,11 @@ def main() -> int:
             waiting.append((fault, {"key": key, **place, "text": text, "was": fault.old}))
         if not waiting:
             continue
-        control = judge((build.path, None))
-        if control["verify"] or not control["proof_passed"]:
-            sys.exit(f"the sound core ({name}) does not pass: {control}")
-        tasks = [(build.path, fault) for fault, _ in waiting]
+        if not cdcgen.prove(build).passed:
+            sys.exit(f"the sound core ({name}) is not proved")
+        faults = [fault for fault, _ in waiting]
+        failures = verify_all(build, [fault.apply(sound) for fault in faults])
+        tasks = [(build.path, *pair) for pair in zip(faults, failures, strict=True)]
         for index, verdict in run_tasks(judge, tasks, jobs=options.jobs):
             verdicts.append(waiting[index][1] | verdict)
             with options.log.open("a") as log:

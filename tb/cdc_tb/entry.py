@@ -18,30 +18,34 @@ from .coverage import forget_counts
 from .plan import JOURNAL_FILE, PLAN_FILE, Plan, ScenarioResult
 from .scenarios import SCENARIOS
 
-_PLAN: Plan = pickle.loads(Path(PLAN_FILE).read_bytes())
+PLAN: Plan = pickle.loads(Path(PLAN_FILE).read_bytes())
 
 
-def _note(**entry: Any) -> None:
+def note(**entry: Any) -> None:
     with open(JOURNAL_FILE, "a") as journal:
         print(json.dumps(entry), file=journal)
 
 
 @cocotb.test
-@cocotb.parametrize(name=_PLAN.scenarios)
+@cocotb.parametrize(name=PLAN.scenarios)
 async def scenario(dut: Any, name: str) -> None:
+    await run_scenario(dut, name)
+
+
+async def run_scenario(dut: Any, name: str) -> None:
     noted = began = time.monotonic()
 
     def on_cycle() -> None:
         nonlocal noted
         # A bit that powers up high and is then reset has not been shown to toggle.
-        if _PLAN.count_points and bench.observer.cycles == 2 and name == _PLAN.scenarios[0]:
+        if PLAN.count_points and bench.observer.cycles == 2 and name == PLAN.scenarios[0]:
             forget_counts()
         if time.monotonic() - noted > 1:
             noted = time.monotonic()
-            _note(running=name)
+            note(running=name)
 
-    _note(running=name)
-    bench = Bench(dut, _PLAN, name, on_cycle)
+    note(running=name)
+    bench = Bench(dut, PLAN, name, on_cycle)
     finished = False
     try:
         await bench.start()
@@ -61,8 +65,8 @@ async def scenario(dut: Any, name: str) -> None:
             board.beats,
             board.overflows,
             bench.measured,
-            _PLAN.seed,
+            PLAN.seed,
             bench.observer.cases.counts,
             time.monotonic() - began,
         )
-        _note(result=asdict(result))
+        note(result=asdict(result))

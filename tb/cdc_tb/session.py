@@ -23,16 +23,20 @@ _RESULTS, _LOG = "results.xml", "simulator.log"
 
 
 def run_session(
-    command: Command, plan: Plan, folder: Path, on_result: Callable[[], None]
+    command: Command,
+    plan: Plan,
+    folder: Path,
+    on_result: Callable[[], None],
+    module: str = f"{__package__}.entry",
 ) -> list[ScenarioResult]:
     """A result for each scenario of `plan`, run in the temporary `folder`.
 
-    With `plan.fail_fast`, the first failure is the last result.
+    With `plan.fail_fast`, the first failure is the last result. `module` has cocotb's tests.
     """
     (folder / PLAN_FILE).write_bytes(pickle.dumps(plan))
     (folder / JOURNAL_FILE).touch()
     with (folder / _LOG).open("wb") as log:
-        process = start(command, folder, _environment(plan), log.fileno())
+        process = start(command, folder, _environment(plan, module), log.fileno())
     try:
         entries, hung = _follow(process, folder / JOURNAL_FILE, on_result)
     finally:
@@ -94,7 +98,7 @@ def _cocotb_errors(path: Path) -> list[str | None]:
     return errors
 
 
-def _environment(plan: Plan) -> dict[str, str]:
+def _environment(plan: Plan, module: str) -> dict[str, str]:
     import find_libpython
     from cocotb_tools import config
 
@@ -116,7 +120,7 @@ def _environment(plan: Plan) -> dict[str, str]:
         "OPENBLAS_NUM_THREADS": "1",
         "TOPLEVEL_LANG": "verilog",
         "COCOTB_TOPLEVEL": plan.interface.top,
-        "COCOTB_TEST_MODULES": f"{__package__}.entry",
+        "COCOTB_TEST_MODULES": module,
         "COCOTB_RESULTS_FILE": _RESULTS,
         "COCOTB_RANDOM_SEED": str(plan.seed),
         "COCOTB_MAX_FAILURES": str(int(plan.fail_fast)),
