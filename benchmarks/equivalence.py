@@ -12,7 +12,7 @@ from pathlib import Path
 
 from cdc_hdl.export.tools import run_yosys, scratch_folder
 
-SECONDS = 20
+SECONDS = 10
 # On the core's own ports, a payload means something only with its valid.
 _VALID_OF = {
     "m_axis_tdata": "m_axis_tvalid",

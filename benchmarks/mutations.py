@@ -38,7 +38,7 @@ CORES = {
     | PROGRAMMABLE
     | {"core.optimize": "energy", "core.clock_gating": True},
 }
-PROOF_SECONDS = 30
+PROOF_SECONDS = 10
 
 Verdict = dict[str, Any]
 
