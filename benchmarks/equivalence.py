@@ -51,7 +51,7 @@ def compare(original: str, changed: str, module: str, top: str) -> str:
                 f"read_verilog -defer -noopt {name}.v harness.v",
                 "hierarchy -top harness; proc -noopt -norom; flatten; memory_collect; memory_map",
                 # Both must keep every named register, even one that the change leaves unread.
-                "setattr -set keep 1 w:* w:$* %d %ci1:+[Q] t:$dff %i; opt_clean",
+                "setattr -set keep 1 t:$dff %co1:+[Q] w:* %i w:$* %d; opt_clean",
                 "techmap -map register.v; select -assert-none t:$*dff* t:$*latch*",
                 f"techmap; aigmap; setundef -undriven {unknown}; opt_clean",
                 # Each register's first value becomes an input, which ABC pairs by its name.

@@ -1,0 +1,62 @@
+"""The mutation benchmark's own tools, on which its score rests."""
+
+import importlib
+import random
+from pathlib import Path
+
+import pytest
+
+import cdcgen
+
+
+@pytest.fixture
+def benchmark(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    return importlib.import_module
+
+
+def test_half_of_the_faults_are_in_control_and_each_changes_one_line(small, benchmark):
+    sound = small("plain").verilog[0].read_text()
+    faults = benchmark("faults").choose_faults(sound, 20, random.Random(0))
+    assert [fault.part for fault in faults] == ["control"] * 20 + ["datapath"] * 20
+    for fault in faults:
+        pairs = zip(sound.split("\n"), fault.apply(sound).split("\n"), strict=True)
+        assert sum(before != after for before, after in pairs) == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "verdict"),
+    [
+        ("a | b", "b | a", "equivalent"),
+        ("a | b", "a & b", "different"),  # only in when the register is clocked
+        ("count == 3'd7", "count > 3'd6", "equivalent"),
+        ("count == 3'd7", "1'b0", "different"),  # only after seven clocks
+        ("rst ? 3'd0", "1'b0 ? 3'd0", "different"),  # only in what is left from power-up
+    ],
+)
+def test_equivalence(benchmark, old, new, verdict):
+    sound = """module unit(input wire clk, input wire rst, input wire a, input wire b,
+      output wire full);
+      reg [2:0] count;
+      wire gclk;
+      cdc_clock_gate gate(.clk(clk), .en(a | b | rst), .gclk(gclk));
+      always @(posedge gclk) count <= rst ? 3'd0 : count + 3'd1;
+      assign full = count == 3'd7;
+    endmodule"""
+    compare = benchmark("equivalence").compare
+    assert compare(sound, sound.replace(old, new), "unit", "cdc") == verdict
+
+
+@pytest.mark.regress
+def test_mutants_side_by_side_fare_as_they_do_under_verify(small, edited, benchmark):
+    sound = small("plain").verilog[0].read_text()
+    faults = benchmark("faults").choose_faults(sound, 3, random.Random(0))
+    texts = [fault.apply(sound) for fault in faults]
+    together = benchmark("mutants").verify_all(small("plain"), texts)
+    assert any(together)
+    build = edited("plain")
+    for text, failure in zip(texts, together, strict=True):
+        build.verilog[0].write_text(text)
+        alone = cdcgen.verify(build, simulator="icarus", fail_fast=True).failure
+        # They differ in the time, which follows the scenario's name and the cycle.
+        assert (alone and alone.partition(" (")[0]) == (failure and failure.partition(" (")[0])
