@@ -17,10 +17,11 @@ from cdc_model.support.progress import Progress, silent
 
 from .control import movers
 from .control.delay_rams import unroll_delay_rams
-from .control.facts import Facts
+from .control.facts import Facts, MonitorSizes
 from .control.harness import Harness
+from .control.monitor import MonitorReference
 from .control.pipeline import PipelineReference, stage_times
-from .control.top import BANKS, INITIAL_TABLE, PIPELINE, TopReference
+from .control.top import BANKS, INITIAL_TABLE, MONITOR, PIPELINE, TopReference
 from .datapath.kernels import prove_kernel
 from .datapath.roms import prove_rom
 from .findings import Check, Fault, Proof
@@ -116,6 +117,8 @@ class _Prover:
             words = np.concatenate([facts.table(bank) for bank in range(1 << facts.bank_bits)])
             yield "store", _ROM, partial(self._rom, BANKS, words, facts.word_bits)
         yield "pipeline", _SHAPE, self._pipeline
+        if facts.monitor:
+            yield "monitor", _SHAPE, partial(self._monitor, facts.monitor)
         yield "top", _SHAPE, self._top
 
     def _find(self, *path: str) -> Module:
@@ -179,6 +182,11 @@ class _Prover:
         harness = Harness(self.design, self._find(*PIPELINE), facts.stalls)
         PipelineReference(harness, facts, self.latencies)
         unroll_delay_rams(harness, self.solver.seconds)
+        yield from harness.settle(part, self.solver)
+
+    def _monitor(self, sizes: MonitorSizes, part: str) -> Iterator[Check]:
+        harness = Harness(self.design, self._find(*MONITOR), stalls=False)
+        MonitorReference(harness, sizes, self.facts.polarizations)
         yield from harness.settle(part, self.solver)
 
     def _top(self, part: str) -> Iterator[Check]:

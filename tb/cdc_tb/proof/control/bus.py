@@ -4,14 +4,17 @@ That page leaves the clocks of a handshake open. Here a write is taken on the cl
 address and its data are offered, a read at once, and each is answered on the next clock.
 """
 
+from collections.abc import Mapping
+
 from cdc_model.graph.graph_io import graph_signature
 from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word, constant, invert, resize
 
 from .facts import Facts
 from .harness import Harness
+from .monitor import accepts, control_register
 
 _ID, _SIGNATURE, _TABLE_WORDS, _CONTROL, _STATUS, _CHECKSUM, _BLOCKS = range(0, 0x1C, 4)
-_SATURATED = 0x40
+_MONITOR_CONTROL, _MONITOR_STATUS, _SATURATED = 0x20, 0x24, 0x40
 _WRITES = "AXI4-Lite writes: the handshake, a held response, and SLVERR for any bad access"
 _READS = "AXI4-Lite reads: the handshake, held data, and SLVERR for any bad access"
 _VALUES = (
@@ -52,6 +55,7 @@ class BusReference:
         (self._stored,) = harness.register([self._stores], 0)
         self._index = harness.register(address[2:][: (words - 1).bit_length()])
         self.word = harness.register(self.data[: facts.word_bits])
+        self._good = [self._stores, self._writes(_CONTROL), self._writes(_CHECKSUM)]
         commit, clear = (circuit.all(self._writes(_CONTROL), bit) for bit in self.data[:2])
         self.swap = circuit.all(self._pending, boundary)
         harness.update([self._pending], [circuit.mux(self._pending, self.swap ^ 1, commit)], 0)
@@ -76,6 +80,20 @@ class BusReference:
         for offset, event in zip(self._counters.values(), events, strict=True):
             self._registers[offset] = self._total([event, FALSE], TRUE, clear)
 
+    def add_monitor(self, outputs: Mapping[str, Word]) -> dict[str, Word]:
+        """Map the registers of a monitor that has these outputs. Returns its inputs."""
+        sizes, pols = self.facts.monitor, self.facts.polarizations
+        assert sizes
+        good = accepts(self.circuit, sizes, self.data)
+        write = self.circuit.all(self._writes(_MONITOR_CONTROL), good)
+        setting, restart = control_register(self.harness, sizes, pols, self.data, write)
+        self._good.append(write)
+        words = {_MONITOR_CONTROL: setting, _MONITOR_STATUS: outputs["busy"] + outputs["done"]}
+        for n in range(sizes.correlators):
+            words[self.table_offset - 4 * (sizes.correlators - n)] = outputs[f"counts{n}"]
+        self._registers |= {at: resize([*word, FALSE], 32) for at, word in words.items()}
+        return {"setting": setting, "restart": [restart]}
+
     def stores(self, word: int) -> int:
         """High as the bus writes this word of the shadow table."""
         return self.circuit.all(self._stored, self.circuit.equals(self._index, word))
@@ -94,7 +112,7 @@ class BusReference:
         def expect(claim: str, port: str, right: Word, when: int = TRUE) -> None:
             harness.expect_port(claim, f"s_axil_{port}", right, when)
 
-        good = circuit.any(self._stores, self._writes(_CONTROL), self._writes(_CHECKSUM))
+        good = circuit.any(*self._good)
         expect(_WRITES, "awready", [self._taking])
         expect(_WRITES, "wready", [self._taking])
         expect(_WRITES, "bvalid", [self._answering])

@@ -1,10 +1,29 @@
 """What a build directory promises of its core: the model, and the shape of its ports."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cdc_hdl.directory.reader import Build
 from cdc_model.graph.graph import Compute
 from cdc_model.graph.tables import word_bits
+
+
+class MonitorSizes(NamedTuple):
+    """The manifest's `monitor`."""
+
+    first_bin: int
+    pairs: int
+    apart_bins: int
+    correlators: int
+    window_blocks: int
+    most_lag: int
+    turn_step: int
+
+    @property
+    def last_first(self) -> int:
+        """The highest bin at which a measurement may start."""
+        return self.first_bin + max(self.pairs - self.correlators, 0)
 
 
 class Facts:
@@ -20,6 +39,8 @@ class Facts:
         self.store_lanes = graph.table_words // graph.fold if self.word_bits else 0
         banks = len(self.core.tables) if options.coefficients == "rom" else 1
         self.bank_bits = (banks - 1).bit_length()
+        sizes = build.manifest.get("monitor")
+        self.monitor = MonitorSizes(*(sizes[k] for k in MonitorSizes._fields)) if sizes else None
 
     def beat_bits(self, component_bits: int) -> int:
         return 2 * component_bits * self.polarizations * self.graph.step // self.graph.fold

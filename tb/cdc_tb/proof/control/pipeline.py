@@ -63,6 +63,8 @@ class PipelineReference:
         ):
             flags: Word = []
             shared = self._coefficients(stage, start)
+            if stage is (graph.tap_stage or next(filter(_reads_store, graph.stages), None)):
+                self._signs(stage, streams, start)
             for pol, name in enumerate(facts.instances(stage.name)):
                 if isinstance(stage, Compute):
                     streams[pol] = self._kernels(name, stage, streams[pol], shared, start, flags)
@@ -70,7 +72,7 @@ class PipelineReference:
                     streams[pol] = self._mover(name, stage, streams[pol], after, start)
             if isinstance(stage, Compute):
                 events.append((self._in_block(self.circuit.any(*flags), end), end))
-            if isinstance(stage, Compute) and stage.reads_store:
+            if _reads_store(stage):
                 self._fetch(start - 1, bank)
         self._results(streams, times[-1])
         self._overflows(events, times[-1])
@@ -124,6 +126,22 @@ class PipelineReference:
         ]
         if self.facts.programmable and self.facts.folded:
             self.wanted.append((_TIMELINE, (), "fetch", [self.valid[time]], TRUE))
+
+    def _signs(self, stage: Stage, spectra: list[list[Word]], time: int) -> None:
+        """What a monitor sees of the bins, which are on their way into `stage`."""
+        graph, sizes, valid = self.facts.graph, self.facts.monitor, self.valid[time]
+        if sizes is None:
+            return
+        lanes = (
+            [i.inputs[0] for i in stage.instances] if isinstance(stage, Compute) else stage.inputs
+        )
+        wires = dict(zip(graph.bins[0].tolist(), lanes, strict=True))
+        self.wanted.append((_TIMELINE, (), "transformed", [valid], TRUE))
+        for side, first in (("upper", 0), ("lower", -sizes.apart_bins)):
+            for n in range(sizes.pairs):
+                wire = wires[(sizes.first_bin + first + n) % graph.fft_size]
+                parts = (part for x in spectra for part in split(x[wire], len(x[wire]) // 2))
+                self.wanted.append((_WIRING, (), f"{side}{n}", [x[-1] for x in parts], valid))
 
     def _coefficients(self, stage: Stage, start: int) -> list[Word]:
         if not isinstance(stage, Compute) or stage.rom is None:
@@ -208,6 +226,10 @@ class PipelineReference:
             last = self.circuit.all(self.valid[done], *self._phase(done))
             self.wanted.append((_TIMELINE, (), "block_done", [last], TRUE))
             self.wanted.append((_OVERFLOW, (), "saturated", [event for event, _ in events], TRUE))
+
+
+def _reads_store(stage: Stage) -> bool:
+    return isinstance(stage, Compute) and stage.reads_store
 
 
 def _transpose(word: Word, rows: int, bits: int) -> Word:

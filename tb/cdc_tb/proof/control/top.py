@@ -1,6 +1,6 @@
 """The reference for the top module: the streams, and the coefficients that the pipeline gets.
 
-The pipeline and the ROMs are boxes here. docs/interface.md gives the behaviour.
+The pipeline, the ROMs and the monitor are boxes here. docs/interface.md gives the behaviour.
 """
 
 from cdc_tb.proof.findings import Fault
@@ -10,8 +10,11 @@ from cdc_tb.proof.reading.elaborate import Path
 from .bus import BusReference
 from .facts import Facts
 from .harness import Harness
+from .monitor import COUNT_BITS
 
-PIPELINE, BANKS, INITIAL_TABLE = ("pipeline",), ("store",), ("store", "initial_rom")
+PIPELINE, MONITOR = ("pipeline",), ("monitor",)
+BANKS, INITIAL_TABLE = ("store",), ("store", "initial_rom")
+_WATCHING = "the monitor gets the pipeline's bins and the bus's setting"
 _STREAMS = "AXI4-Stream: each beat goes into the pipeline and comes out once, with its overflow"
 _BANKS = "each block gets the words of its bank and phase"
 _TABLES = "each block gets one whole table: that of reset, or the last that was committed"
@@ -97,14 +100,36 @@ class TopReference:
         if facts.folded:
             self.pipeline["fetch"] = [fetch]
         initial = self._rom(INITIAL_TABLE) if facts.folded else []
+        watched = self._monitor(bus)
         harness.connect(self.inputs | bus.inputs, self.boxes)
         bus.expect()
+        if watched:
+            harness.expect_clocked(_WATCHING, MONITOR, TRUE)
+        for port, word in watched.items():
+            harness.expect_port(_WATCHING, port, word, path=MONITOR)
         if facts.folded:
             self._folded_tables(bus, fetch, initial)
             return
         for n, first in enumerate(facts.table(0)[0].tolist()):
             word, defined = self._active_word(bus, bus.stores(n), first)
             harness.expect_data(_TABLES, f"w{n}", word, defined, PIPELINE)
+
+    def _monitor(self, bus: BusReference) -> dict[str, Word]:
+        """Make a box of any monitor. Returns what its inputs must be."""
+        harness, sizes, bits = self.harness, self.facts.monitor, 2 * self.facts.polarizations
+        if sizes is None:
+            return {}
+        widths = {f"counts{n}": COUNT_BITS * bits for n in range(sizes.correlators)}
+        self.boxes[MONITOR] = {
+            port: harness.data(f"monitor.{port}", n)
+            for port, n in (widths | {"busy": 1, "done": 1}).items()
+        }
+        ports = (f"{side}{n}" for side in ("upper", "lower") for n in range(sizes.pairs))
+        signs = {port: harness.data(f"pipeline.{port}", bits) for port in ports}
+        valid = [harness.control("pipeline.transformed")]
+        self.pipeline |= signs | {"transformed": valid}
+        inputs = signs | {"valid": valid, "advance": [self.step]}
+        return inputs | bus.add_monitor(self.boxes[MONITOR])
 
     def _active_word(self, bus: BusReference, stores: int, first: int | None) -> tuple[Word, int]:
         """One word of the table in use, and whether it was written for that table."""
