@@ -29,6 +29,7 @@ VERDICTS = {  # in the order of the C's enum
 _TONES_PER_BIN = 4
 _WINDOW_BINS = 64  # a bin's window has fallen to 1e-4 this far away
 _RESPONSE_POINTS = 401
+_BUDGET_BLOCKS = 200_000
 
 
 class Response(NamedTuple):
@@ -87,23 +88,32 @@ class SearchPlan:
     band_rounds: int = 12
     group_rounds: int = 8
     fewest_groups: int = 7
-    most_groups: int = 32
 
     @property
     def pairs_at_once(self) -> int:
         return min(self.monitor.pairs, self.monitor.correlators)
 
     @property
+    def most_groups(self) -> int:
+        """Up to 32, as far as the budget of blocks goes."""
+        affordable = (
+            n for n in range(33) if self._blocks(n, self.monitor.most_lag) <= _BUDGET_BLOCKS
+        )
+        return max(self.fewest_groups, max(affordable, default=0))
+
+    @property
     def blocks(self) -> tuple[int, int]:
         """The fewest that a successful search takes, and the most that any does."""
-        window, longest = self.monitor.window_blocks, self.monitor.most_lag
+        return self._blocks(self.fewest_groups, 0), self._blocks(
+            self.most_groups, self.monitor.most_lag
+        )
+
+    def _blocks(self, groups: int, lag: int) -> int:
+        """A group is at two lags. One more comes first, and half of one last, as a check."""
+        window = self.monitor.window_blocks
         scan = self.scan_rounds * len(self.scan_firsts) * sum(window + abs(n) for n in self.lags)
         band = self.band_rounds * math.ceil((self.monitor.pairs - 1) / (self.pairs_at_once - 1))
-        fewest, most = (
-            band + (2 * groups + 3) * self.group_rounds
-            for groups in (self.fewest_groups, self.most_groups)
-        )
-        return scan + fewest * window, scan + most * (window + longest)
+        return scan + (band + (2 * groups + 3) * self.group_rounds) * (window + lag)
 
 
 def dispersion_range_ps_nm(spec: Spec) -> tuple[float, float]:
