@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from . import register_map as reg
 from .blocks import Logic, Ports, gives, register, takes, wire
-from .monitor import MonitorBlock
+from .monitor import MonitorBlock, other_end
 
 _OKAY, _SLVERR = 0, 2
 MONITOR_PORTS = ("setting", "restart", "busy", "done", "counts")
@@ -70,9 +70,7 @@ class Registers(Logic):
             "loaded": gives(1, "A committed table has replaced the initial one"),
         }
         if monitor:
-            for name in MONITOR_PORTS:
-                direction, bits, meaning = monitor.ports[name]
-                self.ports[name] = (takes if direction == "output" else gives)(bits, meaning)
+            self.ports |= {name: other_end(monitor.ports[name]) for name in MONITOR_PORTS}
 
     def build(self, m: Module, io: Ports) -> None:
         layout = self.layout

@@ -4,6 +4,7 @@ It only reads the pipeline. While it is off, the first gate behind each of its i
 none of its data registers is enabled.
 """
 
+from collections.abc import Mapping
 from functools import reduce
 from operator import or_
 
@@ -13,9 +14,15 @@ from cdc_model.graph.monitor import COUNT_BITS, TURN_BITS, Monitor
 
 from . import register_map as reg
 from .blocks import Logic, Port, Ports, gives, register, takes, wire
-from .netlist import Netlist, Structure
+from .netlist import Netlist, Operator, Structure
 
 _SETTING = takes(32, "The register MONITOR_CONTROL")
+_NAND = Operator("~({} & {})".format, lambda a, b: ~(a & b))
+
+
+def other_end(port: Port) -> Port:
+    """The port of the module that `port` is joined to."""
+    return (takes if port.direction == "output" else gives)(port.bits, port.meaning)
 
 
 def _field(setting: Value, name: str, most: int = 1) -> Value:
@@ -47,8 +54,9 @@ class MonitorBlock(Structure):
             "done": gives(1, "One has finished since the last restart"),
             "counts": gives([2 * COUNT_BITS * polarizations] * monitor.correlators, "Its result"),
         }
-        self.sequencer = _Sequencer(monitor, self.ports)
-        self.picker = _Picker(monitor, polarizations, self.ports)
+        self.gates = _Gates(monitor, polarizations, self.ports)
+        self.sequencer = _Sequencer(monitor, self.ports, self.gates.ports)
+        self.picker = _Picker(monitor, polarizations, self.gates.ports)
         self.line = _Line(monitor)
         self.counters = _Counters(monitor, polarizations, self.ports)
 
@@ -60,18 +68,18 @@ class MonitorBlock(Structure):
         return ~start | served & (lag <= monitor.most_lag)
 
     def build(self, netlist: Netlist, io: Ports) -> None:
-        shared = {
-            name: getattr(io, name) for name in ("restart", "valid", "advance", "busy", "done")
+        opened = {
+            "running": netlist.net("running", 1),
+            "chosen": netlist.net("chosen", self.monitor.pairs),
         }
-        steps = netlist.place("sequencer", self.sequencer, setting=io.setting, **shared)
+        watched = {name: getattr(io, name) for name in ("valid", "advance", "upper", "lower")}
+        gates = netlist.place("gates", self.gates, **opened, **watched)
+        shared = {name: getattr(io, name) for name in ("setting", "restart", "busy", "done")}
+        steps = netlist.place(
+            "sequencer", self.sequencer, block_n=gates.block_n, **opened, **shared
+        )
         picked = netlist.place(
-            "picker",
-            self.picker,
-            steps.take,
-            setting=io.setting,
-            running=steps.running,
-            upper=io.upper,
-            lower=io.lower,
+            "picker", self.picker, steps.take, setting=io.setting, signs_n=gates.signs_n
         )
         line = netlist.place("line", self.line, steps.shift, setting=io.setting, x=picked.old)
         netlist.place(
@@ -86,15 +94,38 @@ class MonitorBlock(Structure):
         )
 
 
+class _Gates(Structure):
+    """Mapped with the logic behind them, these gates would be moved, and some of it would switch.
+
+    So they are a module of their own. They invert, since a NAND is a single cell in any library.
+    """
+
+    name = "monitor_gates"
+    purpose = "Keeps all that switches out of the monitor while it is off. Do not flatten it."
+
+    def __init__(self, monitor: Monitor, polarizations: int, outer: dict[str, Port]) -> None:
+        self.ports = {name: outer[name] for name in ("valid", "advance", "upper", "lower")} | {
+            "running": takes(1, "More blocks are needed"),
+            "chosen": takes(monitor.pairs, "The pairs that are being measured"),
+            "block_n": gives(2, "Valid and advance, inverted, or ones"),
+            "signs_n": gives([4 * polarizations] * monitor.pairs, "Upper and lower, likewise"),
+        }
+
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        netlist.drive(io.block_n, _NAND, io.valid + io.advance, io.running * 2)
+        for n, port in enumerate(io.signs_n):
+            netlist.drive(port, _NAND, io.upper[n] + io.lower[n], io.chosen[n : n + 1] * len(port))
+
+
 class _Sequencer(Logic):
     name = "monitor_sequencer"
     purpose = "Lets LAG blocks fill the line, and then counts a window of blocks."
 
-    def __init__(self, monitor: Monitor, outer: dict[str, Port]) -> None:
+    def __init__(self, monitor: Monitor, outer: dict[str, Port], gates: Mapping[str, Port]) -> None:
         self.monitor = monitor
-        names = ("setting", "restart", "valid", "advance", "busy", "done")
-        self.ports = {name: outer[name] for name in names} | {
-            "running": gives(1, "More blocks are needed"),
+        self.ports = {
+            **{name: outer[name] for name in ("setting", "restart", "busy", "done")},
+            **{name: other_end(gates[name]) for name in ("running", "chosen", "block_n")},
             "take": gives(1, "The picker takes a block"),
             "shift": gives(1, "The line steps, a clock after take"),
             "count": gives(1, "The counters add a block, or clear"),
@@ -108,7 +139,12 @@ class _Sequencer(Logic):
         to_fill = Signal(range(monitor.most_lag + 1), name="to_fill")
         to_count = Signal(range(monitor.window_blocks + 1), name="to_count")
         phase = Signal(TURN_BITS, name="phase")
-        take = wire(m, "taking", (running & io.valid) & (running & io.advance))
+        take = wire(m, "taking", io.block_n == 0)
+        first, count = _field(io.setting, "FIRST", monitor.last_first), monitor.correlators
+        reached = {k: wire(m, f"from{k}", first <= k) for k in monitor.bins[:-count]}
+        chosen = (
+            running & reached.get(k, 1) & ~reached.get(k - count, Const(0)) for k in monitor.bins
+        )
         m.d.sync += [shift.eq(take), counting.eq(0)]
         with m.If(take & to_fill.any()):
             m.d.sync += to_fill.eq(to_fill - 1)
@@ -127,6 +163,7 @@ class _Sequencer(Logic):
             ]
         m.d.comb += [
             io.running.eq(running),
+            io.chosen.eq(Cat(chosen)),
             io.take.eq(take),
             io.shift.eq(shift),
             io.count.eq(counting | io.restart),
@@ -142,10 +179,11 @@ class _Picker(Logic):
     name = "monitor_picker"
     purpose = "Picks the pairs of a measurement, and keeps each bin's quadrant."
 
-    def __init__(self, monitor: Monitor, polarizations: int, outer: dict[str, Port]) -> None:
+    def __init__(self, monitor: Monitor, polarizations: int, gates: Mapping[str, Port]) -> None:
         self.monitor, self.bits = monitor, 2 * polarizations
-        self.ports = {name: outer[name] for name in ("setting", "upper", "lower")} | {
-            "running": takes(1, "While this is low, no sign gets past its first gate"),
+        self.ports = {
+            "setting": _SETTING,
+            "signs_n": other_end(gates["signs_n"]),
             "present": gives([self.bits] * monitor.correlators, "One bin of a pair, of X and Y"),
             "old": gives(2 * monitor.correlators, "Each pair's other bin, of one polarisation"),
         }
@@ -156,14 +194,10 @@ class _Picker(Logic):
 
     def build(self, m: Module, io: Ports) -> None:
         monitor, count = self.monitor, self.monitor.correlators
-        first = _field(io.setting, "FIRST", monitor.last_first)
         swap, y = _field(io.setting, "SWAP"), _field(io.setting, "Y")
-        reached = {k: wire(m, f"from{k}", first <= k) for k in monitor.bins[:-count]}
         offered: list[list[Value]] = [[Const(0, 2 * self.bits)] for _ in range(count)]
-        for k, upper, lower in zip(monitor.bins, io.upper, io.lower, strict=True):
-            chosen = io.running & reached.get(k, 1) & ~reached.get(k - count, Const(0))
-            gate = wire(m, f"chosen{k}", chosen[0]).replicate(2 * self.bits)
-            offered[k % count].append(Cat(upper, lower) & gate)
+        for k, inverted in zip(monitor.bins, io.signs_n, strict=True):
+            offered[k % count].append(~inverted)
         olds = []
         for n, present in enumerate(io.present):
             pair = wire(m, f"pair{n}", reduce(or_, offered[n]))
