@@ -32,7 +32,7 @@ from .reading.rtlil import Module
 _TEXT = "plain synchronous Verilog, in which every net has one driver"
 _KERNELS = "each distinct kernel equals its operations, with its overflow and its latency"
 _ROM = "holds the model's words"
-_SHAPE = "has the ports and instances of this core"
+_SHAPE = "has the ports, instances, clocks and latency of this core"
 _EVERY_CORE = ("how X spreads in a simulator; here each bit powers up as 0 or as 1",)
 _PROGRAMMABLE = (
     "a coefficient that was not written before its table's commit",
@@ -88,6 +88,7 @@ class _Prover:
                 yield fault.check(name, claim)
 
     def _parts(self) -> Iterator[tuple[str, str, Callable[[str], Iterator[Check]]]]:
+        """Each part's name, the claim that fails if it cannot be read, and how to prove it."""
         facts, graph = self.facts, self.facts.graph
         if facts.folded:
             bits = 2 * facts.polarizations * graph.input_bits
@@ -108,11 +109,8 @@ class _Prover:
                     name = f"{stage.name}_rom"
                     yield name, _ROM, partial(self._rom, (*PIPELINE, name), *facts.twiddles(stage))
         if facts.programmable and facts.folded:
-            yield (
-                "initial_rom",
-                _ROM,
-                partial(self._rom, INITIAL_TABLE, facts.table(0), facts.word_bits),
-            )
+            words = facts.table(0)
+            yield "initial_rom", _ROM, partial(self._rom, INITIAL_TABLE, words, facts.word_bits)
         elif facts.store_lanes and not facts.programmable:
             words = np.concatenate([facts.table(bank) for bank in range(1 << facts.bank_bits)])
             yield "store", _ROM, partial(self._rom, BANKS, words, facts.word_bits)
@@ -170,15 +168,10 @@ class _Prover:
             self.gaps.append("the pipeline, whose timing depends on kernels that are not proved")
             return
         if facts.unframes:
-            bits, (_, tail) = (
-                2 * facts.polarizations * graph.output_bits,
-                stage_times(facts, self.latencies),
-            )
-            yield from self._mover(
-                ["unframe"],
-                partial(movers.unframe, graph=graph, bits=bits, latency=tail),
-                "unframe",
-            )
+            _, tail = stage_times(facts, self.latencies)
+            bits = 2 * facts.polarizations * graph.output_bits
+            unframe = partial(movers.unframe, graph=graph, bits=bits, latency=tail)
+            yield from self._mover(["unframe"], unframe, "unframe")
         harness = Harness(self.design, self._find(*PIPELINE), facts.stalls)
         PipelineReference(harness, facts, self.latencies)
         unroll_delay_rams(harness, self.solver.seconds)

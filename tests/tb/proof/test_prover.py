@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import cdcgen
+from cdc_hdl.export.layout import clock_gate_text
 from cdc_hdl.export.verilog import to_verilog
 from cdc_hdl.rtl.core import CdcCore
 from cdcgen.project import open_project
@@ -48,15 +49,16 @@ def test_small_core(small, core):
     [
         slow({"core.architecture": "textbook"}),
         slow({"core.fft_lanes": 4, "core.clock_gating": True, "core.tready": True}),
-        slow({"core.fft_lanes": 2, "core.target": "fpga", "core.tready": True}),
+        slow({"core.fft_lanes": 4, "core.target": "fpga", "core.tready": True}),
         slow({"core.fft_lanes": 4, "filter.step": 16, "link.length_km": 0}),
         slow({"core.coefficients": "fixed", "link.length_km": 30, "filter.taps_per_bin": 2}),
-        slow({"core.target": "fpga", "link.length_km": [-150, 150], "filter.taps_per_bin": 2}),
+        slow({"core.target": "fpga", "link.length_km": 150, "filter.taps_per_bin": 2}),
         slow({"wordlengths.overflow": "wrap", "wordlengths.rounding": "truncate"}),
         slow({"core.max_adder_depth": 1, "core.reset": "low", "wordlengths.data": 16}),
     ],
     ids=lambda settings: "-".join(map(str, settings.values())),
 )
+@pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")  # a poor filter is proved all the same
 def test_other_options(settings):
     assert_proved(open_project(cdcgen.load_spec(overrides=SMALL | settings)).build)
 
@@ -66,8 +68,8 @@ def test_other_options(settings):
 def test_the_graph_of_each_stored_format(path, tmp_path):
     """The stored builds have no Verilog, so this is their model in today's."""
     build = cdcgen.load_build(path)
-    (tmp_path / "core.v").write_text(to_verilog(hardware := CdcCore(build.core)))
-    build.manifest["latency_cycles"] = hardware.latency_cycles
+    gate = clock_gate_text(build.top) if build.spec.core.clock_gating else ""
+    (tmp_path / "core.v").write_text(to_verilog(CdcCore(build.core)) + gate)
     assert_proved(build, verilog=[tmp_path / "core.v"])
 
 

@@ -1,6 +1,14 @@
 """A module beside a reference for it, and claims that they agree on every clock after a reset.
 
 Both start from any state, and have one clock of reset. All later inputs are free, reset included.
+This says that the output q of some module is its input d, a clock late:
+
+    d = harness.data("d", 8)
+    harness.connect({"d": d})
+    harness.expect_data("q follows d", "q", harness.register(d, reset=0))
+
+What a module may assume is built into the inputs that it gets, as `bursts` does. So there are no
+constraints, which could contradict one another and prove anything.
 """
 
 from collections import defaultdict

@@ -4,6 +4,7 @@ Each keeps the plain history of the module's input, and says which part of it th
 None knows of RAMs or pointers.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,12 +33,18 @@ def latest_samples(harness: Harness, beat: Word, valid: int, bits: int) -> Word:
     return harness.update(window, window[len(beat) :] + beat, 0, valid)
 
 
-def _expect_samples(harness: Harness, claim: str, right: Word, bits: int, when: int) -> None:
-    """One claim for each bit of a sample, on the port `block`. All are the same problem."""
+def _expect_samples(
+    harness: Harness, claim: str, graph: Graph, right: Word, bits: int, when: int
+) -> None:
+    """The port `block`, in slices that do not mix. All are the same problem, and a small one.
+
+    Between 6 lanes and 8, a bit stays the same bit of its sample, and an even lane stays even.
+    """
     got = harness.port((), "block", len(right))
-    for n in range(bits):
-        cause = f"bit {n} of a sample on block is wrong"
-        harness.expect(claim, cause, got[n::bits], right[n::bits], when, moves_data=True)
+    slices = bits * math.gcd(graph.fft_lanes, graph.step // graph.fold)
+    for n in range(slices):
+        cause = f"bit {n % bits} of a sample on block is wrong"
+        harness.expect(claim, cause, got[n::slices], right[n::slices], when, moves_data=True)
 
 
 def frame(harness: Harness, graph: Graph, bits: int, bank_bits: int) -> None:
@@ -59,7 +66,7 @@ def frame(harness: Harness, graph: Graph, bits: int, bank_bits: int) -> None:
     chosen = harness.history(harness.register(bank, on=last), FRAME_LATENCY - 1)[-1]
     harness.expect_data(claim, "chosen", chosen, sending[-2])
     block = harness.history(rest[:beat_bits], FRAME_LATENCY - 1)[-1]
-    _expect_samples(harness, claim, block, bits, sending[-1])
+    _expect_samples(harness, claim, graph, block, bits, sending[-1])
 
 
 def unframe(harness: Harness, graph: Graph, bits: int, latency: int) -> None:
@@ -81,7 +88,7 @@ def unframe(harness: Harness, graph: Graph, bits: int, latency: int) -> None:
     phase = harness.counter(graph.fold.bit_length() - 1, timeline[-1])
     claim = "drops each block's overlap, on time"
     harness.expect_data(claim, "coming", [timeline[-2]])
-    _expect_samples(harness, claim, circuit.lookup(phase, beats), bits, timeline[-1])
+    _expect_samples(harness, claim, graph, circuit.lookup(phase, beats), bits, timeline[-1])
 
 
 def swap_times(stage: Exchange) -> list[int]:

@@ -6,6 +6,7 @@ of their inputs must be the one that graph.json names, whenever a block is passi
 
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
+from typing import NamedTuple
 
 from cdc_model.graph.graph import Compute, Exchange, Stage, Taps
 from cdc_tb.proof.datapath.kernels import kernel_ports
@@ -21,6 +22,16 @@ _WIRING = "every stage reads the wires and coefficients that graph.json gives it
 _CLOCKS = "every stage has the pipeline's clock, enable and reset"
 _TIMELINE = "valid, phase and bank follow each block, with the manifest's latency"
 _OVERFLOW = "overflow marks exactly the blocks in which a kernel overflowed"
+
+
+class _Wanted(NamedTuple):
+    """An input of the box at `path`, or an output of the pipeline, is `right` while `when`."""
+
+    claim: str
+    path: Path
+    port: str
+    right: Word
+    when: int
 
 
 def stage_times(facts: Facts, latencies: Mapping[str, int]) -> tuple[list[int], int]:
@@ -40,11 +51,15 @@ def stage_times(facts: Facts, latencies: Mapping[str, int]) -> tuple[list[int], 
 
 
 class PipelineReference:
+    """Walks the stages in order. A time counts steps from `coming`, which announces a beat.
+
+    `valid[t]` is high while a beat is t steps in. `streams` has each polarisation's wires so far.
+    """
+
     def __init__(self, harness: Harness, facts: Facts, latencies: Mapping[str, int]) -> None:
         self.harness, self.circuit, self.facts = harness, harness.circuit, facts
         self.boxes: dict[Path, dict[str, Word]] = {}
-        # Claims wait until every box is known: (claim, path, port, what it must be, when).
-        self.wanted: list[tuple[str, Path, str, Word, int]] = []
+        self.wanted: list[_Wanted] = []  # which wait until every box is known
         self._phases: dict[int, Word] = {}
         graph, (times, tail) = facts.graph, stage_times(facts, latencies)
         self.end = times[-1] + tail
@@ -81,12 +96,15 @@ class PipelineReference:
         for path in self.boxes:
             harness.expect_clocked(_CLOCKS, path, harness.step)
         for claim, path, port, right, when in self.wanted:
-            expect = (
-                harness.expect_data if claim == _WIRING or port == "chosen" else harness.expect_port
-            )
+            passed_on = claim == _WIRING or port == "chosen"
+            expect = harness.expect_data if passed_on else harness.expect_port
             expect(claim, port, right, when, path)
 
+    def _want(self, claim: str, path: Path, port: str, right: Word, when: int = TRUE) -> None:
+        self.wanted.append(_Wanted(claim, path, port, right, when))
+
     def _box(self, path: Path, outputs: Mapping[str, int]) -> dict[str, Word]:
+        """Leave out the instance at `path`. Returns its outputs, which may be anything."""
         name = ".".join(path)
         self.boxes[path] = {
             p: self.harness.data(f"{name}.{p}", bits) for p, bits in outputs.items()
@@ -112,7 +130,7 @@ class PipelineReference:
         coming, _ = self.harness.bursts(self.harness.control("a block comes next"), graph.fold)
         box["coming"] = [coming]
         for port, word in (inputs | {"data": _transpose(inputs["data"], pols, bits)}).items():
-            self.wanted.append((_WIRING, ("frame",), port, word, TRUE))
+            self._want(_WIRING, ("frame",), port, word)
         return coming, box["chosen"], [split(box["block"], bits)[pol::pols] for pol in range(pols)]
 
     def _fetch(self, time: int, bank: Word) -> None:
@@ -120,12 +138,10 @@ class PipelineReference:
         chosen = self.harness.history(bank, time)[-1]
         # True whenever valid is, and with a far shorter past.
         filled = self.harness.pulses(TRUE, time)[-1]
-        self.wanted += [
-            (_TIMELINE, (), "phase", self._phase(time), TRUE),
-            (_TIMELINE, (), "chosen", chosen, filled),
-        ]
+        self._want(_TIMELINE, (), "phase", self._phase(time))
+        self._want(_TIMELINE, (), "chosen", chosen, filled)
         if self.facts.programmable and self.facts.folded:
-            self.wanted.append((_TIMELINE, (), "fetch", [self.valid[time]], TRUE))
+            self._want(_TIMELINE, (), "fetch", [self.valid[time]])
 
     def _signs(self, stage: Stage, spectra: list[list[Word]], time: int) -> None:
         """What a monitor sees of the bins, which are on their way into `stage`."""
@@ -136,18 +152,19 @@ class PipelineReference:
             [i.inputs[0] for i in stage.instances] if isinstance(stage, Compute) else stage.inputs
         )
         wires = dict(zip(graph.bins[0].tolist(), lanes, strict=True))
-        self.wanted.append((_TIMELINE, (), "transformed", [valid], TRUE))
+        self._want(_TIMELINE, (), "transformed", [valid])
         for side, first in (("upper", 0), ("lower", -sizes.apart_bins)):
             for n in range(sizes.pairs):
                 wire = wires[(sizes.first_bin + first + n) % graph.fft_size]
                 parts = (part for x in spectra for part in split(x[wire], len(x[wire]) // 2))
-                self.wanted.append((_WIRING, (), f"{side}{n}", [x[-1] for x in parts], valid))
+                self._want(_WIRING, (), f"{side}{n}", [x[-1] for x in parts], valid)
 
     def _coefficients(self, stage: Stage, start: int) -> list[Word]:
+        """A stage's coefficients, for every polarisation: from its own ROM, or else the store's."""
         if not isinstance(stage, Compute) or stage.rom is None:
             return [word[: 2 * self.facts.graph.coefficient_bits] for word in self.words]
         path, (words, bits) = (f"{stage.name}_rom",), self.facts.twiddles(stage)
-        self.wanted.append((_TIMELINE, path, "address", self._phase(start - 1), TRUE))
+        self._want(_TIMELINE, path, "address", self._phase(start - 1))
         return [*self._box(path, {f"w{n}": bits for n in range(words.shape[1])}).values()]
 
     def _kernels(
@@ -159,13 +176,14 @@ class PipelineReference:
         start: int,
         flags: Word,
     ) -> list[Word]:
+        """Returns the stage's wires, and adds its kernels' overflows to `flags`."""
         results, coefficients = [], iter(shared)
         for n, (kernel, picks) in enumerate(stage.instances):
             path, (inputs, outputs) = (name, f"k{n}"), kernel_ports(kernel)
             sources: Iterator[Word] = iter([wires[pick] for pick in picks])
             for port, bits in inputs.items():
                 word = widen(next(sources if port[0] == "x" else coefficients), bits // 2)
-                self.wanted.append((_WIRING, path, port, word, self.valid[start]))
+                self._want(_WIRING, path, port, word, self.valid[start])
             box = self._box(path, outputs)
             results += [word for port, word in box.items() if port != "overflow"]
             flags += box.get("overflow", [])
@@ -180,15 +198,17 @@ class PipelineReference:
         start: int,
     ) -> list[Word]:
         path, valid = (name,), self.valid[start]
-        self.wanted += [(_WIRING, path, f"x{n}", wires[n], valid) for n in stage.inputs]
+        for n in stage.inputs:
+            self._want(_WIRING, path, f"x{n}", wires[n], valid)
         if isinstance(stage, Exchange):
             swaps = zip(stage.swaps, swap_times(stage), strict=False)
             crossed = [self._phase(start + time)[bit] for (_, bit), time in swaps]
-            self.wanted.append((_TIMELINE, path, "crossed", crossed, TRUE))
+            self._want(_TIMELINE, path, "crossed", crossed)
         else:
-            selects = [word[2 * self.facts.graph.coefficient_bits :] for word in self.words]
-            self.wanted += [(_WIRING, path, f"s{n}", s, valid) for n, s in enumerate(selects)]
-            self.wanted.append((_TIMELINE, path, "valid", [valid], TRUE))
+            for n, word in enumerate(self.words):
+                select = word[2 * self.facts.graph.coefficient_bits :]
+                self._want(_WIRING, path, f"s{n}", select, valid)
+            self._want(_TIMELINE, path, "valid", [valid])
         return [*self._box(path, {f"y{n}": 2 * bits for n, bits in enumerate(after)}).values()]
 
     def _results(self, streams: list[list[Word]], time: int) -> None:
@@ -198,13 +218,13 @@ class PipelineReference:
         result = join(widen(wires[n], graph.output_bits) for wires in streams for n in kept)
         if self.facts.unframes:
             path, valid = ("unframe",), self.valid[time]
-            self.wanted.append((_WIRING, path, "data", _transpose(result, pols, bits), valid))
-            self.wanted.append((_TIMELINE, path, "valid", [valid], TRUE))
+            self._want(_WIRING, path, "data", _transpose(result, pols, bits), valid)
+            self._want(_TIMELINE, path, "valid", [valid])
             box = self._box(path, {"block": self.facts.beat_bits(graph.output_bits)})
             box["coming"] = [self.valid[-2]]
             result = _transpose(box["block"], lanes, bits)
-        self.wanted.append((_WIRING, (), "result", result, self.valid[-1]))
-        self.wanted.append((_TIMELINE, (), "result_valid", [self.valid[-1]], TRUE))
+        self._want(_WIRING, (), "result", result, self.valid[-1])
+        self._want(_TIMELINE, (), "result_valid", [self.valid[-1]])
 
     def _in_block(self, flag: int, time: int) -> int:
         """High on a block's last beat, if `flag` was on any of its beats."""
@@ -217,15 +237,16 @@ class PipelineReference:
         return circuit.all(so_far, last)
 
     def _overflows(self, events: list[tuple[int, int]], done: int) -> None:
+        """Each stage's event has its own time. All are delayed to the block's last output beat."""
         overflow, now = FALSE, 0
         for event, time in [*events, (FALSE, self.end)]:
-            late = overflow and self.harness.pulses(overflow, time - now)[-1]
+            late = FALSE if overflow == FALSE else self.harness.pulses(overflow, time - now)[-1]
             overflow, now = self.circuit.any(late, event), time
-        self.wanted.append((_OVERFLOW, (), "overflow", [overflow], TRUE))
+        self._want(_OVERFLOW, (), "overflow", [overflow])
         if self.facts.programmable:
             last = self.circuit.all(self.valid[done], *self._phase(done))
-            self.wanted.append((_TIMELINE, (), "block_done", [last], TRUE))
-            self.wanted.append((_OVERFLOW, (), "saturated", [event for event, _ in events], TRUE))
+            self._want(_TIMELINE, (), "block_done", [last])
+            self._want(_OVERFLOW, (), "saturated", [event for event, _ in events])
 
 
 def _reads_store(stage: Stage) -> bool:

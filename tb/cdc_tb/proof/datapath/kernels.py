@@ -48,6 +48,11 @@ def prove_kernel(
 
 
 class _Sweep:
+    """`words` has each operation's result so far: a net of the module, if one was found.
+
+    `cases` has, for each input node, an integer with a bit for each test case.
+    """
+
     def __init__(self, logic: Unrolled, kernel: Kernel, solver: Solver) -> None:
         self.logic, self.circuit, self.kernel, self.solver = logic, logic.circuit, kernel, solver
         self.words = [
@@ -121,11 +126,12 @@ class _Sweep:
                 yield [*bits]
 
     def _compare(self, wanted: dict[str, Word], flags: set[int]) -> None:
+        """Prove the ports. If every result had its net, they are the very same bits."""
         circuit, outputs = self.circuit, self.logic.outputs
         differences = [circuit.differ(outputs[name], wanted[name]) for name in wanted]
         (shown,) = self._values([circuit.any(*differences)])
         case: dict[int, int] | None = None
-        if shown:
+        if shown:  # by a test case
             case = {n: values >> shown.bit_length() - 1 & 1 for n, values in self.cases.items()}
         for name, difference in zip(wanted, differences, strict=True):
             if not case and not equal_in_every_case(circuit, outputs[name], wanted[name], flags):
@@ -141,6 +147,7 @@ class _Sweep:
             raise Undecided("the solver's counterexample does not show a fault")
 
     def _strays(self, word: Word) -> str:
+        """Words for a dependence on an input of the wrong clock, or on an X, if there is one."""
         usual = {bit >> 1 for port in self.logic.inputs.values() for bit in port}
         for node in self.circuit.cone(word):
             if node in self.logic.clocks and node not in usual:
@@ -156,6 +163,7 @@ class _Sweep:
         return dict.fromkeys(self.cases, 0) | trace[0] if trace else None
 
     def _simulate(self, cases: int) -> None:
+        """Run `cases`, and index every run of a net's bits by the values of its lowest."""
         self.mask, self.values = (1 << cases) - 1, dict(self.cases)
         self.simulated = 1
         self.starts: dict[int, list[tuple[str, Word]]] = defaultdict(list)

@@ -41,12 +41,14 @@ class Unrolled:
         ends = [bit for word in results.values() for bit in word]
         nexts = _moving(source, ends, step) if stalls else source.next
 
-        needed = [source.cone(ends)]  # by age
+        needed = [source.cone(ends)]  # the nodes that matter 0, 1, … steps before the outputs
         while earlier := [nexts[node] for node in needed[-1] if source.nodes[node][0] == LATCH]:
             if len(needed) > _MOST_LATENCY:
                 raise Fault("its registers feed back on themselves")
             needed.append(source.cone(earlier))
         self.latency = len(needed) - 1
+
+        # Copy the logic once for each step, oldest first. A latch is the last copy's next value.
         self.circuit = Circuit()
         self.clocks: dict[int, int] = {}  # for each input node, the step on which it is taken
         self.nets: list[tuple[str, Word]] = []

@@ -29,6 +29,7 @@ _OUTSIDE = re.compile(
     | \(\s*\*                                         # attributes
     | \$(?<![\w$]\$)(?!signed\b|unsigned\b)\w+        # system tasks
     | [=!]==                                          # comparisons that see X
+    | :\s*\d+\s*\]\s*\[                               # arrays of two dimensions
     | \balways\b(?!\s*@\s*\(\s*posedge\s+\w+\s*\))[^\n]*
     """,
     re.X,

@@ -36,6 +36,7 @@ LEAF = "endmodule module leaf(input wire [1:0] x, output wire [1:0] z); assign z
         (REGISTER + "initial r <= 0;", "initial"),
         ("reg [1:0] r = 0; assign y = r; always @(posedge clk) r <= a;", "initial value"),
         ("function f; input x; f = x & a[1]; endfunction assign y = f(a[0]);", "function"),
+        ("reg [1:0] m [2:0][2:0]; assign y = m[a][a];", ":0"),
         (RAM + "assign y = m[a + 1'b1];", "index"),
         (RAM + "wire signed [1:0] s = a; assign y = m[s];", "index"),
     ],

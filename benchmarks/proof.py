@@ -1,0 +1,57 @@
+"""The processor time and memory of `cdcgen prove`, with an empty cache and then with a full one.
+
+Exits 1 if a core is not proved, or if the default core takes over five minutes. Each time is of one
+whole command, with Yosys and ABC. Generating the core, and numba's compilation, are not counted.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import cdcgen
+from cdcgen.project import open_project
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+NAMES = ["n160", "n192", "n256", "n288", "n320", "n512", "n1024", "long_reach", "ecp5"]
+CORES = ["default", *(str(EXAMPLES / f"{name}.toml") for name in [*NAMES, "programmable"])]
+MOST_SECONDS = 300
+
+
+def prove(build: Path, cache: str) -> tuple[bool, float, float]:
+    """Whether it passed, its seconds of processor time, and its largest process in MB."""
+    process = subprocess.Popen(
+        [sys.executable, "-m", "cdcgen", "prove", str(build)],
+        env=os.environ | {"CDCGEN_CACHE": cache},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return status == 0, usage.ru_utime + usage.ru_stime, megabytes
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cores", nargs="*", default=CORES, help="specs, builds, or `default`")
+    tiny = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 0}
+    cores, missed = parser.parse_args().cores, False
+    cdcgen.prove(cdcgen.load_spec(overrides=tiny))
+    print(f"{'core':16} {'first, s':>9} {'again, s':>9} {'MB':>6}")
+    for core in cores:
+        build = open_project(None if core == "default" else core).build
+        with tempfile.TemporaryDirectory(prefix="cdcgen-bench-") as cache:
+            passed, first, megabytes = prove(build.path, cache)
+            _, again, _ = prove(build.path, cache)
+        verdict = "" if passed else "  NOT PROVED"
+        print(
+            f"{Path(core).stem:16} {first:9.0f} {again:9.0f} {megabytes:6.0f}{verdict}", flush=True
+        )
+        missed |= not passed or (core == "default" and first > MOST_SECONDS)
+    sys.exit(int(missed))
+
+
+if __name__ == "__main__":
+    main()
