@@ -1,8 +1,9 @@
 """Proving that a change to a core's Verilog changes nothing, for benchmarks/mutations.py.
 
-The two versions power up in the same arbitrary state and get one cycle of reset. From then on they
-get the same arbitrary inputs, further resets included. ABC must prove that their outputs agree for
-ever.
+The two versions of the changed module power up in the same arbitrary state and get one cycle of
+reset. From then on they get the same arbitrary inputs, further resets included. ABC must prove that
+their outputs agree for ever, where a payload counts only when it is marked valid. Or the change
+must be in logic that no output of the core depends on. None of this shares code with `prove`.
 """
 
 import re
@@ -12,7 +13,9 @@ from pathlib import Path
 
 from cdc_hdl.export.tools import run_yosys, scratch_folder
 
-SECONDS = 10
+SECONDS = 10  # for each method
+# The first settles most. The second finds invariants, such as two counters that agree while in use.
+_METHODS = ("dprove", "lcorr; scorr; pdr")
 # On the core's own ports, a payload means something only with its valid.
 _VALID_OF = {
     "m_axis_tdata": "m_axis_tvalid",
@@ -34,6 +37,21 @@ module \$dff (CLK, D, Q);
   \$ff #(.WIDTH(WIDTH)) step (.D(CLK ? D : Q), .Q(Q));
 endmodule
 """
+
+
+def leads_nowhere(verilog: str, line: int, top: str) -> bool:
+    """Whether this line assigns a net from which there is no path to the core's outputs."""
+    lines = verilog.split("\n")
+    lines[line], count = re.subn(r"^(\s*assign \w+ =).*", r"\1 $anyseq;", lines[line])
+    if not count:
+        return False
+    with scratch_folder() as folder:
+        (folder / "core.v").write_text("\n".join(lines) + _GATE.format(top=top))
+        steps = f"read_verilog -formal -noopt core.v; hierarchy -top {top}; proc -noopt; flatten"
+        counting = "select -count t:$anyseq"
+        log = run_yosys([*steps.split("; "), counting, "opt_clean", counting], folder)
+    before, after = map(int, re.findall(r"^(\d+) objects", log, re.M))
+    return before > 0 and after == 0
 
 
 def compare(original: str, changed: str, module: str, top: str) -> str:
@@ -58,15 +76,20 @@ def compare(original: str, changed: str, module: str, top: str) -> str:
                 f"write_aiger -zinit -symbols {name}.aig",
             ]
         run_yosys([step for line in commands for step in line.split("; ")], folder)
-        command = [_abc(), "-c", "miter a.aig b.aig; strash; dprove; print_status"]
-        try:  # ABC's own limit holds for only some of its steps.
-            log = subprocess.check_output(command, cwd=folder, text=True, timeout=SECONDS)
-        except subprocess.TimeoutExpired:
-            return "undecided"
-    status = re.search(r"Status = (-?\d)", log)
-    if not status or "has failed" in log:
-        raise RuntimeError(f"ABC gave no verdict on {module}:\n{log}")
-    return {"1": "equivalent", "0": "different"}.get(status[1], "undecided")
+        verdicts = (_solve(method, folder) for method in _METHODS)
+        return next((verdict for verdict in verdicts if verdict != "undecided"), "undecided")
+
+
+def _solve(method: str, folder: Path) -> str:
+    command = [_abc(), "-c", f"miter a.aig b.aig; strash; {method}; print_status"]
+    try:  # ABC's own limit holds for only some of its steps.
+        log = subprocess.check_output(command, cwd=folder, text=True, timeout=SECONDS)
+    except subprocess.TimeoutExpired:
+        return "undecided"
+    if "has failed" in log:
+        raise RuntimeError(f"ABC cannot compare the two versions:\n{log}")
+    status = re.search(r"Status = (\d)", log)
+    return {"1": "equivalent", "0": "different"}[status[1]] if status else "undecided"
 
 
 def _harness(verilog: str, module: str, is_core: bool) -> str:
@@ -74,13 +97,19 @@ def _harness(verilog: str, module: str, is_core: bool) -> str:
     header = re.search(rf"^module {module}\((.*?)\);", verilog, re.M | re.S)
     assert header
     ports = re.findall(r"(input|output) (?:wire|reg) (\[\d+:\d+\] )?(\w+)", header[1])
+    names = {name for *_, name in ports}
     outer = [f"{direction} {bits}{name}" for direction, bits, name in ports if name != "clk"]
     lines, joins = ["reg started = 0;", "always @($global_clock) started <= 1;"], []
+    meant = {name: f"started & {_VALID_OF.get(name, 1)}" for name in names} if is_core else {}
+    if {"coming", "block"} <= names:  # A gearbox says a clock ahead when it gives a beat.
+        following = f"{'en' if 'en' in names else 1} ? coming : due"
+        lines += ["reg due = 0;", f"always @($global_clock) due <= started & !rst & ({following});"]
+        meant = {"block": "due"}
     for direction, bits, name in ports:
         inner = {"clk": "1'b1", "rst": "rst | !started", "rst_n": "rst_n & started"}.get(name, name)
-        if direction == "output" and is_core:
-            inner, valid = f"raw_{name}", _VALID_OF.get(name, "1'b1")
-            lines += [f"wire {bits}{inner};", f"assign {name} = started & {valid} ? {inner} : 0;"]
+        if direction == "output" and name in meant:
+            inner = f"raw_{name}"
+            lines += [f"wire {bits}{inner};", f"assign {name} = {meant[name]} ? {inner} : 0;"]
         joins.append(f".{name}({inner})")
     lines.append(f"{module} unit({', '.join(joins)});")
     return "\n".join([f"module harness({', '.join(outer)});", *lines, "endmodule\n"])

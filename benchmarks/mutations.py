@@ -1,6 +1,7 @@
 """Plant seeded one-operator faults in small cores, and see what `verify` and `prove` each catch.
 
     python benchmarks/mutations.py [--seed N] [--faults N] [--jobs N] [--log FILE.jsonl] [--retry]
+                                   [--set section.key=VALUE]...
 
 Each fault goes through the regression on Icarus, at its default length, and through `prove`. One
 that the regression passes is also compared with the sound core, by a solver. It exits with 1 if a
@@ -16,7 +17,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from equivalence import compare
+from equivalence import compare, leads_nowhere
 from faults import PARTS, Fault, choose_faults
 from mutants import core_file, verify_all
 
@@ -61,10 +62,9 @@ def judge(task: tuple[Path, Fault, str | None]) -> Verdict:
         "equivalence": None,
     }
     if not verdict["verify"]:
-        verdict["equivalence"] = compare(sound, faulty, fault.module, build.top)
-    # The rest of the core may hide a module's difference, but that is far harder to settle.
-    if survives(verdict) and fault.module != build.top:
-        verdict["equivalence"] = compare(sound, faulty, build.top, build.top)
+        found = compare(sound, faulty, fault.module, build.top)
+        unread = found != "equivalent" and leads_nowhere(sound, fault.line, build.top)
+        verdict["equivalence"] = "equivalent" if unread else found
     return verdict
 
 
@@ -81,7 +81,8 @@ def score(name: str, verdicts: list[Verdict]) -> list[str]:
 
 def report(verdicts: list[Verdict]) -> str:
     rows = [["", "faults", "equivalent", "others", "verify", "prove", "either"]]
-    for key, names in (("core", CORES), ("part", PARTS)):
+    for key in ("core", "part"):
+        names = dict.fromkeys(verdict[key] for verdict in verdicts)
         rows += [score(name, [v for v in verdicts if v[key] == name]) for name in names]
     harmless = [verdict for verdict in verdicts if verdict["equivalence"] == "equivalent"]
     lines = [
@@ -101,10 +102,12 @@ def main() -> int:
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--log", type=Path, default=Path("out/mutations.jsonl"))
     parser.add_argument("--retry", action="store_true", help="judge the log's survivors again")
+    parser.add_argument("--set", action="append", help="use one core, with these keys changed")
     options = parser.parse_args()
-    each, spare = divmod(options.faults, len(CORES) * len(PARTS))
+    cores = {" ".join(options.set): options.set} if options.set else CORES
+    each, spare = divmod(options.faults, len(cores) * len(PARTS))
     if each < 1 or spare:
-        parser.error(f"--faults must be a multiple of {len(CORES) * len(PARTS)}")
+        parser.error(f"--faults must be a multiple of {len(cores) * len(PARTS)}")
     options.log.parent.mkdir(parents=True, exist_ok=True)
     options.log.touch()
     *whole_lines, _ = options.log.read_text().split("\n")  # A kill may have cut the last one short.
@@ -112,7 +115,7 @@ def main() -> int:
     logged = {verdict["key"]: verdict for verdict in map(json.loads, whole_lines)}
 
     verdicts = []
-    for name, overrides in CORES.items():
+    for name, overrides in cores.items():
         build = open_project(cdcgen.load_spec(overrides=overrides)).build
         sound, waiting = core_file(build).read_text(), []
         for fault in choose_faults(sound, each, random.Random(f"{options.seed} {name}")):

@@ -47,6 +47,20 @@ def test_equivalence(benchmark, old, new, verdict):
     assert compare(sound, sound.replace(old, new), "unit", "cdc") == verdict
 
 
+def test_only_unread_logic_leads_nowhere(benchmark):
+    text = """module cdc(input clk, input [1:0] a, output y);
+      wire [1:0] read, unread;
+      reg [1:0] q, spare;
+      assign read = a + 2'd1;
+      assign unread = a + spare;
+      always @(posedge clk) {q, spare} <= {read, 2'd0};
+      assign y = q[1];
+    endmodule
+    """
+    found = [benchmark("equivalence").leads_nowhere(text, line, "cdc") for line in (3, 4, 5)]
+    assert found == [False, True, False]
+
+
 @pytest.mark.regress
 def test_mutants_side_by_side_fare_as_they_do_under_verify(small, edited, benchmark):
     sound = small("plain").verilog[0].read_text()
