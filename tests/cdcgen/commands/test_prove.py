@@ -1,3 +1,6 @@
+import json
+import shutil
+
 import pytest
 
 import cdcgen
@@ -50,3 +53,11 @@ def test_a_file_that_is_no_core_is_not_proved(cli, build, tmp_path, content):
 def test_bad_options_exit_2(cli, build, options, message):
     done = cli("prove", build.path, *options)
     assert done.status == 2 and message in done.err
+
+
+def test_a_manifest_that_is_wrong_fails_and_a_damaged_one_is_refused(cli, build, tmp_path):
+    copy = shutil.copytree(build.path, tmp_path / "copy")
+    for change, status in (({"latency_cycles": 99}, 1), ({"ports": None}, 2)):
+        (copy / "manifest.json").write_text(json.dumps(build.manifest | change))
+        done = cli("prove", copy)
+        assert done.status == status and "manifest" in done.out + done.err

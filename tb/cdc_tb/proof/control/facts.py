@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_hdl.directory.reader import Build
+from cdc_hdl.directory.reader import MANIFEST, Build
 from cdc_model.graph.graph import Compute
 from cdc_model.graph.tables import word_bits
+from cdc_model.support.errors import CdcError
 
 
 class MonitorSizes(NamedTuple):
@@ -28,9 +29,15 @@ class MonitorSizes(NamedTuple):
 
 class Facts:
     def __init__(self, build: Build) -> None:
-        options, self.core, self.manifest = build.spec.core, build.core, build.manifest
+        options, self.core, manifest = build.spec.core, build.core, build.manifest
+        try:
+            self.latency_cycles = int(manifest["latency_cycles"])
+            self.ports = {(x["name"], x["direction"], x["bits"]) for x in manifest["ports"]}
+            sizes = (int(manifest["monitor"][key]) for key in MonitorSizes._fields)
+            self.monitor = MonitorSizes(*sizes) if options.monitor else None
+        except (KeyError, TypeError, ValueError) as error:
+            raise CdcError(f"{build.path / MANIFEST} is damaged: {error}") from None
         self.graph = graph = self.core.graph
-        self.latency_cycles: int = build.manifest["latency_cycles"]
         self.polarizations, self.stalls = options.polarizations, options.tready
         self.programmable = options.coefficients == "programmable"
         self.folded, self.phase_bits = graph.fold > 1, graph.fold.bit_length() - 1
@@ -39,8 +46,6 @@ class Facts:
         self.store_lanes = graph.table_words // graph.fold if self.word_bits else 0
         banks = len(self.core.tables) if options.coefficients == "rom" else 1
         self.bank_bits = (banks - 1).bit_length()
-        sizes = build.manifest.get("monitor")
-        self.monitor = MonitorSizes(*(sizes[k] for k in MonitorSizes._fields)) if sizes else None
 
     def beat_bits(self, component_bits: int) -> int:
         return 2 * component_bits * self.polarizations * self.graph.step // self.graph.fold

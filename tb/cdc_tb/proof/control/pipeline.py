@@ -45,7 +45,8 @@ def stage_times(facts: Facts, latencies: Mapping[str, int]) -> tuple[list[int], 
     times = [*accumulate(map(latency, facts.graph.stages), initial=1)]
     known = times[-1] + (FRAME_LATENCY if facts.folded else 0)
     tail = facts.latency_cycles - known
-    if tail < 1 if facts.unframes else tail:
+    # An output gearbox waits for at most a block, and then has a few registers.
+    if tail not in (range(1, facts.graph.fold + 8) if facts.unframes else [0]):
         raise Fault(f"its stages take {known} clocks, and the manifest has {facts.latency_cycles}")
     return times, tail
 

@@ -163,6 +163,5 @@ def _check_ports(harness: Harness, facts: Facts) -> None:
         for direction, ports in (("input", module.inputs), ("output", module.outputs))
         for name, bits in ports.items()
     }
-    listed = {(port["name"], port["direction"], port["bits"]) for port in facts.manifest["ports"]}
-    if found != listed:
-        raise Fault(f"its port {min(found ^ listed)[0]} is not as the manifest has it")
+    if found != facts.ports:
+        raise Fault(f"its port {min(found ^ facts.ports)[0]} is not as the manifest has it")
