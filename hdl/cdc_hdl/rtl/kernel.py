@@ -5,17 +5,18 @@ together. Here they are only built.
 
 Operation n of the kernel is the net `n{n}_{operation}`, such as n12_sum, and holds exactly that
 operation's bits. `n{n}_q{k}` is the same value after the kernel's k-th register. A sum that is part
-of a later one has no net.
+of a later one has no net, and one of single full adders lacks the top bits that nothing reads.
 """
 
 from collections import Counter
 
-from cdc_model.graph.carry_save import Total, totals
+from cdc_model.graph.carry_save import Total, totals, unseen_bits
 from cdc_model.graph.graph import Clip, Kernel, Product, Turn, signed_width
 from cdc_model.graph.schedule import slots
 from cdc_model.spec.spec import Adders
 
 from .blocks import Ports, gives, takes
+from .full_adders import FullAdders
 from .netlist import (
     ADD,
     ANY,
@@ -62,6 +63,8 @@ class KernelBlock(Structure):
                 flags = netlist.register(f"overflow_q{slot + 1}", so_far)
         if io.overflow:
             netlist.drive(io.overflow, ANY, flags + lowering.flags[latency])
+        if lowering.full_adders:
+            lowering.full_adders.choose_forms()
 
 
 def _purpose(kernel: Kernel, latency: int) -> str:
@@ -80,9 +83,11 @@ class _Lowering:
     """A slot is the logic between two of the kernel's registers. Slot 0 starts at its ports."""
 
     def __init__(self, netlist: Netlist, block: KernelBlock) -> None:
-        self.netlist, self.ops = netlist, block.kernel.ops
+        self.netlist, self.kernel, self.ops = netlist, block.kernel, block.kernel.ops
         self.slots = slots(block.kernel, block.cuts)
         self.totals = totals(block.kernel, block.cuts, block.adders)
+        self.unsigned = block.adders != "separate"
+        self.full_adders = FullAdders(netlist) if block.adders == "inverting" else None
         self.values: dict[tuple[int, int], Word] = {}  # by operation and slot
         self.flags: list[Word] = [()] * (len(block.cuts) + 1)  # of the clips in each slot
 
@@ -94,12 +99,16 @@ class _Lowering:
         return self.values[node, slot]
 
     def lower(self, inputs: list[Word]) -> None:
+        unseen = unseen_bits(self.kernel)
         for node, (op, slot) in enumerate(zip(self.ops, self.slots, strict=True)):
             name = f"n{node}_{type(op).__name__.lower()}"
             if node < len(inputs):
                 value = self.netlist.gate(name, op.width, COPY, inputs[node])
             elif node in self.totals:
-                value = self._sum(name, self.totals[node], slot)
+                total = self.totals[node]
+                if self.full_adders:
+                    total = total._replace(width=total.width - unseen.get(node, 0))
+                value = self._sum(name, total, slot)
             elif isinstance(op, Product):
                 a, b = self.at(op.a, slot), self.at(op.b, slot)
                 value = self._part_of(name, op.width, 0, len(a) + len(b), MULTIPLY, [a, b])
@@ -126,8 +135,19 @@ class _Lowering:
             (shift(self.at(source, slot), -right), left, negate)
             for source, right, left, negate in sorted(total.operands, key=lambda x: x.negate)
         ]
-        if len(operands) > 2:
+        if self.full_adders:
+            terms = _unsigned_terms(operands, total.offset, whole)
+            result = self.full_adders.add(name, terms, whole, total.drop)
+            self.netlist.gate(name, len(result), COPY, result)
+            return result  # not the net, through which a simulator would wake every bit's readers
+        if self.unsigned and len(operands) > 1:
             operator, terms = UNSIGNED_ADD, _unsigned_terms(operands, total.offset, whole)
+            if len(terms) > len(operands):
+                terms, flipped = _with_less_constant(terms, whole)
+                if flipped:
+                    result = self.netlist.gate(f"{name}_whole", whole, operator, *terms)
+                    result = result[total.drop : -1] + invert(result[-1:])
+                    return self.netlist.gate(name, total.width, COPY, result)
         elif [negate for *_, negate in operands] == [False, True] and not total.offset:
             operator, terms = SUBTRACT, [shift(x, left) for x, left, _ in operands]
         else:
@@ -190,3 +210,19 @@ def _unsigned_terms(operands: list[_Operand], offset: int, bits: int) -> list[Wo
         terms.append(shift(x, left))
     offset %= 1 << bits
     return [*terms, constant(offset, offset.bit_length())] if offset else terms
+
+
+def _with_less_constant(terms: list[Word], bits: int) -> tuple[list[Word], bool]:
+    """The same sum without two bits of its last term, a constant, and whether to flip its top bit.
+
+    A 1 in the top column only flips that bit. A 1 under the shortest word's top bit t makes that
+    column the tallest, so it joins the word instead: t + 1 is the two bits t, ~t.
+    """
+    *words, ones = (term[:bits] for term in terms)
+    offset = sum(inverted << n for n, (*_, inverted) in enumerate(ones))
+    n = min(range(len(words)), key=lambda n: len(words[n]))
+    top, column = words[n][-1:], len(words[n]) - 1
+    if offset >> column & 1 and column < bits - 1:
+        words[n], offset = words[n][:-1] + invert(top) + top, offset - (1 << column)
+    flipped, offset = divmod(offset, 1 << bits - 1)
+    return words + [constant(offset, offset.bit_length())] * (offset > 0), bool(flipped)

@@ -31,6 +31,11 @@ def _infix(symbol: str, function: Callable[[Value, Value], Value], signed: bool)
     )
 
 
+def _inverse(bit: str) -> str:
+    """The braces keep the bit from being widened before it is inverted."""
+    return bit[2:-1] if bit.startswith("{~") else f"{{~{bit}}}"
+
+
 # These take operands as wide as their result, but for the selector of MUX.
 COPY = Operator(lambda x: x, lambda x: x)
 AND = _infix("&", operator.and_, signed=False)
@@ -44,6 +49,11 @@ UNSIGNED_ADD = _infix("+", operator.add, signed=False)
 ADD = _infix("+", operator.add, signed=True)
 SUBTRACT = _infix("-", operator.sub, signed=True)
 MULTIPLY = _infix("*", operator.mul, signed=True)
+# Two ways to write the sum and carry of three bits. full_adders.py says why.
+FULL_ADD = Operator("{} + {} + {}".format, lambda a, b, c: a + b + c)
+INVERTED_FULL_ADD = Operator(
+    lambda *xs: "~(" + " + ".join(map(_inverse, xs)) + ")", lambda a, b, c: ~(~a + ~b + ~c)
+)
 
 
 class Gate(NamedTuple):

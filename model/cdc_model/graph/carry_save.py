@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cdc_model.spec.spec import Adders
 
-from .graph import Kernel, Sum, sources
+from .graph import Clip, Kernel, Sum, sources
 from .schedule import slots
 
 
@@ -38,7 +38,7 @@ def totals(kernel: Kernel, cuts: tuple[int, ...], adders: Adders) -> dict[int, T
     them, becomes part of that sum and is left out.
     """
     slot = slots(kernel, cuts)
-    readers = Counter([source for op in kernel.ops for source in sources(op)] + [*kernel.outputs])
+    readers = _readers(kernel)
     built: dict[int, Total] = {}
     for node, op in enumerate(kernel.ops):
         if not isinstance(op, Sum):
@@ -50,6 +50,17 @@ def totals(kernel: Kernel, cuts: tuple[int, ...], adders: Adders) -> dict[int, T
                 inner[source] = built.pop(source)
         built[node] = _total(op, inner)
     return built
+
+
+def unseen_bits(kernel: Kernel) -> dict[int, int]:
+    """The top bits that nothing reads, of each result that goes only to a limiter."""
+    readers = _readers(kernel)
+    clips = (op for op in kernel.ops if isinstance(op, Clip))
+    return {clip.source: clip.unseen for clip in clips if readers[clip.source] == 1}
+
+
+def _readers(kernel: Kernel) -> Counter[int]:
+    return Counter([source for op in kernel.ops for source in sources(op)] + [*kernel.outputs])
 
 
 def _can_join(total: Total, shift: int, joined: dict[int, Total]) -> bool:

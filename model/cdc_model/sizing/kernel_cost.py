@@ -9,7 +9,7 @@ from functools import lru_cache
 from statistics import fmean
 from typing import NamedTuple
 
-from cdc_model.graph.carry_save import Total, totals
+from cdc_model.graph.carry_save import Total, totals, unseen_bits
 from cdc_model.graph.graph import Clip, Kernel, Product, Turn, sources
 from cdc_model.graph.schedule import crossing_bits, slots
 from cdc_model.spec.spec import Adders
@@ -31,7 +31,7 @@ def kernel_parts(
 ) -> KernelParts:
     """The parts of a kernel with registers at `cuts`."""
     ops, built, slot = kernel.ops, totals(kernel, cuts, adders), slots(kernel, cuts)
-    unseen = {op.source: op.unseen for op in ops if isinstance(op, Clip)}
+    unseen = unseen_bits(kernel)
     parts: Parts = Counter(flip_flop=sum(crossing_bits(kernel, cut) for cut in cuts))
     lateness = [input_lateness] * (2 * kernel.inputs) + [0.0] * (len(ops) - 2 * kernel.inputs)
     for node, op in enumerate(ops[kernel.ports :], kernel.ports):
@@ -58,6 +58,9 @@ def kernel_parts(
         parts.update(own)
         parts["late_adder"] += round(late * (own["adder"] + own["carry"] + own["product"]))
         parts["late_tree"] += round(late * own["tree"])
+        if adders == "inverting":
+            saved = own["adder"] + own["carry"] + own["tree"]
+            parts.update(inverting=saved, late_inverting=round(late * saved))
         parts["late_gate"] += round(late * (own["turn"] + own["watched"] + own["saturated"]))
     return KernelParts(parts, fmean(lateness[y] * (slot[y] == len(cuts)) for y in kernel.outputs))
 

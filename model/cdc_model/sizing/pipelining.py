@@ -26,13 +26,14 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
     core = spec.core
     if core.clock_gating is None:
         spec = _with(spec, {"clock_gating": True})
-    adders = [core.adders] if core.adders else ["carry-save", "separate"]
-    options = [_with(spec, {"adders": kind}) for kind in adders]
-    if core.max_adder_depth is None:
-        # One limit for the whole core lets a register sit anywhere. One for each stage lets the
-        # stages differ, as the multipliers, whose rows are wide, want fewer than the butterflies.
-        uniform = [_with(s, {"max_adder_depth": d}) for s in options for d in _ENERGY_DEPTHS]
-        options = uniform + [_by_stage(each, graph) for each in options]
+    if core.adders is None:
+        spec = _with(spec, {"adders": "inverting"})
+    if core.max_adder_depth:
+        return spec
+    # One limit for the whole core lets a register sit anywhere. One for each stage lets the
+    # stages differ, as the multipliers, whose rows are wide, want fewer than the butterflies.
+    options = [_with(spec, {"max_adder_depth": depth}) for depth in _ENERGY_DEPTHS]
+    options.append(_by_stage(spec, graph))
 
     def energy(each: Spec) -> float:
         return total_cost(stage_costs(each, graph).values()).fj

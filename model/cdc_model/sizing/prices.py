@@ -24,6 +24,8 @@ PRICES = {
     "late_adder": Price(0.0, 0.0, 0.86),
     "late_tree": Price(0.0, 0.0, 0.85),
     "late_gate": Price(0.0, 0.0, 0.13),
+    "inverting": Price(-0.3, 0.0, -0.3),
+    "late_inverting": Price(0.0, 0.0, -0.3),
     "flip_flop": Price(4.16, 0.0, 2.61),
     "idle_bit": Price(4.04, 0.0, 1.5),
     "gated_bit": Price(4.38, 0.0, 0.0),
@@ -43,5 +45,6 @@ PRICES = {
 """Each is for one bit. In an FPGA, a `delay_column` is the LUT that holds a line of `delay_bit`s.
 
 An `idle_bit` is a flip-flop that is clocked but hardly ever changes, and a `gated_bit` is one that
-is hardly ever clocked. kernel_cost.py explains the late parts.
+is hardly ever clocked. kernel_cost.py explains the late parts. The `inverting` parts are what a
+bit of an adder saves with `core.adders = "inverting"`.
 """

@@ -22,11 +22,23 @@ def energy(spec, graph):
 
 def test_the_area_core_keeps_the_usual_registers():
     core = model({}).spec.core
-    assert (core.max_adder_depth, core.clock_gating) == (None, None)
+    assert (core.max_adder_depth, core.clock_gating, core.adders) == (None, None, None)
+
+
+@pytest.mark.parametrize(
+    ("changes", "joined"),
+    [({}, True), ({"core.max_adder_depth": 4}, False), ({"core.optimize": "energy"}, False)],
+)
+def test_only_the_area_core_lets_two_whole_stages_share_a_register(changes, joined):
+    core = model({"filter.fft_size": 64, "filter.step": 32} | changes)
+    cuts = schedule_of(core.spec, core.graph)
+    assert (cuts["fft1"] == ()) == joined
+    assert all(cuts[s.name] in [(), (stage_depth(s),)] for s in core.graph.computes)
 
 
 def test_the_energy_core_gates_its_clock_and_is_settled():
     core = model({"core.optimize": "energy"})
+    assert core.spec.core.adders == "inverting"
     assert core.spec.core.clock_gating and cdcgen.model(core.spec).spec == core.spec
     assert energy(core.spec, core.graph) < energy(model({}).spec, core.graph)
     assert core.spec.core.max_adder_depth is None  # Nothing else is clearly better.
@@ -35,7 +47,7 @@ def test_the_energy_core_gates_its_clock_and_is_settled():
 def test_registers_are_added_where_they_clearly_pay(monkeypatch):
     monkeypatch.setitem(PRICES, "flip_flop", PRICES["flip_flop"]._replace(fj=0))
     core = model({"core.optimize": "energy"})
-    usual = model({"core.clock_gating": True}).spec
+    usual = model({"core.optimize": "energy", "core.max_adder_depth": 4}).spec
     assert energy(core.spec, core.graph) < 0.85 * energy(usual, core.graph)
 
 
