@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from cdc_model.spec.spec_io import load_spec as load_spec
     from cdc_model.support.errors import CdcError as CdcError
     from cdc_model.support.errors import CdcWarning as CdcWarning
+    from cdcgen.commands.acquire import acquire as acquire
     from cdcgen.commands.ber import ber as ber
     from cdcgen.commands.coefficients import coefficients as coefficients
     from cdcgen.commands.design import design as design
@@ -27,6 +28,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from cdcgen.commands.run import run as run
     from cdcgen.commands.run import run_file as run_file
     from cdcgen.commands.synth import synth as synth
+    from cdcgen.commands.verify import attach as attach
     from cdcgen.commands.verify import verify as verify
 
 _HOMES = {
@@ -46,7 +48,9 @@ _HOMES = {
     "ber": "cdcgen.commands.ber",
     "figures": "cdcgen.commands.figures",
     "coefficients": "cdcgen.commands.coefficients",
+    "acquire": "cdcgen.commands.acquire",
     "verify": "cdcgen.commands.verify",
+    "attach": "cdcgen.commands.verify",
     "prove": "cdcgen.commands.prove",
     "synth": "cdcgen.commands.synth",
     "explore": "cdcgen.commands.explore",

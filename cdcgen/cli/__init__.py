@@ -20,6 +20,7 @@ COMMANDS = (
     "run",
     "estimate",
     "coefficients",
+    "acquire",
     "verify",
     "prove",
     "ber",

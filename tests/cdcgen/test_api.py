@@ -21,7 +21,11 @@ PARAMETERS = {
     "estimate": CAPTURE,
     "coefficients": "source length_km dispersion_ps_nm output progress wavelength_nm "
     "carrier_offset_ghz dispersion_slope_ps_nm2_km receiver_response",
-    "verify": "source simulator seed scenarios blocks waves verilog icarus_flags progress",
+    "verify": "source simulator seed scenarios blocks waves verilog icarus_flags progress "
+    "seeds jobs scheduler fail_fast coverage junit",
+    "attach": "source instance clock ports seed",
+    "acquire": f"{CAPTURE} engine simulator remove_dc symbols symbol_channels dispersion_ps_nm "
+    "carrier_offset_ghz ebn0_db rotation_deg differential_delay_ps clock_error_ppm seed",
     "prove": "source verilog timeout_s progress",
     "ber": "source engine ebn0_db bank symbols seed simulator jobs scheduler progress",
     "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress "
