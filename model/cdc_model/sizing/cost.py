@@ -13,6 +13,7 @@ import numpy as np
 
 from cdc_model.graph.gearbox import GearboxGeometry, input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange, Graph, Taps
+from cdc_model.graph.monitor import COUNT_BITS, design_monitor
 from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
 from cdc_model.graph.tables import word_bits
 from cdc_model.spec.spec import Adders, Spec
@@ -96,6 +97,9 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
     stages["store"] = _store(spec, graph)
     if options.coefficients == "programmable":
         stages["registers"] = _control(150 + 32 * (1 + len(graph.computes)))
+    if options.monitor:
+        stages["monitor"], counted_bits = _monitor(spec, graph)
+        stages["registers"] += Counter(gate=3 * counted_bits // 2)  # to read the counts
     return stages
 
 
@@ -175,6 +179,23 @@ def _store(spec: Spec, graph: Graph) -> Parts:
     if graph.fold == 1:
         return Counter(idle_bit=2 * bits, idle_enable=2 * bits, gate=bits, rom_column=words)
     return _ram(bits, 2 * graph.fold) + _coefficient_rom(bits, graph.fold) + _switch(bits)
+
+
+def _monitor(spec: Spec, graph: Graph) -> tuple[Parts, int]:
+    """Its parts, priced as idle since it is nearly always off, and the bits of its counts."""
+    monitor, signs = design_monitor(spec, graph), 2 * spec.core.polarizations
+    counts, line = (
+        monitor.correlators * signs * COUNT_BITS,
+        2 * monitor.correlators * monitor.most_lag,
+    )
+    held, steered = (
+        counts + line + monitor.correlators * (signs + 2),
+        2 * signs * monitor.correlators,
+    )
+    parts = Counter(control=counts, gate=2 * signs * monitor.pairs, idle_enable=line + steered)
+    if spec.core.clock_gating:
+        return parts + Counter(gated_bit=held, clock_gate=3), counts
+    return parts + Counter(idle_bit=held, idle_enable=held), counts
 
 
 def _switch(bits: int) -> Parts:

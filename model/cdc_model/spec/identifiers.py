@@ -3,7 +3,7 @@
 import re
 
 # Reserved in IEEE 1364-2005 or IEEE 1800-2017: a core must read in either language.
-_KEYWORDS = """
+KEYWORDS = """
 accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before
 begin bind bins binsof bit break buf bufif0 bufif1 byte case casex casez cell chandle checker class
 clocking cmos config const constraint context continue cover covergroup coverpoint cross deassign
@@ -35,7 +35,7 @@ def check_module_name(name: str) -> str:
         raise ValueError(
             f"{name!r} is not a Verilog identifier: use a letter, then letters, digits and _"
         )
-    if name in _KEYWORDS.split():
+    if name in KEYWORDS.split():
         raise ValueError(f"{name!r} is a Verilog keyword, not an identifier")
     if _PORT.fullmatch(name):
         raise ValueError(f"{name!r} is the name of one of the core's ports")

@@ -62,3 +62,12 @@ def test_a_folded_core_has_the_stages_and_about_the_area_of_its_synthesis():
     estimate, real = costs(changes), synth(open_project(None, TINY | changes), area_only=True)
     assert estimate.keys() == real.stages.keys()
     assert total_cost(estimate.values()).ge == pytest.approx(real.area.ge, rel=0.1)
+
+
+@pytest.mark.regress
+def test_a_monitor_has_about_the_area_of_its_synthesis():
+    changes = {"filter.fft_size": 16, "filter.step": 8, "link.roll_off": 0.3}
+    changes |= {"core.coefficients": "programmable", "core.monitor": True}
+    estimate, real = costs(changes), synth(open_project(None, TINY | changes), area_only=True)
+    assert estimate.keys() == real.stages.keys()
+    assert estimate["monitor"].ge == pytest.approx(real.stages["monitor"].ge, rel=0.2)

@@ -7,12 +7,12 @@ here keeps the line numbers of the text that it returns.
 
 import re
 
-from cdc_model.spec.identifiers import _KEYWORDS
+from cdc_model.spec.identifiers import KEYWORDS
 from cdc_tb.proof.findings import Fault
 
 _ALLOWED = """module endmodule input output wire reg signed assign always posedge begin end if else
 case default endcase function endfunction"""
-_OTHER_KEYWORDS = {*_KEYWORDS.split()} - {*_ALLOWED.split()}
+_OTHER_KEYWORDS = {*KEYWORDS.split()} - {*_ALLOWED.split()}
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.S)
 _PRAGMA = re.compile(
