@@ -41,6 +41,8 @@ FITTED = (
     design(12, 6, 6, (9, 8, 7), architecture="textbook"),
     design(8, 4, [10, 30], (9, 7, 7), taps_per_bin=2, tready=True),
     design(32, 16, 20, (9, 8, 7), fft_lanes=4, **_LOADED),
+    design(32, 16, 20, (9, 7.75, 7), optimize="energy", **_LOADED),
+    design(16, 8, 10, (9, 7.75, 7), optimize="energy", max_adder_depth=2),
     design(16, 8, 10, (9, 8, 7), target="fpga"),
     design(64, 32, 40, (10, 8, 8), target="fpga", fft_lanes=4, **_LOADED),
 )
@@ -67,6 +69,9 @@ CHECKED = (
     design(16, 8, 12, (9, 7, 7), target="fpga", fft_lanes=4),
     design(8, 2, [4, 8], (12, 10, 10), output_bits=12, input_bits=8),
     design(8, 4, 40, (10, 8, 8), taps_per_bin=3, coefficients="programmable"),
+    design(15, 8, 10, (10, 8, 8), optimize="energy", coefficients="programmable"),
+    design(16, 8, 12, (8, 7, 6), optimize="energy", coefficients="fixed"),
+    design(16, 8, 12, (11, 9, 9), optimize="energy", fft_lanes=4, max_adder_depth=3),
 )
 FULL_SIZE = (
     design(256, 128, 200, None, coefficients="programmable", architecture="textbook"),
