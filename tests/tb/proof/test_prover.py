@@ -47,6 +47,12 @@ def test_small_core(small, core):
 @pytest.mark.parametrize(
     "settings",
     [
+        {
+            "core.adders": "inverting",
+            "filter.fft_size": 8,
+            "filter.step": 4,
+            "link.length_km": [0, 2],
+        },
         slow({"core.architecture": "textbook"}),
         slow({"core.fft_lanes": 4, "core.clock_gating": True, "core.tready": True}),
         slow({"core.fft_lanes": 4, "core.target": "fpga", "core.tready": True}),
