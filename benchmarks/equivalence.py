@@ -54,10 +54,27 @@ def leads_nowhere(verilog: str, line: int, top: str) -> bool:
     return before > 0 and after == 0
 
 
-def compare(original: str, changed: str, module: str, top: str) -> str:
-    """Whether `module` is "equivalent" or "different" at its ports, or "undecided" in the time."""
+def holder(verilog: str, module: str, top: str) -> str | None:
+    """The one module that holds this one, unless that has the whole datapath and is too large."""
+    bodies = re.findall(r"^module (\w+)\((.*?)^endmodule", verilog, re.M | re.S)
+    found = [name for name, body in bodies if re.search(rf"^\s*{module} \w+ \(", body, re.M)]
+    return found[0] if len(found) == 1 and found[0] not in (top, f"{top}_pipeline") else None
+
+
+def compare(original: str, changed: str, module: str, top: str, within: str | None = None) -> str:
+    """Whether `module` is "equivalent" or "different" at its ports, or "undecided" in the time.
+
+    `within` names a module that holds it, and so limits the inputs that it can get.
+    """
+    probes = []
+    if within:
+        outputs = [name for direction, _, name in _ports(original, module) if direction == "output"]
+        instances = re.findall(rf"^\s*{module} (\w+) \(", original, re.M)
+        wires = [f"w:unit.{instance}.{name}" for instance in instances for name in outputs]
+        probes = ["delete -output harness/o:*", f"expose {' '.join(wires)}"]
+        probes.append(f"select -assert-count {len(wires)} harness/o:*")
     with scratch_folder() as folder:
-        harness = _harness(original, module, is_core=module == top)
+        harness = _harness(original, within or module, is_core=module == top)
         (folder / "harness.v").write_text(harness + _GATE.format(top=top))
         (folder / "register.v").write_text(_REGISTER)
         commands = []
@@ -68,6 +85,7 @@ def compare(original: str, changed: str, module: str, top: str) -> str:
                 "design -reset",
                 f"read_verilog -defer -noopt {name}.v harness.v",
                 "hierarchy -top harness; proc -noopt -norom; flatten; memory_collect; memory_map",
+                *probes,
                 # Both must keep every named register, even one that the change leaves unread.
                 "setattr -set keep 1 t:$dff %co1:+[Q] w:* %i w:$* %d; opt_clean",
                 "techmap -map register.v; select -assert-none t:$*dff* t:$*latch*",
@@ -81,7 +99,7 @@ def compare(original: str, changed: str, module: str, top: str) -> str:
 
 
 def _solve(method: str, folder: Path) -> str:
-    command = [_abc(), "-c", f"miter a.aig b.aig; strash; {method}; print_status"]
+    command = [_abc(), "-c", f"miter a.aig b.aig; strash; scleanup; {method}; print_status"]
     try:  # ABC's own limit holds for only some of its steps.
         log = subprocess.check_output(command, cwd=folder, text=True, timeout=SECONDS)
     except subprocess.TimeoutExpired:
@@ -92,11 +110,16 @@ def _solve(method: str, folder: Path) -> str:
     return {"1": "equivalent", "0": "different"}[status[1]] if status else "undecided"
 
 
-def _harness(verilog: str, module: str, is_core: bool) -> str:
-    """The module, with reset forced in the first cycle. Outputs that mean nothing are zero."""
+def _ports(verilog: str, module: str) -> list[tuple[str, str, str]]:
+    """Each port's direction, range and name."""
     header = re.search(rf"^module {module}\((.*?)\);", verilog, re.M | re.S)
     assert header
-    ports = re.findall(r"(input|output) (?:wire|reg) (\[\d+:\d+\] )?(\w+)", header[1])
+    return re.findall(r"(input|output) (?:wire|reg) (\[\d+:\d+\] )?(\w+)", header[1])
+
+
+def _harness(verilog: str, module: str, is_core: bool) -> str:
+    """The module, with reset forced in the first cycle. Outputs that mean nothing are zero."""
+    ports = _ports(verilog, module)
     names = {name for *_, name in ports}
     outer = [f"{direction} {bits}{name}" for direction, bits, name in ports if name != "clk"]
     lines, joins = ["reg started = 0;", "always @($global_clock) started <= 1;"], []

@@ -17,7 +17,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from equivalence import compare, leads_nowhere
+from equivalence import compare, holder, leads_nowhere
 from faults import PARTS, Fault, choose_faults
 from mutants import core_file, verify_all
 
@@ -65,6 +65,9 @@ def judge(task: tuple[Path, Fault, str | None]) -> Verdict:
         found = compare(sound, faulty, fault.module, build.top)
         unread = found != "equivalent" and leads_nowhere(sound, fault.line, build.top)
         verdict["equivalence"] = "equivalent" if unread else found
+    # What lies around a module may never give it the inputs on which it differs.
+    if survives(verdict) and (outer := holder(sound, fault.module, build.top)):
+        verdict["equivalence"] = compare(sound, faulty, fault.module, build.top, outer)
     return verdict
 
 

@@ -47,6 +47,20 @@ def test_equivalence(benchmark, old, new, verdict):
     assert compare(sound, sound.replace(old, new), "unit", "cdc") == verdict
 
 
+@pytest.mark.parametrize(("new", "verdict"), [("a ^ b", "equivalent"), ("a & b", "different")])
+def test_a_module_may_differ_only_on_inputs_that_it_never_gets(benchmark, new, verdict):
+    sound = """module inner(input wire a, input wire b, output wire y);
+  assign y = a | b;
+endmodule
+module outer(input wire x, input wire z, output wire y);
+  inner part (.a(x & z), .b(~z), .y(y));
+endmodule"""
+    tools, changed = benchmark("equivalence"), sound.replace("a | b", new)
+    assert tools.holder(sound, "inner", "cdc") == "outer"
+    assert tools.compare(sound, changed, "inner", "cdc") == "different"
+    assert tools.compare(sound, changed, "inner", "cdc", within="outer") == verdict
+
+
 def test_only_unread_logic_leads_nowhere(benchmark):
     text = """module cdc(input clk, input [1:0] a, output y);
       wire [1:0] read, unread;
