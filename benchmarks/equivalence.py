@@ -16,12 +16,11 @@ from cdc_hdl.export.tools import run_yosys, scratch_folder
 SECONDS = 10  # for each method
 # The first settles most. The second finds invariants, such as two counters that agree while in use.
 _METHODS = ("dprove", "lcorr; scorr; pdr")
-# On the core's own ports, a payload means something only with its valid.
-_VALID_OF = {
-    "m_axis_tdata": "m_axis_tvalid",
-    "s_axil_bresp": "s_axil_bvalid",
-    "s_axil_rdata": "s_axil_rvalid",
-    "s_axil_rresp": "s_axil_rvalid",
+# A payload means something only with its valid. The registers' module drives the bus directly.
+_VALID_OF = {"m_axis_tdata": "m_axis_tvalid"} | {
+    prefix + payload: f"{prefix}{payload[0]}valid"
+    for prefix in ("s_axil_", "")
+    for payload in ("bresp", "rdata", "rresp")
 }
 
 # One step of the proof is one clock. So `clk` is tied high, a gated clock is its enable, and each
@@ -123,7 +122,9 @@ def _harness(verilog: str, module: str, is_core: bool) -> str:
     names = {name for *_, name in ports}
     outer = [f"{direction} {bits}{name}" for direction, bits, name in ports if name != "clk"]
     lines, joins = ["reg started = 0;", "always @($global_clock) started <= 1;"], []
-    meant = {name: f"started & {_VALID_OF.get(name, 1)}" for name in names} if is_core else {}
+    meant = {name: valid for name, valid in _VALID_OF.items() if valid in names}
+    if is_core:
+        meant = {name: f"started & {meant.get(name, 1)}" for name in names}
     if {"coming", "block"} <= names:  # A gearbox says a clock ahead when it gives a beat.
         following = f"{'en' if 'en' in names else 1} ? coming : due"
         lines += ["reg due = 0;", f"always @($global_clock) due <= started & !rst & ({following});"]
