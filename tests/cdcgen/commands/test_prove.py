@@ -22,7 +22,7 @@ def test_a_sound_core_exits_0_and_says_what_is_left_to_simulation(cli, build):
 
 def test_a_fault_exits_1_with_its_counterexample(cli, build, tmp_path):
     file = tmp_path / "edited; 'copy'.v"
-    file.write_text(build.verilog[0].read_text().replace(") + $signed(", ") - $signed(", 1))
+    file.write_text(build.verilog[0].read_text().replace("n2_input = x1", "n2_input = ~x1", 1))
     done = cli("prove", build.path, "--verilog", file)
     assert done.status == 1
     assert "cdc_dft2_fft1_0: y" in done.out and "  clock 0: x0 = 0x" in done.out

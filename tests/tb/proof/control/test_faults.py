@@ -25,15 +25,15 @@ def test_two_swapped_wires_between_stages(caught):
     [
         ("plain", "_input", r"rst \? \w+'h0+", "rst ? 96'h1000000000000", "every stage reads"),
         ("plain", "_pipeline", r"\.c2\(w2\)", ".c2(w3)", "every stage reads"),
-        ("plain", "_control", r"rst \? 1'h0 : valid4_q0", "valid4_q0", "valid, phase and bank"),
-        ("plain", "_control", "chosen <= bank_q0", "chosen <= bank", "valid, phase and bank"),
-        ("plain", "_control", r"valid4_q0 & flags2", "flags2", "overflow marks"),
+        ("plain", "_control", r"rst \? 1'h0 : (valid\w+)", r"\1", "valid, phase and bank"),
+        ("plain", "_control", "chosen <= ", "chosen <= ~", "valid, phase and bank"),
+        ("plain", "_control", r"\w+ & flags2", "flags2", "overflow marks"),
         ("plain", "_fft2", r"overflow = \|", "overflow = &", "overflow marks"),
         ("plain", "", r"address\(pipeline_chosen\)", "address(bank)", "each block gets the words"),
         ("plain", "", "tdata = pipeline_result", "tdata = ~pipeline_result", "AXI4-Stream"),
         ("plain", "", r"\.rst\(rst\)", ".rst(rst & ~m_axis_tvalid)", "has the ports"),
         ("plain", "", r"wire rst,", "wire rst, input wire scan,", "has the ports"),
-        ("rom-taps", "_fft1", r"\.en\(en\)", ".en(1'b1)", "every stage has the pipeline's clock"),
+        ("rom-taps", "_fft2", r"\.en\(en\)", ".en(1'b1)", "every stage has the pipeline's clock"),
         ("rom-taps", "_skid", r"skid <= out", "skid <= beat", "AXI4-Stream"),
         ("rom-taps", "_taps_state", r"rst \? (\d+)'h0+", r"rst ? \1'h1", "delays each bin"),
         (FOLDED, "_input", r"turn \? rows1_read_data", "turn ? rows0_read_data", "gives each"),
@@ -51,7 +51,7 @@ def test_two_swapped_wires_between_stages(caught):
         slow(GATED, "", r"en\(advance \| rst\)", "en(advance)", "has the ports"),
         slow(GATED, "", r"& \{(\d+)\{advance\}\}", "", "each register reads"),
         slow(GATED, "_store_active", r"rst \? (\d+)'h", r"rst ? ~\1'h", "each block gets one"),
-        slow(RAMS, "_control", r"full9 \? (\w+) : 1'h0", r"\1", "valid, phase and bank"),
+        slow(RAMS, "_control", r"full\d+ \? (valid\w+) : 1'h0", r"\1", "valid, phase and bank"),
     ],
 )
 def test_a_fault_fails_its_claim(caught, core, module, pattern, replacement, claim):

@@ -40,14 +40,14 @@ def test_a_missing_register(small, caught):
     assert re.search(r"a path from x\d has \d of \d registers", check.cause)
 
 
-def test_a_register_too_many_on_every_output(caught):
-    late = r"reg [13:0] late\1; always @(posedge clk) late\1 <= \2; assign y\1 = late\1;"
-    check = caught("plain", "_dft2_fft1_0", *[(r"  assign y(\d) = (\{.*);", late)] * 2)
+def test_a_register_too_many_on_every_path(caught):
+    late = r"reg [15:0] late\1; always @(posedge clk) late\1 <= \2; assign n\1_input = late\1;"
+    check = caught("plain", "_multiply_0", *[(r"assign n(\d)_input = ([xc]0.*);", late)] * 4)
     assert re.fullmatch(r"its stages take \d+ clocks, and the manifest has \d+", check.cause)
 
 
 def test_a_register_that_ignores_a_stall(caught):
-    check = caught("rom-taps", "_dft4_fft1_0", (r"if \(en\) ", ""))
+    check = caught("rom-taps", "_dft4_fft2_0", (r"if \(en\) ", ""))
     assert check.cause == "it does not hold still while the pipeline stalls"
 
 
@@ -62,7 +62,7 @@ def test_a_wrong_flag_beside_right_samples(caught):
 
 
 def test_a_sum_in_another_order_is_still_proved(planted):
-    swap = (r"(\$signed\(\w+\)) \+ (\$signed\(\w+\))", r"\2 + \1")
+    swap = (r"= (\S.*?) \+ (.*);", r"= \2 + \1;")
     assert planted("plain", "_dft2_fft1_0", swap).passed
 
 
