@@ -86,7 +86,6 @@ class _Lowering:
         self.netlist, self.kernel, self.ops = netlist, block.kernel, block.kernel.ops
         self.slots = slots(block.kernel, block.cuts)
         self.totals = totals(block.kernel, block.cuts, block.adders)
-        self.unsigned = block.adders != "separate"
         self.full_adders = FullAdders(netlist) if block.adders == "inverting" else None
         self.values: dict[tuple[int, int], Word] = {}  # by operation and slot
         self.flags: list[Word] = [()] * (len(block.cuts) + 1)  # of the clips in each slot
@@ -140,14 +139,8 @@ class _Lowering:
             result = self.full_adders.add(name, terms, whole, total.drop)
             self.netlist.gate(name, len(result), COPY, result)
             return result  # not the net, through which a simulator would wake every bit's readers
-        if self.unsigned and len(operands) > 1:
+        if len(operands) > 2:
             operator, terms = UNSIGNED_ADD, _unsigned_terms(operands, total.offset, whole)
-            if len(terms) > len(operands):
-                terms, flipped = _with_less_constant(terms, whole)
-                if flipped:
-                    result = self.netlist.gate(f"{name}_whole", whole, operator, *terms)
-                    result = result[total.drop : -1] + invert(result[-1:])
-                    return self.netlist.gate(name, total.width, COPY, result)
         elif [negate for *_, negate in operands] == [False, True] and not total.offset:
             operator, terms = SUBTRACT, [shift(x, left) for x, left, _ in operands]
         else:
@@ -210,19 +203,3 @@ def _unsigned_terms(operands: list[_Operand], offset: int, bits: int) -> list[Wo
         terms.append(shift(x, left))
     offset %= 1 << bits
     return [*terms, constant(offset, offset.bit_length())] if offset else terms
-
-
-def _with_less_constant(terms: list[Word], bits: int) -> tuple[list[Word], bool]:
-    """The same sum without two bits of its last term, a constant, and whether to flip its top bit.
-
-    A 1 in the top column only flips that bit. A 1 under the shortest word's top bit t makes that
-    column the tallest, so it joins the word instead: t + 1 is the two bits t, ~t.
-    """
-    *words, ones = (term[:bits] for term in terms)
-    offset = sum(inverted << n for n, (*_, inverted) in enumerate(ones))
-    n = min(range(len(words)), key=lambda n: len(words[n]))
-    top, column = words[n][-1:], len(words[n]) - 1
-    if offset >> column & 1 and column < bits - 1:
-        words[n], offset = words[n][:-1] + invert(top) + top, offset - (1 << column)
-    flipped, offset = divmod(offset, 1 << bits - 1)
-    return words + [constant(offset, offset.bit_length())] * (offset > 0), bool(flipped)
