@@ -157,12 +157,19 @@ def _asic(
     from cdc_hdl.directory.deliverables.gate_flow import cell_map_text
     from cdc_synth.asic import cell_models, synthesise
     from cdc_synth.library import load_library
-    from cdc_synth.special_cells import special_cells
+    from cdc_synth.special_cells import has_inverting_adder, special_cells
     from cdc_synth.timing import find_sta
 
     if flow == "timed" or not area_only:
         find_sta()
     library = load_library(libraries, avoid)
+    inverting = flow == "timed" and project.core.spec.core.adders == "inverting"
+    if inverting and not has_inverting_adder(library):
+        message = (
+            f"this core's adders are arranged for a cell with inverted outputs, which "
+            f'{library.name} lacks; core.adders = "carry-save" may take less energy in it'
+        )
+        warnings.warn(message, CdcWarning, stacklevel=2)
     progress("Generating the core", 0, None)
     run = partial(
         synthesise, library=library, flow=flow, wire_ff=wire_ff, jobs=jobs, progress=progress

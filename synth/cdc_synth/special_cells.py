@@ -21,6 +21,11 @@ def special_cells(library: Library) -> SpecialCells:
     )
 
 
+def has_inverting_adder(library: Library) -> bool:
+    """Whether both outputs of the full adder that the timed flow takes are inverted."""
+    return _adder(library, 3).count("= ~") == 2
+
+
 def _instance(cell: Cell, name: str, nets: dict[str, str]) -> str:
     return f"{cell.name} {name} ({', '.join(f'.{pin}({net})' for pin, net in nets.items())});"
 

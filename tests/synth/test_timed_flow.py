@@ -11,11 +11,14 @@ import pytest
 from cdc_model.support.progress import silent
 from cdc_synth.flows import map_timed
 from cdc_synth.library import osu_library
+from cdc_synth.special_cells import has_inverting_adder
 from cdc_synth.wiring import Wiring
 from cdc_tb.regression import run_regression
+from cdcgen import CdcWarning, load_spec
 from cdcgen.commands.synth import synth
 
 TRANSITIONS = Path(__file__).parents[2] / "benchmarks/transitions.py"
+SMALL = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": 2}
 SUMS = """
 module wide(input clk, input [23:0] a, input [23:0] b, output reg [23:0] y);
   always @(posedge clk) y <= a + b;
@@ -54,6 +57,14 @@ def test_only_modules_that_miss_the_clock_get_more_effort(osu):
     assert (easy.cell_counts["wide"]["FAX1"], easy.cell_counts["wide"]["HAX1"]) == (22, 1)
     assert not hard.cell_counts["wide"]["FAX1"]
     assert hard.cell_counts["narrow"] == easy.cell_counts["narrow"]
+
+
+@pytest.mark.filterwarnings("error::cdcgen.CdcWarning")
+def test_inverting_adders_are_said_not_to_suit_a_library(osu, load_text, modern_liberty):
+    assert has_inverting_adder(load_text(modern_liberty)) and not has_inverting_adder(osu)
+    spec = load_spec(overrides=SMALL | {"core.adders": "inverting"})
+    with pytest.raises(CdcWarning, match=r'osu018_stdcells lacks; core\.adders = "carry-save"'):
+        synth(spec, flow="timed")
 
 
 def test_no_net_outweighs_its_driver(osu):
