@@ -19,6 +19,7 @@ from cdc_hdl.directory.reader import Build
 from cdc_model.link.impairments import Impairments
 from cdc_model.link.modulation import ideal_noise_density
 from cdc_model.link.transmission import Transmission
+from cdc_model.spec.receiver_response import ReceiverResponse
 from cdc_model.spec.spec import Link
 from cdc_tb.firmware.boards import ModelBoard, adc_of
 from cdc_tb.firmware.host import HostFirmware, Search
@@ -126,6 +127,33 @@ def run_family(build: Build, family: str, seeds: range, within_ps_nm: float, ver
     return good >= share * len(seeds) and max(blocks) <= MOST_BLOCKS
 
 
+def show_limits(build: Build, seeds: range) -> None:
+    """Past the corners: one change at a time to 16-QAM with a roll-off of 0.1."""
+    edge_ghz = build.spec.link.sample_rate_hz / 2e9
+    sharp = ReceiverResponse(
+        frequency_ghz=(0, edge_ghz - 0.05, edge_ghz + 0.05, 2 * edge_ghz),
+        magnitude_db=(0, 0, -60, -60),
+    )
+    rows: list[tuple[str, dict[str, object], float, float]] = [
+        *((f"roll-off {x}", {"roll_off": x}, 3.6, 0) for x in (0.015, 0.03, 0.5, 0.7)),
+        *((f"brick wall, {x} GHz", {"receiver_response": sharp}, x, 0) for x in (2, 2.5, 3, 3.6)),
+        *((f"offset {x} GHz", {}, x, 0) for x in (4.5,)),
+        *((f"{x} dB", {}, 3.6, x) for x in (-8, -12)),
+    ]
+    plain = {"modulation": "16qam", "entropy_bits": None, "roll_off": 0.1}
+    for name, changes, offset_ghz, snr_db in rows:
+        results = []
+        for seed in seeds:
+            trial = draw(build, "mixed", seed)
+            link = trial.link.model_copy(update=plain | changes)
+            impairments = replace(trial.impairments, carrier_offset_hz=1e9 * offset_ghz)
+            search, _ = replace(trial, link=link, impairments=impairments, snr_db=snr_db).run(build)
+            error = search.dispersion_ps_nm - trial.dispersion_ps_nm
+            errors = f"{error:+.0f} ps/nm {1e3 * (search.carrier_offset_ghz - offset_ghz):+.0f} MHz"
+            results.append(errors if search.result == "OK" else search.verdict)
+        print(f"{name}: {', '.join(results)}", flush=True)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     default = Path(__file__).parent.parent / "examples" / "monitor.toml"
@@ -135,10 +163,16 @@ def main() -> int:
     parser.add_argument("--family", action="append", choices=FAMILIES)
     parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=FIRST_FRESH_SEED)
+    parser.add_argument(
+        "--limits", action="store_true", help="go past the corners, and only report"
+    )
     parser.add_argument("--verbose", action="store_true")
     options = parser.parse_args()
     build = open_project(options.source, options.set).build
     seeds = range(options.first_seed, options.first_seed + options.trials)
+    if options.limits:
+        show_limits(build, seeds)
+        return 0
     met = [
         run_family(build, family, seeds, options.within, options.verbose)
         for family in options.family or FAMILIES

@@ -10,6 +10,7 @@ import numpy as np
 
 from cdc_hdl.directory.deliverables.firmware import VERDICTS, TableConstants, plan_search
 from cdc_hdl.directory.reloaded import ReloadedBuild
+from cdc_model.link.channel import quantise
 from cdc_model.link.impairments import Impairments
 from cdc_model.link.modulation import ideal_noise_density, noise_density
 from cdc_model.link.transmission import Transmission
@@ -131,6 +132,8 @@ def _as_built(project: Project) -> Project:
 
 
 class _Simulated:
+    """A simulated link, for the ADC. `scale` is its codes for a unit of what `read` gives."""
+
     report = None
 
     def __init__(self, spec: Spec, given: dict[str, float], seed: int) -> None:
@@ -143,12 +146,11 @@ class _Simulated:
         if abs(offset_ghz) > (most_ghz := spec.link.sample_rate_hz / 2e9):
             raise CdcError(f"the carrier must be within half the sample rate, ±{most_ghz:g} GHz")
         link = spec.link.model_copy(update={"carrier_offset_ghz": offset_ghz})
+        ebn0_db = given.get("ebn0_db")
         self._transmission = Transmission(
             link,
             given.get("dispersion_ps_nm", link.bank_dispersions_ps_nm[0]),
-            noise_density(link, given["ebn0_db"])
-            if "ebn0_db" in given
-            else ideal_noise_density(link),
+            ideal_noise_density(link) if ebn0_db is None else noise_density(link, ebn0_db),
             spec.core.polarizations,
             Impairments(
                 rotation_rad=math.radians(given.get("rotation_deg", 0)),
@@ -166,6 +168,8 @@ class _Simulated:
 
 
 class _Captured:
+    """A capture, checked, resampled and scaled as `run` does, in the place of `_Simulated`."""
+
     def __init__(
         self,
         project: Project,
@@ -204,7 +208,7 @@ class _Captured:
 
     def afterwards(self, count: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The capture's start once more, since that is where its symbols are known."""
-        return self._signal.read(0, count), self.sent
+        return self._signal.read(0, min(count, self._position)), self.sent
 
 
 def _run(
@@ -262,5 +266,5 @@ def _score(
     step, delay = spec.filter.step, board.core.delay_samples
     count = (_SCORED_SAMPLES + 2 * delay) // step * step
     samples, sent = signal.afterwards(count)
-    out = board.filter(adc_of(lambda _: samples, signal.scale, spec.core.input_bits)(count))
+    out = board.filter(quantise(samples * signal.scale, spec.core.input_bits))
     return () if sent is None else score(spec, dispersion_ps_nm, out[delay:] @ [1, 1j], sent)[0]

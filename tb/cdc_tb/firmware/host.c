@@ -1,16 +1,16 @@
 /* The program around a build's firmware. Its bus is a dialogue with host.py, a line at a time.
  *
  * `table DISPERSION WAVELENGTH OFFSET` computes a table, and `acquire WAVELENGTH` acquires. The last
- * line starts with "end" and the result. The compiler is told CORE, the core's name, and HEADER.
+ * line starts with "end" and the result. The compiler is told PREFIX, such as cdc_, and HEADER.
  */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include HEADER
 
-#define JOINED(core, name) core##_##name
-#define NAMED(core, name) JOINED(core, name)
-#define ITS(name) NAMED(CORE, name)
+#define JOINED(prefix, name) prefix##name
+#define NAMED(prefix, name) JOINED(prefix, name)
+#define ITS(name) NAMED(PREFIX, name)
 
 static struct ITS(workspace) work;
 

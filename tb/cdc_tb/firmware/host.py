@@ -72,7 +72,7 @@ class HostFirmware:
 
     def __init__(self, build: Build) -> None:
         sources, compiler = firmware_sources(build), c_compiler()
-        options = [*_COMPILE, f"-DCORE={build.top}", f'-DHEADER="{build.top}_firmware.h"']
+        options = [*_COMPILE, f"-DPREFIX={build.top}_", f'-DHEADER="{build.top}_firmware.h"']
         options += ["-DMONITOR"] * build.spec.core.monitor
 
         def make(folder: Path) -> None:

@@ -29,7 +29,8 @@ VERDICTS = {  # in the order of the C's enum
 _TONES_PER_BIN = 4
 _WINDOW_BINS = 64  # a bin's window has fallen to 1e-4 this far away
 _RESPONSE_POINTS = 401
-_BUDGET_BLOCKS = 200_000
+_SWEEPS = 16  # of the solver, which a table needs unless its bins are independent
+_MOST_GROUPS, _BUDGET_BLOCKS = 32, 200_000
 
 
 class Response(NamedTuple):
@@ -45,7 +46,7 @@ class TableConstants:
     """What `make_table` in C knows of a core."""
 
     out_of_band = 1e-2  # the weight of an error past filter.bandwidth
-    ridge = 1e-3
+    ridge = 1e-3  # as multitap.RIDGES
     peak_gain = PEAK_GAIN
 
     def __init__(self, core: FixedCore) -> None:
@@ -53,7 +54,7 @@ class TableConstants:
         self.range_ps_nm, self.range_ghz = dispersion_range_ps_nm(spec), offset_range_ghz(spec)
         self.tones = _TONES_PER_BIN * graph.fft_size
         self.window_tones = min(self.tones // 2, _TONES_PER_BIN * _WINDOW_BINS)
-        self.sweeps = 16 if graph.tap_stage or spec.filter.bandwidth < 1 else 0
+        self.sweeps = _SWEEPS if graph.tap_stage or spec.filter.bandwidth < 1 else 0
         self.coupled_blocks = -(-graph.fft_size // graph.step) if graph.tap_stage else 0
         self.noise = ideal_noise_density(link)
         self.centred_delay = core.delay_samples - centre_delay(spec.filter)
@@ -83,7 +84,6 @@ class SearchPlan:
     scan_firsts: list[int]
     centred_pair: float
     pair_angles: list[int]
-    least_strength: float = 0.08
     scan_rounds: int = 4
     band_rounds: int = 12
     group_rounds: int = 8
@@ -95,18 +95,16 @@ class SearchPlan:
 
     @property
     def most_groups(self) -> int:
-        """Up to 32, as far as the budget of blocks goes."""
-        affordable = (
-            n for n in range(33) if self._blocks(n, self.monitor.most_lag) <= _BUDGET_BLOCKS
-        )
-        return max(self.fewest_groups, max(affordable, default=0))
+        """A core with short blocks gets fewer, to keep within the budget of blocks."""
+        lag = self.monitor.most_lag
+        affordable = [n for n in range(_MOST_GROUPS + 1) if self._blocks(n, lag) <= _BUDGET_BLOCKS]
+        return max([self.fewest_groups, *affordable])
 
     @property
     def blocks(self) -> tuple[int, int]:
         """The fewest that a successful search takes, and the most that any does."""
-        return self._blocks(self.fewest_groups, 0), self._blocks(
-            self.most_groups, self.monitor.most_lag
-        )
+        most = self._blocks(self.most_groups, self.monitor.most_lag)
+        return self._blocks(self.fewest_groups, 0), most
 
     def _blocks(self, groups: int, lag: int) -> int:
         """A group is at two lags. One more comes first, and half of one last, as a check."""
