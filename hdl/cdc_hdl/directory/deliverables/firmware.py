@@ -29,7 +29,7 @@ VERDICTS = {  # in the order of the C's enum
 _TONES_PER_BIN = 4
 _WINDOW_BINS = 64  # a bin's window has fallen to 1e-4 this far away
 _RESPONSE_POINTS = 401
-_SWEEPS = 16  # of the solver, which a table needs unless its bins are independent
+_SWEEPS = 48  # of the solver. At low dispersion, 16 leave 0.1 dB and 48 leave 0.02.
 _MOST_GROUPS, _BUDGET_BLOCKS = 32, 200_000
 
 
