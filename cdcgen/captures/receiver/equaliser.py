@@ -52,9 +52,9 @@ class Equaliser:
         w = np.linspace(-0.8, 0.8, 33) * np.pi
         delays = (np.arange(self.taps.shape[1]) - self.taps.shape[1] // 2) / 2
         response = self.taps @ np.exp(1j * np.outer(delays, w))
-        # Against the centre of the band, a rotation and a differential delay add no curvature.
-        phase = np.unwrap(np.angle(response[:, len(w) // 2].conj() @ response))
-        return float(np.polyfit(w, phase, 2)[0])
+        # From each frequency to the next, a rotation and a differential delay add the same phase.
+        steps = np.angle((response[:, :-1].conj() * response[:, 1:]).sum(axis=0))
+        return float(np.polyfit(w, np.cumsum([0, *steps]), 2)[0])
 
 
 def train(sampler: Sampler, sent: np.ndarray, sync: Sync, symbols: range) -> Equaliser:

@@ -43,3 +43,10 @@ def test_a_receiver_finds_the_symbols_clock_and_carrier_across_the_stretches():
         assert found.errors == 0 and found.snr_db > 40
         assert found.clock_error_ppm == pytest.approx(20, abs=0.5)
         assert found.carrier_offset_hz == pytest.approx(1e9, rel=1e-3)
+
+
+@pytest.mark.parametrize("rotation_rad", [0.0, 0.5])
+def test_a_receiver_does_not_take_a_long_differential_delay_for_dispersion(rotation_rad):
+    signal = Transmission(Link(), 0, 0.02, 2, Impairments(rotation_rad, 25), seed=0)
+    for found in score(Link(), 0, signal.read(1 << 14), signal.sent(0, 1 << 14))[0]:
+        assert abs(found.equalized_ps_nm) < 5
