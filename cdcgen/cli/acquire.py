@@ -12,7 +12,10 @@ from .capture_options import (
     ChannelsOption,
     ConjugateOption,
     DatatypeOption,
+    RemoveDcOption,
     SampleRateOption,
+    SimulatorOption,
+    SymbolChannelsOption,
     capture_json,
     capture_lines,
 )
@@ -41,25 +44,19 @@ def acquire(
     engine: Annotated[
         Literal["fixed", "rtl"], typer.Option(help="The bit-accurate model or the Verilog.")
     ] = "fixed",
-    sim: Annotated[
-        Literal["verilator", "icarus"] | None, typer.Option(help="The rtl engine's simulator.")
-    ] = None,
+    sim: SimulatorOption = None,
     sample_rate: SampleRateOption = None,
     channels: ChannelsOption = None,
     datatype: DatatypeOption = None,
     conjugate: ConjugateOption = False,
-    remove_dc: Annotated[
-        bool, typer.Option("--remove-dc", help="Subtract each channel's mean.")
-    ] = False,
+    remove_dc: RemoveDcOption = False,
     symbols: Annotated[
         list[Path] | None,
         typer.Option(
             metavar="FILE", help="The capture's symbols, for a BER. Repeat it as --input."
         ),
     ] = None,
-    symbol_channels: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="As --channels, for the symbols.")
-    ] = None,
+    symbol_channels: SymbolChannelsOption = None,
     dispersion: Annotated[float | None, _link("PS_NM", "in place of the first length's")] = None,
     offset: Annotated[float | None, _link("GHZ", "the carrier's offset")] = None,
     ebn0: Annotated[float | None, _link("DB", "Eb/N0. Default: the FEC threshold's")] = None,

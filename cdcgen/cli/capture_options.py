@@ -1,8 +1,8 @@
-"""The options and the report that `run` and `estimate` share."""
+"""The options and the report that `run`, `estimate` and `acquire` share."""
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -25,6 +25,13 @@ DatatypeOption = Annotated[
         metavar="TYPE",
         help="Of raw samples with no header: cf32, ci16_be, ri8, or 2xcf32 for two channels.",
     ),
+]
+SimulatorOption = Annotated[
+    Literal["verilator", "icarus"] | None, typer.Option(help="The rtl engine's simulator.")
+]
+RemoveDcOption = Annotated[bool, typer.Option("--remove-dc", help="Subtract each channel's mean.")]
+SymbolChannelsOption = Annotated[
+    str | None, typer.Option(metavar="X,Y", help="As --channels, for the symbols.")
 ]
 SampleRateOption = Annotated[
     str | None,

@@ -16,7 +16,10 @@ from .capture_options import (
     ConjugateOption,
     DatatypeOption,
     InputOption,
+    RemoveDcOption,
     SampleRateOption,
+    SimulatorOption,
+    SymbolChannelsOption,
     capture_json,
     capture_lines,
 )
@@ -43,25 +46,19 @@ def run(
     raw: Annotated[
         bool, typer.Option("--raw", help="ADC codes in, and the core's own output stream out.")
     ] = False,
-    sim: Annotated[
-        Literal["verilator", "icarus"] | None, typer.Option(help="The rtl engine's simulator.")
-    ] = None,
+    sim: SimulatorOption = None,
     sample_rate: SampleRateOption = None,
     channels: ChannelsOption = None,
     datatype: DatatypeOption = None,
     conjugate: ConjugateOption = False,
-    remove_dc: Annotated[
-        bool, typer.Option("--remove-dc", help="Subtract each channel's mean.")
-    ] = False,
+    remove_dc: RemoveDcOption = False,
     symbols: Annotated[
         list[Path] | None,
         typer.Option(
             metavar="FILE", help="The sent symbols, for BER and a plot. Repeat it as --input."
         ),
     ] = None,
-    symbol_channels: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="As --channels, for the symbols.")
-    ] = None,
+    symbol_channels: SymbolChannelsOption = None,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Default: the output's stem and -constellation.png."),

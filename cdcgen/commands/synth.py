@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal, overload
 
-from cdc_model.graph.schedule import depth_limit, stage_depth, whole_stages_limit
+from cdc_model.graph.schedule import depth_limit, stage_depth
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.output import ResultFolder
@@ -193,9 +193,8 @@ def _asic(
 
 def _advice(project: Project, delay_ns: float, run: Callable[..., "Synthesis"]) -> str:
     """The deepest logic that meets the clock, found by mapping and timing shallower cores."""
-    spec, deepest = project.spec, max(map(stage_depth, project.core.graph.computes))
-    present = max(depth_limit(spec) or deepest, whole_stages_limit(spec))
-    choices, slacks = range(1, min(present, deepest + 1)), {}
+    deepest = max(map(stage_depth, project.core.graph.computes))
+    choices, slacks = range(1, min(depth_limit(project.spec) or deepest, deepest + 1)), {}
 
     def misses(depth: int) -> bool:
         other = open_project(project.spec, {"core.max_adder_depth": depth})

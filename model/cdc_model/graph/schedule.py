@@ -29,8 +29,6 @@ from .graph import (
 RAM_DEPTH = {"asic": 32, "fpga": 8}
 """For each target, delays of this many steps or more are RAMs rather than registers."""
 
-_WHOLE_STAGES_DEPTH = 6
-
 Schedule = dict[str, tuple[int, ...]]
 """For each computing stage, the depths after which it has a register."""
 
@@ -40,17 +38,6 @@ def depth_limit(spec: Spec) -> int | None:
     if spec.core.max_adder_depth or spec.core.architecture == "textbook":
         return spec.core.max_adder_depth
     return 2 if spec.core.target == "fpga" else 4
-
-
-def whole_stages_limit(spec: Spec) -> int:
-    """Adders in neighbouring stages that may share one register, where that is not `depth_limit`.
-
-    A transform's first stage is two adders deep. Its register is a quarter of its area, and the
-    least-area core does without.
-    """
-    core = spec.core
-    usual = (core.target, core.architecture, core.optimize) == ("asic", "optimized", "area")
-    return _WHOLE_STAGES_DEPTH if usual and not core.max_adder_depth else 0
 
 
 @lru_cache(maxsize=8192)
@@ -89,16 +76,13 @@ def register_bits(stage: Compute, depth: int) -> int:
 
 
 def schedule_of(spec: Spec, graph: Graph) -> Schedule:
-    return schedule(graph, depth_limit(spec), spec.core.stage_adder_depth, whole_stages_limit(spec))
+    return schedule(graph, depth_limit(spec), spec.core.stage_adder_depth)
 
 
-def schedule(
-    graph: Graph, limit: int | None, own: Mapping[str, int] | None = None, joined: int = 0
-) -> Schedule:
+def schedule(graph: Graph, limit: int | None, own: Mapping[str, int] | None = None) -> Schedule:
     """Cut each run of stages. A run ends in a register, at an exchange or at the output.
 
-    A stage with a limit of its `own` is a run by itself, and none may exceed `limit`. Several
-    whole stages may, up to `joined` adders.
+    A stage with a limit of its `own` is a run by itself, and none may exceed `limit`.
     """
     limits = dict(own or {})
     if limit is None:
@@ -113,27 +97,23 @@ def schedule(
     for name, run in itertools.groupby(graph.stages, run_of):
         if name is not None:
             deepest = min(depth for depth in (limit, limits.get(name)) if depth)
-            for stage, depth in _fewest_bits(run, deepest, joined):
+            for stage, depth in _fewest_bits(run, deepest):
                 cuts[stage.name] += (depth,)
     return cuts
 
 
-def _fewest_bits(run: Iterable[Stage], limit: int, joined: int) -> tuple[tuple[Compute, int], ...]:
+def _fewest_bits(run: Iterable[Stage], limit: int) -> tuple[tuple[Compute, int], ...]:
     """Dynamic programming over the places for a register, each after some depth of some stage."""
     places: list[tuple[Compute, int] | None] = []
-    ends = [-1]  # the places between stages
     for stage in run:
         if isinstance(stage, Compute):
             places += [(stage, depth + 1) for depth in range(stage_depth(stage))]
-            ends.append(len(places) - 1)
         elif limit > 1:  # a delay line's multiplexer takes an adder's time, and has no register
             places.append(None)
     best: dict[int, tuple[int, tuple[tuple[Compute, int], ...]]] = {-1: (0, ())}
     for i, place in enumerate(places):
         if place:
-            starts = [best[j] for j in range(i - limit, i) if j in best]
-            if i in ends:
-                starts += [best[j] for j in ends[: ends.index(i) - 1] if i - j <= joined]
+            starts = (best[j] for j in range(i - limit, i) if j in best)
             bits, chosen = min(starts, key=lambda start: start[0])
             best[i] = bits + register_bits(*place), (*chosen, place)
     return best[len(places) - 1][1]

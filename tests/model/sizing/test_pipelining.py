@@ -1,5 +1,7 @@
 """The choice of registers, adders and clock gating."""
 
+from pathlib import Path
+
 import pytest
 
 import cdcgen
@@ -25,15 +27,11 @@ def test_the_area_core_keeps_the_usual_registers():
     assert (core.max_adder_depth, core.clock_gating, core.adders) == (None, None, None)
 
 
-@pytest.mark.parametrize(
-    ("changes", "joined"),
-    [({}, True), ({"core.max_adder_depth": 4}, False), ({"core.optimize": "energy"}, False)],
-)
-def test_only_the_area_core_lets_two_whole_stages_share_a_register(changes, joined):
-    core = model({"filter.fft_size": 64, "filter.step": 32} | changes)
+def test_the_least_area_example_has_a_register_only_between_stages():
+    core = cdcgen.model(Path(__file__).parents[3] / "examples/least_area.toml")
     cuts = schedule_of(core.spec, core.graph)
-    assert (cuts["fft1"] == ()) == joined
-    assert all(cuts[s.name] in [(), (stage_depth(s),)] for s in core.graph.computes)
+    assert cuts.pop("fft1") == cuts.pop("multiply") == ()
+    assert all(cuts[s.name] == (stage_depth(s),) for s in core.graph.computes if s.name in cuts)
 
 
 def test_the_energy_core_gates_its_clock_and_is_settled():
