@@ -34,7 +34,7 @@ def prove(
         proof = command.prove(
             project, verilog=verilog or (), timeout_s=timeout_s, progress=progress
         )
-    emit(as_json, {"passed": proof.passed, **asdict(proof)}, _text(proof))
+    emit(as_json, {"format_version": 1, "passed": proof.passed, **asdict(proof)}, _text(proof))
     if not proof.passed:
         raise typer.Exit(1)
 

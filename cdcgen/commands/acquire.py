@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from cdc_hdl.directory.deliverables.firmware import VERDICTS, TableConstants, plan_search
+from cdc_hdl.directory.reader import Build
 from cdc_hdl.directory.reloaded import ReloadedBuild
 from cdc_model.link.channel import quantise
 from cdc_model.link.impairments import Impairments
@@ -194,6 +195,10 @@ class _Captured:
         )
         if self._signal.length < blocks[0] * step:
             raise self._too_short
+        start = self._signal.read(0, _SCORED_SAMPLES)[:, : self._polarizations]
+        weak, strong = np.sort([start.real.std(axis=0), start.imag.std(axis=0)], axis=0)
+        if np.any(weak < 1e-3 * strong):  # whose mirrored spectrum would give a wrong fibre
+            raise CdcError(f"{capture.origin} has a silent I or Q channel; check --channels")
         if capture.polarizations > self._polarizations:
             message = "this core has one polarisation, so its monitor sees only X, which can fade"
             warnings.warn(message, CdcWarning, stacklevel=2)
@@ -246,7 +251,7 @@ def _run(
     return Acquisition(
         found=found,
         verdict=search.verdict,
-        reason=VERDICTS[search.verdict],
+        reason=_reason(search.verdict, build),
         dispersion_ps_nm=search.dispersion_ps_nm if found else None,
         standard_error_ps_nm=search.standard_error_ps_nm if found else None,
         carrier_offset_ghz=search.carrier_offset_ghz if found else None,
@@ -258,6 +263,14 @@ def _run(
         capture=signal.report,
         words=board.table.words(board.core.graph).ravel().astype(np.uint32),
     )
+
+
+def _reason(verdict: str, build: Build) -> str:
+    if verdict != "out_of_range":
+        return VERDICTS[verdict]
+    served = TableConstants(build.core)
+    spans = "{:,.0f} to {:,.0f} ps/nm, and {:+g} to {:+g} GHz"
+    return f"{VERDICTS[verdict]}: {spans.format(*served.range_ps_nm, *served.range_ghz)}"
 
 
 def _score(

@@ -212,7 +212,8 @@ def _advice(project: Project, delay_ns: float, run: Callable[..., "Synthesis"]) 
     least = f": 1 misses by {-slacks[1]:.3f} ns" if slacks else ""
     return (
         f"No core.max_adder_depth meets the clock{least}. This core meets {slower}; "
-        "to keep up with the link at that rate, it needs more lanes."
+        "to keep up with the link at that rate, it needs more lanes: a larger filter.step or, if "
+        "it is folded, core.fft_lanes."
     )
 
 

@@ -65,6 +65,8 @@ def verify(
         raise CdcError("waveforms are of one seed on this machine; drop --seeds and --scheduler")
     if waves and junit and os.path.realpath(waves) == os.path.realpath(junit):
         raise CdcError(f"{junit} cannot hold both the waveforms and the JUnit report")
+    if junit and not os.fspath(junit).lower().endswith(".xml"):
+        raise CdcError(f"the JUnit report's name must end in .xml, and {junit} does not")
     for name in (waves or None, junit):
         if name is not None:
             check_file(name, read=[*project.inputs, *verilog])

@@ -160,7 +160,8 @@ def _library(archive: Archive, avoid: Sequence[str]) -> Library:
         if cell.latch and not cell.area:
             cells[name] = replace(cell, area=_LATCH_GE * min(nands))
     if not any(cell.usable and cell.flip_flop for cell in cells.values()):
-        raise ValueError("it has no flip-flop that may be used; give each file with --liberty")
+        advice = "--avoid less" if avoid else "give each file with --liberty"
+        raise ValueError(f"it has no flip-flop that may be used; {advice}")
     header = archive.outline.without(lambda group, _: group.kind == "cell")
     return Library(header, cells, min(nands))
 

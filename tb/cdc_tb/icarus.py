@@ -1,12 +1,13 @@
 """Compiling a core for Icarus Verilog."""
 
+from codecs import BOM_UTF8
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 from cdc_model.support.progress import Progress
 
-from .cache import Command, cached, run_tools, uncached
+from .cache import Command, cached, read, run_tools, uncached
 from .ports import Interface, words
 from .sources import Sources
 from .tools import Icarus, fingerprint
@@ -96,7 +97,8 @@ def _compile(
         (folder / "extra.v").write_text(f"`timescale 1ns/1ps\n{extra}")
         options = [*(word for top in tops for word in ("-s", top)), *flags]
         options += [f"-I{place}" for place in sources.folders]
-        files = [folder / "extra.v", *(file.absolute() for file in sources.files)]
+        files = [folder / "extra.v"]
+        files += [_without_mark(file, folder / str(n)) for n, file in enumerate(sources.files)]
         command: Command = [tool.compiler, "-g2012", "-o", folder / _IMAGE, *options, *files]
         run_tools("Icarus cannot compile the Verilog", [command], Path())
 
@@ -112,3 +114,13 @@ def _slices(vector: str, widths: dict[str, int]) -> tuple[dict[str, str], int]:
         parts[name] = f"{vector}[{offset + bits - 1}:{offset}]"
         offset += 32 * words(bits)
     return parts, offset
+
+
+def _without_mark(file: Path, folder: Path) -> Path:
+    """Icarus finds no module behind a byte-order mark, so it gets a copy of such a file."""
+    content = read(file)
+    if not content.startswith(BOM_UTF8):
+        return file.absolute()
+    folder.mkdir()
+    (folder / file.name).write_bytes(content.removeprefix(BOM_UTF8))
+    return folder / file.name

@@ -4,8 +4,8 @@ import difflib
 import os
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from .ports import Interface
 from .scenarios import SCENARIOS
 from .sources import Sources
 from .tools import Simulator, Verilator, find_simulator, name_of
-from .verification import Verification, junit_xml
+from .verification import Verification, junit_error, junit_xml
 
 MAX_BLOCKS = 100_000
 MAX_SAMPLES = 1 << 24  # of one scenario, which holds its signals in memory
@@ -73,7 +73,7 @@ def run_regression(
     files = Sources([Path(source) for source in sources] or build.verilog)
     job = Job(plan, name_of(tool), files, tuple(icarus_flags))
 
-    with ExitStack() as stack:
+    with _error_in(junit, build.top, files), ExitStack() as stack:
         dump, xml = (
             stack.enter_context(whole_file(name, read=files.inputs)) if name else None
             for name in (waves, junit)
@@ -105,6 +105,18 @@ def run_regression(
         if xml:
             xml.write_bytes(junit_xml(report, build.top))
     return report
+
+
+@contextmanager
+def _error_in(junit: str | os.PathLike[str] | None, top: str, files: Sources) -> Iterator[None]:
+    """Verilog that does not compile must not leave an earlier pass for a CI page to show."""
+    try:
+        yield
+    except CdcError as error:
+        if junit:
+            with whole_file(junit, read=files.inputs) as xml:
+                xml.write_bytes(junit_error(str(error), top))
+        raise
 
 
 def _run_seeds(

@@ -13,7 +13,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.files import text_encoding
 
 from .cache import read
 
@@ -32,7 +33,7 @@ class Sources:
     def __init__(self, files: Iterable[Path]) -> None:
         self.files = list(files)
         self.folders = [Path.cwd(), *(file.absolute().parent for file in self.files)]
-        texts = {file: read(file) for file in self.files}
+        texts = {file: read_verilog(file) for file in self.files}
         self.closed = not any(b"`include" in text or b"`uselib" in text for text in texts.values())
         waiting = list(texts.values())
         while waiting:
@@ -72,6 +73,14 @@ class Sources:
         if others := [file for file in found[1:] if read(file) != read(found[0])]:
             _warn(f"the Verilog names {name}: taking {found[0]}, and not {others[0]}")
         return found[0] if found else None
+
+
+def read_verilog(file: Path) -> bytes:
+    """Some editors save as UTF-16, which no simulator reads."""
+    content = read(file)
+    if not (encoding := text_encoding(content[:4096])).startswith("utf-8"):
+        raise CdcError(f"{file} is in {encoding.upper()}; save it as UTF-8, for a simulator")
+    return content
 
 
 def _names(pattern: re.Pattern[bytes], text: bytes) -> list[str]:

@@ -63,6 +63,20 @@ def junit_xml(report: Verification, top: str) -> bytes:
                 failure = SubElement(case, "failure", message=_NOT_XML.sub("?", result.failure))
                 failure.text, repeat = _NOT_XML.sub("?", result.failure + repeat), ""
             SubElement(case, "system-out").text = f"{result.beats} beats in {result.cycles} cycles"
+    return _document(root)
+
+
+def junit_error(cause: str, top: str) -> bytes:
+    """One case, for a regression that could not run."""
+    counts = {"tests": "1", "failures": "0", "errors": "1"}
+    root = Element("testsuites", counts, name=f"cdcgen verify {top}")
+    suite = SubElement(root, "testsuite", counts, name=top)
+    case = SubElement(suite, "testcase", classname=top, name="start")
+    SubElement(case, "error", message=_NOT_XML.sub("?", cause))
+    return _document(root)
+
+
+def _document(root: Element) -> bytes:
     indent(root)
     return bytes(tostring(root, "utf-8", xml_declaration=True)) + b"\n"
 

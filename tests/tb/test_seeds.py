@@ -58,6 +58,21 @@ def test_a_seed_gives_the_same_in_any_process(small):
     assert spread.samples == 4 * sum(result.beats for result in spread.scenarios)
 
 
+def test_junit_keeps_no_earlier_pass_when_the_verilog_cannot_run(small, tmp_path):
+    build, file, xml = small("plain"), tmp_path / "core.v", tmp_path / "r.xml"
+    text = build.verilog[0].read_text()
+    options = {"scenarios": ["link"], "verilog": [file], "junit": xml, **QUICK}
+    file.write_text(text, "utf-8-sig")
+    assert verify(build, **options).passed and ElementTree.parse(xml).getroot().get("errors") == "0"
+    file.write_text(text.replace(";", "", 1))
+    with pytest.raises(CdcError):
+        verify(build, **options)
+    assert len([*ElementTree.parse(xml).iter("error")]) == 1
+    file.write_text(text, "utf-16")
+    with pytest.raises(CdcError, match="UTF-16; save it as UTF-8"):
+        verify(build, **options)
+
+
 def test_any_failure_stays_text_in_junit():
     results = (ScenarioResult("link", None), ScenarioResult("gaps", '\x1b[31m</failure> & "x"'))
     root = ElementTree.fromstring(junit_xml(Verification("Icarus", 0, 4, results, "again"), "cdc"))
@@ -75,6 +90,7 @@ def test_any_failure_stays_text_in_junit():
         (["--seeds", 2, "--waves"], "waveforms are of one seed"),
         (["--junit", "both", "--waves-file", "both"], "cannot hold both"),
         (["--junit", "."], "error"),
+        (["--junit", "main.c"], "must end in .xml"),
     ],
 )
 def test_a_bad_request_is_refused(small, cli, tmp_path, monkeypatch, options, cause):

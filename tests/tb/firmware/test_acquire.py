@@ -8,6 +8,7 @@ import pytest
 
 import cdcgen
 from cdc_model.link.channel import transmit
+from cdc_model.support.errors import CdcError
 from cdcgen.commands.acquire import acquire
 from cdcgen.project import open_project
 
@@ -47,6 +48,8 @@ def test_a_capture_is_acquired_and_scored_or_refused_with_the_length_needed(buil
     np.save(tmp_path / "short.npy", samples[:30_000])
     outcome = cli("acquire", build.path, "--input", tmp_path / "short.npy")
     assert outcome.status == 2 and "has 30,000 samples, and 2,485,392 are needed" in outcome.err
+    with pytest.raises(CdcError, match="silent I or Q"):
+        acquire(build, samples=samples.real + 0j)
 
 
 def test_not_found_exits_with_1_and_leaves_the_table(built, cli):

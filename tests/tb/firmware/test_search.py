@@ -74,7 +74,16 @@ def test_a_correlation_that_is_not_of_data_is_not_found(built, kind):
         "repeating": 13 * Transmission(build.spec.link, 0, 0, 1, Impairments(), 0).read(16),
     }[kind]
     search, board = search_on(build, lambda count: np.resize(block, (count, 1)))
-    assert_not_found(search, board, {"no_signal", "no_edges", "unsure", "out_of_range"})
+    assert_not_found(search, board, {"no_signal"})
+
+
+def test_a_signal_that_starts_during_the_search_is_not_called_out_of_range(built):
+    build = built("plain")
+    signal = Transmission(build.spec.link, 100, 0.05, 1, Impairments(), 0)
+    search, board = search_on(
+        build, lambda count: 13 * (signal.position > 150_000) * signal.read(count)
+    )
+    assert_not_found(search, board, {"unsure", "no_signal"})
 
 
 def test_a_fibre_that_changes_during_the_search_is_not_found(built):

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from cdc_hdl.export.tools import run_yosys, scratch_folder, yosys_name
 from cdc_model.support.errors import CdcError
-from cdc_model.support.files import text_encoding
-from cdc_tb.cache import read
 from cdc_tb.proof.findings import Fault
+from cdc_tb.sources import read_verilog
 
 from .clock_gate import library_cell, take_out_gate
 from .operators import OPERATORS
@@ -26,8 +25,7 @@ class Design:
         self.gate, self.gate_cell = f"{top}_clock_gate", None
         texts, gates = [], []
         for path in files:
-            content = read(path)
-            text = content.decode(text_encoding(content[:4096]), "replace")
+            text = read_verilog(path).decode("utf-8-sig", "replace")
             text, found = take_out_gate(without_comments(path.name, text), self.gate)
             check_subset(path.name, text)
             texts.append(text)

@@ -51,7 +51,7 @@ def without_comments(file: str, text: str) -> str:
         raise _outside(file, text, found.start(), "a carriage return without a line feed")
     for comment in _COMMENT.finditer(text):
         if pragma := _PRAGMA.search(comment[0]):
-            raise _outside(file, text, comment.start(), repr(pragma[0]))
+            raise _outside(file, text, comment.start(), f"{pragma[0]!r}, which some tools obey,")
     return _HARMLESS.sub(" ", _COMMENT.sub(blank, text))
 
 
