@@ -79,3 +79,6 @@ def test_optimised_core_and_its_netlist_at_full_size(regression, goal):
     unstalled = BUS - {"backpressure", "stalled_reload"}
     assert_covered(build, regression(build, "verilator"), unstalled, 0.015)
     assert cdcgen.synth(build, jobs=1).mismatches == 0
+    if goal == "energy":  # with which the smallest core shares most of its mapped kernels
+        smallest = open_project(EXAMPLES / "least_area.toml").build
+        assert cdcgen.prove(smallest).passed and cdcgen.synth(smallest, jobs=1).mismatches == 0
