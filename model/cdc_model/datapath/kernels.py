@@ -13,8 +13,8 @@ from cdc_model.spec.spec import Rounding
 from .arithmetic import ZERO, Builder, Complex, Real
 from .shift_add import Constant, nearest, price_of, signed_digits
 
-Multiplier = Literal["digits", "three", "four"]
-"""Rows selected by the coefficient's digits, or three or four real multipliers."""
+Multiplier = Literal["digits", "three"]
+"""Rows selected by the coefficient's digits, or three real multipliers."""
 
 
 class Style(NamedTuple):
@@ -151,14 +151,11 @@ def multiplier_kernel(
             # gives one row of each sum, where four real multipliers would give two.
             re += [builder.turn(a.scaled(i), b.scaled(i), c, d, i) for i in range(bits)]
             im += [builder.turn(b.scaled(i), a.scaled(i), d, c, i) for i in range(bits)]
-        elif multiplier == "three":
+        else:
             # Each product has one pre-adder, as a DSP block has.
             shared = builder.product(builder.add(a, b), c)
             re += [shared, -builder.product(builder.add(c, d), b)]
             im += [shared, builder.product(builder.add(d, -c), a)]
-        else:
-            re += [builder.product(a, c), -builder.product(b, d)]
-            im += [builder.product(a, d), builder.product(b, c)]
     y = Complex(builder, builder.total(re), builder.total(im))
     return _deliver(builder, style, "multiply", len(ports), [y], word, multiplier == "digits")
 

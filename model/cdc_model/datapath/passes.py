@@ -40,7 +40,15 @@ class Pass(NamedTuple):
 
 def passes_of(spec: Spec) -> list[Pass]:
     """The passes of the forward transform, from the time side."""
-    radix = 2 if spec.core.architecture == "textbook" else 4
+    passes = _passes(spec, 4)
+    # The textbook core of format 1 was radix 2, and its specs may name stages that only it has.
+    if spec.core.architecture == "textbook" and _unknown_stage(spec, passes):
+        if not _unknown_stage(spec, twos := _passes(spec, 2)):
+            return twos
+    return passes
+
+
+def _passes(spec: Spec, radix: int) -> list[Pass]:
     sizes = _sizes(spec.filter.fft_size, spec.fft_lanes)
     trees = [decimation_in_time(size, radix) for size in sizes]
     layers = sum(len(radices(tree)) for tree in trees)
@@ -78,22 +86,30 @@ def bins_of(passes: list[Pass], places: np.ndarray) -> np.ndarray:
 
 def stage_names(spec: Spec) -> list[str]:
     """The names of the computing stages, in the order of the signal."""
-    passes = passes_of(spec)
+    return _names(passes_of(spec))
+
+
+def _names(passes: list[Pass]) -> list[str]:
     forward = [name for p in passes for name in (*p.forward_names, p.forward_multiplier)]
     inverse = [name for p in passes for name in (*p.inverse_names, p.inverse_multiplier)]
     return forward + inverse[-2::-1]  # both lists end in "multiply"
 
 
 def check_stage_names(spec: Spec) -> None:
-    names = stage_names(spec)
+    if unknown := _unknown_stage(spec, passes_of(spec)):
+        (key, name), choices = unknown, ", ".join(stage_names(spec))
+        raise CdcError(f"{key}: there is no stage {name!r}; this core has {choices}")
+
+
+def _unknown_stage(spec: Spec, passes: list[Pass]) -> tuple[str, str] | None:
+    """The first stage that the spec names and these passes lack, with the key that names it."""
+    names = _names(passes)
     tables = {
         "wordlengths": (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom),
         "core.stage_adder_depth": tuple(spec.core.stage_adder_depth),
     }
-    for key, given in tables.items():
-        if unknown := [name for name in given if name not in names]:
-            choices = ", ".join(names)
-            raise CdcError(f"{key}: there is no stage {unknown[0]!r}; this core has {choices}")
+    unknown = ((key, name) for key, given in tables.items() for name in given if name not in names)
+    return next(unknown, None)
 
 
 def _sizes(points: int, lanes: int) -> list[int]:

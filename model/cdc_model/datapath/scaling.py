@@ -65,9 +65,8 @@ class Precision:
         self.lean = words.limiter == "lean"
         self.guard = words.guard
         self.coefficient_bits = words.coefficient
-        self.multiplier: Multiplier = (
-            "four" if textbook else "three" if spec.core.target == "fpga" else "digits"
-        )
+        real = textbook or spec.core.target == "fpga"
+        self.multiplier: Multiplier = "three" if real else "digits"
         digits = self.multiplier == "digits"
         # What one LSB of a stored coefficient multiplies by, and what the multiplier adds to each
         # of its components: read as ±1, the bits of c are worth 2c + 1, or twice c + ½.

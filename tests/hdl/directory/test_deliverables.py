@@ -425,9 +425,9 @@ def test_the_datasheet_lists_the_ports_stages_and_files(name):
 
 def test_the_datasheet_counts_a_textbook_cores_operations():
     rows = {row[0]: row[3:] for row in table("textbook", "Stages and operations")}
-    # Four butterflies of four real additions, and four real products a bin.
+    # Four butterflies of four real additions, and three real products a bin.
     assert rows["fft1"][:3] == ["16", "0", "0"]
-    assert rows["multiply"][2] == rows["Total"][2] == "32"
+    assert rows["multiply"][2] == rows["Total"][2] == "24"
     *stages, total = rows.values()
     assert [sum(map(int, column)) for column in zip(*stages, strict=True)] == list(map(int, total))
 

@@ -195,3 +195,12 @@ def test_the_inverse_is_pruned_to_the_kept_outputs():
 def test_impossible_cores_name_what_would_work(changes, cause):
     with pytest.raises(cdcgen.CdcError, match=cause):
         cdcgen.model(cdcgen.load_spec(overrides=changes))
+
+
+@pytest.mark.parametrize(("named", "stages"), [({}, 5), ({"wordlengths.stages.ifft4": 12}, 9)])
+def test_the_textbook_is_radix_4_unless_a_spec_names_a_stage_of_radix_2(named, stages):
+    keys = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": 5}
+    core = cdcgen.model(
+        cdcgen.load_spec(overrides=keys | named | {"core.architecture": "textbook"})
+    )
+    assert len(core.graph.computes) == stages
