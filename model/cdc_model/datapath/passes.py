@@ -42,10 +42,10 @@ def passes_of(spec: Spec) -> list[Pass]:
     """The passes of the forward transform, from the time side."""
     passes = _passes(spec, 4)
     # The textbook core of format 1 was radix 2, and its specs may name stages that only it has.
-    if spec.core.architecture == "textbook" and _unknown_stage(spec, passes):
-        if not _unknown_stage(spec, twos := _passes(spec, 2)):
-            return twos
-    return passes
+    if spec.core.architecture != "textbook" or not _unknown_stage(spec, passes):
+        return passes
+    twos = _passes(spec, 2)
+    return passes if _unknown_stage(spec, twos) else twos
 
 
 def _passes(spec: Spec, radix: int) -> list[Pass]:

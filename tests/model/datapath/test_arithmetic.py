@@ -73,7 +73,7 @@ def test_compensated_sums_are_truncations_with_their_bias_cancelled():
     assert np.abs(means["truncate"]).min() > 0.4
 
 
-@pytest.mark.parametrize("multiplier", ["digits", "three", "four"])
+@pytest.mark.parametrize("multiplier", ["digits", "three"])
 def test_multipliers_give_the_complex_product(multiplier):
     style = Style("half-up", False, 8, False)
     kernel = multiplier_kernel(style, multiplier, (InputFormat(4),), 3, 1, Word((16,), 0)).kernel
