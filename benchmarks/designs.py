@@ -72,6 +72,7 @@ CHECKED = (
     design(15, 8, 10, (10, 8, 8), optimize="energy", coefficients="programmable"),
     design(16, 8, 12, (8, 7, 6), optimize="energy", coefficients="fixed"),
     design(16, 8, 12, (11, 9, 9), optimize="energy", fft_lanes=4, max_adder_depth=3),
+    design(32, 24, 10, (10, 7, 7), optimize="energy", fft_lanes=8),
 )
 FULL_SIZE = (
     design(256, 128, 200, None, coefficients="programmable", architecture="textbook"),

@@ -76,6 +76,8 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
     for stage, before in zip(graph.stages, graph.widths, strict=False):
         if isinstance(stage, Compute):
             parts, lateness = _compute(stage, cuts[stage.name], options.adder_style, lateness)
+            if graph.fold > 1:  # its multipliers get new coefficients on every clock
+                parts["changing"] = parts["turn"] + parts["product"]
         elif isinstance(stage, Exchange):
             parts = _exchange(stage, max(before), ram_depth)
         else:

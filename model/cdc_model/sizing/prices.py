@@ -18,6 +18,7 @@ PRICES = {
     "tree": Price(6.01, 1.0, 1.06),
     "turn": Price(5.4, 1.0, 0.22),
     "product": Price(9.6, 0.11, 1.71),
+    "changing": Price(0.0, 0.0, 1.0),
     "dsp": Price(0.0, 0.0, 0.0),
     "saturated": Price(0.64, 1.4, 0.47),
     "watched": Price(2.69, 0.5, 0.59),
@@ -46,5 +47,6 @@ PRICES = {
 
 An `idle_bit` is a flip-flop that is clocked but hardly ever changes, and a `gated_bit` is one that
 is hardly ever clocked. kernel_cost.py explains the late parts. The `inverting` parts are what a
-bit of an adder saves with `core.adders = "inverting"`.
+bit of an adder saves with `core.adders = "inverting"`. `changing` is what a bit of a multiplier adds
+if its coefficient does not stand still.
 """
