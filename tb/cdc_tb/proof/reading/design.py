@@ -25,7 +25,10 @@ class Design:
         self.gate, self.gate_cell = f"{top}_clock_gate", None
         texts, gates = [], []
         for path in files:
-            text = read_verilog(path).decode("utf-8-sig", "replace")
+            try:
+                text = read_verilog(path).decode("utf-8-sig", "replace")
+            except CdcError as error:
+                raise Fault(str(error)) from None
             text, found = take_out_gate(without_comments(path.name, text), self.gate)
             check_subset(path.name, text)
             texts.append(text)
