@@ -1,14 +1,16 @@
 """What a command works on: a spec, or a build directory made earlier."""
 
 import os
+import reprlib
 import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from cdc_model.spec import spec_io
 from cdc_model.spec.receiver_response import source_files
 from cdc_model.spec.spec import Spec
-from cdc_model.spec.spec_io import Overrides, load_spec, override, parse_overrides
+from cdc_model.spec.spec_io import Overrides, override, parse_overrides
 from cdc_model.support.errors import CdcError, CdcWarning
 
 if TYPE_CHECKING:
@@ -59,7 +61,7 @@ class Project:
             return bank
         choices = ", ".join(f"{k} ({self.spec.link.bank_label(k)})" for k in range(self.spec.banks))
         cause = "there are several banks" if bank is None else f"there is no bank {bank}"
-        raise CdcError(f"{cause}; choose with --bank: {choices}")
+        raise CdcError(f"{cause}; choose with `bank`: {choices}")
 
 
 Source: TypeAlias = "Spec | Build | Project | str | os.PathLike[str] | None"
@@ -75,11 +77,13 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     if isinstance(source, str | os.PathLike) and not os.fspath(source):
         raise CdcError("the name of the spec or build directory is empty")
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        from cdc_hdl.directory.reader import load_build
+        from cdc_hdl.directory import reader
 
-        source = load_build(source)
+        source = reader.load_build(source)
     if source is None or isinstance(source, str | os.PathLike):
-        return Project(load_spec(source, changes), file=None if source is None else Path(source))
+        return Project(
+            spec_io.load_spec(source, changes), file=None if source is None else Path(source)
+        )
     if isinstance(source, Spec):
         source = Project(source)
     elif not isinstance(source, Project):
@@ -92,6 +96,32 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
         build = reload_build(source.stored, changes)
         return Project(build.spec, build)
     return Project(override(source.spec, changes), file=source.file)
+
+
+def load_spec(path: Source = None, overrides: Overrides = ()) -> Spec:
+    """The spec of a TOML file, a `Spec` or a build, or else the default one, with `overrides`.
+
+    A value of None restores a key's default. A build's spec has the wordlengths that were chosen
+    for it. Whatever is changed, the result describes a new core, and the build stays as it is.
+    """
+    if path is None or (isinstance(path, str | os.PathLike) and not Path(path).is_dir()):
+        return spec_io.load_spec(path, overrides)  # The file may be valid only with its overrides.
+    return override(open_project(path).spec, overrides)
+
+
+def load_build(path: "Build | str | os.PathLike[str]", overrides: Overrides = ()) -> "Build":
+    """Open a directory that `generate` wrote.
+
+    `overrides` of the fibre give a programmable core new tables, in memory only.
+    """
+    from cdc_hdl.directory import reader
+    from cdc_hdl.directory.reloaded import reload_build
+
+    if not isinstance(path, reader.Build | str | os.PathLike):
+        raise CdcError(f"expected a build directory or a Build, not {reprlib.repr(path)}")
+    build = path if isinstance(path, reader.Build) else reader.load_build(path)
+    changes = parse_overrides(overrides)
+    return reload_build(build, changes) if changes else build
 
 
 def _open_build(build: object) -> Project:

@@ -16,6 +16,7 @@ from importlib.metadata import version
 from typing import Any, Self, TypeVar
 
 from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.extras import missing_extra
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -34,9 +35,9 @@ _KEEP_WORKERS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
 
 def check_workers(jobs: int | None, scheduler: str | None) -> None:
     if jobs is not None and scheduler is not None:
-        raise CdcError("give --jobs or --scheduler, not both")
+        raise CdcError("give `jobs` or `scheduler`, not both")
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        raise CdcError(f"--jobs must be from 1 to {MAX_JOBS}, not {jobs}")
+        raise CdcError(f"`jobs` must be from 1 to {MAX_JOBS}, not {jobs}")
 
 
 class Workers:
@@ -103,7 +104,7 @@ class Workers:
             for future in as_completed(futures):
                 yield futures[future], future.result()
         except BrokenProcessPool:
-            raise CdcError("a worker process died, perhaps out of memory; lower --jobs") from None
+            raise CdcError("a worker process died, perhaps out of memory; lower `jobs`") from None
         finally:
             for future in futures:
                 future.cancel()
@@ -185,7 +186,7 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise CdcError("--scheduler needs Dask: pip install 'cdcgen[cluster]'") from None
+        raise missing_extra("cluster", "`scheduler` needs Dask") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         if not address.strip():

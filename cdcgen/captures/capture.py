@@ -22,7 +22,7 @@ from .layout import Layout, find_layout
 from .values import convert
 
 Samples: TypeAlias = "ArrayLike | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]"
-Channels: TypeAlias = "Sequence[str | int] | str | None"
+Channels: TypeAlias = Sequence[str | int] | str | None
 
 
 class Signal(Protocol):
@@ -147,7 +147,7 @@ def open_capture(
         if channels is None and capture.is_complex and capture.polarizations > 2:
             warnings.warn(
                 f"{contents.origin} has {capture.polarizations} complex channels, and each is "
-                "taken as a polarisation; --channels chooses among them",
+                "taken as a polarisation; `channels` chooses among them",
                 CdcWarning,
                 stacklevel=3,
             )

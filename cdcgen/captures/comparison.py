@@ -17,7 +17,7 @@ _CHUNK_BLOCKS = 256
 
 
 def float_output(project: Project, bank: int, signal: Signal, count: int) -> np.ndarray:
-    """The first `count` samples that `--engine float` gives for `signal`."""
+    """The first `count` samples that the float engine gives for `signal`."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CdcWarning)  # The core's own run has given them.
         engine = FloatEngine(project, bank, signal.polarizations)

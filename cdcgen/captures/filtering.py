@@ -41,12 +41,12 @@ class Settings:
         if self.simulator not in (None, *_SIMULATORS):
             raise CdcError(f"there is no simulator {self.simulator!r}; choose verilator or icarus")
         if self.simulator is not None and self.engine != "rtl":
-            raise CdcError("--sim applies to --engine rtl only")
+            raise CdcError("`simulator` applies to `engine='rtl'` only")
         if self.raw and self.engine == "float":
-            raise CdcError("--raw gives the core's own output codes: use --engine fixed or rtl")
+            raise CdcError("`raw` gives the core's own output codes: use `engine` fixed or rtl")
         if self.raw and (self.sample_rate_hz is not None or self.remove_dc):
             raise CdcError(
-                "--raw takes the codes as they are, without --sample-rate or --remove-dc"
+                "`raw` takes the codes as they are, without `sample_rate_hz` or `remove_dc`"
             )
 
 

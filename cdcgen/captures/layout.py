@@ -25,7 +25,7 @@ def find_layout(
     contents: Contents, wanted: Sequence[str | int] | str | None, *, symbols: bool = False
 ) -> Layout:
     """Take the `wanted` channels, or recognise them. `symbols` looks for what was sent."""
-    option = "--symbol-channels" if symbols else "--channels"
+    option = "`symbol_channels`" if symbols else "`channels`"
     if wanted is None:
         channels = recognise(contents, option, symbols)
     else:

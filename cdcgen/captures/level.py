@@ -96,6 +96,6 @@ def check_codes(capture: Capture, found: Survey, bits: int) -> None:
             sample, component = np.argwhere(bad)[0]
             raise CdcError(
                 f"{capture.position(start + sample, component)} holds "
-                f"{parts[sample, component]:.10g}, but --raw takes whole numbers from {lowest} to "
+                f"{parts[sample, component]:.10g}, but `raw` takes whole numbers from {lowest} to "
                 f"{highest} (core.input_bits = {bits})"
             )

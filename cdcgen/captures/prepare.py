@@ -104,7 +104,7 @@ def warn_of_flaws(origin: str, report: CaptureReport, dc_removed: bool) -> None:
     if large.any() and report.length > 1 and not dc_removed:
         flaws.append(
             f"has a DC offset of {offsets[large].max():.3g} beside an rms of {rms.max():.3g}, "
-            "which can overload the core's lowest bin; --remove-dc takes it off"
+            "which can overload the core's lowest bin; `remove_dc` takes it off"
         )
     # Gaussian-like signals peak at 2 to 5 times their rms. Others, like an impulse, have no rails.
     if (

@@ -50,7 +50,7 @@ def parse_rate(text: str) -> float:
     try:
         value = float(match[1] if match else "")
     except ValueError:
-        raise CdcError(f"--sample-rate {text!r} is not a rate such as 80e9 or 80GS/s") from None
+        raise CdcError(f"`sample_rate_hz` {text!r} is not a rate such as 80e9 or 80GS/s") from None
     assert match
     bare = value <= _LARGEST_BARE_GSPS and not match[3]
     return value * _PREFIXES.get(match[2], 1e9 if bare else 1.0)
@@ -79,7 +79,7 @@ def choose_rate(link: Link, given_hz: float | None, contents: Contents, layout: 
     chosen = usable[0] if usable else Rate(core_hz, "core", "the core's")
     # A number that agrees with a time axis is more exact than the axis.
     chosen = next((r for r in sure if math.isclose(r.hz, chosen.hz, rel_tol=_SAME_RATE)), chosen)
-    taking = f"taking {chosen}, unless --sample-rate gives another"
+    taking = f"taking {chosen}, unless `sample_rate_hz` gives another"
     if unusable := [rate for rate in timed + sure if not _plausible(link, rate.hz)]:
         _warn(
             f"{contents.origin} states {unusable[0]}, which cannot be right for "
@@ -97,7 +97,7 @@ def _check_continuity(origin: str, layout: Layout, refuse: bool) -> None:
     if gaps:
         message = f"{origin}: core:global_index shows samples lost before sample {min(gaps):,}"
         if refuse:
-            raise CdcError(f"{message}; --sample-rate takes the rest as evenly spaced")
+            raise CdcError(f"{message}; `sample_rate_hz` takes the rest as evenly spaced")
         _warn(message)
 
 
@@ -174,7 +174,7 @@ def _rate_of(time: Channel, origin: str, core_hz: float, check_steps: bool) -> f
             return None
         raise CdcError(
             f"{origin}: the time axis {time.name} is uneven at sample {at:,}, so samples are "
-            "missing or out of order; --sample-rate takes them as evenly spaced"
+            "missing or out of order; `sample_rate_hz` takes them as evenly spaced"
         )
     rate_hz = 1 / (step * names.seconds_per_unit(time.variable.name))
     tolerance = max(2 * worst / (last - first), 1e-12)

@@ -39,7 +39,7 @@ def recognise(contents: Contents, option: str, symbols: bool) -> list[Channel]:
     else:
         channels = _channels(contents, option, symbols)
     if not channels[0].variable.is_complex and len(channels) not in (2, 4):
-        advice = "give --input for each channel's file, or " * (len(channels) == 1 and not symbols)
+        advice = "give each channel's file as `samples`, or " * (len(channels) == 1 and not symbols)
         raise contents.refuse(
             f"a capture is complex or has 2 or 4 real channels, and apart from any time axis this "
             f"has {len(channels)}; {advice}choose I and Q with {option}"

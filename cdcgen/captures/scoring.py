@@ -25,7 +25,9 @@ _TAIL_SYMBOLS = 100
 _MIN_SYMBOLS = 16
 _HOPELESS_BER = 0.2
 _NOTABLE_PENALTY_DB = 0.1
-_ADVICE = "check the bank (`cdcgen estimate`), --sample-rate, --channels, --conjugate and --symbols"
+_ADVICE = (
+    "check the bank (`cdcgen.estimate`), `sample_rate_hz`, `channels`, `conjugate` and `symbols`"
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def read_symbols(
         if capture.polarizations != polarizations:
             raise CdcError(
                 f"{capture.origin} has symbols for {capture.polarizations} polarisation(s), and "
-                f"the capture has {polarizations}; choose with --symbol-channels or --channels"
+                f"the capture has {polarizations}; choose with `symbol_channels` or `channels`"
             )
         survey(capture, "Checking the symbols", silent)
         sent = capture.read(0, min(capture.length, SCORED_SAMPLES))
@@ -174,6 +176,6 @@ def _doubt(link: Link, scores: tuple[Score, ...]) -> str | None:
         return (
             "the filter left dispersion, of which the reference receiver took out "
             f"{left_ps_nm:+.0f} ps/nm, so the BER is better than the filter's own: see "
-            "`cdcgen estimate`"
+            "`cdcgen.estimate`"
         )
     return None

@@ -32,7 +32,7 @@ def check_modulation(link: Link, sent: np.ndarray, origin: str) -> None:
     if not (_lies_on(link.modulation, sent) and _could_be_shaped(link.modulation, sent)):
         raise CdcError(
             f"{origin}: the sent symbols are not {link.modulation} but {smallest}; "
-            f"give --set link.modulation={smallest}"
+            f"set link.modulation={smallest}"
         )
 
 

@@ -53,7 +53,7 @@ def rate_warning(signal: Signal, link: Link, sample_rate_hz: float) -> str | Non
     return (
         f"does not look like {link.symbol_rate_gbd:g} GBd at {sample_rate_hz / 1e9:.6g} GS/s: its "
         f"{evidence} shows {about}{1 / rate:.{digits}g} samples a symbol, which suggests "
-        f"{about}{link.symbol_rate_gbd / rate:.{digits}g} GS/s (--sample-rate), or else "
+        f"{about}{link.symbol_rate_gbd / rate:.{digits}g} GS/s (`sample_rate_hz`), or else "
         f"{about}{sample_rate_hz / 1e9 * rate:.{digits}g} GBd (link.symbol_rate_gbd)"
     )
 

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -25,14 +25,13 @@ if TYPE_CHECKING:
     from cdcgen.commands.acquire import Acquisition
 
 
-def _link(unit: str, meaning: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(metavar=unit, help=f"Simulated link: {meaning}.")
-    return option
+def _link(flag: str, unit: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar=unit, help=f"Simulated link: {meaning}.")
 
 
 def acquire(
     source: SourceArgument = None,
-    inputs: Annotated[
+    samples: Annotated[
         list[Path] | None,
         typer.Option(
             "--input",
@@ -44,8 +43,8 @@ def acquire(
     engine: Annotated[
         Literal["fixed", "rtl"], typer.Option(help="The bit-accurate model or the Verilog.")
     ] = "fixed",
-    sim: SimulatorOption = None,
-    sample_rate: SampleRateOption = None,
+    simulator: SimulatorOption = None,
+    sample_rate_hz: SampleRateOption = None,
     channels: ChannelsOption = None,
     datatype: DatatypeOption = None,
     conjugate: ConjugateOption = False,
@@ -57,13 +56,23 @@ def acquire(
         ),
     ] = None,
     symbol_channels: SymbolChannelsOption = None,
-    dispersion: Annotated[float | None, _link("PS_NM", "in place of the first length's")] = None,
-    offset: Annotated[float | None, _link("GHZ", "the carrier's offset")] = None,
-    ebn0: Annotated[float | None, _link("DB", "Eb/N0. Default: the FEC threshold's")] = None,
-    rotation: Annotated[float | None, _link("DEGREES", "of the polarisations")] = None,
-    differential_delay: Annotated[float | None, _link("PS", "of the polarisations")] = None,
-    clock_error: Annotated[float | None, _link("PPM", "of the ADC")] = None,
-    seed: Annotated[int, _link("N", "the seed of its symbols and noise")] = 0,
+    dispersion_ps_nm: Annotated[
+        float | None, _link("--dispersion", "PS_NM", "in place of the first length's")
+    ] = None,
+    carrier_offset_ghz: Annotated[
+        float | None, _link("--offset", "GHZ", "the carrier's offset")
+    ] = None,
+    ebn0_db: Annotated[
+        float | None, _link("--ebn0", "DB", "Eb/N0. Default: the FEC threshold's")
+    ] = None,
+    rotation_deg: Annotated[
+        float | None, _link("--rotation", "DEGREES", "of the polarisations")
+    ] = None,
+    differential_delay_ps: Annotated[
+        float | None, _link("--differential-delay", "PS", "of the polarisations")
+    ] = None,
+    clock_error_ppm: Annotated[float | None, _link("--clock-error", "PPM", "of the ADC")] = None,
+    seed: Annotated[int, _link("--seed", "N", "the seed of its symbols and noise")] = 0,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -78,22 +87,22 @@ def acquire(
     with show_progress() as progress:
         result = command.acquire(
             project,
-            samples=inputs or None,
+            samples=samples or None,
             engine=engine,
-            simulator=sim,
-            sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),
+            simulator=simulator,
+            sample_rate_hz=None if sample_rate_hz is None else parse_rate(sample_rate_hz),
             channels=channels,
             datatype=datatype,
             conjugate=conjugate,
             remove_dc=remove_dc,
             symbols=symbols or None,
             symbol_channels=symbol_channels,
-            dispersion_ps_nm=dispersion,
-            carrier_offset_ghz=offset,
-            ebn0_db=ebn0,
-            rotation_deg=rotation,
-            differential_delay_ps=differential_delay,
-            clock_error_ppm=clock_error,
+            dispersion_ps_nm=dispersion_ps_nm,
+            carrier_offset_ghz=carrier_offset_ghz,
+            ebn0_db=ebn0_db,
+            rotation_deg=rotation_deg,
+            differential_delay_ps=differential_delay_ps,
+            clock_error_ppm=clock_error_ppm,
             seed=seed,
             progress=progress,
         )

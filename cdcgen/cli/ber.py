@@ -10,6 +10,7 @@ import typer
 from cdc_model.support.errors import CdcError
 from cdcgen.project import open_project
 
+from .capture_options import SimulatorOption
 from .columns import columns
 from .common import JsonOption, SetOption, emit, show_progress
 
@@ -42,9 +43,10 @@ def ber(
         ),
     ] = None,
     engine: Annotated[Engine, typer.Option(help="The float engine has no ADC.")] = Engine.fixed,
-    ebn0: Annotated[
+    ebn0_db: Annotated[
         list[str] | None,
         typer.Option(
+            "--ebn0",
             metavar="DB...",
             help="Eb/N0 values, such as 6 8 10, or FIRST:LAST:STEP. Default: near the threshold.",
         ),
@@ -52,9 +54,7 @@ def ber(
     bank: Annotated[int | None, typer.Option(metavar="K", help="Default: every bank.")] = None,
     symbols: Annotated[int, typer.Option(metavar="N", help="For each figure.")] = 1 << 20,
     seed: Annotated[int, typer.Option(metavar="N", help="Of the data and the noise.")] = 0,
-    sim: Annotated[
-        str | None, typer.Option(metavar="verilator|icarus", help="For the rtl engine.")
-    ] = None,
+    simulator: SimulatorOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     overrides: SetOption = None,
@@ -65,11 +65,11 @@ def ber(
 
     # An option takes one word, so the further values of `--ebn0 6 8 10` arrive as arguments.
     words = list(arguments or ())
-    further = [word for word in words if ebn0 and _is_levels(word)]
+    further = [word for word in words if ebn0_db and _is_levels(word)]
     sources = [word for word in words if word not in further]
     if len(sources) > 1:
         raise CdcError(f"expected one spec or build directory, not {' and '.join(sources)}")
-    levels = [db for word in (*ebn0, *further) for db in _levels(word)] if ebn0 else None
+    levels = [db for word in (*ebn0_db, *further) for db in _levels(word)] if ebn0_db else None
     project = open_project(sources[0] if sources else None, overrides or ())
     with show_progress() as progress:
         report = simulate(
@@ -79,7 +79,7 @@ def ber(
             bank=bank,
             symbols=symbols,
             seed=seed,
-            simulator=sim,
+            simulator=simulator,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,

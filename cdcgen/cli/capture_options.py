@@ -27,7 +27,7 @@ DatatypeOption = Annotated[
     ),
 ]
 SimulatorOption = Annotated[
-    Literal["verilator", "icarus"] | None, typer.Option(help="The rtl engine's simulator.")
+    Literal["verilator", "icarus"] | None, typer.Option("--sim", help="The rtl engine's simulator.")
 ]
 RemoveDcOption = Annotated[bool, typer.Option("--remove-dc", help="Subtract each channel's mean.")]
 SymbolChannelsOption = Annotated[

@@ -14,7 +14,7 @@ def coefficients(
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The folder for the tables.")
     ] = Path("tables"),
-    settings: SetOption = None,
+    overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a programmable core's table for each length, as hex, C header and .npy.
@@ -23,10 +23,10 @@ def coefficients(
     link.dispersion_ps_nm. Its wavelength, dispersion slope, carrier offset and receiver response
     may be set too.
     """
-    project = open_project(source, settings or ())
+    project = open_project(source, overrides or ())
     with show_progress() as progress:
         tables = command.coefficients(project, output=output, progress=progress)
-    name, signature, words = project.spec.core.name, tables[0].signature, len(tables[0].words)
+    name, signature, words = tables.top, tables.signature, tables.words
     lines = [f"Tables of {words} words for {name}, whose signature is {signature:#010x}:"]
     lines += [
         f"  {table.label}: {table.files[0]}, .h and .npy, checksum {table.checksum:#010x}"
@@ -39,7 +39,7 @@ def coefficients(
         )
     fields = ("label", "dispersion_ps_nm", "checksum", "files")
     result = {
-        "directory": output,
+        "directory": tables.directory,
         "top": name,
         "signature": signature,
         "words": words,

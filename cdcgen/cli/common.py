@@ -14,6 +14,8 @@ from rich.progress import TaskID, TimeElapsedColumn
 
 from cdc_model.support.progress import Progress
 
+from .completion import settings
+
 SourceArgument = Annotated[
     Path | None,
     typer.Argument(
@@ -22,7 +24,12 @@ SourceArgument = Annotated[
 ]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="section.key=VALUE", help="Change a key of the spec."),
+    typer.Option(
+        "--set",
+        metavar="section.key=VALUE",
+        help="Change a key of the spec.",
+        autocompletion=settings,
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

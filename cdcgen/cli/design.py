@@ -31,13 +31,12 @@ def design(
     with show_progress() as progress:
         report = make_design(project, output=output, progress=progress)
     link, filter = project.spec.link, project.spec.filter
-    peaks = [float(abs(table).max()) for table in report.H]
     rows = [["bank", "ps/nm", "error dB", "peak |H|", "penalty dB"]] + [
         [
             f"{bank}: {link.bank_label(bank)}",
             f"{report.dispersions_ps_nm[bank]:g}",
             f"{report.error_db[bank]:.1f}",
-            f"{peaks[bank]:.3f}",
+            f"{report.peak_gain[bank]:.3f}",
             f"{penalty_db:z.3f}" if math.isfinite(penalty_db) else "infinite",
         ]
         for bank, penalty_db in enumerate(report.penalty_db)
@@ -49,5 +48,5 @@ def design(
         *(f"wrote {path}" for path in report.files),
     ]
     figures = {key: value for key, value in vars(report).items() if key not in ("H", "delays")}
-    result = {"format_version": FORMAT_VERSION, **figures, "peak_gain": peaks}
+    result = {"format_version": FORMAT_VERSION, **figures, "peak_gain": report.peak_gain}
     emit(as_json, result, "\n".join(lines))

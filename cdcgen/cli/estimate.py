@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 import typer
@@ -19,6 +19,7 @@ from .capture_options import (
     capture_lines,
 )
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .flags import with_flags
 
 if TYPE_CHECKING:
     from cdcgen.commands.estimate import Estimate
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
 def estimate(
     source: SourceArgument = None,
     *,
-    inputs: InputOption,
-    sample_rate: SampleRateOption = None,
+    samples: InputOption,
+    sample_rate_hz: SampleRateOption = None,
     channels: ChannelsOption = None,
     datatype: DatatypeOption = None,
     conjugate: ConjugateOption = False,
@@ -43,13 +44,14 @@ def estimate(
     with show_progress() as progress:
         found = command.estimate(
             project,
-            samples=inputs,
-            sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),
+            samples=samples,
+            sample_rate_hz=None if sample_rate_hz is None else parse_rate(sample_rate_hz),
             channels=channels,
             datatype=datatype,
             conjugate=conjugate,
             progress=progress,
         )
+    found = replace(found, reason=found.reason and with_flags(found.reason, "estimate"))
     lines = capture_lines(found.capture)
     lines += _result_lines(found, project, overrides or ())
     fields = {"format_version": 1, **asdict(found), "capture": capture_json(found.capture)}

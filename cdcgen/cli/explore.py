@@ -1,6 +1,6 @@
 """`cdcgen explore`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,9 +10,11 @@ from cdc_model.spec.spec_io import parse_overrides
 from cdc_model.support.errors import CdcError
 from cdcgen.project import open_project
 
+from . import completion
 from .ber import JobsOption, SchedulerOption
 from .columns import columns
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .flags import with_flags
 
 if TYPE_CHECKING:
     from cdcgen.commands.explore import Exploration, Point
@@ -20,10 +22,12 @@ if TYPE_CHECKING:
 
 def explore(
     source: SourceArgument = None,
-    max_penalty: Annotated[
+    max_penalty_db: Annotated[
         float | None,
         typer.Option(
-            metavar="DB", help="The budget in every bank. Default: wordlengths.max_penalty_db."
+            "--max-penalty",
+            metavar="DB",
+            help="The budget in every bank. Default: wordlengths.max_penalty_db.",
         ),
     ] = None,
     output: Annotated[
@@ -34,17 +38,26 @@ def explore(
     ] = Path("out/explore"),
     keep: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY", help="A wordlength not to search, such as headroom."),
+        typer.Option(
+            metavar="KEY",
+            help="A wordlength not to search, such as headroom.",
+            autocompletion=completion.keepable,
+        ),
     ] = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY", help="Search input_bits, output_bits or fft_size too."),
+        typer.Option(
+            metavar="KEY",
+            help="Search input_bits, output_bits or fft_size too.",
+            autocompletion=completion.variable,
+        ),
     ] = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
             metavar="section.key=VALUES",
             help="Measure FIRST:LAST[:STEP] or A,B,C in place of a search. Several multiply.",
+            autocompletion=completion.settings,
         ),
     ] = None,
     no_search: Annotated[
@@ -55,7 +68,7 @@ def explore(
     seed: Annotated[int, typer.Option(metavar="N", help="Of the data and the noise.")] = 0,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
-    settings: SetOption = None,
+    overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Find the cheapest wordlengths that meet a penalty budget."""
@@ -65,13 +78,13 @@ def explore(
     if sweep and no_search:
         raise CdcError("give --sweep or --no-search, not both")
     searching = not (sweep or no_search)
-    changes = parse_overrides(settings or ())
+    changes = parse_overrides(overrides or ())
     # What the user has just set is meant, even on a finished spec or at its default value.
     given = [name for name in KEEPABLE if searching and f"wordlengths.{name}" in changes]
     with show_progress() as progress:
         result = command.explore(
             open_project(source, changes),
-            max_penalty_db=max_penalty,
+            max_penalty_db=max_penalty_db,
             output=output,
             keep=[*(keep or ()), *given],
             vary=vary or (),
@@ -83,10 +96,9 @@ def explore(
             scheduler=scheduler,
             progress=progress,
         )
-    names = ["best.toml"] * bool(result.best and not no_search) + ["points.csv", "report.html"]
-    files = [output / name for name in names]
-    emit(as_json, _summary(result) | {"files": files}, _text(result, files))
-    if not result.best and (searching or max_penalty is not None):
+    result = replace(result, limit=result.limit and with_flags(result.limit, "explore"))
+    emit(as_json, _summary(result), _text(result))
+    if not result.best and (searching or max_penalty_db is not None):
         raise typer.Exit(1)
 
 
@@ -108,7 +120,7 @@ def _summary(result: "Exploration") -> dict[str, Any]:
     }
 
 
-def _text(result: "Exploration", files: list[Path]) -> str:
+def _text(result: "Exploration") -> str:
     from cdcgen.commands.explore import wording
 
     tables = (
@@ -117,5 +129,5 @@ def _text(result: "Exploration", files: list[Path]) -> str:
         wording.level_table(result.noise),
     )
     resumed = f" {result.reused:,} results came from an earlier run." if result.reused else ""
-    last = f"Wrote {', '.join(map(str, files))}.{resumed}"
+    last = f"Wrote {', '.join(map(str, result.files))}.{resumed}"
     return "\n\n".join([*map(columns, tables), wording.headline(result), last])

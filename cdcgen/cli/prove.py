@@ -25,11 +25,11 @@ def prove(
         float,
         typer.Option("--timeout", metavar="SECONDS", help="For each of the solver's problems."),
     ] = 120.0,
-    settings: SetOption = None,
+    overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Prove a core's Verilog equal to its model, for all inputs."""
-    project = open_project(source, settings or ())
+    project = open_project(source, overrides or ())
     with show_progress() as progress:
         proof = command.prove(
             project, verilog=verilog or (), timeout_s=timeout_s, progress=progress

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 def run(
     source: SourceArgument = None,
     *,
-    inputs: InputOption,
+    samples: InputOption,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="Its name chooses the format.")
     ],
@@ -46,8 +46,8 @@ def run(
     raw: Annotated[
         bool, typer.Option("--raw", help="ADC codes in, and the core's own output stream out.")
     ] = False,
-    sim: SimulatorOption = None,
-    sample_rate: SampleRateOption = None,
+    simulator: SimulatorOption = None,
+    sample_rate_hz: SampleRateOption = None,
     channels: ChannelsOption = None,
     datatype: DatatypeOption = None,
     conjugate: ConjugateOption = False,
@@ -77,17 +77,17 @@ def run(
     project = open_project(source, overrides or ())
     usual_plot = output.parent / f"{output.stem}-constellation.png"
     if symbols and plot is None:
-        make_way(plot := usual_plot, is_our_picture, read=[*inputs, *symbols])
+        make_way(plot := usual_plot, is_our_picture, read=[*samples, *symbols])
     with show_progress() as progress:
         result = run_file(
             project,
-            samples=inputs,
+            samples=samples,
             output=output,
             engine=engine,
             bank=bank,
             raw=raw,
-            simulator=sim,
-            sample_rate_hz=None if sample_rate is None else parse_rate(sample_rate),
+            simulator=simulator,
+            sample_rate_hz=None if sample_rate_hz is None else parse_rate(sample_rate_hz),
             channels=channels,
             datatype=datatype,
             conjugate=conjugate,
@@ -110,7 +110,7 @@ def run(
         f"at {result.sample_rate_hz / 1e9:.6g} GS/s",
         *([f"Drew         {plot}"] if plot else []),
     ]
-    emit(as_json, {"format_version": 1, **fields, "output": output, "plot": plot}, "\n".join(lines))
+    emit(as_json, {"format_version": 1, **fields}, "\n".join(lines))
     if result.mismatches:
         raise typer.Exit(1)
 

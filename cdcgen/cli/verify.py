@@ -10,6 +10,7 @@ from cdc_model.support.output import make_way
 from cdcgen.commands import verify as command
 from cdcgen.project import open_project
 
+from . import completion
 from .ber import JobsOption, SchedulerOption
 from .columns import columns
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
@@ -31,7 +32,12 @@ def verify(
     seed: Annotated[int, typer.Option(help="Seeds the traffic and the power-up state.")] = 0,
     scenarios: Annotated[
         list[str] | None,
-        typer.Option("--scenario", metavar="NAME", help="Run only this one. May be repeated."),
+        typer.Option(
+            "--scenario",
+            metavar="NAME",
+            help="Run only this one. May be repeated.",
+            autocompletion=completion.scenarios,
+        ),
     ] = None,
     blocks: Annotated[
         int | None,
@@ -63,11 +69,11 @@ def verify(
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE.xml", help="Write the results as JUnit XML.")
     ] = None,
-    settings: SetOption = None,
+    overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Check a core's Verilog against its model, bit for bit, with cocotb."""
-    project = open_project(source, settings or ())
+    project = open_project(source, overrides or ())
     if waves and not waves_file:
         waves_file = Path(f"{project.spec.core.name}_waves.vcd")
         make_way(waves_file, lambda head: b"Icarus Verilog" in head or b"Verilated" in head)

@@ -94,7 +94,7 @@ def acquire(
     """
     project = open_project(source)
     if not project.spec.core.monitor:
-        raise CdcError("this core has no monitor; generate one with --set core.monitor=true")
+        raise CdcError("this core has no monitor; generate one with core.monitor=true")
     if engine not in ("fixed", "rtl"):
         raise CdcError(f"there is no engine {engine!r} for the firmware; choose fixed or rtl")
     settings = Settings(engine, 0, False, simulator, sample_rate_hz, remove_dc)
@@ -103,11 +103,11 @@ def acquire(
     link = {name: x for name, x in zip(_LIMITS, given, strict=True) if x is not None}
     reading = (sample_rate_hz, channels, datatype, symbols, symbol_channels)
     if samples is not None and link:
-        raise CdcError(f"{next(iter(link))} is for a simulated link, and not for a capture")
+        raise CdcError(f"`{next(iter(link))}` is for a simulated link, and not for a capture")
     if samples is None and (conjugate or remove_dc or any(x is not None for x in reading)):
-        raise CdcError("the options that read a capture or its symbols need one: give --input")
+        raise CdcError("the options that read a capture or its symbols need one: give `samples`")
     if symbols is None and symbol_channels is not None:
-        raise CdcError("--symbol-channels needs the sent symbols: give --symbols")
+        raise CdcError("`symbol_channels` needs the sent symbols: give `symbols`")
 
     with ExitStack() as resources:
         signal: _Simulated | _Captured
@@ -140,12 +140,14 @@ class _Simulated:
     def __init__(self, spec: Spec, given: dict[str, float], seed: int) -> None:
         for name, value in given.items():
             if not abs(value) <= _LIMITS[name]:
-                raise CdcError(f"{name} must be within ±{_LIMITS[name]:,.0f}, not {value:g}")
+                raise CdcError(f"`{name}` must be within ±{_LIMITS[name]:,.0f}, not {value:g}")
         if seed < 0:
             raise CdcError(f"the seed cannot be negative, as {seed} is")
         offset_ghz = given.get("carrier_offset_ghz", spec.link.carrier_offset_ghz)
         if abs(offset_ghz) > (most_ghz := spec.link.sample_rate_hz / 2e9):
-            raise CdcError(f"the carrier must be within half the sample rate, ±{most_ghz:g} GHz")
+            raise CdcError(
+                f"`carrier_offset_ghz` must be within half the sample rate, ±{most_ghz:g} GHz"
+            )
         link = spec.link.model_copy(update={"carrier_offset_ghz": offset_ghz})
         ebn0_db = given.get("ebn0_db")
         self._transmission = Transmission(
@@ -191,14 +193,14 @@ class _Captured:
         self._too_short = CdcError(
             f"{capture.origin} is too short for the firmware: it has {capture.length:,} samples, "
             f"and {math.ceil((blocks[1] + 1) * per_block):,} are needed to be sure of finishing "
-            f"({blocks[1]:,} blocks); `cdcgen estimate` takes short captures"
+            f"({blocks[1]:,} blocks); `cdcgen.estimate` takes short captures"
         )
         if self._signal.length < blocks[0] * step:
             raise self._too_short
         start = self._signal.read(0, _SCORED_SAMPLES)[:, : self._polarizations]
         weak, strong = np.sort([start.real.std(axis=0), start.imag.std(axis=0)], axis=0)
         if np.any(weak < 1e-3 * strong):  # whose mirrored spectrum would give a wrong fibre
-            raise CdcError(f"{capture.origin} has a silent I or Q channel; check --channels")
+            raise CdcError(f"{capture.origin} has a silent I or Q channel; check `channels`")
         if capture.polarizations > self._polarizations:
             message = "this core has one polarisation, so its monitor sees only X, which can fade"
             warnings.warn(message, CdcWarning, stacklevel=2)

@@ -16,6 +16,7 @@ from cdc_model.performance.penalty import core_period, tuned_core
 from cdc_model.spec.spec import DEFAULT_TARGET_BER, Link, Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
+from cdc_model.support.flat import Flat
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Project, Source, open_project
 from cdcgen.workers import run_tasks
@@ -29,8 +30,10 @@ MAX_POINTS = 200
 
 
 @dataclass(frozen=True)
-class CornerBer:
+class CornerBer(Flat):
     """One bank's margin at one corner of the spec's tolerance."""
+
+    PARTS = ("corner", "margin")
 
     bank: int
     corner: Corner
@@ -39,8 +42,10 @@ class CornerBer:
 
 
 @dataclass(frozen=True)
-class BankBer:
+class BankBer(Flat):
     """One bank on the fibre that it was designed for. All but `corners` is of the nominal input."""
+
+    PARTS = ("margin",)
 
     bank: int
     dispersion_ps_nm: float
@@ -127,9 +132,9 @@ def ber(
     if engine not in get_args(Engine):
         raise CdcError(f"unknown engine {engine!r}; the choices are float, fixed and rtl")
     if engine == "rtl" and (scheduler is not None or jobs not in (None, 1)):
-        raise CdcError("the rtl engine runs in one local process; drop --jobs and --scheduler")
+        raise CdcError("the rtl engine runs in one local process; drop `jobs` and `scheduler`")
     if engine != "rtl" and simulator is not None:
-        raise CdcError("--sim goes with --engine rtl")
+        raise CdcError("`simulator` goes with `engine='rtl'`")
     project = open_project(source)
     spec = project.spec
     banks = range(spec.banks) if bank is None else [project.pick_bank(bank)]

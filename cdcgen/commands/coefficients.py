@@ -30,6 +30,26 @@ class Table:
     """The .hex, .h and .npy files, if any were written."""
 
 
+class Tables(tuple[Table, ...]):
+    """A tuple of the tables for the core named `top`. Their files, if any, are in `directory`."""
+
+    top: str
+    directory: Path | None
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        return tuple(self)
+
+    @property
+    def signature(self) -> int:
+        return self[0].signature
+
+    @property
+    def words(self) -> int:
+        """How many each table has."""
+        return len(self[0].words)
+
+
 @plain_arguments
 def coefficients(
     source: Source = None,
@@ -42,7 +62,7 @@ def coefficients(
     receiver_response: str | os.PathLike[str] | None = None,
     output: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
-) -> tuple[Table, ...]:
+) -> Tables:
     """A table for each length or total dispersion, by default those of the source.
 
     A build directory's tables are made for the datapath that it stores, which refuses a response
@@ -79,7 +99,7 @@ def coefficients(
         warn_beyond_reach(core.spec)  # any other core has warned as its tables were designed
     files = [[] for _ in core.tables] if folder is None else write_tables(core, names, folder)
     signature = graph_signature(core.graph)
-    return tuple(
+    tables = Tables(
         Table(
             core.spec.link.bank_label(bank),
             table.dispersion_ps_nm,
@@ -90,3 +110,5 @@ def coefficients(
         )
         for bank, table in enumerate(core.tables)
     )
+    tables.top, tables.directory = core.spec.core.name, None if output is None else Path(output)
+    return tables

@@ -11,6 +11,7 @@ from cdc_model.filter.design import FilterDesign, design_filter
 from cdc_model.performance.analytic import float_margin, warn_beyond_reach
 from cdc_model.performance.response import error_spectrum
 from cdc_model.spec.spec import DEFAULT_TARGET_BER, Spec
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import PICTURE_MARK, check_file, is_our_picture, make_way, whole_files
 from cdc_model.support.progress import Progress, silent
@@ -42,7 +43,13 @@ class DesignReport:
     target_ber: float = DEFAULT_TARGET_BER
     """The threshold."""
 
+    @property
+    def peak_gain(self) -> tuple[float, ...]:
+        """The largest |H|."""
+        return tuple(float(np.abs(table).max()) for table in self.H)
 
+
+@plain_arguments
 def design(
     source: Source = None,
     *,

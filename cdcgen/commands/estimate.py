@@ -84,7 +84,7 @@ def estimate(
     if not peak.clarity > 1:
         reason = (
             f"no peak stands out within ±{searched:,.0f} ps/nm (clarity {peak.clarity:.2f}; an "
-            "answer needs more than 1). Check --sample-rate, --channels and "
+            "answer needs more than 1). Check `sample_rate_hz`, `channels` and "
             "link.symbol_rate_gbd, or give a longer capture"
         )
         return Estimate(None, None, None, None, peak.clarity, searched, report, reason=reason)

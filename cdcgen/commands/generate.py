@@ -3,6 +3,7 @@
 import os
 from typing import TYPE_CHECKING
 
+from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from cdc_model.graph.fixed import FixedCore
 
 
+@plain_arguments
 def generate(
     source: Source = None, *, output: str | os.PathLike[str], progress: Progress = silent
 ) -> "Build":
@@ -22,7 +24,7 @@ def generate(
 
     project = open_project(source)
     if isinstance(project.stored, ReloadedBuild):
-        raise CdcError("a finished core takes a new length as a table: use `cdcgen coefficients`")
+        raise CdcError("a finished core takes a new length as a table: use `cdcgen.coefficients`")
     build_folder(output, project.spec)
     progress("Designing the datapath", 0, None)
     return write_build(project.core, output, progress)

@@ -35,12 +35,10 @@ def prove(
 
     project = open_project(source)
     if isinstance(project.stored, ReloadedBuild):
-        raise CdcError("prove covers a core as it was built, with every table; drop --set")
+        raise CdcError("prove covers a core as it was built, with every table; drop `overrides`")
     if not 1 <= timeout_s <= _MOST_SECONDS:
-        raise CdcError(f"the time-out must be from 1 to {_MOST_SECONDS} s, not {timeout_s:g}")
-    files = [
-        Path(name) for name in ([verilog] if isinstance(verilog, str | os.PathLike) else verilog)
-    ]
+        raise CdcError(f"`timeout_s` must be from 1 to {_MOST_SECONDS} s, not {timeout_s:g}")
+    files = [Path(name) for name in verilog]
     for file in files:
         if not file.is_file():
             raise CdcError(f"{file} is not a file of Verilog")

@@ -31,6 +31,7 @@ class RunResult:
     that the ADC clipped. `mismatches` counts the values in which the Verilog and the model differ,
     and is None with the other engines. `scores` has one entry a polarisation, given the symbols.
     `sqnr_db` compares a core's first 2^18 samples with the float filter's, unless they are raw.
+    `output` and `plot` are the files that were written.
     """
 
     engine: EngineName
@@ -46,6 +47,8 @@ class RunResult:
     scores: tuple[Score, ...]
     samples: np.ndarray | None = field(default=None, repr=False, compare=False)
     sqnr_db: float | None = None
+    output: Path | None = None
+    plot: Path | None = None
 
 
 @plain_arguments
@@ -127,7 +130,7 @@ def run_file(
     if mat_version is not None and (
         mat_version not in formats.matlab.VERSIONS or path.suffix.lower() != ".mat"
     ):
-        raise CdcError("--mat-version is 5 or 7.3, and applies to a .mat output only")
+        raise CdcError("`mat_version` is 5 or 7.3, and applies to a .mat output only")
     read = _check_destinations([*files, *plots], project, samples, symbols)
     with ExitStack() as resources:
         job.open(samples, channels, datatype, conjugate, resources, progress)
@@ -139,7 +142,7 @@ def run_file(
         with whole_files([*files, *plots], read=read) as scratches:
             write(scratches[: len(files)], form, job.chunks())
             job.finish(*scratches[len(files) :])
-    return job.result()
+    return replace(job.result(), output=path)
 
 
 def _check_destinations(
@@ -165,9 +168,10 @@ class _Job:
         plot: str | os.PathLike[str] | None,
     ) -> None:
         if symbols is None and (plot is not None or symbol_channels is not None):
-            raise CdcError("--plot and --symbol-channels need the sent symbols: give --symbols")
-        if plot is not None:
-            check_plot_path(Path(plot))
+            raise CdcError("`plot` and `symbol_channels` need the sent symbols: give `symbols`")
+        self._plot = None if plot is None else Path(plot)
+        if self._plot is not None:
+            check_plot_path(self._plot)
         self._project, self._settings = project, settings
         self._symbols, self._symbol_channels = symbols, symbol_channels
         self._link = project.spec.link
@@ -244,4 +248,5 @@ class _Job:
             mismatches=engine.mismatches if isinstance(engine, RtlEngine) else None,
             scores=self._scores,
             sqnr_db=self._sqnr_db,
+            plot=self._plot,
         )

@@ -53,8 +53,8 @@ def verify(
     project = open_project(source)
     if isinstance(project.stored, ReloadedBuild):
         raise CdcError(
-            "verify checks a core as it was built; drop --set, or try the table with "
-            "run --engine rtl"
+            "verify checks a core as it was built; drop `overrides`, or try the table with "
+            "`cdcgen.run(engine='rtl')`"
         )
     check_request(simulator, seed, scenarios, blocks, verilog, icarus_flags, seeds)
     check_workers(jobs, scheduler)
@@ -62,7 +62,7 @@ def verify(
     if seeds > 1 or scheduler is not None:
         spread = Spread(partial(run_tasks, jobs=jobs, scheduler=scheduler), scheduler is not None)
     if waves and spread:
-        raise CdcError("waveforms are of one seed on this machine; drop --seeds and --scheduler")
+        raise CdcError("waveforms are of one seed on this machine; drop `seeds` and `scheduler`")
     if waves and junit and os.path.realpath(waves) == os.path.realpath(junit):
         raise CdcError(f"{junit} cannot hold both the waveforms and the JUnit report")
     if junit and not os.fspath(junit).lower().endswith(".xml"):
@@ -90,6 +90,7 @@ def verify(
     )
 
 
+@plain_arguments
 def attach(
     source: Source,
     *,

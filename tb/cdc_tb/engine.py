@@ -137,4 +137,4 @@ class RtlStream:
         raise self._faulty(f"did not answer a write to address {address:#x}")
 
     def _faulty(self, symptom: str) -> CdcError:
-        return CdcError(f"the Verilog in {self._build.path} {symptom}; `cdcgen verify` says more")
+        return CdcError(f"the Verilog in {self._build.path} {symptom}; `cdcgen.verify` says more")

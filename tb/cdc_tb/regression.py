@@ -126,7 +126,7 @@ def _run_seeds(
     if spread.remote and (job.icarus_flags or job.sources.data or not job.sources.closed):
         raise CdcError(
             "a cluster is sent only the Verilog files themselves, so it cannot take `include, "
-            "$readmemh or --icarus-flag; use --jobs"
+            "$readmemh or `icarus_flags`; use `jobs`"
         )
     packed = pack_job(job, with_verilog=spread.remote)
     outcomes: dict[int, Outcome] = {}
@@ -174,8 +174,6 @@ def check_request(
     seeds: int,
 ) -> Simulator:
     """Refuse what can be refused without a build, and find the simulator."""
-    if any(isinstance(items, str | os.PathLike) for items in (scenarios, sources, icarus_flags)):
-        raise CdcError("give scenarios, Verilog files and flags as lists, even if there is one")
     if not 1 <= seeds <= MAX_SEEDS:
         raise CdcError(f"the number of seeds must be from 1 to {MAX_SEEDS:,}, not {seeds}")
     for end in (seed, seed + seeds - 1):
@@ -189,7 +187,7 @@ def check_request(
             advice = f"did you mean {close[0]}?" if close else f"choose from {', '.join(SCENARIOS)}"
             raise CdcError(f"there is no scenario {name!r}; {advice}")
     if icarus_flags and simulator == "verilator":
-        raise CdcError("flags for Icarus cannot go to Verilator; use --sim icarus")
+        raise CdcError("flags for Icarus cannot go to Verilator; use `simulator='icarus'`")
     return find_simulator(simulator or ("icarus" if sources or icarus_flags else None), cocotb=True)
 
 
@@ -215,6 +213,6 @@ def choose_scenarios(
             raise CdcError(f"the scenario {name} needs core.monitor, which this core lacks")
         if name not in available:
             missing = [port for port in SCENARIOS[name].needs if port not in interface.inputs]
-            why = f"the port {missing[0]}, which this core lacks" if missing else "--sim verilator"
+            why = f"the port {missing[0]}, which this core lacks" if missing else "Verilator"
             raise CdcError(f"the scenario {name} needs {why}")
     return tuple(name for name in available if name in wanted or not wanted)

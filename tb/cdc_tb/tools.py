@@ -120,7 +120,7 @@ def find_verilator(*, cocotb: bool = False) -> Verilator:
     if found.version < oldest:
         raise CdcError(
             f"{found.program} is {found.label}, and {'cocotb' if cocotb else 'cdcgen'} needs "
-            f"{major}.{minor:03d} or later (install one, or use --sim icarus)"
+            f"{major}.{minor:03d} or later (install one, or use `simulator='icarus'`)"
         )
     if not compiler:
         wanted = os.environ.get("CXX") or "g++"

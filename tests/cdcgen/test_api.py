@@ -1,6 +1,11 @@
 """The public API only ever grows. Add to these lists; never take from them."""
 
 import inspect
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +16,7 @@ CAPTURE = "source samples sample_rate_hz channels conjugate datatype progress"
 RUN = f"{CAPTURE} engine bank raw simulator remove_dc symbols symbol_channels plot"
 PARAMETERS = {
     "load_spec": "path overrides",
-    "load_build": "path",
+    "load_build": "path overrides",
     "generate": "source output progress",
     "model": "source",
     "component": "source",
@@ -34,6 +39,9 @@ PARAMETERS = {
     "figures": "source output points jobs scheduler progress",
 }
 CLASSES = {"Build", "CdcError", "CdcWarning", "Spec"}
+CLASSES |= {"Acquisition", "AsicReport", "Attached", "BerReport", "CdcCore", "DesignReport"}
+CLASSES |= {"Ecp5Report", "Estimate", "Exploration", "Figures", "FixedCore", "Proof", "RunResult"}
+CLASSES |= {"Table", "Tables", "Verification", "XilinxReport"}
 
 
 def test_every_public_name_is_listed_here():
@@ -46,6 +54,24 @@ def test_a_function_keeps_its_parameters(name):
     parameters = list(inspect.signature(getattr(cdcgen, name)).parameters)
     promised = PARAMETERS[name].split()
     assert parameters[0] == promised[0] and set(promised) <= set(parameters)
+
+
+@pytest.mark.parametrize("name", PARAMETERS)
+def test_what_a_function_returns_is_public(name):
+    returned = inspect.signature(getattr(cdcgen, name)).return_annotation
+    names = re.findall(r"\w+", returned) if isinstance(returned, str) else [returned.__name__]
+    assert set(names) <= CLASSES
+
+
+def test_the_version_is_the_projects(cli):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert cdcgen.__version__ == project["version"]
+    assert cli("--version").out == f"cdcgen {project['version']}\n"
+
+
+def test_importing_loads_no_library():
+    code = "import sys, cdcgen; cdcgen.__version__; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -150,7 +150,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch, listening):
 
 
 def test_bad_choices_are_refused_before_any_connection(monkeypatch):
-    with pytest.raises(CdcError, match="--jobs or --scheduler, not both"):
+    with pytest.raises(CdcError, match="`jobs` or `scheduler`, not both"):
         Workers(jobs=2, scheduler="")
     with pytest.raises(CdcError, match="the address is empty"):
         list(run_tasks(abs, [1], scheduler=" "))

@@ -91,7 +91,7 @@ def test_a_missing_tool_is_named(path_with, cli, programs, wheel, options, cause
         (["--sim", "vcs"], "the choices are verilator and icarus"),
         (["--scenario", "gap"], "did you mean gaps?"),
         (["--scenario", "reload"], "needs the port s_axil_awaddr"),
-        (["--scenario", "power_up_ones", "--sim", "icarus"], "needs --sim verilator"),
+        (["--scenario", "power_up_ones", "--sim", "icarus"], "needs Verilator"),
         (["--seed", "-1"], "the seed must be"),
         (["--blocks", "0"], "from 1 to 100,000"),
         (["--verilog", "absent.v"], "cannot read absent.v"),

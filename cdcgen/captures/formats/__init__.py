@@ -98,7 +98,7 @@ def _format_of(path: Path, origin: str, datatype: str | None) -> ModuleType:
         raise CdcError(f"{origin} is empty")
     marked = next((m for magic, m in _BY_MAGIC.items() if head.startswith(magic)), None)
     if marked and datatype is not None:
-        raise CdcError(f"{origin} states its own data type; leave out --datatype")
+        raise CdcError(f"{origin} states its own data type; leave out `datatype`")
     if marked:
         return marked
     if datatype is not None or path.suffix.lower() in raw.ENDINGS:
@@ -111,7 +111,7 @@ def _format_of(path: Path, origin: str, datatype: str | None) -> ModuleType:
         return table  # MATLAB's save -ascii.
     if module is None or (path.suffix.lower() == ".dat" and not is_text):
         raise CdcError(
-            f"cannot read {origin}: if it is raw I/Q, give --datatype, such as cf32 or ci16; "
+            f"cannot read {origin}: if it is raw I/Q, give `datatype`, such as cf32 or ci16; "
             f"otherwise its name must end in one of {', '.join(_READ)}"
         )
     return module

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cdc_model.support.errors import CdcError
+from cdc_model.support.extras import missing_extra
 from cdc_model.support.progress import Progress
 from cdcgen.captures.contents import (
     SETTING_SIZE,
@@ -33,10 +33,7 @@ def import_h5py(origin: object) -> Any:
     try:
         import h5py
     except ImportError:
-        raise CdcError(
-            f"{origin}: HDF5 and MATLAB v7.3 files need h5py; "
-            "install cdcgen with its `captures` extra"
-        ) from None
+        raise missing_extra("captures", f"{origin}: HDF5 and MATLAB v7.3 files need h5py") from None
     return h5py
 
 

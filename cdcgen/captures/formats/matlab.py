@@ -112,7 +112,7 @@ def write(files: Sequence[Path], output: Output, chunks: Iterable[np.ndarray]) -
     (path,) = files
     version = output.mat_version or ("5" if output.size_bytes <= _V5_DEFAULT_BYTES else "7.3")
     if version == "5" and output.size_bytes / len(output.arrangement.names) > _V5_MAX_BYTES:
-        raise CdcError(f"cannot write {path.name}: over 2 GiB a variable needs --mat-version 7.3")
+        raise CdcError(f"cannot write {path.name}: over 2 GiB a variable needs `mat_version='7.3'`")
     names = [
         re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") for name in output.arrangement.names
     ]

@@ -85,7 +85,7 @@ def read(path: Path, origin: str, resources: ExitStack, datatype: str | None) ->
     try:
         frame = Frame.of(ENDINGS.get(f".{name}", name), int(count or 1))
     except ValueError as error:
-        raise CdcError(f"--datatype: {error}") from None
+        raise CdcError(f"`datatype`: {error}") from None
     file = resources.enter_context(path.open("rb"))
     length, spare = divmod(os.fstat(file.fileno()).st_size, frame.size_bytes)
     if spare:

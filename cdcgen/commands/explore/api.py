@@ -72,15 +72,16 @@ def explore(
     """
     project = open_project(source)
     spec, folder = project.spec, None if output is None else Path(output)
-    keep, vary = _names("--keep", keep, KEEPABLE), _names("--vary", vary, VARIABLE)
+    keep, vary = _names("`keep`", keep, KEEPABLE), _names("`vary`", vary, VARIABLE)
     if max_penalty_db is None:
         max_penalty_db = spec.wordlengths.max_penalty_db
     if not 0 < max_penalty_db <= MAX_BUDGET_DB:
         raise CdcError(
-            f"--max-penalty must be above 0 and at most {MAX_BUDGET_DB} dB, not {max_penalty_db:g}"
+            f"`max_penalty_db` must be above 0 and at most {MAX_BUDGET_DB} dB, "
+            f"not {max_penalty_db:g}"
         )
     if sweep is not None and (keep or vary):
-        raise CdcError("--keep and --vary are for a search, not for --sweep or --no-search")
+        raise CdcError("`keep` and `vary` are for a search, not for a sweep or a single core")
     check_trial(spec, symbols, seed)
     check_buildable(spec)
     check_stage_names(spec)
@@ -88,7 +89,7 @@ def explore(
     specs = None if values is None else sweep_specs(spec, values)
     stored = project.core if project.stored and values == {} else None
     if synth and spec.core.optimize == "energy":
-        raise CdcError("--synth checks areas; measure energy with `cdcgen synth --flow timed`")
+        raise CdcError("`synth` checks areas; measure energy with `cdcgen.synth(flow='timed')`")
     if synth:
         from cdc_hdl.export.tools import yosys_name
 
@@ -134,13 +135,14 @@ def explore(
         result = _synthesised(result, project if stored else None, jobs, progress)
     if folder is not None:
         progress("Writing the report", 0, None)
-        write_outputs(folder, result, constellation, symbols, chooses=values != {})
+        files = write_outputs(folder, result, constellation, symbols, chooses=values != {})
+        result = replace(result, files=files)
     return result
 
 
 def _names(option: str, given: Iterable[str], known: Sequence[str]) -> tuple[str, ...]:
     """The keys named, with or without their sections, and in a fixed order."""
-    words = ",".join([given] if isinstance(given, str) else given).replace(",", " ").split()
+    words = ",".join(given).replace(",", " ").split()
     names = {word.rpartition(".")[2].replace("-", "_"): word for word in words}
     for name, word in names.items():
         if name not in known:

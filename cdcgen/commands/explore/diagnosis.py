@@ -57,7 +57,7 @@ def limit_of(lab: SharedLab, noise: NoiseBudget, budget_db: float) -> str:
     if point.might_meet(budget_db):
         return (
             f"the measurement's standard error of {point.standard_error_db:.2g} dB is too large "
-            "to confirm it; raise --symbols"
+            "to confirm it; raise `symbols`"
         )
     if math.isfinite(point.penalty_db) and point.front_end_db > point.penalty_db / 2:
         return "most of it comes from the coarser ADC or the other filter"

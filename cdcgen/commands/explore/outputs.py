@@ -42,7 +42,7 @@ def output_folder(
 
 def write_outputs(
     folder: Path, result: Exploration, constellation: np.ndarray, symbols: int, chooses: bool
-) -> None:
+) -> tuple[Path, ...]:
     """`chooses` is False where one given core was measured. best.toml stays if it is that core.
 
     Otherwise an earlier best.toml answered another question, and becomes previous-best.toml.
@@ -54,6 +54,7 @@ def write_outputs(
     if not chooses and _holds_best(folder, result.noise.point.spec):
         files[BEST] = (folder / BEST).read_bytes()
     output_folder(folder).write(files, keep=[BEST])
+    return tuple(folder / name for name in (BEST, POINTS, REPORT) if name in texts)
 
 
 def _is_result(name: str, content: bytes) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from cdc_model.sizing.points import Point
 
@@ -68,6 +69,8 @@ class Exploration:
     computed: int
     reused: int
     """Results taken from an earlier run, where `computed` counts the new ones."""
+    files: tuple[Path, ...] = ()
+    """The results that were written."""
 
 
 def pareto_front(points: Iterable[Point]) -> tuple[Point, ...]:

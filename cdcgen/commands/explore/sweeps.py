@@ -23,9 +23,9 @@ def parse_sweep(sweep: Sweep) -> dict[str, list[Any]]:
     for item in [sweep] if isinstance(sweep, str) else sweep:
         key, equals, text = (part.strip() for part in item.partition("="))
         if not equals or not text:
-            raise CdcError(f"--sweep {item!r}: expected section.key=FIRST:LAST[:STEP] or =A,B,C")
+            raise CdcError(f"`sweep` {item!r}: expected section.key=FIRST:LAST[:STEP] or =A,B,C")
         if key in parsed:
-            raise CdcError(f"--sweep gives {key} twice")
+            raise CdcError(f"`sweep` gives {key} twice")
         parsed[key] = _range(item, text) if ":" in text else _listed(text)
     return parsed
 
@@ -49,7 +49,7 @@ def _range(item: str, text: str) -> list[Any]:
         first, last, step = (*map(float, text.split(":")), 1.0)[: max(3, text.count(":") + 1)]
         count = math.floor((last - first) / step + 1e-9) + 1
     except (ValueError, ArithmeticError):
-        raise CdcError(f"--sweep {item!r}: expected numbers, as FIRST:LAST[:STEP]") from None
+        raise CdcError(f"`sweep` {item!r}: expected numbers, as FIRST:LAST[:STEP]") from None
     values = (round(first + step * index, 9) for index in range(min(count, MAX_POINTS + 1)))
     return [int(value) if value.is_integer() else value for value in values]
 
@@ -58,7 +58,7 @@ def sweep_specs(spec: Spec, values: Mapping[str, list[Any]]) -> list[Spec]:
     """Each combination, checked before any work begins."""
     for key, choices in values.items():
         if not choices:
-            raise CdcError(f"--sweep gives {key} no values")
+            raise CdcError(f"`sweep` gives {key} no values")
     for key in values.keys() & {"core.target", "core.optimize"}:
         raise CdcError(f"{key} cannot be swept, since its costs have different units")
     if math.prod(map(len, values.values())) > MAX_POINTS:

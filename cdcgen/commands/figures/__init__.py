@@ -1,5 +1,5 @@
 """`figures`: the paper's plots. docs/paper.md is the guide."""
 
-from .api import figures
+from .api import Figures, figures
 
-__all__ = ["figures"]
+__all__ = ["Figures", "figures"]

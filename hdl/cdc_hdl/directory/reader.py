@@ -15,6 +15,7 @@ from cdc_model.graph.graph_io import graph_from_json
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
+from cdc_model.support.flat import Flat
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
@@ -28,12 +29,18 @@ def digest(content: bytes) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Build:
-    """A build directory. `manifest` is its manifest.json."""
+class Build(Flat):
+    """A build directory. `manifest` is its manifest.json, whose keys are attributes too."""
+
+    PARTS = ("manifest",)
 
     path: Path
     manifest: dict[str, Any]
     spec: Spec
+
+    @property
+    def directory(self) -> Path:
+        return self.path
 
     @property
     def top(self) -> str:

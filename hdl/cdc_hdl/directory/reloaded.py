@@ -47,12 +47,12 @@ def reload_build(build: Build, changes: Mapping[str, Any]) -> ReloadedBuild:
     for key in changes:
         if key not in LINK_KEYS:
             raise CdcError(
-                f"--set cannot change {key} of the finished core in {build.path}, and a "
+                f"`overrides` cannot change {key} of the finished core in {build.path}, and a "
                 f"programmable one takes only {', '.join(LINK_KEYS)}; {afresh}"
             )
     if build.spec.core.coefficients != "programmable":
         raise CdcError(
-            f"--set cannot change the finished core in {build.path}: its coefficients are "
+            f"`overrides` cannot change the finished core in {build.path}: its coefficients are "
             f'"{build.spec.core.coefficients}", not "programmable"; {afresh}'
         )
     link = override(Spec(link=build.spec.link), changes).link

@@ -14,6 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cdc_model.support.errors import CdcError
+from cdc_model.support.extras import missing_extra
 
 # pyosys has no command line, and it ends its process on an error.
 _YOSYS = (
@@ -28,9 +29,7 @@ def package_version(name: str) -> str:
     try:
         return version(name)
     except PackageNotFoundError:
-        raise CdcError(
-            f"this command needs {name}: install cdcgen's extra with pip install '.[synth]'"
-        ) from None
+        raise missing_extra("synth", f"this command needs {name}") from None
 
 
 def yosys_name() -> str:

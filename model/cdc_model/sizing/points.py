@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cdc_model.spec.spec import Spec
+from cdc_model.support.flat import Flat
 
 from .cost import Cost
 
@@ -41,7 +42,7 @@ class Prediction:
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(Flat):
     """One core, measured through the bit-accurate model, at its worst bank and corner."""
 
     spec: Spec
@@ -63,6 +64,7 @@ class Point:
     synthesised_cost: float | None = None
     corner: str = "nominal"
     """Of `[tolerance]`."""
+    PARTS = ("resources",)
 
     @property
     def bound_db(self) -> float:

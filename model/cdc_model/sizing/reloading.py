@@ -51,7 +51,7 @@ def reloaded_core(core: FixedCore, spec: Spec) -> FixedCore:
     if shaped and not low <= new.carrier_offset_ghz <= high:
         warnings.warn(
             f"this core's bins and delay lines serve offsets from {low:g} to {high:g} GHz, so its "
-            f"filter for {new.carrier_offset_ghz:g} GHz is not the best one; see `cdcgen ber`",
+            f"filter for {new.carrier_offset_ghz:g} GHz is not the best one; see `cdcgen.ber`",
             CdcWarning,
             stacklevel=2,
         )

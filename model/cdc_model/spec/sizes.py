@@ -21,14 +21,14 @@ def check_buildable(spec: Spec) -> None:
     if spec.core.coefficients == "fixed" and spec.banks > 1:
         raise CdcError(
             f'core.coefficients = "fixed" holds one length, but the link has {spec.banks}; '
-            "give one, such as --set link.length_km=200"
+            "give one, such as link.length_km=200"
         )
     if lanes == size:
         if size in PARALLEL_SIZES:
             return
-        advice = f"the nearest sizes that work are {_nearest(size, PARALLEL_SIZES)}"
+        advice = _advice("size", size, PARALLEL_SIZES)
         if size > MAX_LANES:
-            folded = _nearest(size, FOLDED_SIZES)
+            folded = " or ".join(_nearest(size, FOLDED_SIZES))
             advice = f"use {MAX_LANES}, or fold {folded} with core.fft_lanes = 128"
         raise CdcError(
             f"filter.fft_size = {size} cannot be fully parallel, which needs "
@@ -37,19 +37,18 @@ def check_buildable(spec: Spec) -> None:
     if size not in FOLDED_SIZES:
         raise CdcError(
             f"core.fft_lanes folds only powers of two from 8, not filter.fft_size = {size}; "
-            f"the nearest sizes that work are {_nearest(size, FOLDED_SIZES)}"
+            + _advice("size", size, FOLDED_SIZES)
         )
     choices = [n for n in (4, *FOLDED_SIZES) if n <= min(size, MAX_LANES)]
     if lanes not in choices:
         raise CdcError(
             f"core.fft_lanes = {lanes} must be a power of two from 4 to {choices[-1]}; "
-            f"the nearest that work are {_nearest(lanes, choices)}"
+            + _advice("number", lanes, choices)
         )
     if step % spec.fold:
-        steps = _nearest(step, range(spec.fold, size + 1, spec.fold))
         raise CdcError(
             f"filter.step = {step} does not divide evenly over the {spec.fold} clocks of a block; "
-            f"the nearest steps that work are {steps}"
+            + _advice("step", step, range(spec.fold, size + 1, spec.fold))
         )
     if spec.filter.taps_per_bin > 1:
         raise CdcError(
@@ -57,7 +56,13 @@ def check_buildable(spec: Spec) -> None:
         )
 
 
-def _nearest(value: int, choices: Iterable[int]) -> str:
+def _advice(noun: str, value: int, choices: Iterable[int]) -> str:
+    nearest = _nearest(value, choices)
+    subject = f"{noun} that works is" if len(nearest) == 1 else f"{noun}s that work are"
+    return f"the nearest {subject} {' or '.join(nearest)}"
+
+
+def _nearest(value: int, choices: Iterable[int]) -> list[str]:
     ordered = sorted(choices)
     below, above = [c for c in ordered if c <= value], [c for c in ordered if c >= value]
-    return " or ".join(map(str, sorted({*below[-1:], *above[:1]})))
+    return [str(choice) for choice in sorted({*below[-1:], *above[:1]})]

@@ -27,11 +27,6 @@ _RIVALS = {"link.length_km": "dispersion_ps_nm", "link.dispersion_ps_nm": "lengt
 
 def load_spec(path: str | os.PathLike[str] | None = None, overrides: Overrides = ()) -> Spec:
     """Read a TOML spec, or take the defaults, and apply `overrides`."""
-    if not isinstance(path, str | os.PathLike | None):
-        raise CdcError(
-            f"expected a spec or a path, not a value of type {type(path).__name__}; "
-            'give settings as load_spec(overrides={"link.length_km": 80})'
-        )
     return _validate({} if path is None else _read(Path(path)), overrides)
 
 
@@ -47,20 +42,22 @@ def spec_to_toml(spec: Spec) -> str:
     )
 
 
-def parse_overrides(overrides: Overrides) -> dict[str, Any]:
+def parse_overrides(overrides: Overrides | None) -> dict[str, Any]:
     """`overrides` as a mapping from dotted keys to values."""
+    if overrides is None:
+        return {}
     items = [overrides] if isinstance(overrides, str) else overrides
     items = list(items) if isinstance(items, Iterable) else [items]
     for item in items:
         if not isinstance(item, str):
-            raise CdcError(f'overrides take keys such as "link.length_km", not {item!r}')
+            raise CdcError(f'`overrides` take keys such as "link.length_km", not {item!r}')
     if isinstance(overrides, Mapping):
         return dict(overrides)
     parsed = {}
     for item in items:
         key, equals, text = (part.strip() for part in item.partition("="))
         if not equals:
-            raise CdcError(f"--set {item!r}: expected section.key=VALUE")
+            raise CdcError(f"`overrides` {item!r}: expected section.key=VALUE")
         try:
             document = tomllib.loads(f"value = {text}")
         except (ValueError, RecursionError):

@@ -2,10 +2,12 @@
 
 import functools
 import inspect
+import itertools
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
-from numbers import Real
+import reprlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
@@ -14,6 +16,16 @@ from cdc_model.support.errors import CdcError
 from .quantities import parse_number, parse_numbers
 
 MAX_ITEMS = 1 << 16
+_TYPES: dict[Any, str] = {
+    int: "a whole number",
+    float: "a number",
+    bool: "True or False",
+    str: "a string",
+    os.PathLike: "a path",
+    list: "a list",
+    Mapping: "a dict",
+    Callable: "a function",
+}
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -51,31 +63,62 @@ def choice(text: str, choices: Iterable[Any]) -> Any:
 
 
 def plain_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Let a function's keyword arguments be given as a spec's values may be."""
+    """Let a function's keyword arguments be given as a spec's values may be, and check their types.
+
+    As in a spec, None is the default. One value serves where a list is wanted.
+    """
     parameters = inspect.signature(function).parameters
 
     @functools.wraps(function)
     def call(*args: _P.args, **keywords: _P.kwargs) -> _R:
         for name in keywords.keys() & parameters.keys():
-            keywords[name] = _argument(name, keywords[name], parameters[name].annotation)
+            keywords[name] = _argument(parameters[name], keywords[name])
         return function(*args, **keywords)
 
     return call
 
 
-def _argument(name: str, value: Any, annotation: Any) -> Any:
-    kinds, item = kinds_of(annotation)
-    scalar = all(isinstance(kind, str) or kind in (int, float, bool, list) for kind in kinds)
-    if value is None or not scalar or item not in (None, int, float):
-        return value  # a path, a signal or the like, which the function itself judges
-    try:
-        value = understood(name, value, annotation)
-    except ValueError as error:
-        raise CdcError(f"{name}: {error}") from None
-    wanted = {(int,): int, (float,): Real}.get(kinds)
-    if wanted and not isinstance(value, wanted):
-        raise CdcError(f"{name} must be a {'whole ' * (wanted is int)}number, not {value!r}")
-    return value
+def _argument(parameter: inspect.Parameter, value: Any) -> Any:
+    name, (kinds, item) = parameter.name, kinds_of(parameter.annotation)
+    unwanted = value is False and parameter.default is None and str in kinds  # as in waves=False
+    if (value is None or unwanted) and parameter.default is not parameter.empty:
+        return parameter.default
+    if not all(map(_type_of, kinds)):
+        return value  # a signal or the like, which the function itself judges
+    if str not in kinds and item in (None, int, float):
+        try:
+            value = understood(name, value, parameter.annotation)
+        except ValueError as error:
+            raise CdcError(f"`{name}`: {error}") from None
+    if _is_one_of(value, kinds):
+        return value
+    if list in kinds:
+        values = tuple(itertools.islice(_flattened(value), MAX_ITEMS + 1))
+        if len(values) <= MAX_ITEMS and all(_is_one_of(v, kinds_of(item)[0]) for v in values):
+            return values
+    wanted = " or ".join(dict.fromkeys(_TYPES[_type_of(kind)] for kind in kinds))
+    if list in kinds:
+        wanted = f"{_TYPES[_type_of(kinds_of(item)[0][-1])]}, or a list of them"
+    raise CdcError(f"`{name}` must be {wanted}, not {reprlib.repr(value)}")
+
+
+def _type_of(kind: Any) -> Any:
+    """The key in `_TYPES` for one of the kinds that `kinds_of` gives, or None."""
+    found = str if isinstance(kind, str) else get_origin(kind) or kind
+    return found if found in _TYPES else None
+
+
+def _is_one_of(value: Any, kinds: tuple[Any, ...]) -> bool:
+    wider: dict[Any, Any] = {int: Integral, float: Real, bool: Real, list: ()}
+    return any(isinstance(value, wider.get(kind, kind)) for kind in map(_type_of, kinds))
+
+
+def _flattened(value: Any) -> Iterator[Any]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        yield value
+    else:
+        for each in value:
+            yield from _flattened(each)
 
 
 @functools.cache

@@ -1,4 +1,9 @@
-"""What cdcgen raises and warns with."""
+"""What cdcgen raises and warns with.
+
+A message names what the user gave as Python would, in backticks: `jobs`, `engine='rtl'` or
+`cdcgen.synth(flow='timed')`. It never names a flag. The command line rewrites these as --jobs,
+--engine rtl and so on, in cdcgen/cli/flags.py.
+"""
 
 
 class CdcError(Exception):

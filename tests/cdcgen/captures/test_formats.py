@@ -335,7 +335,7 @@ def test_unknown_and_missing_files(tmp_path):
 def test_v73_without_h5py_names_the_extra(tmp_path, monkeypatch):
     save_v73(tmp_path / "in.mat", {"data": XY})
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(CdcError, match="`captures` extra"):
+    with pytest.raises(CdcError, match=r"extra 'captures'; install it with: .* install 'h5py>="):
         run(SPEC, samples=tmp_path / "in.mat")
 
 

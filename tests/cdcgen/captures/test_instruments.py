@@ -260,7 +260,7 @@ def test_a_file_for_each_channel():
     with pytest.warns(CdcWarning, match="start up to 3 samples apart"):
         check([files[0], table(head, TIME + 3 / RATE, VOLTS[:, 1])], X)
     for paths, cause in [
-        (files[:1], "give --input for each"),
+        (files[:1], "give each channel's file as `samples`"),
         (files[:3], "this has 3"),
         (files[:1] * 2, "given twice"),
         ([files[0], table(head, TIME[1:], VOLTS[1:, 1])], "differ in length"),
@@ -284,7 +284,7 @@ def test_raw_samples():
     check(["a.cfile", "a.cs16"], np.c_[X, codes[:, 0]], **no_rate)
     check("a.dat", codes, datatype="2xci16_be", **no_rate)
     for source, datatype, cause in [
-        ("a.dat", None, "give --datatype"),
+        ("a.dat", None, "give `datatype`"),
         ("a.dat", "int12", "not a data type"),
         ("a.dat", "3xcf64", "ends within a sample"),
         (npz(rx=XY), "cf32", "states its own"),
@@ -365,7 +365,7 @@ def test_several_sigmf_recordings():
 
     check(archive("*.sigmf-*"))
     check(archive("port*", "aft*"), XY, "port,aft")
-    with pytest.raises(CdcError, match=r"--channels.* port \(200, complex\), aft"):
+    with pytest.raises(CdcError, match=r"`channels`.* port \(200, complex\), aft"):
         check("in.sigmf")
 
 

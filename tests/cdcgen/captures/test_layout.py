@@ -45,7 +45,7 @@ def npz(tmp_path):
     ids="+".join,
 )
 def test_an_unclear_file_is_listed_with_the_option(npz, variables):
-    with pytest.raises(CdcError, match="--channels") as refusal:
+    with pytest.raises(CdcError, match="`channels`") as refusal:
         read(npz(**variables))
     assert all(f"{name} (6" in str(refusal.value) for name in variables)
 
@@ -138,5 +138,5 @@ def test_spellings_of_a_rate(text):
 
 @pytest.mark.parametrize("text", ["fast", "-80e9", "nan", "8.0.0", ""])
 def test_not_a_rate(text):
-    with pytest.raises(CdcError, match="--sample-rate"):
+    with pytest.raises(CdcError, match="`sample_rate_hz`"):
         parse_rate(text)

@@ -46,7 +46,7 @@ def test_a_file_that_is_no_core_is_not_proved(cli, build, tmp_path, content):
     ("options", "message"),
     [
         (["--verilog", "nowhere.v"], "nowhere.v is not a file of Verilog"),
-        (["--timeout", "0"], "the time-out must be from 1 to"),
+        (["--timeout", "0"], "--timeout must be from 1 to"),
         (["--timeout", "nan"], "nan"),
     ],
 )

@@ -171,7 +171,7 @@ def test_the_wrong_bank_scores_badly_with_advice():
 
 def test_level_and_offset_are_reported_and_the_offset_removed():
     shifted = SIGNAL + np.array([0.3 - 0.2j, 0])
-    with pytest.warns(CdcWarning, match="DC offset of 0.3.*--remove-dc"):
+    with pytest.warns(CdcWarning, match="DC offset of 0.3.*`remove_dc`"):
         report = compensate(shifted).capture
     np.testing.assert_allclose(report.dc_offset, shifted.mean(axis=0))
     np.testing.assert_allclose(report.rms, shifted.std(axis=0) / np.sqrt(2))

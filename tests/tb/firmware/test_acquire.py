@@ -66,12 +66,12 @@ def test_not_found_exits_with_1_and_leaves_the_table(built, cli):
     [
         ("folded", {}, "has no monitor"),
         ("plain", {"engine": "float"}, "choose fixed or rtl"),
-        ("plain", {"simulator": "icarus"}, "--engine rtl only"),
+        ("plain", {"simulator": "icarus"}, "`engine='rtl'` only"),
         ("plain", {"rotation_deg": 30}, "needs two polarisations"),
         ("plain", {"dispersion_ps_nm": 1e9}, "within ±1,000,000"),
         ("plain", {"carrier_offset_ghz": 40}, "half the sample rate"),
         ("plain", {"seed": -1}, "cannot be negative"),
-        ("plain", {"conjugate": True}, "give --input"),
+        ("plain", {"conjugate": True}, "give `samples`"),
         ("plain", {"samples": np.ones(9, complex), "ebn0_db": 9}, "not for a capture"),
     ],
 )
