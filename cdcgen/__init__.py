@@ -38,6 +38,8 @@ if TYPE_CHECKING:  # for editors and type checkers
     from cdcgen.commands.generate import component as component
     from cdcgen.commands.generate import generate as generate
     from cdcgen.commands.generate import model as model
+    from cdcgen.commands.init import Choice as Choice
+    from cdcgen.commands.init import init as init
     from cdcgen.commands.prove import prove as prove
     from cdcgen.commands.run import RunResult as RunResult
     from cdcgen.commands.run import run as run
@@ -57,6 +59,7 @@ _HOMES = {
     "load_spec": "cdcgen.project",
     "Build": "cdc_hdl.directory.reader",
     "load_build": "cdcgen.project",
+    "init": "cdcgen.commands.init",
     "generate": "cdcgen.commands.generate",
     "model": "cdcgen.commands.generate",
     "component": "cdcgen.commands.generate",
@@ -79,6 +82,7 @@ _HOMES = {
     "Attached": "cdc_tb.attached",
     "BerReport": "cdcgen.commands.ber",
     "CdcCore": "cdc_hdl.rtl.core",
+    "Choice": "cdcgen.commands.init",
     "DesignReport": "cdcgen.commands.design",
     "Ecp5Report": "cdc_synth.ecp5",
     "Estimate": "cdcgen.commands.estimate",

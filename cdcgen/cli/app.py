@@ -12,6 +12,7 @@ import cdcgen
 from .completion import offer_placeholders
 
 COMMANDS = (
+    "init",
     "generate",
     "design",
     "run",

@@ -17,6 +17,7 @@ RUN = f"{CAPTURE} engine bank raw simulator remove_dc symbols symbol_channels pl
 PARAMETERS = {
     "load_spec": "path overrides",
     "load_build": "path overrides",
+    "init": "source preset overrides lanes clock_mhz max_penalty_db output progress",
     "generate": "source output progress",
     "model": "source",
     "component": "source",
@@ -38,7 +39,7 @@ PARAMETERS = {
     "synth": "source target liberty area_only device output jobs progress avoid flow wire_ff",
     "figures": "source output points jobs scheduler progress",
 }
-CLASSES = {"Build", "CdcError", "CdcWarning", "Spec"}
+CLASSES = {"Build", "CdcError", "CdcWarning", "Choice", "Spec"}
 CLASSES |= {"Acquisition", "AsicReport", "Attached", "BerReport", "CdcCore", "DesignReport"}
 CLASSES |= {"Ecp5Report", "Estimate", "Exploration", "Figures", "FixedCore", "Proof", "RunResult"}
 CLASSES |= {"Table", "Tables", "Verification", "XilinxReport"}

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.performance.analytic import (
@@ -38,6 +39,18 @@ class Verdict(NamedTuple):
     within_budget: bool
 
 
+_probed: WeakKeyDictionary[FixedCore, dict[Condition, float]] = WeakKeyDictionary()
+
+
+def probed_penalties_db(core: FixedCore, every: Sequence[Condition]) -> dict[Condition, float]:
+    """The probe's penalty at each condition. A core is probed at each only once."""
+    known = _probed.setdefault(core, {})
+    if new := [at for at in every if at not in known]:
+        for at, noise in zip(new, probed_noise(core.spec, core.graph, new), strict=True):
+            known[at] = penalty_db(core.spec, at.dispersion_ps_nm, noise, at.corner)
+    return {at: known[at] for at in every}
+
+
 def judge(core: FixedCore, every: Sequence[Condition] = ()) -> Verdict:
     """Measure by the probe and, if that finds the core over its budget, on the link's symbols.
 
@@ -45,11 +58,7 @@ def judge(core: FixedCore, every: Sequence[Condition] = ()) -> Verdict:
     whose headroom `explore` has trimmed, and the link has the last word.
     """
     spec, budget_db = core.spec, core.spec.wordlengths.max_penalty_db
-    every = every or conditions(spec)
-    probed = {
-        at: penalty_db(spec, at.dispersion_ps_nm, noise, at.corner)
-        for at, noise in zip(every, probed_noise(spec, core.graph, every), strict=True)
-    }
+    probed = probed_penalties_db(core, every or conditions(spec))
     worst, probed_db = max(probed.items(), key=lambda item: item[1])
     if probed_db <= budget_db or not operating_density(spec, *worst):
         return Verdict(probed_db, worst, probed_db <= budget_db)

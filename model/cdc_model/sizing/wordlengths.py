@@ -53,7 +53,7 @@ def _search(spec_json: str) -> dict[str, Any]:
     textbook = spec.core.architecture == "textbook"
     budget_db = spec.wordlengths.max_penalty_db * (1 if textbook else _PLANNED)
     lab, space = ProbeLab(spec, budget_db), quick_space(spec)
-    start = space.spec(_first_guess(spec, lab.allowed_noise))
+    start = space.spec(first_guess(spec, lab.allowed_noise))
 
     # If the output port or the headroom uses up the budget, longer words are no help. The
     # generator then warns, and the words inside get half a budget of their own.
@@ -67,7 +67,7 @@ def _search(spec_json: str) -> dict[str, Any]:
     return {key: getattr(best.spec.wordlengths, key) for key in kept}
 
 
-def _first_guess(spec: Spec, allowed_noise: float) -> Settings:
+def first_guess(spec: Spec, allowed_noise: float) -> Settings:
     """Uniform words. Each stage may add an equal share of the noise, and a bit quarters it."""
     share = allowed_noise / len(stage_names(spec))
     data = clipped_bits(round(2.4 - math.log(max(share, 1e-9), 4)))

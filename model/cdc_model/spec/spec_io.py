@@ -35,6 +35,28 @@ def override(spec: Spec, overrides: Overrides) -> Spec:
     return _validate(spec.model_dump(exclude_none=True), overrides)
 
 
+def given_keys(*layers: Path | Overrides) -> dict[str, Any]:
+    """The dotted keys that these spec files and overrides give, each over those before it.
+
+    They are not validated, since they need not yet make a whole spec.
+    """
+    data: dict[str, Any] = {}
+    for layer in layers:
+        data = _changed(data, dotted(_read(layer)) if isinstance(layer, Path) else layer)
+    return dotted(data)
+
+
+def dotted(sections: Mapping[str, Any]) -> dict[str, Any]:
+    """{"filter": {"step": 96}} as {"filter.step": 96}."""
+    keys: dict[str, Any] = {}
+    for name, section in sections.items():
+        if isinstance(section, dict):
+            keys |= {f"{name}.{key}": value for key, value in section.items()}
+        else:
+            keys[name] = section
+    return keys
+
+
 def spec_to_toml(spec: Spec) -> str:
     sections = spec.model_dump(exclude_none=True)
     return tomli_w.dumps(
@@ -98,7 +120,7 @@ def _warn_of_commas(toml: str) -> None:
             warnings.warn(message, CdcWarning, stacklevel=2)
 
 
-def _validate(data: dict[str, Any], overrides: Overrides) -> Spec:
+def _changed(data: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
     changes = parse_overrides(overrides)
     for key, value in changes.items():
         *sections, leaf = key.split(".")
@@ -113,7 +135,11 @@ def _validate(data: dict[str, Any], overrides: Overrides) -> Spec:
         table[leaf] = value
         if key in _RIVALS and f"link.{_RIVALS[key]}" not in changes:
             table.pop(_RIVALS[key], None)
+    return data
+
+
+def _validate(data: dict[str, Any], overrides: Overrides) -> Spec:
     try:
-        return Spec.model_validate(data)
+        return Spec.model_validate(_changed(data, overrides))
     except SpecError as error:
         raise CdcError(str(error)) from None

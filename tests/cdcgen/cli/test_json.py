@@ -17,6 +17,7 @@ from cdcgen.cli import COMMANDS
 SMALL = ["filter.fft_size=8", "filter.step=4", "link.length_km=2", "core.coefficients=programmable"]
 MONITOR = "--set core.monitor=true --set core.coefficients=programmable --set link.length_km=20"
 QUICK = {
+    "init": "core --set filter.fft_size=8 -o chosen.toml",
     "generate": "core -o copy",
     "design": "core -o filter.npz",
     "run": "core -i x.npy -o y.npy --symbols sent.npy",
@@ -33,7 +34,7 @@ LONG = {
     "figures": "core --points 2 --jobs 1",
 }
 # In Python these are objects, and in JSON what a manifest says of them.
-RICHER = {"generate.verilog", "generate.spec"}
+RICHER = {"generate.verilog", "generate.spec", "init.spec"}
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,114 @@
+"""`cdcgen init`."""
+
+import os
+import shlex
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cdcgen.presets import PRESETS
+
+from .columns import columns
+from .common import JsonOption, SetOption, emit, show_progress
+
+if TYPE_CHECKING:
+    from cdcgen.commands.init.api import Choice, Option
+
+
+def init(
+    source: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[SPEC.toml | BUILD_DIR]",
+            help="The link. A spec's keys are all kept; a build's sizes are chosen again.",
+            show_default=False,
+        ),
+    ] = None,
+    preset: Annotated[
+        str | None, typer.Option(metavar="|".join(PRESETS), help="A link to start from.")
+    ] = None,
+    lanes: Annotated[int | None, typer.Option(metavar="K", help="Samples a clock.")] = None,
+    clock_mhz: Annotated[
+        float | None,
+        typer.Option(metavar="MHZ", help="The core's clock, from which the lanes follow."),
+    ] = None,
+    max_penalty_db: Annotated[
+        float,
+        typer.Option(
+            "--max-penalty", metavar="DB", help="For the filter, the ADC and fixed point together."
+        ),
+    ] = 0.3,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="SPEC.toml", help="For the best core's spec."),
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Choose the cheapest core for a link, and write its spec."""
+    if "numpy" not in sys.modules:  # The filters' equations are small, and more threads only spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from cdcgen.commands.init import init as choose
+
+    with show_progress() as progress:
+        choice = choose(
+            source,
+            preset=preset,
+            overrides=overrides or (),
+            lanes=lanes,
+            clock_mhz=clock_mhz,
+            max_penalty_db=max_penalty_db,
+            output=output,
+            progress=progress,
+        )
+    result = vars(choice) | {
+        "spec": choice.spec.model_dump(mode="json", exclude_none=True),
+        "candidates": [asdict(option) for option in choice.candidates],
+    }
+    emit(as_json, result, _text(choice))
+
+
+def _text(choice: "Choice") -> str:
+    from cdc_model.sizing.shapes import Shape
+
+    link, best = choice.spec.link, choice.candidates[0]
+    longest = max(range(choice.spec.banks), key=lambda k: abs(link.bank_dispersions_ps_nm[k]))
+    in_km, fpga = link.length_km is not None and best.reach_km is not None, choice.unit == "LUT"
+
+    def row(option: "Option") -> list[str]:
+        about = "" if option.sized else "~"
+        reach = option.reach_km if in_km else option.reach_ps_nm
+        costs = [f"{about}{option.ge / 1000:,.0f}", f"{about}{option.pj_per_bit:.2f}"]
+        if fpga:
+            costs = [f"{about}{option.luts:,.0f}", f"{option.dsps:,.0f}"]
+        return [
+            str(Shape(option.fft_size, option.step, option.taps_per_bin, option.fft_lanes)),
+            f"{about}{option.penalty_db:.3f}",
+            f"{about}{reach:,.0f}",
+            *costs,
+            f"{option.link_clock_mhz:,.0f}",
+        ]
+
+    head = ["core", "penalty dB", f"reach {'km' if in_km else 'ps/nm'}"]
+    head += ["LUTs", "DSPs"] if fpga else ["area kGE", "pJ a bit"]
+    rows = [[*head, "clock MHz"], *map(row, choice.candidates)]
+    goal = "energy" if choice.unit == "fJ" else "area"
+    rough = not all(option.sized for option in choice.candidates)
+    lines = [
+        f"{link.symbol_rate_gbd:.4g} GBd {link.modulation} over {link.bank_label(longest)}, "
+        f"{choice.lanes} samples a clock: the least {goal} within {choice.max_penalty_db:g} dB",
+        "",
+        columns(rows),
+        "",
+        "Costs are estimates." + " ~ marks a core whose words were not sized." * rough,
+        f"The first costs {choice.penalty_db:.3f} ± {choice.standard_error_db:.3f} dB "
+        f"on the simulated link, at {link.threshold}.",
+        *choice.remarks,
+        f"Wrote {choice.file}. Next: cdcgen generate {shlex.quote(str(choice.file))}"
+        if choice.file
+        else "Give -o SPEC.toml to write its spec.",
+    ]
+    return "\n".join(lines)

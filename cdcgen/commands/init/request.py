@@ -1,0 +1,118 @@
+"""From what the user gave to a brief: the keys that stay as they are, and the lanes."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cdc_model.sizing.choice.brief import Brief, link_spec
+from cdc_model.sizing.shapes import SHAPE_KEYS
+from cdc_model.spec.receiver_response import source_files
+from cdc_model.spec.sizes import MAX_LANES
+from cdc_model.spec.spec import Filter, Spec
+from cdc_model.spec.spec_io import Overrides, dotted, given_keys
+from cdc_model.support.errors import CdcError
+from cdcgen.presets import Preset
+from cdcgen.project import Source, open_project
+
+CLOCK, RESPONSE = "core.clock_mhz", "link.receiver_response"
+MOST_BUDGET_DB = 3.0
+# With neither lanes nor a clock, a core gets the least power of two that needs no more than this.
+_USUAL_MHZ = {"asic": 600, "fpga": 300}
+
+
+class Request(NamedTuple):
+    brief: Brief
+    written: dict[str, Any]  # the brief's settings, with a response still as the name of its file
+    inputs: tuple[Path, ...]
+    remarks: list[str]
+
+
+class _Opened(NamedTuple):
+    keys: Path | dict[str, Any]
+    inputs: tuple[Path, ...] = ()
+    lanes: int | None = None
+
+
+def request_of(
+    source: Source,
+    preset: Preset | None,
+    overrides: Overrides,
+    lanes: int | None,
+    clock_mhz: float | None,
+    budget_db: float,
+) -> Request:
+    """Each of the preset, the source, the overrides and the clock goes over those before it."""
+    if not 0 < budget_db <= MOST_BUDGET_DB:
+        raise CdcError(
+            f"`max_penalty_db` must be above 0 and at most {MOST_BUDGET_DB:g} dB, not {budget_db:g}"
+        )
+    if lanes is not None and not 1 <= lanes <= MAX_LANES:
+        raise CdcError(f"`lanes` must be from 1 to {MAX_LANES}, not {lanes}")
+    opened, clock = _open(source), {} if clock_mhz is None else {CLOCK: clock_mhz}
+    written = given_keys(preset.settings if preset else {}, opened.keys, overrides, clock)
+    base = link_spec(written)
+    settings = written | ({RESPONSE: base.link.receiver_response} if RESPONSE in written else {})
+
+    remarks = []
+    # A finished core's own clock is not a request for other lanes.
+    new_clock = CLOCK in written and (opened.lanes is None or written[CLOCK] != _clock_of(opened))
+    if lanes is None and "filter.step" in written:
+        lanes = _lanes_of_step(base, written)
+    if lanes is None and new_clock:
+        lanes = _lanes_for_clock(base)
+    lanes = lanes or opened.lanes or (preset.lanes if preset else None)
+    if lanes is None:
+        lanes = _usual_lanes(base)
+        remarks.append(f"{lanes} samples a clock is a guess: give `lanes` or `clock_mhz`.")
+    inputs = (*opened.inputs, *source_files(base.link.receiver_response))
+    return Request(Brief(settings, lanes, budget_db), written, inputs, remarks)
+
+
+def _open(source: Source) -> _Opened:
+    if source is None:
+        return _Opened({})
+    if isinstance(source, str | os.PathLike) and os.fspath(source) and not Path(source).is_dir():
+        return _Opened(Path(source), (Path(source),))
+    project = open_project(source)
+    spec = project.spec
+    if project.stored is None:
+        # A spec that was copied from another counts every key as set, whoever chose it.
+        copied = spec.filter.model_fields_set == set(Filter.model_fields)
+        keys = spec.model_dump(exclude_none=True, exclude_unset=True, exclude_defaults=copied)
+        return _Opened(dotted(keys), project.inputs)
+    # A finished core gives its link and its options. The generator chose the rest for its shape.
+    keys = dotted(spec.model_dump(exclude_defaults=True, exclude={"wordlengths"}))
+    chosen = (*SHAPE_KEYS, "core.stage_adder_depth")
+    return _Opened({k: v for k, v in keys.items() if k not in chosen}, project.inputs, spec.lanes)
+
+
+def _clock_of(opened: _Opened) -> Any:
+    return opened.keys.get(CLOCK) if isinstance(opened.keys, dict) else None
+
+
+def _lanes_of_step(base: Spec, given: dict[str, Any]) -> int:
+    if "core.fft_lanes" not in given:
+        return base.filter.step
+    if "filter.fft_size" not in given:
+        raise CdcError("filter.step and core.fft_lanes need filter.fft_size or `lanes` beside them")
+    return max(1, base.filter.step * base.fft_lanes // base.filter.fft_size)
+
+
+def _lanes_for_clock(base: Spec) -> int:
+    """The fewest that keep up with the link."""
+    assert base.core.clock_mhz
+    rate_mhz = base.link.sample_rate_hz / 1e6
+    if rate_mhz > MAX_LANES * base.core.clock_mhz:
+        raise CdcError(
+            f"at {base.core.clock_mhz:g} MHz, {rate_mhz / 1000:.4g} GS/s needs more than the "
+            f"{MAX_LANES} lanes that a core can have; raise the clock above "
+            f"{rate_mhz / MAX_LANES:.0f} MHz, or give `lanes` for a core slower than its link"
+        )
+    return math.ceil(rate_mhz / base.core.clock_mhz * (1 - 1e-9))
+
+
+def _usual_lanes(base: Spec) -> int:
+    """No more than half the most, which leaves a block room for its overlap."""
+    needed = base.link.sample_rate_hz / 1e6 / _USUAL_MHZ[base.core.target]
+    return min(2 ** max(0, math.ceil(math.log2(needed))), MAX_LANES // 2)

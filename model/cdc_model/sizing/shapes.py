@@ -1,0 +1,63 @@
+"""The shapes that a core with a given number of lanes can take."""
+
+import math
+from typing import Any, NamedTuple, Self
+
+from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
+from cdc_model.spec.sizes import FOLDED_SIZES, MAX_LANES, PARALLEL_SIZES
+from cdc_model.spec.spec import Spec
+
+SHAPE_KEYS = ("filter.fft_size", "filter.step", "filter.taps_per_bin", "core.fft_lanes")
+# Taps of neighbouring blocks can stand in for a delay only where those blocks overlap. They need
+# an overlap of about a half, and a third is far too little.
+_LEAST_MULTITAP_SIZE = 1.5  # times the step
+
+
+class Shape(NamedTuple):
+    """The values of `SHAPE_KEYS`."""
+
+    fft_size: int
+    step: int
+    taps_per_bin: int
+    fft_lanes: int
+
+    @classmethod
+    def of(cls, spec: Spec) -> Self:
+        filter = spec.filter
+        return cls(filter.fft_size, filter.step, filter.taps_per_bin, spec.fft_lanes)
+
+    @property
+    def fold(self) -> int:
+        return self.fft_size // self.fft_lanes
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As `override` takes them."""
+        values = (*self[:3], self.fft_lanes if self.fold > 1 else None)
+        return dict(zip(SHAPE_KEYS, values, strict=True))
+
+    @property
+    def work(self) -> float:
+        """The arithmetic of one clock, in which a tap counts as two layers of both transforms.
+
+        Cost goes roughly as this, so it tells which shapes are not worth a closer look.
+        """
+        return self.fft_lanes * (math.log2(self.fft_size) + 2 * self.taps_per_bin)
+
+    def __str__(self) -> str:
+        folded = f", folded onto {self.fft_lanes} lanes" * (self.fold > 1)
+        taps = f", {self.taps_per_bin} taps a bin" * (self.taps_per_bin > 1)
+        return f"N = {self.fft_size}, M = {self.step}{folded}{taps}"
+
+
+def families(lanes: int) -> list[list[Shape]]:
+    """Every shape for `lanes` samples a clock. Those of one family differ in size, which rises."""
+    sizes = [size for size in PARALLEL_SIZES if size >= lanes]
+    found = [[Shape(size, lanes, 1, size) for size in sizes]]
+    several = [s for s in sizes if _LEAST_MULTITAP_SIZE * lanes <= s <= MAX_MULTITAP_FFT_SIZE]
+    found += [[Shape(size, lanes, taps, size) for size in several] for taps in (2, 3, 4)]
+    for width in (4, *FOLDED_SIZES):
+        if lanes <= width <= MAX_LANES:
+            larger = [size for size in FOLDED_SIZES if size > width]
+            found.append([Shape(size, lanes * size // width, 1, width) for size in larger])
+    return [family for family in found if family]

@@ -1,0 +1,97 @@
+"""A finished core's headline figures: its penalty, reach, cost and clock."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from cdc_model.graph.fixed import FixedCore
+from cdc_model.performance.analytic import (
+    REACH_PENALTY_DB,
+    allowed_noise,
+    float_margin,
+    reach_ps_nm,
+)
+from cdc_model.performance.corners import NOMINAL, corners
+from cdc_model.performance.front_end import front_end_penalty_db
+from cdc_model.spec.spec import Spec
+
+from .conditions import Condition, conditions
+from .cost import Cost, stage_costs, total_cost
+from .verdict import judge, probed_penalties_db
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Penalties are at the worst dispersion and corner. One is infinite if no Eb/N0 is enough."""
+
+    penalty_db: float
+    """Against an ideal link: the sum of the three parts below."""
+    filter_penalty_db: float
+    adc_penalty_db: float
+    fixed_point_penalty_db: float
+    at: Condition
+    reach_ps_nm: float
+    """Where the whole penalty is 0.5 dB, or where the delay lines of several taps a bin end."""
+    reach_km: float | None
+    resources: Cost
+    """Estimated."""
+    pj_per_bit: float
+    """Estimated for standard cells, for each bit that the symbols carry."""
+    link_clock_mhz: float
+
+
+@lru_cache(maxsize=4)
+def summarise(core: FixedCore) -> Summary:
+    """The fixed-point penalty is measured, and the filter's and the ADC's are in closed form."""
+    spec = core.spec
+    probed = probed_penalties_db(core, link_conditions(spec))
+    front_ends = {at: front_end_penalty_db(spec, *at) for at in probed}
+    at = max(probed, key=lambda at: front_ends[at] + probed[at])
+    fixed_point_db = judge(core, [at]).penalty_db
+    nominal_db = max(db for each, db in probed.items() if each.corner == NOMINAL)
+    resources = total_cost(stage_costs(spec, core.graph).values())
+    return summary_of(spec, at, fixed_point_db, min(nominal_db, fixed_point_db), resources)
+
+
+def summary_of(
+    spec: Spec, at: Condition, fixed_point_db: float, nominal_db: float, resources: Cost
+) -> Summary:
+    """For a core that costs `fixed_point_db` at `at`, and `nominal_db` at the nominal corner."""
+    link, front_end_db = spec.link, front_end_penalty_db(spec, *at)
+    filter_db = float_margin(spec, at.dispersion_ps_nm, corner=at.corner).penalty_db
+    reach = _reach_ps_nm(spec, at.dispersion_ps_nm, nominal_db)
+    return Summary(
+        penalty_db=front_end_db + fixed_point_db,
+        filter_penalty_db=filter_db,
+        adc_penalty_db=front_end_db - filter_db if math.isfinite(filter_db) else math.inf,
+        fixed_point_penalty_db=fixed_point_db,
+        at=at,
+        reach_ps_nm=reach,
+        reach_km=reach / abs(link.dispersion_ps_nm_km) if link.dispersion_ps_nm_km else None,
+        resources=resources,
+        pj_per_bit=resources.fj / 1000 * float(link.samples_per_symbol) / link.information_bits,
+        link_clock_mhz=link.sample_rate_hz / spec.lanes / 1e6,
+    )
+
+
+def link_conditions(spec: Spec) -> tuple[Condition, ...]:
+    """The `conditions` that the link asks for.
+
+    A programmable core's words are also sized for longer fibres, out to its reach. Those are left
+    out, and their corners are tried at the hardest fibre that remains.
+    """
+    low, high = spec.dispersion_span_ps_nm
+    asked = [at for at in conditions(spec) if low <= at.dispersion_ps_nm <= high]
+    hardest = (Condition(asked[0].dispersion_ps_nm, corner) for corner in corners(spec))
+    return tuple(dict.fromkeys([*asked, *hardest]))
+
+
+def _reach_ps_nm(spec: Spec, dispersion_ps_nm: float, fixed_point_db: float) -> float:
+    if not fixed_point_db < REACH_PENALTY_DB:
+        return 0.0
+    longest = max(spec.dispersion_span_ps_nm, key=abs)
+    several = spec.filter.taps_per_bin > 1
+    if several and front_end_penalty_db(spec, longest) + fixed_point_db <= REACH_PENALTY_DB:
+        return abs(longest)
+    reach = reach_ps_nm(spec, allowed_noise(spec, dispersion_ps_nm, fixed_point_db))
+    return min(reach, abs(longest)) if several else reach
