@@ -229,6 +229,9 @@ class Core(Section):
     output_bits: int = Field(8, ge=4, le=24)
     target: Literal["asic", "fpga"] = "asic"
     tready: bool = False
+    tuser: bool = False
+    tlast: bool = False
+    pad_tdata: bool = False
     reset: Literal["high", "low"] = "high"
     optimize: Literal["area", "energy"] = "area"
     max_adder_depth: int | None = Field(None, ge=1, le=64)
