@@ -26,7 +26,7 @@ from cdc_tb.tools import find_icarus
 
 
 def core_file(build: cdcgen.Build) -> Path:
-    """The other file, if there is one, is the model of a clock gate."""
+    """Any other file is the model of a clock gate or of a RAM."""
     return build.path / f"{build.top}.v"
 
 

@@ -10,6 +10,7 @@ UNIT = "unit"
 _COMMENT = re.compile(r'("[^"\n]*")|/\*.*?\*/|//[^\n]*', re.S)
 _MODULE = re.compile(r"^[ \t]*module\s+(\w+)(\s*\(.*?\bendmodule\b)", re.M | re.S)
 _INSTANCE = re.compile(r"^([ \t]*)(\w+)(?=\s+(\w+|\\\S+ )\s*\()", re.M)
+_RAM = re.compile(r"_ram_\d+x\d+$")
 _FUNCTION = re.compile(r"^ *function\b.*?\bendfunction\b", re.M | re.S)
 _PORT = re.compile(r"^[ \t]*(?:input|output)\b[^;]*;\n", re.M)
 
@@ -56,6 +57,7 @@ def split(verilog: str, top: str) -> dict[str, Module]:
     bodies = module_bodies(_COMMENT.sub(lambda m: m[1] or "\n" * m[0].count("\n") or " ", verilog))
     if top not in bodies:
         raise CdcError(f"the Verilog has no module {top}")
+    bodies |= {name: _tied_ram(name, bodies) for name in bodies if _RAM.search(name)}
     found: dict[str, Module] = {}
 
     def visit(name: str, parents: tuple[str, ...]) -> None:
@@ -74,6 +76,15 @@ def split(verilog: str, top: str) -> dict[str, Module]:
 
     visit(top, ())
     return found
+
+
+def _tied_ram(name: str, bodies: dict[str, str]) -> str:
+    """A RAM without the enables that all its instances tie high, as a flat flow would leave it."""
+    body, instances = bodies[name], re.findall(rf"\b{name} \w+ \([^;]*", "".join(bodies.values()))
+    for pin in ("write_enable", "read_enable"):
+        if all(f".{pin}(1'h1)" in instance for instance in instances):
+            body = body.replace(f"if ({pin}) ", "")
+    return body
 
 
 def rename_children(verilog: str, names: dict[str, str]) -> str:

@@ -5,8 +5,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-from cdc_hdl.export.layout import clock_gate_name, clock_gate_text
-from cdc_hdl.export.verilog import ports, to_verilog
+from cdc_hdl.export.verilog import Verilog, ports, to_verilog
 from cdc_hdl.rtl.core import CdcCore
 from cdc_hdl.rtl.pipeline import bank_bits
 from cdc_model.graph.fixed import FixedCore
@@ -24,15 +23,13 @@ from .reader import FORMAT_VERSION, GRAPH, MANIFEST, digest
 def build_files(core: FixedCore, progress: Progress) -> dict[str, str]:
     """Each file's name and text. The manifest comes last."""
     hardware = CdcCore(core)
-    manifest = describe(hardware)
-    files = {
-        manifest["verilog"][0]: to_verilog(hardware, progress),
+    verilog = to_verilog(hardware, progress)
+    manifest = describe(hardware, verilog)
+    files = verilog.files | {
         "files.f": "".join(f"{name}\n" for name in manifest["verilog"]),
         "spec.toml": spec_to_toml(core.spec),
         GRAPH: graph_to_json(core.graph),
     }
-    if core.spec.core.clock_gating:
-        files[manifest["verilog"][1]] = clock_gate_text(manifest["top"])
     for bank, table in zip(manifest["banks"], core.tables, strict=True):
         if bank["file"]:
             files[bank["file"]] = table_to_hex(core.graph, table)
@@ -41,16 +38,15 @@ def build_files(core: FixedCore, progress: Progress) -> dict[str, str]:
     return files | {MANIFEST: json.dumps(manifest, indent=2) + "\n"}
 
 
-def describe(hardware: CdcCore) -> dict[str, Any]:
+def describe(hardware: CdcCore, verilog: Verilog) -> dict[str, Any]:
     """The manifest, without its list of files."""
     core = hardware.model
     options = core.spec.core
-    modules = [options.name] + [clock_gate_name(options.name)] * bool(options.clock_gating)
     return {
         "format_version": FORMAT_VERSION,
         "generator": f"cdcgen {version('cdcgen')}",
         "top": options.name,
-        "verilog": [f"{module}.v" for module in modules],
+        "verilog": list(verilog.files),
         "lanes": core.spec.lanes,
         "polarizations": options.polarizations,
         "input_bits": options.input_bits,
@@ -64,6 +60,7 @@ def describe(hardware: CdcCore) -> dict[str, Any]:
         "signature": graph_signature(core.graph),
         "stages": list(core.stage_names),
         "ports": [port._asdict() for port in ports(hardware)],
+        "rams": [ram.describe() for ram in verilog.rams],
         "banks": [
             {
                 "label": core.spec.link.bank_label(bank),

@@ -21,10 +21,12 @@ _FORMS = [
     re.compile(form)
     for form in (
         rf"assign (?P<wire>\w+){_PART} = {_VALUE};",
-        rf"(?:(?P<way>input|output) )?(?P<kind>wire|reg) (?:signed )?{_SPAN}(?P<net>\w+)"
-        r"(?: +\[\d+:0\])?[,;]?",
+        rf"(?:(?P<way>input|output) )?(?P<kind>wire|reg) (?:signed )?{_SPAN}(?P<net>\w+)[,;]?",
         r"always @\(posedge (?P<value>clk)\)(?: begin)?",
         rf"(?P<reg>\w+)(?P<index>{_PART}) <= {_VALUE};",
+        r"\w+_ram_\d+x\d+ \w+_ram \(",
+        r"\.read_data\((?P<wire>\w+)\),?",
+        rf"\.(?:clk|write_data|(?:read|write)_(?:enable|address))\({_VALUE}\),?",
         rf"if \({_VALUE}\)(?: begin)?",
         r"end|endmodule|\);|module \w+\(",
     )
@@ -54,7 +56,7 @@ def check_module(name: str, text: str) -> None:
     used: set[str] = set()
     text = _FUNCTION.sub("", text).replace(f"{TIME_UNIT}\n", "")
     # A long list, such as the unused nets, continues on further lines.
-    for line in re.sub(r",\n {4}", ", ", text).splitlines():
+    for line in re.sub(r",\n {4}(?!\.)", ", ", text).splitlines():
         line = line.strip()
         match = next(filter(None, (form.fullmatch(line) for form in _FORMS)), None)
         if not match or _UNKNOWN_BITS.search(line):

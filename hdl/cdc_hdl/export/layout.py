@@ -41,7 +41,7 @@ def clock_gate_name(top: str) -> str:
 
 
 def clock_gate_text(top: str) -> str:
-    return file_text(top, [_CLOCK_GATE.format(name=clock_gate_name(top), time_unit=TIME_UNIT)])
+    return _CLOCK_GATE.format(name=clock_gate_name(top), time_unit=TIME_UNIT)
 
 
 def file_text(top: str, modules: list[str]) -> str:

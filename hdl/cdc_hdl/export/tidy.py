@@ -103,7 +103,7 @@ def _module(name: str, body: str, pins: Sequence[Pin]) -> str:
         _Assignment(target, part, _exact(value, nets))
         for target, part, value in _ASSIGN.findall(body)
     ]
-    rest = _ASSIGN.sub("", body)  # registers, RAMs and functions
+    rest = _ASSIGN.sub("", body)  # registers, functions and the instances of RAMs
     outputs = {port for port, direction in own.items() if direction == "output"}
     read = _with_sources(set(NAME.findall(_REGISTERED.sub(" ", rest))) | outputs, assignments)
     present = read | set(NAME.findall(rest)) | set(own)

@@ -1,8 +1,9 @@
-"""A core as one file of Verilog-2005 that an ASIC flow accepts."""
+"""A core as Verilog-2005 that an ASIC flow accepts."""
 
 import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, EnableInserter, Signal
@@ -11,18 +12,22 @@ from cdc_hdl.rtl.blocks import Block, Logic, Pin
 from cdc_hdl.rtl.core import CdcCore
 from cdc_hdl.rtl.elaborate import elaborate, pin_signals
 from cdc_hdl.rtl.netlist import Instance, Structure
+from cdc_hdl.rtl.ram import Ram
 from cdc_model.support.progress import Progress, silent
 
-from .layout import clock_gate_name, file_text
+from .layout import clock_gate_name, clock_gate_text, file_text
 from .netlist import control_pins, structure_to_verilog
+from .rams import RamModule, RamPlatform, ram_name, ram_paths, ram_text
 from .tidy import tidy
 from .yosys import run_yosys
 
-# Without initial values, nothing can rely on them. Amaranth gives one to every register and RAM.
-_INITIAL_VALUES = re.compile(
-    r"^ *attribute \\init .*\n|^ *cell \$meminit_v2 .*\n(?: {4}.*\n)+ *end\n", re.M
-)
-_READ_PORT_INITIAL = re.compile(r"(parameter \\INIT_VALUE \d+')[01]+")
+# Without initial values, nothing can rely on them. Amaranth gives one to every register.
+_INITIAL_VALUES = re.compile(r"^ *attribute \\init .*\n", re.M)
+
+
+class Verilog(NamedTuple):
+    files: dict[str, str]  # each one's text by its name, and first the one with the top module
+    rams: list[RamModule]
 
 
 def ports(core: CdcCore) -> list[Pin]:
@@ -31,16 +36,20 @@ def ports(core: CdcCore) -> list[Pin]:
     return [Pin("clk", "input", 1), Pin(reset, "input", 1), *core.top.pins()]
 
 
-def to_verilog(core: CdcCore, progress: Progress = silent) -> str:
-    """A module for each distinct block: the top first, and each parent before its children."""
-    top = core.model.spec.core.name
+def to_verilog(core: CdcCore, progress: Progress = silent) -> Verilog:
+    """A module for each distinct block: the top first, each parent before its children, RAMs last.
+
+    The clock gate has a file of its own, and with `core.ram_files` so has each RAM.
+    """
+    options = core.model.spec.core
+    top = options.name
     core._MustUse__used = True  # its blocks are converted, so Amaranth never elaborates it
 
     def module_name(block: Block) -> str:
         return f"{top}_{block.name}" if block.name else top
 
     progress("Converting modules", 0, None)
-    gate = clock_gate_name(top) if core.model.spec.core.clock_gating else None
+    gate = clock_gate_name(top) if options.clock_gating else None
     pins = {
         block: [*control_pins(block, stalls and not gate), *block.pins()]
         for block, stalls in _tree(core.top, False)
@@ -48,7 +57,11 @@ def to_verilog(core: CdcCore, progress: Progress = silent) -> str:
     pins[core.top] = ports(core)
     assert len({block.name for block in pins}) == len(pins), "two blocks have one name"
     logic = [block for block in pins if isinstance(block, Logic)]
-    design = "".join(_to_rtlil(block, module_name(block), pins[block]) for block in logic)
+    design = ""
+    held: dict[Block, list[Ram]] = {}
+    for block in logic:
+        text, held[block] = _to_rtlil(block, top, module_name(block), pins[block])
+        design += text
 
     progress("Writing Verilog", 0, None)
     with ThreadPoolExecutor(1) as pool:  # Yosys has a process of its own, so both work at once
@@ -59,7 +72,17 @@ def to_verilog(core: CdcCore, progress: Progress = silent) -> str:
             if isinstance(block, Structure)
         }
     modules |= tidy(converted.result(), {module_name(block): pins[block] for block in logic})
-    return file_text(top, [_comment(block) + modules[module_name(block)] for block in pins])
+
+    files = {f"{top}.v": [_comment(block) + modules[module_name(block)] for block in pins]}
+    if gate:
+        files[f"{gate}.v"] = [clock_gate_text(top)]
+    rams = []
+    for size, paths in ram_paths(core.top, held).items():
+        name = ram_name(top, size)
+        file = f"{name if options.ram_files else top}.v"
+        files.setdefault(file, []).append(ram_text(top, size))
+        rams.append(RamModule(name, file, size, paths))
+    return Verilog({name: file_text(top, texts) for name, texts in files.items()}, rams)
 
 
 def _tree(block: Block, stalls: bool) -> Iterator[tuple[Block, bool]]:
@@ -79,23 +102,23 @@ def _comment(block: Block) -> str:
     return "".join(f"// {line}\n" for line in lines)
 
 
-def _to_rtlil(block: Logic, name: str, pins: list[Pin]) -> str:
+def _to_rtlil(block: Logic, top: str, name: str, pins: list[Pin]) -> tuple[str, list[Ram]]:
+    """The block's module, and the RAMs of which it has instances."""
     signals = pin_signals(block)
     m = elaborate(block, signals)
     m.domains.sync = domain = ClockDomain(reset_less=not block.resets)
     signals |= {"clk": domain.clk, "rst": domain.rst, "en": Signal(name="en")}
     used = {pin.name: signals[pin.name] for pin in pins}
     design = EnableInserter(used["en"])(m) if "en" in used else m
-    return str(rtlil.convert(design, name=name, ports=[*used.values()], emit_src=False))
+    platform = RamPlatform(top, used.get("en"))
+    text = rtlil.convert(design, name, platform, ports=[*used.values()], emit_src=False)
+    return str(text), platform.rams
 
 
 def _script(design: str) -> str:
-    design = _READ_PORT_INITIAL.sub(r"\1x", _INITIAL_VALUES.sub("", design))
+    design = _INITIAL_VALUES.sub("", design)
     # `proc` turns each `always @*` block into continuous assignments, which settle in every
     # simulator, whatever its order of events at time zero.
     return (
-        f"read_rtlil <<rtlil\n{design}\nrtlil\n"
-        "proc -norom\n"
-        "memory_collect\n"
-        "write_verilog -noattr -noparallelcase\n"
+        f"read_rtlil <<rtlil\n{design}\nrtlil\nproc -norom\nwrite_verilog -noattr -noparallelcase\n"
     )

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from amaranth.hdl import Const, Module, Mux, Signal, Value
-from amaranth.lib.memory import Memory
 
 from .blocks import register
+from .ram import Ram, RamSize
 
 
 class Delays:
@@ -62,15 +62,17 @@ def ram(
     read_address: Value,
     read: Value,
 ) -> Value:
-    """A simple dual-port RAM. Returns its registered read data."""
-    m.submodules[name] = memory = Memory(shape=len(data), depth=depth, init=[])
-    writer, reader = memory.write_port(), memory.read_port()
-    for port, prefix in ((writer, "write"), (reader, "read")):
-        for field in ("addr", "data", "en"):
-            getattr(port, field).name = f"{name}_{prefix}_{field}"
-    m.d.comb += [writer.addr.eq(write_address), writer.data.eq(data), writer.en.eq(write)]
-    m.d.comb += [reader.addr.eq(read_address), reader.en.eq(read)]
-    return reader.data
+    """Add a `Ram` to `m`. Returns its registered read data."""
+    memory = Ram(name, RamSize(depth, len(data)))
+    m.submodules[memory.name], pins = memory, memory.pins
+    m.d.comb += [
+        pins["write_enable"].eq(write),
+        pins["write_address"].eq(write_address),
+        pins["write_data"].eq(data),
+        pins["read_enable"].eq(read),
+        pins["read_address"].eq(read_address),
+    ]
+    return pins["read_data"]
 
 
 class Timeline:

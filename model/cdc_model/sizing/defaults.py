@@ -8,7 +8,7 @@ from cdc_model.spec.spec_io import override
 
 _FREE_DB = 1.1
 _NOT_ARITHMETIC = (
-    *("name", "polarizations", "reset", "clock_mhz"),
+    *("name", "polarizations", "reset", "clock_mhz", "ram_files"),
     *("tready", "tuser", "tlast", "pad_tdata"),
     *("max_adder_depth", "stage_adder_depth", "adders", "clock_gating"),
 )

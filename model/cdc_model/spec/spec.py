@@ -238,6 +238,7 @@ class Core(Section):
     stage_adder_depth: dict[str, Annotated[int, Field(ge=1, le=64)]] = Field(default_factory=dict)
     adders: Adders | None = None
     clock_gating: bool | None = None
+    ram_files: bool = False
     clock_mhz: float | None = Field(None, gt=0, le=100_000)
     dispersion_range_ps_nm: _Range | None = None
     carrier_range_ghz: _Range | None = None

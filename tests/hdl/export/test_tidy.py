@@ -82,7 +82,8 @@ def test_an_escaped_name_becomes_one_that_is_free():
         ("@(posedge clk)", "@(posedge clk, posedge x)", "posedge x"),
         ("r <= x[0]", "r <= 1'hx", "1'hx"),
         ("r <= x[0]", "r <= lost", "0 declarations of lost"),
-        ("  reg r;", "  reg r;\n  reg r [1:0];", "2 declarations of r"),
+        ("  reg r;", "  reg r;\n    reg r;", "2 declarations of r"),
+        ("  reg r;", "  reg r;\n  reg words [1:0];", "reg words [1:0];"),  # a RAM is a module
         ("  reg r;", "  wire r;", "proper driver for r"),
         ("  assign y = r;\n", "", "proper driver for y"),
         ("  assign y = r;", "  assign { y, r } = x;", "assign { y, r }"),

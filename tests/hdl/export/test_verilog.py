@@ -17,7 +17,7 @@ YOSYS = "from cdc_hdl.export.yosys import run_yosys; print(run_yosys('write_veri
 
 def test_a_kernels_module_names_its_stage_and_its_nets_their_operations():
     core = cdcgen.component(cdcgen.load_spec(overrides=SMALL))
-    text = to_verilog(core)
+    text = to_verilog(core).files["cdc.v"]
     modules = dict(re.findall(r"^module (\w+)\((.*?)^endmodule", text, re.M | re.S))
     assert not re.search(r"\b_\d+_\b", text)
     for stage in core.model.graph.computes:

@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 import cdcgen
-from cdc_hdl.export.layout import clock_gate_text
 from cdc_hdl.export.verilog import to_verilog
 from cdc_hdl.rtl.core import CdcCore
 from cdcgen.project import open_project
@@ -74,8 +73,7 @@ def test_other_options(settings):
 def test_the_graph_of_each_stored_format(path, tmp_path):
     """The stored builds have no Verilog, so this is their model in today's."""
     build = cdcgen.load_build(path)
-    gate = clock_gate_text(build.top) if build.spec.core.clock_gating else ""
-    (tmp_path / "core.v").write_text(to_verilog(CdcCore(build.core)) + gate)
+    (tmp_path / "core.v").write_text("".join(to_verilog(CdcCore(build.core)).files.values()))
     assert_proved(build, verilog=[tmp_path / "core.v"])
 
 

@@ -7,7 +7,7 @@ from cdc_hdl.rtl.register_map import IDENTITY, register_map
 from cdc_model.graph.fixed import FixedCore
 
 from .clock import clock_of
-from .datasheet import port_rows, stage_rows
+from .datasheet import port_rows, ram_rows, stage_rows
 from .firmware import firmware_facts, firmware_files
 from .gate_flow import synthesis_files
 from .render import render
@@ -41,6 +41,7 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
             "datasheet.md",
             **facts,
             port_rows=port_rows(manifest),
+            ram_rows=ram_rows(manifest),
             stage_rows=stage_rows(core),
             diagram=timing_diagram(manifest),
         ),

@@ -1,4 +1,4 @@
-"""The datasheet's tables of ports and stages."""
+"""The datasheet's tables of ports, RAMs and stages."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -41,6 +41,21 @@ def port_rows(manifest: dict[str, Any]) -> list[dict[str, Any]]:
     rows = [port | {"meaning": meaning(port["name"])} for port in manifest["ports"]]
     order = list(dict.fromkeys(row["meaning"] for row in rows))  # keeps each channel together
     return sorted(rows, key=lambda row: order.index(row["meaning"]))
+
+
+def ram_rows(manifest: dict[str, Any]) -> list[dict[str, Any]]:
+    """The manifest's RAMs, each with the `stages` that hold it and its instances' `all_bits`."""
+    return [
+        ram
+        | {
+            "address_bits": next(p["bits"] for p in ram["ports"] if p["name"] == "read_address"),
+            "all_bits": ram["words"] * ram["bits"] * ram["instances"],
+            "stages": [
+                *dict.fromkeys(p.removeprefix("pipeline.").split(".")[0] for p in ram["paths"])
+            ],
+        }
+        for ram in manifest["rams"]
+    ]
 
 
 class StageRow(NamedTuple):

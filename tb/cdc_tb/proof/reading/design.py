@@ -55,6 +55,10 @@ class Design:
             module = self.modules[cell.kind]
         return module
 
+    def stands_for_macro(self, module: Module) -> bool:
+        """Whether this is one of the RAM modules, which a user may replace."""
+        return bool(re.fullmatch(rf"{self.top.name}_ram_\d+x\d+", module.name))
+
     def content(self, module: Module) -> list[object]:
         """All that a module's behaviour depends on, without the names that Yosys made up."""
         cells = [

@@ -177,7 +177,10 @@ class Scope:
         self.circuit.next |= {bit >> 1: value for bit, value in zip(word, taken, strict=True)}
 
     def _read(self, cell: Cell) -> Word:
-        """A RAM is a register for each word. An address past its end reads as any value."""
+        """A RAM is a register for each word. An address past its end reads as any value.
+
+        So does the word that is being written, if a macro may take the RAM's place.
+        """
         name, bits = cell.parameters["MEMID"], len(cell.pins["DATA"])
         rows, address = self.module.memories[name], self.word(cell.pins["ADDR"])
         if name not in self._rams:
@@ -190,14 +193,27 @@ class Scope:
         found = self.circuit.lookup(
             address[:used], [words.get(row, beyond) for row in range(1 << len(address[:used]))]
         )
-        return self.circuit.choose(self.circuit.any(*address[used:]), beyond, found)
+        unknown = self.circuit.any(*address[used:])
+        if self.whole.design.stands_for_macro(self.module):
+            unknown = self.circuit.any(unknown, self._being_written(name, address))
+        return self.circuit.choose(unknown, beyond, found)
 
-    def _write(self, name: str) -> None:
+    def _being_written(self, name: str, address: Word) -> int:
+        pins, circuit = self._writer(name).pins, self.circuit
+        written = self.word(pins["ADDR"])
+        bits = max(len(address), len(written))
+        elsewhere = circuit.differ(*(x + [FALSE] * (bits - len(x)) for x in (address, written)))
+        return circuit.all(circuit.any(*self.word(pins["EN"])), elsewhere ^ 1)
+
+    def _writer(self, name: str) -> Cell:
         users = (c for c in self.module.cells.values() if c.parameters.get("MEMID") == name)
         writers = [cell for cell in users if cell.kind != "$memrd"]
         if len(writers) != 1 or not writers[0].flag("CLK_ENABLE"):
             raise Fault(f"the RAM {self.module.name}.{name} does not have one clocked write port")
-        cell, circuit = writers[0], self.circuit
+        return writers[0]
+
+    def _write(self, name: str) -> None:
+        cell, circuit = self._writer(name), self.circuit
         address, data, enables = (self.word(cell.pins[pin]) for pin in ("ADDR", "DATA", "EN"))
         for row, word in zip(self.module.memories[name], self._rams[name], strict=True):
             here = circuit.equals(address, row)

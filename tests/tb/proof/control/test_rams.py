@@ -1,0 +1,54 @@
+"""The proof reads a RAM's module like any other, but trusts no read of a word being written."""
+
+import re
+
+import pytest
+
+from cdc_tb.proof.control.harness import Harness
+from cdc_tb.proof.logic.solver import Solver
+
+CORE = "programmable-folded"
+
+
+@pytest.mark.parametrize(
+    ("holder", "pattern", "replacement"),
+    [
+        ("store", r"if \(write_enable\) ", ""),
+        *(
+            pytest.param(*case, marks=pytest.mark.regress)
+            for case in [
+                ("pipeline.frame", r"if \(read_enable\) ", ""),
+                ("pipeline.unframe", r"words\[read_address\]", "words[write_address]"),
+                ("pipeline.frame", "<= write_data", "<= write_data | 1'b1"),
+            ]
+        ),
+    ],
+)
+def test_a_faulty_ram_module_fails_the_part_that_holds_it(
+    small, caught, holder, pattern, replacement
+):
+    ram = next(ram for ram in small(CORE).manifest["rams"] if ram["paths"][0].startswith(holder))
+    check = caught(CORE, ram["module"].removeprefix("cdc"), (pattern, replacement))
+    assert check.part == {"store": "top"}.get(holder, holder.removeprefix("pipeline."))
+
+
+@pytest.mark.parametrize(("name", "status"), [("top_ram_2x1", "failed"), ("top_array", "proved")])
+def test_a_design_that_needs_the_old_word_of_a_collision_fails(read, name, status):
+    """It delays d by two clocks, by reading the one word that it keeps writing."""
+    text = """
+        module top(input wire clk, input wire rst, input wire d, output wire q);
+          RAM ram (.clk(clk), .address(1'b0), .d(d), .q(q));
+        endmodule
+        module RAM(input wire clk, input wire address, input wire d, output reg q);
+          reg words [0:1];
+          always @(posedge clk) words[address] <= d;
+          always @(posedge clk) q <= words[address];
+        endmodule
+    """
+    design = read(re.sub("RAM", name, text))
+    harness = Harness(design, design.top, stalls=False)
+    d = harness.data("d", 1)
+    harness.connect({"d": d})
+    filled = harness.pulses(1, 2)[-1]
+    harness.expect_data("q is d, two clocks late", "q", harness.history(d, 2)[-1], filled)
+    assert [check.status for check in harness.settle("top", Solver(10))] == [status]
