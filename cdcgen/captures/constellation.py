@@ -5,18 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cdc_model.support.errors import CdcError
-from cdc_model.support.output import PICTURE_MARK, whole_file
+from cdc_model.support.pictures import save_plot
 
 from .scoring import Score
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _EXTENT = 1.6
-
-
-def check_plot_path(path: Path) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise CdcError(f"cannot draw {path}: its name must end in one of {', '.join(_SUFFIXES)}")
 
 
 def polarization_name(k: int, count: int) -> str:
@@ -34,6 +27,4 @@ def draw_constellation(path: Path, symbols: Sequence[np.ndarray], scores: Sequen
         axes.hist2d(points.real, points.imag, [bins, bins], cmin=1, rasterized=True)
         title = f"{polarization_name(k, len(symbols))}: BER {score.ber:.2e}"
         axes.set(title=title, xlabel="I", ylabel="Q", aspect="equal")
-    with whole_file(path) as scratch:
-        mark = PICTURE_MARK if path.suffix.lower() == ".png" else None
-        figure.savefig(scratch, dpi=110, metadata=mark)
+    save_plot(figure, path)

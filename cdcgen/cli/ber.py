@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -54,6 +55,10 @@ def ber(
     bank: Annotated[int | None, typer.Option(metavar="K", help="Default: every bank.")] = None,
     symbols: Annotated[int, typer.Option(metavar="N", help="For each figure.")] = 1 << 20,
     seed: Annotated[int, typer.Option(metavar="N", help="Of the data and the noise.")] = 0,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw BER against Eb/N0, as .png, .svg or .pdf."),
+    ] = None,
     simulator: SimulatorOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -82,6 +87,7 @@ def ber(
             simulator=simulator,
             jobs=jobs,
             scheduler=scheduler,
+            plot=plot,
             progress=progress,
         )
     emit(as_json, _json(report), _text(project.spec.link, report))
@@ -192,4 +198,6 @@ def _text(link: "Link", report: "BerReport") -> str:
         lines.append(f"FAILED: {report.mismatches:,} values differ between Verilog and model")
     elif report.mismatches == 0:
         lines.append("The Verilog equals the model, bit for bit.")
+    if report.plot:
+        lines.append(f"Drew {report.plot}")
     return "\n".join(lines)

@@ -1,8 +1,10 @@
 """`ber`: the link simulation for a spec or a core."""
 
 import math
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
@@ -17,6 +19,8 @@ from cdc_model.spec.spec import DEFAULT_TARGET_BER, Link, Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.flat import Flat
+from cdc_model.support.output import check_file
+from cdc_model.support.pictures import check_plot_path, save_plot
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Project, Source, open_project
 from cdcgen.workers import run_tasks
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 Engine = Literal["float", "fixed", "rtl"]
 EBN0_RANGE_DB = (-20, 100)
 MAX_POINTS = 200
+_CURVE_DB = range(-4, 7)
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class BerReport:
     """Output values in which the Verilog differed from the model. None for other engines."""
     target_ber: float = DEFAULT_TARGET_BER
     """The threshold, at which margins and reach are taken."""
+    plot: Path | None = None
 
     @property
     def worst(self) -> CornerBer:
@@ -121,11 +127,13 @@ def ber(
     simulator: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    plot: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> BerReport:
     """Simulate the link: BER at each Eb/N0, required Eb/N0, penalties and reach.
 
     The default is every bank, at the first whole dB where an ideal link meets the threshold.
+    `plot` names a picture of the curves, whose default is from 4 dB below that to 6 dB above.
     Margins are also taken at each corner of the spec's tolerance.
     The float engine has no ADC. docs/link.md describes the method.
     """
@@ -138,7 +146,14 @@ def ber(
     project = open_project(source)
     spec = project.spec
     banks = range(spec.banks) if bank is None else [project.pick_bank(bank)]
+    if plot is not None and ebn0_db is None:
+        ebn0_db = [default_ebn0_db(spec.link) + db for db in _CURVE_DB]
     levels_db = _levels_db(spec.link, ebn0_db)
+    if plot is not None:
+        check_file(plot, read=project.inputs)
+        check_plot_path(Path(plot))
+        if not levels_db:
+            raise CdcError("`plot` needs at least one value of `ebn0_db`")
     check_trial(spec, symbols, seed)
     if engine == "float":
         analytic.warn_beyond_reach(spec)
@@ -168,7 +183,7 @@ def ber(
     progress("finding the reach", 0, None)
     reach = analytic.reach_ps_nm(spec, None if core is None else _core_noise(spec, results))
     per_km = abs(spec.link.dispersion_ps_nm_km)
-    return BerReport(
+    report = BerReport(
         engine=engine,
         symbols=symbols,
         seed=seed,
@@ -178,7 +193,13 @@ def ber(
         banks=results,
         mismatches=sum(outcome.mismatches for outcome in outcomes) if engine == "rtl" else None,
         target_ber=spec.link.target_ber,
+        plot=None if plot is None else Path(plot),
     )
+    if report.plot:
+        from .ber_plot import ber_figure
+
+        save_plot(ber_figure(spec.link, report), report.plot)
+    return report
 
 
 def default_ebn0_db(link: Link) -> float:

@@ -3,25 +3,19 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdc_model.filter.design import FilterDesign, design_filter
+from cdc_model.filter.design import design_filter
 from cdc_model.performance.analytic import float_margin, warn_beyond_reach
-from cdc_model.performance.response import error_spectrum
-from cdc_model.spec.spec import DEFAULT_TARGET_BER, Spec
+from cdc_model.spec.spec import DEFAULT_TARGET_BER
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import PICTURE_MARK, check_file, is_our_picture, make_way, whole_files
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 FORMAT_VERSION = 1
-_PLOTTED_BANKS = 8
 
 
 @dataclass(frozen=True)
@@ -79,12 +73,14 @@ def design(
         target_ber=spec.link.target_ber,
     )
     if files:
+        from .design_plot import design_figure
+
         arrays = {k: v for k, v in vars(report).items() if k != "files" and v is not None}
         make_way(files[1], is_our_picture)
         with whole_files(files, read=project.inputs) as (data, picture):
             with data.open("wb") as file:
                 np.savez(file, format_version=FORMAT_VERSION, **arrays)
-            _plot(spec, made).savefig(picture, format="png", dpi=100, metadata=PICTURE_MARK)
+            design_figure(spec, made).savefig(picture, format="png", dpi=100, metadata=PICTURE_MARK)
     return report
 
 
@@ -95,54 +91,3 @@ def _checked_paths(output: str | os.PathLike[str], read: tuple[Path, ...]) -> tu
     picture = Path(output).with_suffix(".png")
     check_file(picture, read=read)
     return Path(output), picture
-
-
-def _plot(spec: Spec, made: FilterDesign) -> "Figure":
-    from matplotlib.figure import Figure
-    from scipy.ndimage import gaussian_filter1d
-
-    link, filter = spec.link, spec.filter
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
-    gain, shape, error = figure.subplots(1, 3)
-    rate_ghz = link.sample_rate_hz / 1e9
-    bins_ghz = np.fft.fftshift(np.fft.fftfreq(filter.fft_size)) * rate_ghz
-    shown = np.unique(np.linspace(0, spec.banks - 1, _PLOTTED_BANKS).round().astype(int))
-    for index, bank in enumerate(shown):
-        colour, table = f"C{index}", made.H[bank]
-        gain.plot(bins_ghz, np.fft.fftshift(np.abs(table), -1).T, color=colour, linewidth=1)
-        if filter.taps_per_bin == 1:
-            shape.plot(_db(np.abs(np.fft.ifft(table[0])) ** 2), color=colour, linewidth=1)
-        else:
-            shape.step(bins_ghz, np.fft.fftshift(made.delays[bank, 0]), color=colour, where="mid")
-        power = np.fft.fftshift(error_spectrum(link, made, bank))
-        # The error dips at every bin's own frequency. Smoothing over a bin leaves its level.
-        power = gaussian_filter1d(power, 0.7 * len(power) / filter.fft_size, mode="wrap")
-        label = f"{link.bank_label(bank)}: {made.error_db[bank]:.1f} dB"
-        frequencies = np.fft.fftshift(np.fft.fftfreq(len(power))) * rate_ghz
-        error.plot(frequencies, _db(power), color=colour, linewidth=1, label=label)
-
-    gain.set(title="Coefficients", xlabel="Frequency (GHz)", ylabel="|H|", ylim=(0, None))
-    if filter.taps_per_bin == 1:
-        shape.set(title="Taps", xlabel="Tap", ylabel="|h|² (dB)", ylim=(-80, 3))
-    else:
-        shape.set(title="Delay of the first tap", xlabel="Frequency (GHz)", ylabel="Blocks")
-    error.set(title="Error", xlabel="Frequency (GHz)", ylabel="Mean over rows (dB)", ylim=(-80, 3))
-    edge_ghz = min(link.symbol_rate_gbd * (1 + link.roll_off), rate_ghz) / 2
-    for image in (0, -1, 1):  # With an offset, an edge of the band may wrap round.
-        centre_ghz, band = (
-            link.carrier_offset_ghz + image * rate_ghz,
-            "_" * abs(image) + "signal band",
-        )
-        error.axvspan(
-            centre_ghz - edge_ghz, centre_ghz + edge_ghz, color="0.93", zorder=0, label=band
-        )
-    error.set_xlim(-rate_ghz / 2, rate_ghz / 2)
-    figure.legend(loc="outside right upper", fontsize="small")
-    for axes in (gain, shape, error):
-        axes.grid(alpha=0.3)
-    figure.suptitle(f"{filter.method}, N = {filter.fft_size}, M = {filter.step}")
-    return figure
-
-
-def _db(power: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(power, 1e-15))

@@ -11,11 +11,12 @@ import numpy as np
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import AnyPath, check_file, make_way, whole_files
+from cdc_model.support.pictures import check_plot_path
 from cdc_model.support.progress import Progress, silent
 from cdcgen.captures import formats
 from cdcgen.captures.capture import Channels, Samples, open_capture, paths_in
 from cdcgen.captures.comparison import COMPARED_SAMPLES, float_output, sqnr_db
-from cdcgen.captures.constellation import check_plot_path, draw_constellation
+from cdcgen.captures.constellation import draw_constellation
 from cdcgen.captures.engines import EngineName, FixedEngine, RtlEngine
 from cdcgen.captures.filtering import Filtering, Settings
 from cdcgen.captures.prepare import CaptureReport

@@ -33,7 +33,7 @@ PARAMETERS = {
     "acquire": f"{CAPTURE} engine simulator remove_dc symbols symbol_channels dispersion_ps_nm "
     "carrier_offset_ghz ebn0_db rotation_deg differential_delay_ps clock_error_ppm seed",
     "prove": "source verilog timeout_s progress",
-    "ber": "source engine ebn0_db bank symbols seed simulator jobs scheduler progress",
+    "ber": "source engine ebn0_db bank symbols seed simulator jobs scheduler progress plot",
     "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress "
     "synth",
     "synth": "source target liberty area_only device output jobs progress avoid flow wire_ff",
