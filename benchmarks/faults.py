@@ -63,7 +63,7 @@ def _sites(verilog: str, rng: random.Random) -> Iterator[Fault]:
     """A fault for each operator and constant in a condition, an assigned value or a connection."""
     module = ""
     for number, line in enumerate(verilog.split("\n")):
-        code = line.partition("//")[0]
+        code = re.split(r"//|\(\*", line)[0]  # without a comment or an attribute
         if header := re.match(r"module (\w+)", code):
             module = header[1]
         start = _VALUE_START.search(code)

@@ -105,11 +105,11 @@ def measure_activity(
     mismatches = 0
     for clock in range(clocks):
         progress("Simulating the netlist", clock, clocks)
-        data = _bits(codes[:, :, clock], spec.core.input_bits)
+        data = _bits(codes[:, :, clock], spec.core.input_field_bits)
         beat = {reset: np.array(not active), "s_axis_tvalid": np.array(True), "s_axis_tdata": data}
         meter.step(beat, counted=clock >= filling)
         if clock >= first_output:
-            wanted = _bits(expected[:, :, clock - first_output], spec.core.output_bits)
+            wanted = _bits(expected[:, :, clock - first_output], spec.core.output_field_bits)
             wrong = (simulator.read("m_axis_tdata") != wanted) | (
                 simulator.read("m_axis_tvalid") == 0
             )

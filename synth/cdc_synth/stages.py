@@ -14,7 +14,8 @@ CONTROL = "control"
 def stage_of(path: Sequence[str]) -> str:
     """The stage of the instance at `path` below the top. Polarisations share their stages."""
     inside = path[1:] if path and path[0] == "pipeline" else path
-    own = not inside or inside[0].startswith("gclk")  # a clock gate of the top or the pipeline
+    # The clock gates of the top and the pipeline are control, and so is the counter for TLAST.
+    own = not inside or inside[0].startswith(("gclk", "last_beat"))
     return CONTROL if own else re.sub(r"_[xy]$", "", inside[0])
 
 

@@ -14,7 +14,7 @@ from cocotb.types import LogicArray
 
 from .observer import Observer
 from .plan import CLOCK_NS, Mismatch, Plan
-from .ports import pack, to_integers
+from .ports import pack, padding_mask, to_integers
 from .scoreboard import memory_blocks
 from .stimulus import Stimulus, with_test_tables
 
@@ -39,6 +39,7 @@ class Bench:
         self.dut, self.plan, self.spec, self.blocks = dut, plan, plan.core.spec, plan.blocks
         self.rng = np.random.default_rng([plan.seed, zlib.crc32(name.encode())])
         self._junk = random.Random(int(self.rng.integers(1 << 62)))
+        self._padding = padding_mask(self.spec)
         self.core = plan.core
         if self.spec.core.coefficients == "programmable":
             self.core = with_test_tables(plan.core, self.rng)
@@ -92,7 +93,18 @@ class Bench:
         self.drive(**self.plan.interface.reset(False), s_axis_tvalid=0)
 
     def beats(self, codes: np.ndarray) -> list[int]:
-        return to_integers(pack(codes, self.spec.lanes, self.spec.core.input_bits))
+        """The values of `s_axis_tdata`, in which any padding is random."""
+        beats = to_integers(pack(codes, self.spec.lanes, self.spec.core.input_field_bits))
+        if mask := self._padding:
+            return [beat ^ self._junk.getrandbits(mask.bit_length()) & mask for beat in beats]
+        return beats
+
+    def _with_unknown_padding(self, beat: int) -> int | LogicArray:
+        if not (self._padding and self.plan.four_state):
+            return beat
+        mask = f"{self._padding:b}"  # whose top bit is padding, so it is as wide as the port
+        levels = zip(mask, f"{beat:0{len(mask)}b}", strict=True)
+        return LogicArray("".join("X" if spare == "1" else level for spare, level in levels))
 
     async def send(
         self,
@@ -118,7 +130,7 @@ class Bench:
                 code = (
                     code ^ self._junk.randrange(1, self.bank_codes) if decoys else self.junk("bank")
                 )
-            self.drive(s_axis_tvalid=1, s_axis_tdata=beat, bank=code)
+            self.drive(s_axis_tvalid=1, s_axis_tdata=self._with_unknown_padding(beat), bank=code)
             await self.edge
             while self._ready is not None and self._ready.value == 0:
                 await self.edge

@@ -69,7 +69,7 @@ class RtlStream:
             if trace.unknown["m_axis_tvalid"].any() or trace.unknown["m_axis_tdata"][valid].any():
                 raise self._faulty("gave X or Z on its output")
             beats = trace.octets["m_axis_tdata"][valid]
-            samples = unpack(beats, lanes, options.polarizations, options.output_bits)
+            samples = unpack(beats, lanes, options.polarizations, options.output_field_bits)
             if received + len(samples) > sent:
                 raise self._faulty("gave more beats than it was given")
             out[received : received + len(samples)] = samples
@@ -78,7 +78,7 @@ class RtlStream:
         while sent < len(codes):
             batch, started = codes[sent : sent + self._batch_beats * lanes], time.monotonic()
             sent += len(batch)
-            data = pack(batch, lanes, options.input_bits)
+            data = pack(batch, lanes, options.input_field_bits)
             collect(self._pins.run(len(data), {"s_axis_tvalid": 1, "s_axis_tdata": data}))
             # Batches grow until they take long enough to be efficient.
             if (

@@ -11,6 +11,7 @@ from cdc_model.graph.tables import CoefficientTable
 from .bus_watch import BusWatch, Level, known
 from .cases import Cases
 from .plan import Mismatch
+from .ports import without_padding
 from .scoreboard import Sample, Scoreboard
 
 
@@ -50,21 +51,27 @@ class Observer:
 
     def _sample(self, level: Level, reset: bool) -> Sample:
         stalls = "m_axis_tready" in self._ports
+
+        def samples(name: str) -> str:
+            return without_padding(level(name), self._core.spec)
+
         # The logic in front of a core may still be leaving X behind while the core is in reset.
-        ignored = reset and (level("s_axis_tvalid") + level("s_axis_tdata")).strip("01")
+        ignored = reset and (level("s_axis_tvalid") + samples("s_axis_tdata")).strip("01")
         in_valid = not ignored and bool(known(level, "s_axis_tvalid"))
         out_valid = level("m_axis_tvalid")
         bank = level("bank") if "bank" in self._ports and not reset else "0"
         return Sample(
             in_valid=in_valid,
             in_ready=level("s_axis_tready") if stalls else "1",
-            in_data=known(level, "s_axis_tdata") if in_valid else 0,
+            in_data=known(samples, "s_axis_tdata") if in_valid else 0,
             bank=None if bank.strip("01") else int(bank, 2),
             out_valid=out_valid,
             out_ready=not (stalls and out_valid == "1") or bool(known(level, "m_axis_tready")),
             out_data=level("m_axis_tdata") if out_valid == "1" else "",
             overflow=level("overflow"),
             write_answered=self._bus.written is not None,
+            user=level("m_axis_tuser") if "m_axis_tuser" in self._ports else None,
+            last=level("m_axis_tlast") if "m_axis_tlast" in self._ports else None,
         )
 
     def _follow_bus(self, level: Level, layout: reg.RegisterMap) -> None:

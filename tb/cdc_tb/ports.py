@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdc_hdl.directory.reader import MANIFEST, Build
+from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
 
@@ -46,7 +47,10 @@ def words(bits: int) -> int:
 
 
 def pack(codes: np.ndarray, lanes: int, bits: int) -> np.ndarray:
-    """Codes (samples, polarisations, 2) as the little-endian bytes of each beat's `tdata`."""
+    """Codes (samples, polarisations, 2) as the little-endian bytes of each beat's `tdata`.
+
+    `bits` is the width of a field. Where that is wider than the codes, they are sign-extended.
+    """
     beats, polarizations = len(codes) // lanes, codes.shape[1]
     values = codes.reshape(beats, lanes, polarizations, 2).swapaxes(1, 2)
     octets = np.ascontiguousarray(values, "<i4").view(np.uint8).reshape(-1, 4)
@@ -64,6 +68,21 @@ def unpack(beats: np.ndarray, lanes: int, polarizations: int, bits: int) -> np.n
     weights[-1] *= -1
     values = (spread @ weights).reshape(-1, polarizations, lanes, 2)
     return values.swapaxes(1, 2).reshape(-1, polarizations, 2)
+
+
+def padding_mask(spec: Spec) -> int:
+    """The bits of `s_axis_tdata` that the core must ignore."""
+    options = spec.core
+    field = "1" * (options.input_field_bits - options.input_bits) + "0" * options.input_bits
+    return int(field * 2 * spec.lanes * options.polarizations, 2)
+
+
+def without_padding(text: str, spec: Spec) -> str:
+    """The levels of `s_axis_tdata`, highest first, as a core without padding would have them."""
+    bits, field = spec.core.input_bits, spec.core.input_field_bits
+    if bits == field:
+        return text
+    return "".join(text[end - bits : end] for end in range(field, len(text) + 1, field))
 
 
 def to_integers(beats: np.ndarray) -> list[int]:

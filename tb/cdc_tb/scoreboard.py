@@ -21,13 +21,15 @@ class Sample(NamedTuple):
 
     in_valid: bool
     in_ready: str
-    in_data: int  # read only if `in_valid`
+    in_data: int  # without any padding; read only if `in_valid`
     bank: int | None
     out_valid: str
     out_ready: bool
     out_data: str  # read only if `out_valid`
     overflow: str
     write_answered: bool
+    user: str | None = None  # these two are None if the core has no such port
+    last: str | None = None
 
 
 class Finished(NamedTuple):
@@ -121,7 +123,7 @@ class Scoreboard:
 
     def output(self) -> np.ndarray:
         """The Verilog's output since the last reset: (samples, polarisations, 2)."""
-        return self._samples(self.given, self._spec.core.output_bits)
+        return self._samples(self.given, self._spec.core.output_field_bits)
 
     def observe(self, cycle: int, pins: Sample) -> None:
         self.finished = None
@@ -129,6 +131,8 @@ class Scoreboard:
             "m_axis_tvalid": pins.out_valid,
             "overflow": pins.overflow,
             "s_axis_tready": pins.in_ready,
+            "m_axis_tuser": pins.user or "0",
+            "m_axis_tlast": pins.last or "0",
         }
         for name, level in controls.items():
             if level not in "01":
@@ -141,6 +145,8 @@ class Scoreboard:
             self._check_beat(cycle, pins)
         else:
             self._check_idle(cycle, pins)
+        if pins.user not in (None, pins.overflow):
+            raise Mismatch(f"m_axis_tuser is {pins.user}, where overflow is {pins.overflow}")
         if pins.in_valid and pins.in_ready == "1":
             self._take(cycle, pins)
         self._was_stalled = pins.out_valid == "1" and not pins.out_ready
@@ -168,7 +174,7 @@ class Scoreboard:
                 _process(epoch.streams, codes, [0])
         codes = np.concatenate([block.codes for block in blocks])
         out = _process(epoch.streams, codes, [block.bank for block in blocks])
-        beats = to_integers(pack(out, self._spec.lanes, options.output_bits))
+        beats = to_integers(pack(out, self._spec.lanes, options.output_field_bits))
         flags = np.logical_or.reduce([stream.flags for stream in epoch.streams])
         for n, block in enumerate(blocks):
             block.by_epoch[number] = _Expected(beats[n * self._fold :][: self._fold], flags[n])
@@ -186,6 +192,8 @@ class Scoreboard:
             block = self._blocks[0]
             if cycle >= self._due_cycle(block) + self._stalls - block.stalls:
                 raise Mismatch(f"{self._place(block)} is missing: {self._timing(block)}")
+        if pins.last == "1":
+            raise Mismatch("m_axis_tlast is high while m_axis_tvalid is low")
 
     def _check_beat(self, cycle: int, pins: Sample) -> None:
         if not self._blocks:
@@ -195,6 +203,11 @@ class Scoreboard:
             raise Mismatch(f"{self._place(block)} is early: {self._timing(block)}")
         block.epochs = block.epochs or self._allowed_epochs(block)
         last = block.beats_out == self._fold - 1
+        if pins.last not in (None, str(int(last))):
+            level, verb = ("low", "is") if last else ("high", "is not")
+            raise Mismatch(
+                f"m_axis_tlast is {level} with {self._place(block)}, which {verb} a last beat"
+            )
         for number in block.epochs:
             if number not in block.by_epoch:
                 self._predict(number)
@@ -258,7 +271,7 @@ class Scoreboard:
 
     def _difference(self, block: _Block, text: str) -> str:
         """The first wrong sample, against the table that comes nearest."""
-        bits, lanes = self._spec.core.output_bits, self._spec.lanes
+        bits, lanes = self._spec.core.output_field_bits, self._spec.lanes
         got = _pairs(text, bits)
         rivals = []
         for table in block.epochs:

@@ -23,7 +23,7 @@ def cycles_per_second(
     """
     spec = build.spec
     codes = Stimulus(spec, np.random.default_rng(0)).noise(-(-256 // spec.fold))
-    beats = pack(codes, spec.lanes, spec.core.input_bits)
+    beats = pack(codes, spec.lanes, spec.core.input_field_bits)
     pins = Pins(build, find_simulator(simulator), progress)
     sent = 0
 

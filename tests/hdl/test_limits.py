@@ -23,12 +23,15 @@ USUAL = words(9, 7, 7) | {"link.length_km": 1}
 WIDEST = words(24, 24, 16) | {"wordlengths.guard": 4, "core.input_bits": 16, "core.output_bits": 24}
 NARROWEST = words(4, 3, 3) | {"core.input_bits": 3, "core.output_bits": 4}
 EVERY_PORT = {"core.polarizations": 2, "core.tready": True, "core.coefficients": "programmable"}
+PADDED = {"core.input_bits": 9, "core.output_bits": 17}  # to the same ports as the widest
+PADDED |= {"core.pad_tdata": True, "core.tuser": True, "core.tlast": True}
 BANKS = {"link.length_km": list(range(64))}
 FOUR_TAPS = {"filter.taps_per_bin": 4}
 LONGEST_LINES = size(16, 8) | FOUR_TAPS | {"link.length_km": 14_615}  # 1,024 blocks
 CORNERS = {
     "smallest": size(2, 1) | NARROWEST,
     "parallel-widest": size(512, 512) | WIDEST | EVERY_PORT,
+    "parallel-padded": size(512, 512) | PADDED | EVERY_PORT,
     "parallel-step-of-1": size(512, 1),
     "parallel-odd": size(405, 404) | {"core.coefficients": "fixed"},
     "folded-widest": size(4096, 4088, 512) | WIDEST | EVERY_PORT,

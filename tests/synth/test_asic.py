@@ -96,6 +96,11 @@ def test_the_mapped_netlist_passes_the_bench(tiny, tmp_path):
             "core__reset": "low",
             "core__fft_lanes": 4,
         },
+        pytest.param(
+            {"core__pad_tdata": True, "core__output_bits": 9, "core__fft_lanes": 4}
+            | {"core__tlast": True, "core__tuser": True},
+            marks=pytest.mark.regress,
+        ),
         pytest.param({"core__coefficients": "programmable"}, marks=pytest.mark.regress),
         pytest.param({"core__architecture": "textbook"}, marks=pytest.mark.regress),
         pytest.param({"filter__taps_per_bin": 2, "link__length_km": 5}, marks=pytest.mark.regress),

@@ -55,6 +55,10 @@ CORES = {
         "core.coefficients": "programmable",
         "core.tready": True,
     },
+    "block-design": FOLDED  # two lanes, of 5 bits in 8 and 9 bits in 16
+    | {"link.length_km": 3, "core.input_bits": 5, "core.output_bits": 9}
+    | {"core.pad_tdata": True, "core.tuser": True, "core.tlast": True}
+    | {"core.polarizations": 2, "core.tready": True},
     "rom-taps": TAPS | {"core.polarizations": 2, "core.tready": True},
 }
 

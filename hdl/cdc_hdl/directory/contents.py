@@ -51,6 +51,8 @@ def describe(hardware: CdcCore, verilog: Verilog) -> dict[str, Any]:
         "polarizations": options.polarizations,
         "input_bits": options.input_bits,
         "output_bits": options.output_bits,
+        "input_field_bits": options.input_field_bits,
+        "output_field_bits": options.output_field_bits,
         "bank_bits": bank_bits(core),
         "beats_per_block": core.graph.fold,
         "latency_cycles": hardware.latency_cycles,

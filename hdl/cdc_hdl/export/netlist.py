@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 from cdc_hdl.rtl.blocks import Block, Pin
 from cdc_hdl.rtl.netlist import Gate, Instance, Lookup, Register, Structure
+from cdc_hdl.rtl.top import Top
 from cdc_hdl.rtl.words import Constant, Word, pieces
 
+from .attributes import interface_attributes
 from .layout import module_text, span
 
 _LONGEST_LIST = 8  # pieces of a concatenation on one line
@@ -29,7 +31,11 @@ def structure_to_verilog(
     writer = _Writer(block.netlist.nets, ports, module_name, gate)
     body = [line for cell in cells for line in writer.cell(cell)]
     registers = {cell.net for cell in cells if isinstance(cell, Register)}
-    header = [f"{direction} wire {span(bits)}{name}" for name, direction, bits in pins]
+    attributes = interface_attributes([pin.name for pin in pins]) if isinstance(block, Top) else {}
+    header = [
+        "\n  ".join([*attributes.get(name, ()), f"{direction} wire {span(bits)}{name}"])
+        for name, direction, bits in pins
+    ]
     declarations = [
         f"  {'reg' if name in registers else 'wire'} {span(bits)}{name};"
         for name, bits in writer.nets.items()

@@ -30,7 +30,11 @@ class CdcCore(wiring.Component):
     -------
     s_axis, m_axis
         Streams whose payload is indexed [polarisation][lane], with fields `i` and `q`. They are
-        always ready unless the spec has `core.tready`.
+        always ready unless the spec has `core.tready`. With `core.pad_tdata`, each field starts on
+        a byte, and those of the output are sign-extended to fill their bytes.
+    m_axis_tuser, m_axis_tlast
+        Only with `core.tuser` and `core.tlast`: `overflow` again, and a mark on each block's last
+        beat. An Amaranth stream has no such members, so they are beside `m_axis`.
     overflow
         High with the last output beat of a block in which any value saturated.
     bank
@@ -46,18 +50,25 @@ class CdcCore(wiring.Component):
         self.monitor = design_monitor(model.spec, model.graph) if options.monitor else None
         self._pipeline = Pipeline(model, self.monitor)
 
-        def samples(bits: int) -> stream.Signature:
-            sample = data.StructLayout({"i": signed(bits), "q": signed(bits)})
+        def samples(bits: int, field_bits: int) -> stream.Signature:
+            sample: data.Layout = data.StructLayout({"i": signed(bits), "q": signed(bits)})
+            if field_bits > bits:
+                i, q = (data.Field(signed(bits), offset) for offset in (0, field_bits))
+                sample = data.FlexibleLayout(2 * field_bits, {"i": i, "q": q})
             layout = data.ArrayLayout(
                 data.ArrayLayout(sample, model.spec.lanes), options.polarizations
             )
             return stream.Signature(layout, always_ready=not options.tready)
 
         members = {
-            "s_axis": In(samples(options.input_bits)),
-            "m_axis": Out(samples(options.output_bits)),
-            "overflow": Out(1),
+            "s_axis": In(samples(options.input_bits, options.input_field_bits)),
+            "m_axis": Out(samples(options.output_field_bits, options.output_field_bits)),
         }
+        if options.tuser:
+            members["m_axis_tuser"] = Out(1)
+        if options.tlast:
+            members["m_axis_tlast"] = Out(1)
+        members["overflow"] = Out(1)
         if self._pipeline.bank_bits:
             members["bank"] = In(self._pipeline.bank_bits)
         if options.coefficients == "programmable":

@@ -14,6 +14,7 @@ from .netlist import AND, COPY, Netlist, Structure
 from .pipeline import Pipeline
 from .rom import Rom
 from .stores import FoldedStore, ParallelStore
+from .streams import LastBeat, repacked
 from .words import Word, constant
 
 
@@ -34,15 +35,15 @@ class Top(Structure):
         self.ports = {name: Port(direction, bits, "") for name, direction, bits in pins}
 
     def build(self, netlist: Netlist, io: Ports) -> None:
-        graph, bits = self.model.graph, self.pipeline.word_bits
-        advance = netlist.net("advance", int(self.model.spec.core.tready))
+        graph, options, bits = self.model.graph, self.model.spec.core, self.pipeline.word_bits
+        advance = netlist.net("advance", int(options.tready))
         lanes = graph.table_words // graph.fold
         pipeline = netlist.place(
             "pipeline",
             self.pipeline,
             advance,
             valid=io.s_axis_tvalid,
-            data=io.s_axis_tdata,
+            data=repacked(io.s_axis_tdata, options.input_field_bits, options.input_bits),
             bank=getattr(io, "bank", ()),
             w=[netlist.net(f"w{n}", bits) for n in range(lanes)],
         )
@@ -56,7 +57,10 @@ class Top(Structure):
             rom = Rom("coefficient_rom", purpose, np.concatenate(tables + spare), bits)
             address = pipeline.phase + pipeline.chosen
             netlist.place("store", rom, advance, address=address, w=pipeline.w)
+        self._output(netlist, io, pipeline, advance)
 
+    def _output(self, netlist: Netlist, io: Ports, pipeline: Ports, advance: Word) -> None:
+        options, fold = self.model.spec.core, self.model.graph.fold
         beat, valid = pipeline.result + pipeline.overflow, pipeline.result_valid
         if advance:
             skid = netlist.place(
@@ -69,9 +73,17 @@ class Top(Structure):
             )
             netlist.drive(io.s_axis_tready, COPY, advance)
             beat, valid = skid.out, skid.valid
-        netlist.drive(io.m_axis_tdata, COPY, beat[:-1])
+        samples = repacked(beat[:-1], options.output_bits, options.output_field_bits)
+        netlist.drive(io.m_axis_tdata, COPY, samples)
         netlist.drive(io.overflow, COPY, beat[-1:])
         netlist.drive(io.m_axis_tvalid, COPY, valid)
+        if options.tuser:
+            netlist.drive(io.m_axis_tuser, COPY, beat[-1:])
+        if options.tlast and fold == 1:
+            netlist.drive(io.m_axis_tlast, COPY, valid)
+        elif options.tlast:
+            counter, ready = LastBeat(fold, options.tready), getattr(io, "m_axis_tready", ())
+            netlist.place("last_beat", counter, valid=valid, ready=ready, last=io.m_axis_tlast)
 
     def _programmable_store(
         self,

@@ -256,6 +256,18 @@ class Core(Section):
         return hash(tuple(value for _, value in self if not isinstance(value, dict)))
 
     @property
+    def input_field_bits(self) -> int:
+        """The bits of `s_axis_tdata` that each I or Q takes, with any padding."""
+        return self._field_bits(self.input_bits)
+
+    @property
+    def output_field_bits(self) -> int:
+        return self._field_bits(self.output_bits)
+
+    def _field_bits(self, bits: int) -> int:
+        return 8 * math.ceil(bits / 8) if self.pad_tdata else bits
+
+    @property
     def adder_style(self) -> Adders:
         return self.adders or ("carry-save" if self.target == "asic" else "separate")
 

@@ -23,6 +23,7 @@ SMALL = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": [0, 3, 6]}
 SMALL |= {"wordlengths.data": 9, "wordlengths.twiddle": 8, "wordlengths.coefficient": 7}
 TINY = {"filter.fft_size": 8, "filter.step": 4}
 PROGRAMMABLE = {"core.coefficients": "programmable"}
+SIDEBAND = {"core.tuser": True, "core.tlast": True, "core.pad_tdata": True, "core.output_bits": 9}
 CORES = {
     "rom": {},
     "textbook": TINY | {"core.architecture": "textbook", "core.clock_mhz": 250},
@@ -30,6 +31,7 @@ CORES = {
     | {"filter.fft_size": 15, "filter.step": 7, "core.polarizations": 2},
     "loadable": TINY | PROGRAMMABLE | {"core.tready": True, "link.length_km": 2},
     "taps": TINY | PROGRAMMABLE | {"filter.taps_per_bin": 2, "link.length_km": [-20, 30]},
+    "padded": TINY | SIDEBAND | {"core.fft_lanes": 4, "link.length_km": 1},
     "watchful": PROGRAMMABLE
     | {"core.monitor": True, "link.oversampling": "4/3", "link.roll_off": 0.3, "link.length_km": 2},
     "folded": {"core.fft_lanes": 8, "filter.step": 12, "link.length_km": [0, 2]}
@@ -146,6 +148,8 @@ def test_the_verilog_has_nothing_that_an_asic_flow_minds(name):
     text = read(name, ".v")
     assert text.isascii()
     code = re.sub(r"//.*", "", text.replace(TIME_UNIT, ""))
+    header, rest = code.split(");", 1)
+    code = re.sub(r'\(\* X_INTERFACE_\w+ = "[^"]*" \*\)', "", header) + ");" + rest
     assert not re.search(r"\binitial\b|^ *(reg|wire|input|output) .*=|\(\*", code, re.M)
     assert not re.search(r"[\\/`\"]|\$(?!signed|unsigned)", code), "escapes, paths or system tasks"
     assert set(re.findall(r"always.*?[*)]", code)) == {"always @(posedge clk)"}
@@ -156,6 +160,46 @@ def test_the_verilog_has_nothing_that_an_asic_flow_minds(name):
         {"name": port, "direction": way, "bits": int(top_bit or 0) + 1}
         for way, top_bit, port in declared
     ] == built(name).manifest["ports"]
+
+
+@pytest.mark.parametrize(
+    ("name", "buses", "reset", "polarity"),
+    [
+        ("padded", "s_axis:m_axis", "rst", "HIGH"),
+        ("rams", "s_axis:m_axis:s_axil", "rst_n", "LOW"),
+    ],
+)
+def test_attributes_tie_every_interface_to_the_clock_and_reset(name, buses, reset, polarity):
+    compilation = pyslang.ast.Compilation()
+    compilation.addSyntaxTree(pyslang.syntax.SyntaxTree.fromFile(str(built(name).verilog[0])))
+    (top,) = compilation.getRoot().topInstances
+    found = {}
+    for port in top.body.portList:
+        attributes = compilation.getAttributes(port.internalSymbol)
+        found[port.name] = [(a.name, a.value.convertToStr().value) for a in attributes]
+    info, parameter = "X_INTERFACE_INFO", "X_INTERFACE_PARAMETER"
+    assert found.pop("clk") == [
+        (info, "xilinx.com:signal:clock:1.0 clk CLK"),
+        (parameter, f"ASSOCIATED_BUSIF {buses}, ASSOCIATED_RESET {reset}"),
+    ]
+    assert found.pop(reset) == [
+        (info, f"xilinx.com:signal:reset:1.0 {reset} RST"),
+        (parameter, f"POLARITY ACTIVE_{polarity}"),
+    ]
+    assert found.pop("overflow") == []
+    if "s_axil" in buses:
+        assert found["s_axil_awaddr"].pop() == (parameter, "PROTOCOL AXI4LITE")
+    assert {port[:6] for port in found} == set(buses.split(":"))
+    for port, attributes in found.items():
+        kind = "aximm" if port.startswith("s_axil") else "axis"
+        assert attributes == [
+            (info, f"xilinx.com:interface:{kind}:1.0 {port[:6]} {port[7:].upper()}")
+        ]
+
+
+def test_the_datasheet_says_when_tdata_is_not_whole_bytes():
+    advised = {name for name in CORES if "whole bytes of TDATA" in read(name, "_datasheet.md")}
+    assert advised == {"rams"}  # three lanes of 12 bits
 
 
 def test_several_cores_share_a_chip_and_a_folder():
@@ -239,6 +283,10 @@ def with_fault(name, port, expression):
         ("rom", "overflow", "0", "overflow is wrong"),
         ("rom", "bank", "good == 3 ? 0 : good", "beat 3: polarisation 0"),
         ("rom", "s_axis_tvalid", "good || beats > 7", "X or Z|before its time|extra"),
+        ("padded", "m_axis_tlast", "m_axis_tvalid", "beat 0: m_axis_tlast is wrong"),
+        ("padded", "m_axis_tuser", "0", "m_axis_tuser is wrong"),
+        ("padded", "m_axis_tdata", "good & ~(1 << 31)", "lane 0 Q"),
+        ("padded", "s_axis_tdata", "{good[31:6], good[7], good[4:0]}", "polarisation 0"),
         ("loadable", "m_axis_tready", "1", "withdrawn|polarisation 0"),
         ("loadable", "s_axis_tready", "1", "polarisation 0|timeout"),
         ("loadable", "s_axil_bvalid", "0", "timeout"),
@@ -415,8 +463,11 @@ def test_the_datasheet_lists_the_ports_stages_and_files(name):
     assert {tuple(row[:3]) for row in table(name, "Ports")} == ports
     bits = {port: int(width) for port, _, width in ports}
     _, _, input_q, _, output_q = table(name, "Packing")[-1]
-    assert input_q == f"[{bits['s_axis_tdata'] - 1}:{bits['s_axis_tdata'] - 6}]"
-    assert output_q == f"[{bits['m_axis_tdata'] - 1}:{bits['m_axis_tdata'] - 8}]"
+    if name == "padded":  # two lanes, of 6 bits in 8 and 9 bits in 16
+        assert (input_q, output_q) == ("[29:24]", "[56:48]")
+    else:
+        assert input_q == f"[{bits['s_axis_tdata'] - 1}:{bits['s_axis_tdata'] - 6}]"
+        assert output_q == f"[{bits['m_axis_tdata'] - 1}:{bits['m_axis_tdata'] - 8}]"
     stages = [row[0] for row in table(name, "Stages and operations")]
     assert stages == [stage.name for stage in build.core.graph.stages] + ["Total"]
     listed = {file.strip("`/") for row in table(name, "Files") for file in row[0].split(", ")}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from amaranth.hdl import Module
+from amaranth.hdl import Fragment, Module, signed
 from amaranth.sim import Simulator
 
 import cdcgen
@@ -18,6 +18,9 @@ CASES = {
     "odd": {"filter.fft_size": 15, "filter.step": 7, "core.max_adder_depth": 1},
     "taps": {"filter.taps_per_bin": 2, "link.length_km": [-40, 60], "core.tready": True},
     "folded": FOLDED | {"filter.step": 12, "link.length_km": [0, 3], "core.polarizations": 2},
+    "padded": FOLDED
+    | {"core.pad_tdata": True, "core.output_bits": 9, "core.tuser": True, "core.tlast": True}
+    | {"core.tready": True},
     "folded-ram": FOLDED
     | {"filter.fft_size": 64, "filter.step": 32, "core.target": "fpga", "core.tready": True},
     "folded-no-overlap": FOLDED
@@ -58,6 +61,9 @@ def test_embedded_core_equals_the_model(case):
             if ctx.get(core.m_axis.valid & core.m_axis.ready):
                 seen.append([[(x.i, x.q) for x in pol] for pol in ctx.get(core.m_axis.payload)])
                 flags.append(ctx.get(core.overflow))
+                if case == "padded":
+                    assert ctx.get(core.m_axis_tuser) == flags[-1]
+                    assert ctx.get(core.m_axis_tlast) == (len(seen) % fold == 0)
             await ctx.tick()
 
     receiver = Module()
@@ -69,3 +75,12 @@ def test_embedded_core_equals_the_model(case):
     np.testing.assert_array_equal(np.swapaxes(seen, 0, 1).reshape(pols, -1, 2), expected)
     assert overloaded.any() and not overloaded.all()
     assert flags == [flag and beat == fold - 1 for flag in overloaded for beat in range(fold)]
+
+
+def test_a_padded_sample_has_each_field_on_a_byte():
+    core = cdcgen.component(cdcgen.load_spec(overrides=SMALL | CASES["padded"]))
+    Fragment.get(core, None)  # Amaranth warns of a component that is never elaborated
+    for stream, q_offset, bits in ((core.s_axis, 8, 6), (core.m_axis, 16, 16)):
+        sample = stream.payload[0][0].shape()
+        assert (sample.size, sample["q"].offset) == (2 * q_offset, q_offset)
+        assert sample["i"].shape == sample["q"].shape == signed(bits)

@@ -17,6 +17,8 @@ _MEANINGS = {
     "m_axis_tdata": "A beat of compensated samples; undefined while `m_axis_tvalid` is low",
     "m_axis_tvalid": "A beat is on `m_axis_tdata`",
     "m_axis_tready": "That beat is taken on this clock",
+    "m_axis_tuser": "The same as `overflow`, so that the flag travels with its beat",
+    "m_axis_tlast": "High with the last output beat of each block",
     "overflow": "High with the last output beat of a block in which any value overflowed",
     "bank": "The block's coefficient bank; sampled with its last input beat",
 }

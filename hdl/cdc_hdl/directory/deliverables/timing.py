@@ -36,6 +36,7 @@ def timing_diagram(manifest: dict[str, Any]) -> str:
         )
         return f"{name:15}{line}".rstrip()
 
+    ports = {port["name"] for port in manifest["ports"]}
     rows = [
         row("clock edge", {edge: str(edge) for edge in edges if edge is not None}, ""),
         row("s_axis_tvalid", dict.fromkeys(taken, _HIGH), _LOW),
@@ -43,6 +44,12 @@ def timing_diagram(manifest: dict[str, Any]) -> str:
         *([row("bank", banks, "x")] if manifest["bank_bits"] else []),
         row("m_axis_tvalid", dict.fromkeys(given, _HIGH), _LOW),
         row("m_axis_tdata", given, "x"),
+        *([row("m_axis_tuser", ends, _LOW)] if "m_axis_tuser" in ports else []),
+        *(
+            [row("m_axis_tlast", dict.fromkeys(ends, _HIGH), _LOW)]
+            if "m_axis_tlast" in ports
+            else []
+        ),
         row("overflow", ends, _LOW),
     ]
     return "\n".join(rows)

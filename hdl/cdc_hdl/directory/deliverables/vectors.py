@@ -65,9 +65,10 @@ def make_vectors(core: FixedCore, manifest: dict[str, Any]) -> Vectors:
     ]
     saturated = np.any([stream.flags for stream in streams], axis=0)
     overflow = saturated.any(axis=1)
+    junk = random.randint(256, size=codes.shape) << graph.input_bits  # for any padding
     files |= {
-        "input": _beats(codes, core.spec.lanes, graph.input_bits),
-        "output": _beats(np.array(out), core.spec.lanes, graph.output_bits),
+        "input": _beats(codes ^ junk, core.spec.lanes, options.input_field_bits),
+        "output": _beats(np.array(out), core.spec.lanes, options.output_field_bits),
         "blocks": "".join(
             f"{flag:d}_{n % bank_codes:02x}\n" for n, flag in enumerate(overflow.tolist())
         ),

@@ -4,7 +4,7 @@ The pipeline, the ROMs and the monitor are boxes here. docs/interface.md gives t
 """
 
 from cdc_tb.proof.findings import Fault
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word, join, resize, split
 from cdc_tb.proof.reading.elaborate import Path
 
 from .bus import BusReference
@@ -16,6 +16,7 @@ PIPELINE, MONITOR = ("pipeline",), ("monitor",)
 BANKS, INITIAL_TABLE = ("store",), ("store", "initial_rom")
 _WATCHING = "the monitor gets the pipeline's bins and the bus's setting"
 _STREAMS = "AXI4-Stream: each beat goes into the pipeline and comes out once, with its overflow"
+_LAST = "TLAST marks the last beat of each block, counted from reset"
 _BANKS = "each block gets the words of its bank and phase"
 _TABLES = "each block gets one whole table: that of reset, or the last that was committed"
 
@@ -25,9 +26,11 @@ class TopReference:
         self.harness, self.circuit, self.facts = harness, harness.circuit, facts
         circuit, graph = self.circuit, facts.graph
         _check_ports(harness, facts)
+        self.options = facts.core.spec.core
+        in_bits = facts.beat_bits(self._field_bits(graph.input_bits))
         self.inputs = {
             "s_axis_tvalid": [harness.control("s_axis_tvalid")],
-            "s_axis_tdata": harness.data("s_axis_tdata", facts.beat_bits(graph.input_bits)),
+            "s_axis_tdata": harness.data("s_axis_tdata", in_bits),
             "bank": harness.data("bank", facts.bank_bits),
             "m_axis_tready": [harness.control("m_axis_tready") if facts.stalls else TRUE],
         }
@@ -52,15 +55,19 @@ class TopReference:
             self._fixed()
         self._streams()
 
+    def _field_bits(self, bits: int) -> int:
+        return bits + -bits % 8 * self.options.pad_tdata
+
     def _streams(self) -> None:
-        harness, circuit = self.harness, self.circuit
+        harness, circuit, graph = self.harness, self.circuit, self.facts.graph
         harness.expect_clocked(_STREAMS, PIPELINE, self.step)
-        for port, source in (
-            ("valid", "s_axis_tvalid"),
-            ("data", "s_axis_tdata"),
-            ("bank", "bank"),
+        fields = split(self.inputs["s_axis_tdata"], self._field_bits(graph.input_bits))
+        for port, word in (
+            ("valid", self.inputs["s_axis_tvalid"]),
+            ("data", join(field[: graph.input_bits] for field in fields)),
+            ("bank", self.inputs["bank"]),
         ):
-            harness.expect_data(_STREAMS, port, self.inputs[source], path=PIPELINE)
+            harness.expect_data(_STREAMS, port, word, path=PIPELINE)
         valid = circuit.any(self.refused, *self.pipeline["result_valid"])
         beat = self.pipeline["result"] + self.pipeline["overflow"]
         if self.facts.stalls:
@@ -70,8 +77,16 @@ class TopReference:
             beat = circuit.choose(self.refused, harness.register(beat, on=self.step), beat)
             harness.expect_port(_STREAMS, "s_axis_tready", [self.step])
         harness.expect_port(_STREAMS, "m_axis_tvalid", [valid])
-        harness.expect_data(_STREAMS, "m_axis_tdata", beat[:-1], valid)
+        bits = graph.output_bits
+        data = join(resize(value, self._field_bits(bits)) for value in split(beat[:-1], bits))
+        harness.expect_data(_STREAMS, "m_axis_tdata", data, valid)
         harness.expect_port(_STREAMS, "overflow", beat[-1:])
+        if self.options.tuser:
+            harness.expect_port(_STREAMS, "m_axis_tuser", beat[-1:])
+        if self.options.tlast:
+            taken = circuit.all(valid, *self.inputs["m_axis_tready"])
+            beats = harness.counter(self.facts.phase_bits, taken)
+            harness.expect_port(_LAST, "m_axis_tlast", [circuit.all(valid, *beats)])
 
     def _rom(self, path: Path) -> list[Word]:
         lanes, name = range(self.facts.store_lanes), ".".join(path)

@@ -15,6 +15,10 @@ case default endcase function endfunction"""
 _OTHER_KEYWORDS = {*KEYWORDS.split()} - {*_ALLOWED.split()}
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.S)
+# AMD's attributes only name a port's interface. They are found in one pass with the comments, and
+# their text has nothing that could start or end one, so neither can hide code inside the other.
+_ATTRIBUTE = r'\(\* *X_INTERFACE_(?:INFO|PARAMETER) *= *"[A-Za-z0-9_ .:,]*" *\*\)\s*'
+_IGNORED = re.compile(rf"{_COMMENT.pattern}|(?:{_ATTRIBUTE})+(?=(?:input|output)\b)", re.S)
 _PRAGMA = re.compile(
     r"^..\s*(?:synopsys|synthesis|pragma|cadence)\b"
     r"|(?i:(?:translate|synthesis)[_ ]off|(?:full|parallel)_case)"
@@ -46,13 +50,14 @@ _PLAIN_ADDRESS = re.compile(rf"\[(?:[\w\s{{}},]|'[bodh]|{_FIXED_RANGE})+\]")
 
 
 def without_comments(file: str, text: str) -> str:
+    """`text` without its comments, or the directives and attributes that change no logic."""
     text = text.replace("\r\n", "\n")
     if found := re.search("\r", text):  # which ends a comment in some tools, and not in others
         raise _outside(file, text, found.start(), "a carriage return without a line feed")
     for comment in _COMMENT.finditer(text):
         if pragma := _PRAGMA.search(comment[0]):
             raise _outside(file, text, comment.start(), f"{pragma[0]!r}, which some tools obey,")
-    return _HARMLESS.sub(" ", _COMMENT.sub(blank, text))
+    return _HARMLESS.sub(" ", _IGNORED.sub(blank, text))
 
 
 def check_subset(file: str, text: str) -> None:

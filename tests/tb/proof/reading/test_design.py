@@ -21,6 +21,7 @@ LEAF = "endmodule module leaf(input wire [1:0] x, output wire [1:0] z); assign z
         ("// a comment\rassign y = a;", "carriage return"),
         ("assign #1 y = a;", "#1"),
         ("(* keep *) wire w = a[0]; assign y = a;", r"\(\*"),
+        ('(* X_INTERFACE_INFO = "a" *) wire w = a[0]; assign y = a;', r"\(\*"),
         ("assign y = $random;", "random"),
         ("assign y = a === 2'b00;", "==="),
         ("assign y = a[0] ? a : 2'bz;", "X or Z"),
@@ -70,6 +71,30 @@ def test_a_doubtful_netlist_is_refused(read, body, message):
 def test_comments_and_windows_line_ends_are_plain(read):
     text = f"`timescale 1ns/1ps\n{HEAD}assign y = a; // initial #1 `x\n/* z */ endmodule\n"
     assert [*read("\ufeff" + text.replace("\n", "\r\n")).top.outputs] == ["y"]
+
+
+def test_an_interface_attribute_on_a_port_is_plain_and_keeps_the_line_numbers(read):
+    attributes = '(* X_INTERFACE_INFO = "a.b:1.0 c" *)\n(* X_INTERFACE_PARAMETER = "D e, F g" *)\n'
+    head = HEAD.replace("input", f"{attributes}input")
+    assert [*read(f"{head}assign y = a; endmodule").top.inputs] == ["clk", "a"]
+    with pytest.raises(Fault, match="line 6: '#1'"):
+        read(f"{head}assign #1 y = a; endmodule")
+
+
+@pytest.mark.parametrize(
+    "attribute",
+    [
+        '(* init = "1" *)',
+        '(* X_INTERFACE_INFO = "a", init = "1" *)',
+        '(* init = "1" *) (* X_INTERFACE_INFO = "a" *)',
+        "(* X_INTERFACE_INFO = `NAME *)",
+        # A tool reads a port between these two strings, and no comment.
+        '(* X_INTERFACE_INFO = "/*" *) input wire hidden, (* X_INTERFACE_INFO = "*/" *)',
+    ],
+)
+def test_any_other_attribute_on_a_port_is_refused(read, attribute):
+    with pytest.raises(Fault, match=r"line 1: .* is outside the Verilog"):
+        read(f"{HEAD.replace('output', attribute + ' output')}assign y = a; endmodule")
 
 
 def test_a_clock_gate_may_be_only_the_generated_one_or_a_library_cell():

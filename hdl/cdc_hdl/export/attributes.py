@@ -1,0 +1,35 @@
+"""The attributes by which AMD's block designs group the top module's ports into interfaces.
+
+Their form is that of UG994, "List of Supported X_ Attributes". Other tools ignore them.
+"""
+
+from collections.abc import Sequence
+
+_STREAM = "xilinx.com:interface:axis:1.0"
+_BUSES = {"s_axis": _STREAM, "m_axis": _STREAM, "s_axil": "xilinx.com:interface:aximm:1.0"}
+_POLARITIES = {"rst": "ACTIVE_HIGH", "rst_n": "ACTIVE_LOW"}
+
+
+def interface_attributes(ports: Sequence[str]) -> dict[str, list[str]]:
+    """The attributes of each port that has any. `overflow` and `bank` stay plain pins."""
+    (reset,) = (port for port in ports if port in _POLARITIES)
+    infos = {
+        "clk": "xilinx.com:signal:clock:1.0 clk CLK",
+        reset: f"xilinx.com:signal:reset:1.0 {reset} RST",
+    }
+    buses: dict[str, None] = {}  # in order
+    for port in ports:
+        bus, _, signal = port.rpartition("_")
+        if bus in _BUSES:
+            infos[port], buses[bus] = f"{_BUSES[bus]} {bus} {signal.upper()}", None
+    # Without a FREQ_HZ, the core takes the frequency of whichever clock it is given.
+    parameters = {
+        "clk": f"ASSOCIATED_BUSIF {':'.join(buses)}, ASSOCIATED_RESET {reset}",
+        reset: f"POLARITY {_POLARITIES[reset]}",
+        "s_axil_awaddr": "PROTOCOL AXI4LITE",  # which holds for the port's whole interface
+    }
+    kinds = {"X_INTERFACE_INFO": infos, "X_INTERFACE_PARAMETER": parameters}
+    return {
+        port: [f'(* {kind} = "{texts[port]}" *)' for kind, texts in kinds.items() if port in texts]
+        for port in infos
+    }
