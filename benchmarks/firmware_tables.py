@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.real_links import source_of
 from cdc_hdl.directory.deliverables.firmware import TableConstants
 from cdc_hdl.directory.reader import Build
 from cdc_model.filter.design import design_filter, retuned
@@ -22,7 +23,6 @@ from cdc_model.performance.penalty import measure_penalty
 from cdc_tb.firmware.host import HostFirmware, c_compiler, firmware_sources
 from cdcgen.project import open_project
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror")
 MOST_BYTES = 32_000
 
@@ -70,15 +70,15 @@ def size_bytes(build: Build) -> int:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    default = [EXAMPLES / "monitor.toml", EXAMPLES / "openzr_plus.toml"]
-    parser.add_argument("sources", nargs="*", default=default)
+    default = {name: source_of(name) for name in ("monitor", "openzr_plus")}
+    parser.add_argument("sources", nargs="*", default=list(default))
     parser.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
     parser.add_argument("--points", type=int, default=21)
     parser.add_argument("--symbols", type=int, default=1 << 18)
     options, missed = parser.parse_args(), False
     warnings.simplefilter("ignore")
     for source in options.sources:
-        build = open_project(source, options.set).build
+        build = open_project(default.get(source, source), options.set).build
         costs = [
             excess_db(build, *fibre, options.symbols) for fibre in fibres(build, options.points)
         ]

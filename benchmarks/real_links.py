@@ -1,4 +1,4 @@
-"""What tolerances and the matched filter cost, and the ZR examples at every corner.
+"""What tolerances and the matched filter cost, and the ZR presets at every corner.
 
 Run as `python -m benchmarks.real_links`. Areas and energies are the estimates, whose errors
 benchmarks/estimates.py gives, or with `--synth` the areas are the reference flow's. Penalties are
@@ -15,9 +15,17 @@ from benchmarks.area import markdown
 from cdc_model.performance.corners import corners
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.sizing.cost import stage_costs, total_cost
+from cdc_model.sizing.shapes import Shape
+from cdc_model.spec.spec import Spec
+from cdcgen.presets import PRESETS
 from cdcgen.project import open_project
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+SHAPES = {
+    "400zr": Shape(256, 160, 1, 256),
+    "800zr": Shape(512, 192, 1, 512),
+    "openzr_plus": Shape(256, 128, 2, 256),
+}
 TOLERANCES = {
     "Level, ±2 dB": {"tolerance.level_db": 2},
     "Offset, ±3.6 GHz": {"tolerance.carrier_offset_ghz": 3.6},
@@ -48,8 +56,15 @@ CASES = (
 )
 
 
+def source_of(name: str) -> Spec | Path:
+    """A preset in its shape here, or an example."""
+    if name in SHAPES:
+        return cdcgen.load_spec(None, PRESETS[name].settings | SHAPES[name].settings)
+    return EXAMPLES / f"{name}.toml"
+
+
 def cost(example: str, changes: dict[str, Any], synth: bool) -> tuple[float, float]:
-    project = open_project(EXAMPLES / f"{example}.toml", changes)
+    project = open_project(source_of(example), changes)
     estimate = total_cost(stage_costs(project.core.spec, project.core.graph).values())
     return cdcgen.synth(project, area_only=True).area.ge if synth else estimate.ge, estimate.fj
 
@@ -70,8 +85,8 @@ def costs(synth: bool) -> None:
 
 def penalties() -> bool:
     rows, met = [], True
-    for example in ("400zr", "800zr", "openzr_plus"):
-        core = cdcgen.model(EXAMPLES / f"{example}.toml")
+    for example in SHAPES:
+        core = cdcgen.model(source_of(example))
         found = {
             str(corner): measure_penalty(core, 0, seed=FRESH_SEED, corner=corner).penalty_db
             for corner in corners(core.spec)
@@ -80,7 +95,7 @@ def penalties() -> bool:
         met &= found[worst] <= core.spec.wordlengths.max_penalty_db
         figures = {"Nominal (dB)": found["nominal"], "Worst (dB)": found[worst]}
         row = {key: f"{value:.3f}" for key, value in figures.items()}
-        rows.append({"Example": example} | row | {"Worst corner": worst})
+        rows.append({"Preset": example} | row | {"Worst corner": worst})
     print(markdown(rows))
     return met
 

@@ -2,18 +2,16 @@
 
 import math
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks.firmware_tables import MOST_BYTES, excess_db, fibres, size_bytes
+from benchmarks.real_links import source_of
 from cdc_hdl.directory.deliverables.firmware import TableConstants
 from cdc_model.graph.tables import CoefficientTable
 from cdc_tb.firmware.host import HostFirmware
 from cdcgen.project import open_project
-
-EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 def test_one_tap_gives_the_offline_words_but_for_rounding(built):
@@ -60,7 +58,7 @@ def test_the_firmware_is_small_and_strict_c(built, core):
 @pytest.mark.regress
 @pytest.mark.parametrize(("name", "most_db"), [("monitor", 0.03), ("openzr_plus", 0.1)])
 def test_tables_at_full_size(name, most_db):
-    build = open_project(EXAMPLES / f"{name}.toml", {"core.monitor": True}).build
+    build = open_project(source_of(name), {"core.monitor": True}).build
     assert size_bytes(build) < MOST_BYTES
     for fibre in fibres(build, 5):
         assert excess_db(build, *fibre, symbols=1 << 17) < most_db
