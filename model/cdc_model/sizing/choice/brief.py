@@ -11,7 +11,7 @@ from cdc_model.performance.front_end import without_filter_error, worst_front_en
 from cdc_model.sizing.shapes import SHAPE_KEYS, Shape, families
 from cdc_model.spec.sizes import check_buildable
 from cdc_model.spec.spec import MAX_FFT_SIZE, Core, Spec
-from cdc_model.spec.spec_io import load_spec
+from cdc_model.spec.spec_io import load_spec, override
 from cdc_model.support.errors import CdcError
 
 BUDGET = "wordlengths.max_penalty_db"
@@ -82,11 +82,14 @@ class Brief:
         return [family for family in kept if family]
 
     def front_end_db(self, shape: Shape) -> float:
-        """The cost of the ADC and this filter at the link's extremes. Infinite if too much."""
+        """The cost of the ADC and this filter on the longest fibre. Infinite if too much."""
         try:
             spec = self.spec(shape)
-            ends = sorted(set(spec.dispersion_span_ps_nm), key=abs, reverse=True)
-            found_db = worst_front_end_db(spec, ends, self.front_end_limit_db)
+            if shape.taps_per_bin > 1 and spec.core.coefficients == "programmable":
+                # Each offset would need a slow design of its own, and all cost nearly the same.
+                spec = override(spec, {"tolerance.carrier_offset_ghz": 0})
+            longest = max(spec.dispersion_span_ps_nm, key=abs)
+            found_db = worst_front_end_db(spec, [longest], self.front_end_limit_db)
         except CdcError:  # The settings forbid this shape, or its delay lines would be too long.
             return math.inf
         return found_db if found_db <= self.front_end_limit_db else math.inf
