@@ -1,5 +1,8 @@
+"""`cdcgen generate`."""
+
+import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -7,6 +10,9 @@ from cdcgen.commands import generate as command
 from cdcgen.project import open_project
 
 from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+
+if TYPE_CHECKING:
+    from cdc_hdl.directory.reader import Build
 
 
 def generate(
@@ -21,11 +27,31 @@ def generate(
     project = open_project(source, settings or ())
     with show_progress() as progress:
         build = command.generate(project, output=output, progress=progress)
-    manifest = build.manifest
+    emit(as_json, {"directory": build.path, **build.manifest}, _text(build))
+
+
+def _text(build: "Build") -> str:
+    from cdc_model.sizing.headline import headline_rows
+    from cdc_model.sizing.shapes import Shape
+
+    manifest, spec = build.manifest, build.spec
     banks = ", ".join(bank["label"] for bank in manifest["banks"])
-    text = (
+    lines = [
         f"Wrote {build.top} to {build.path}: {manifest['lanes']} samples a clock, "
         f"latency {manifest['latency_cycles']} clocks, delay {manifest['delay_samples']} samples, "
-        f"gain {manifest['gain']:.4g}.\n{build.spec.core.coefficients} coefficients for {banks}."
-    )
-    emit(as_json, {"directory": build.path, **manifest}, text)
+        f"gain {manifest['gain']:.4g}.",
+        f"{spec.core.coefficients} coefficients for {banks}.",
+        "",
+    ]
+    rows = headline_rows(spec, manifest["performance"])
+    clock = f"the link needs {manifest['performance']['link_clock_mhz']:,.0f} MHz"
+    if spec.core.clock_mhz:
+        clock += f"; the constraints have {spec.core.clock_mhz:,g} MHz"
+    lines += [f"{name:9}{text}" for name, text in (rows | {"Clock": clock}).items()]
+    if smaller := manifest["performance"]["far_smaller"]:
+        lines += [
+            "",
+            f"This core is far larger than its link needs: even {Shape(**smaller)} would serve.",
+            f"To find the best: cdcgen init {shlex.quote(str(build.path))} -o SPEC.toml",
+        ]
+    return "\n".join(lines)

@@ -1,10 +1,12 @@
 """Making a core."""
 
 import os
+import warnings
 from typing import TYPE_CHECKING
 
+from cdc_model.spec.spec import Spec
 from cdc_model.spec.values import plain_arguments
-from cdc_model.support.errors import CdcError
+from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
@@ -27,7 +29,18 @@ def generate(
         raise CdcError("a finished core takes a new length as a table: use `cdcgen.coefficients`")
     build_folder(output, project.spec)
     progress("Designing the datapath", 0, None)
-    return write_build(project.core, output, progress)
+    build = write_build(project.core, output, progress)
+    warn_of_clock(build.spec)
+    return build
+
+
+def warn_of_clock(spec: Spec) -> None:
+    """Warn of a clock that no device has."""
+    from cdc_hdl.directory.deliverables.clock import Clock, clock_of
+
+    mhz = clock_of(spec).mhz
+    if remarks := Clock(mhz, mhz).remarks(spec.core.target):
+        warnings.warn(" ".join(remarks), CdcWarning, stacklevel=2)
 
 
 def model(source: Source = None) -> "FixedCore":

@@ -1,7 +1,6 @@
 """`init`: compare the shapes that could serve a link, and write the best one's spec."""
 
 import os
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,9 +13,9 @@ from cdc_model.sizing.cost import unit_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides
 from cdc_model.spec.values import plain_arguments
-from cdc_model.support.errors import CdcWarning
 from cdc_model.support.output import check_file, make_way, whole_file
 from cdc_model.support.progress import Progress, silent
+from cdcgen.commands.generate import warn_of_clock
 from cdcgen.presets import preset_named
 from cdcgen.project import Source
 
@@ -94,8 +93,7 @@ def init(
     candidates, margin = choose(request.brief, progress)
     spec = candidates[0].spec
     warn_beyond_reach(spec)
-    if remarks := clock_of(spec).remarks(spec.core.target):
-        warnings.warn(" ".join(remarks), CdcWarning, stacklevel=3)
+    warn_of_clock(spec)
     if output is not None:
         text = spec_text(request, candidates[0], named and named.summary, Path(output).parent)
         _write(Path(output), text.encode(), request.inputs)
@@ -108,7 +106,7 @@ def init(
         candidates=tuple(map(_option, candidates)),
         penalty_db=margin.penalty_db,
         standard_error_db=margin.standard_error_db,
-        remarks=(*request.remarks, *_remarks(request)),
+        remarks=(*request.remarks, *_remarks(request, spec)),
     )
 
 
@@ -126,7 +124,7 @@ def _option(candidate: Candidate) -> Option:
     return Option(**{name: figures[name] for name in Option.__dataclass_fields__})
 
 
-def _remarks(request: Request) -> list[str]:
+def _remarks(request: Request, spec: Spec) -> list[str]:
     """What was assumed, and what narrowed the choice."""
     given, remarks = request.written, []
     if not given.keys() & {"link.length_km", "link.dispersion_ps_nm"}:
@@ -134,4 +132,7 @@ def _remarks(request: Request) -> list[str]:
         remarks.append(f"No link.length_km is given, so this is for the default {longest:g} km.")
     if kept := [key for key in (*request.brief.fixed, BUDGET) if key in given]:
         remarks.append(f"Kept as given, and so not compared: {', '.join(kept)}.")
+    clock = clock_of(spec)
+    if clock.mhz < clock.link_mhz:
+        remarks += clock.remarks(spec.core.target)[-1:]
     return remarks

@@ -11,6 +11,7 @@ from cdc_hdl.rtl.pipeline import bank_bits
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_signature, graph_to_json
 from cdc_model.graph.tables import table_to_hex, word_bits
+from cdc_model.sizing.headline import headline
 from cdc_model.spec.spec_io import spec_to_toml
 from cdc_model.support.gc_tuning import rare_collections
 from cdc_model.support.progress import Progress
@@ -24,7 +25,7 @@ def build_files(core: FixedCore, progress: Progress) -> dict[str, str]:
     """Each file's name and text. The manifest comes last."""
     hardware = CdcCore(core)
     verilog = to_verilog(hardware, progress)
-    manifest = describe(hardware, verilog)
+    manifest = describe(hardware, verilog) | {"performance": headline(core)}
     files = verilog.files | {
         "files.f": "".join(f"{name}\n" for name in manifest["verilog"]),
         "spec.toml": spec_to_toml(core.spec),

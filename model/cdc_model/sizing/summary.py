@@ -9,7 +9,9 @@ from cdc_model.performance.analytic import (
     REACH_PENALTY_DB,
     allowed_noise,
     float_margin,
+    penalty_db,
     reach_ps_nm,
+    with_dispersion,
 )
 from cdc_model.performance.corners import NOMINAL, corners
 from cdc_model.performance.front_end import front_end_penalty_db
@@ -48,18 +50,19 @@ def summarise(core: FixedCore) -> Summary:
     front_ends = {at: front_end_penalty_db(spec, *at) for at in probed}
     at = max(probed, key=lambda at: front_ends[at] + probed[at])
     fixed_point_db = judge(core, [at]).penalty_db
-    nominal_db = max(db for each, db in probed.items() if each.corner == NOMINAL)
+    nominal = max((each for each in probed if each.corner == NOMINAL), key=probed.__getitem__)
+    noise = _noise(spec, nominal, fixed_point_db if nominal == at else probed[nominal])
     resources = total_cost(stage_costs(spec, core.graph).values())
-    return summary_of(spec, at, fixed_point_db, min(nominal_db, fixed_point_db), resources)
+    return summary_of(spec, at, fixed_point_db, noise, resources)
 
 
 def summary_of(
-    spec: Spec, at: Condition, fixed_point_db: float, nominal_db: float, resources: Cost
+    spec: Spec, at: Condition, fixed_point_db: float, noise: float, resources: Cost
 ) -> Summary:
-    """For a core that costs `fixed_point_db` at `at`, and `nominal_db` at the nominal corner."""
+    """For a core that costs `fixed_point_db` at `at`, and adds `noise` at the nominal corner."""
     link, front_end_db = spec.link, front_end_penalty_db(spec, *at)
     filter_db = float_margin(spec, at.dispersion_ps_nm, corner=at.corner).penalty_db
-    reach = _reach_ps_nm(spec, at.dispersion_ps_nm, nominal_db)
+    reach = _reach_ps_nm(spec, noise)
     return Summary(
         penalty_db=front_end_db + fixed_point_db,
         filter_penalty_db=filter_db,
@@ -86,12 +89,19 @@ def link_conditions(spec: Spec) -> tuple[Condition, ...]:
     return tuple(dict.fromkeys([*asked, *hardest]))
 
 
-def _reach_ps_nm(spec: Spec, dispersion_ps_nm: float, fixed_point_db: float) -> float:
-    if not fixed_point_db < REACH_PENALTY_DB:
-        return 0.0
+def _noise(spec: Spec, at: Condition, fixed_point_db: float) -> float:
+    """The noise that costs this much. Where the filter fails, the budget's noise stands in."""
+    if front_end_penalty_db(spec, *at) == math.inf:
+        return allowed_noise(with_dispersion(spec, 0.0), 0.0, spec.wordlengths.max_penalty_db)
+    if fixed_point_db == math.inf:
+        return 1.0
+    return allowed_noise(spec, at.dispersion_ps_nm, max(fixed_point_db, 1e-6))
+
+
+def _reach_ps_nm(spec: Spec, noise: float) -> float:
+    if spec.filter.taps_per_bin == 1:
+        return reach_ps_nm(spec, noise)
     longest = max(spec.dispersion_span_ps_nm, key=abs)
-    several = spec.filter.taps_per_bin > 1
-    if several and front_end_penalty_db(spec, longest) + fixed_point_db <= REACH_PENALTY_DB:
+    if front_end_penalty_db(spec, longest) + penalty_db(spec, longest, noise) <= REACH_PENALTY_DB:
         return abs(longest)
-    reach = reach_ps_nm(spec, allowed_noise(spec, dispersion_ps_nm, fixed_point_db))
-    return min(reach, abs(longest)) if several else reach
+    return min(reach_ps_nm(spec, noise), abs(longest))

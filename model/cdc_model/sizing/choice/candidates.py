@@ -61,7 +61,8 @@ class Candidate:
     def summary(self) -> Summary:
         if self.core:
             return summarise(self.core)
-        return summary_of(self.spec, self.at, self.room_db, self.room_db, self.resources)
+        noise = allowed_noise(self.spec, self.at.dispersion_ps_nm, self.room_db, self.at.corner)
+        return summary_of(self.spec, self.at, self.room_db, noise, self.resources)
 
     def scaled(self, factor: float) -> "Candidate":
         """With words that cost `factor` times as much. A DSP block does not grow with them."""
