@@ -26,11 +26,13 @@ def ram_ports(size: RamSize) -> list[Pin]:
     return [Pin("clk", "input", 1), *size.pins()]
 
 
-def ram_text(top: str, size: RamSize) -> str:
+def ram_text(top: str, size: RamSize, for_fpga: bool) -> str:
+    # Without this, Yosys builds a bypass round a block RAM, to give the old word in a collision.
+    attribute = "(* no_rw_check *) " * for_fpga
     kinds = {"input": "wire", "output": "reg"}
     ports = [f"{way} {kinds[way]} {span(bits)}{name}" for name, way, bits in ram_ports(size)]
     lines = [
-        f"  reg {span(size.bits)}words [0:{size.words - 1}];",
+        f"  {attribute}reg {span(size.bits)}words [0:{size.words - 1}];",
         "  always @(posedge clk) if (write_enable) words[write_address] <= write_data;",
         "  always @(posedge clk) if (read_enable) read_data <= words[read_address];",
     ]

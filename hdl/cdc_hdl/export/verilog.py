@@ -80,7 +80,7 @@ def to_verilog(core: CdcCore, progress: Progress = silent) -> Verilog:
     for size, paths in ram_paths(core.top, held).items():
         name = ram_name(top, size)
         file = f"{name if options.ram_files else top}.v"
-        files.setdefault(file, []).append(ram_text(top, size))
+        files.setdefault(file, []).append(ram_text(top, size, options.target == "fpga"))
         rams.append(RamModule(name, file, size, paths))
     return Verilog({name: file_text(top, texts) for name, texts in files.items()}, rams)
 

@@ -150,6 +150,8 @@ def test_the_verilog_has_nothing_that_an_asic_flow_minds(name):
     code = re.sub(r"//.*", "", text.replace(TIME_UNIT, ""))
     header, rest = code.split(");", 1)
     code = re.sub(r'\(\* X_INTERFACE_\w+ = "[^"]*" \*\)', "", header) + ");" + rest
+    if built(name).spec.core.target == "fpga":
+        code = code.replace("(* no_rw_check *) reg", "reg")
     assert not re.search(r"\binitial\b|^ *(reg|wire|input|output) .*=|\(\*", code, re.M)
     assert not re.search(r"[\\/`\"]|\$(?!signed|unsigned)", code), "escapes, paths or system tasks"
     assert set(re.findall(r"always.*?[*)]", code)) == {"always @(posedge clk)"}

@@ -138,10 +138,11 @@ def test_a_macro_that_breaks_a_rule_fails(fault, tmp_path):
 )
 def test_yosys_infers_an_fpgas_rams(command, distributed, block, tmp_path):
     for size, kind in ((RamSize(12, 28), distributed), (RamSize(512, 32), block)):
-        (tmp_path / "ram.v").write_text(ram_text("cdc", size))
+        (tmp_path / "ram.v").write_text(ram_text("cdc", size, for_fpga=True))
         run_yosys(["read_verilog ram.v", command, "tee -q -o cells.json stat -json"], tmp_path)
         cells = json.loads((tmp_path / "cells.json").read_text())["design"]["num_cells_by_type"]
         assert any(cell.startswith(kind) for cell in cells), cells
+    assert not [cell for cell in cells if cell.startswith(("LUT", "FD", "TRELLIS_FF"))], "a bypass"
 
 
 def test_synthesis_drops_an_enable_only_if_every_instance_ties_it_high():

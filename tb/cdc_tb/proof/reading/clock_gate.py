@@ -7,9 +7,8 @@ import re
 
 from cdc_tb.proof.findings import Fault
 
-from .subset import blank
+from .subset import MODULE, blank
 
-_MODULE = re.compile(r"\bmodule\s+(\w+).*?\bendmodule\b", re.S)
 _PORTS = "(input wire clk, input wire en, output wire gclk);"
 _LATCH_AND_GATE = """
     reg open;
@@ -21,8 +20,8 @@ _PIN = r"\. \w+ \( (?:clk|en|gclk|1 ' [bdh][01]) \)"
 
 def take_out_gate(text: str, gate: str) -> tuple[str, list[str]]:
     """`text` without the module called `gate`, and each definition of that module."""
-    found = [module[0] for module in _MODULE.finditer(text) if module[1] == gate]
-    return _MODULE.sub(lambda m: blank(m) if m[1] == gate else m[0], text), found
+    found = [module[0] for module in MODULE.finditer(text) if module[1] == gate]
+    return MODULE.sub(lambda m: blank(m) if m[1] == gate else m[0], text), found
 
 
 def library_cell(module: str, gate: str) -> str | None:

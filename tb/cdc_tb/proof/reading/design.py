@@ -11,6 +11,7 @@ from cdc_tb.sources import read_verilog
 
 from .clock_gate import library_cell, take_out_gate
 from .operators import OPERATORS
+from .rams import is_ram, without_ram_attributes
 from .rtlil import UNDEFINED, Cell, Module, Pin, name_of, parse
 from .subset import check_subset, without_comments
 
@@ -30,6 +31,7 @@ class Design:
             except CdcError as error:
                 raise Fault(str(error)) from None
             text, found = take_out_gate(without_comments(path.name, text), self.gate)
+            text = without_ram_attributes(text, top)
             check_subset(path.name, text)
             texts.append(text)
             gates += found
@@ -57,7 +59,7 @@ class Design:
 
     def stands_for_macro(self, module: Module) -> bool:
         """Whether this is one of the RAM modules, which a user may replace."""
-        return bool(re.fullmatch(rf"{self.top.name}_ram_\d+x\d+", module.name))
+        return is_ram(module.name, self.top.name)
 
     def content(self, module: Module) -> list[object]:
         """All that a module's behaviour depends on, without the names that Yosys made up."""

@@ -14,6 +14,7 @@ _ALLOWED = """module endmodule input output wire reg signed assign always posedg
 case default endcase function endfunction"""
 _OTHER_KEYWORDS = {*KEYWORDS.split()} - {*_ALLOWED.split()}
 
+MODULE = re.compile(r"\bmodule\s+([\w$]+).*?\bendmodule\b", re.S)
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.S)
 # AMD's attributes only name a port's interface. They are found in one pass with the comments, and
 # their text has nothing that could start or end one, so neither can hide code inside the other.

@@ -1,13 +1,23 @@
 """The proof reads a RAM's module like any other, but trusts no read of a word being written."""
 
-import re
-
 import pytest
 
 from cdc_tb.proof.control.harness import Harness
+from cdc_tb.proof.findings import Fault
 from cdc_tb.proof.logic.solver import Solver
 
 CORE = "programmable-folded"
+# It delays d by two clocks, by reading the one word that it keeps writing.
+DELAY = """
+module top(input wire clk, input wire rst, input wire d, output wire q);
+  RAM ram (.clk(clk), .address(1'b0), .d(d), .q(q));
+endmodule
+module RAM(input wire clk, input wire address, input wire d, output reg q);
+  reg words [0:1];
+  always @(posedge clk) words[address] <= d;
+  always @(posedge clk) q <= words[address];
+endmodule
+"""
 
 
 @pytest.mark.parametrize(
@@ -34,21 +44,19 @@ def test_a_faulty_ram_module_fails_the_part_that_holds_it(
 
 @pytest.mark.parametrize(("name", "status"), [("top_ram_2x1", "failed"), ("top_array", "proved")])
 def test_a_design_that_needs_the_old_word_of_a_collision_fails(read, name, status):
-    """It delays d by two clocks, by reading the one word that it keeps writing."""
-    text = """
-        module top(input wire clk, input wire rst, input wire d, output wire q);
-          RAM ram (.clk(clk), .address(1'b0), .d(d), .q(q));
-        endmodule
-        module RAM(input wire clk, input wire address, input wire d, output reg q);
-          reg words [0:1];
-          always @(posedge clk) words[address] <= d;
-          always @(posedge clk) q <= words[address];
-        endmodule
-    """
-    design = read(re.sub("RAM", name, text))
+    design = read(DELAY.replace("RAM", name))
     harness = Harness(design, design.top, stalls=False)
     d = harness.data("d", 1)
     harness.connect({"d": d})
     filled = harness.pulses(1, 2)[-1]
     harness.expect_data("q is d, two clocks late", "q", harness.history(d, 2)[-1], filled)
     assert [check.status for check in harness.settle("top", Solver(10))] == [status]
+
+
+def test_only_a_ram_module_may_tell_yosys_that_collisions_do_not_matter(read):
+    """Anywhere else the proof would rely on the old word, which synthesis would then not give."""
+    text = DELAY.replace("reg words", "(* no_rw_check *) reg words")
+    assert "top_ram_2x1" in read(text.replace("RAM", "top_ram_2x1")).used
+    for name in ("top_array", "other_ram_2x1", "top_ram_2x1$"):
+        with pytest.raises(Fault, match=r"line 6: '\(\*' is outside"):
+            read(text.replace("RAM", name))
