@@ -17,6 +17,14 @@ module outer(input clk, rst, valid, broken, input [47:0] data, input [1:0] bank)
   cdc inner(.clk(clk), .rst(rst), .s_axis_tdata(data), .s_axis_tvalid(valid), .bank(bank));
 endmodule
 """
+PADDED_OUTER = """`timescale 1ns / 1ps
+module outer(input clk, rst, valid, input [63:0] data);
+  wire [63:0] floating;
+  for (genvar n = 0; n < 64; n = n + 8) assign floating[n +: 5] = data[n +: 5];
+  cdc inner(.clk(clk), .rst(rst), .s_axis_tdata(floating), .s_axis_tvalid(valid),
+            .m_axis_tready(1'b1));
+endmodule
+"""
 
 
 def test_the_example_passes(tmp_path):
@@ -36,6 +44,20 @@ def test_faults_and_misuse_fail_the_users_test(wrapped, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(HERE)
     results = runner.test("attached_bench", "outer", extra_env={"CORE_BUILD": str(build.path)})
     assert get_results(results) == (5, 0)
+
+
+@pytest.mark.regress
+def test_a_padded_core_may_have_its_spare_inputs_unconnected(small, tmp_path, monkeypatch):
+    build, runner = small("block-design"), get_runner("icarus")
+    (tmp_path / "outer.v").write_text(PADDED_OUTER)
+    sources = [tmp_path / "outer.v", *build.verilog]
+    runner.build(sources=sources, hdl_toplevel="outer", build_dir=tmp_path)
+    monkeypatch.syspath_prepend(HERE)
+    environment = {"CORE_BUILD": str(build.path)}
+    assert get_results(runner.test("attached_padded_bench", "outer", extra_env=environment)) == (
+        1,
+        0,
+    )
 
 
 def test_a_spec_is_not_enough():
