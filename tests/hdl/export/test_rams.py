@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 from collections import Counter
 from functools import cache
 
@@ -13,6 +14,7 @@ from cdc_hdl.export.rams import ram_text
 from cdc_hdl.export.tools import run_yosys
 from cdc_hdl.rtl.ram import RamSize
 from cdc_synth.modules import read_verilog, split
+from cdc_tb.tools import find_verilator
 from cdcgen.project import open_project
 
 pytestmark = pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
@@ -153,3 +155,14 @@ def test_synthesis_drops_an_enable_only_if_every_instance_ties_it_high():
 
     assert enables() == ["write_enable", "read_enable"]
     assert enables(**{"core.tready": False}) == ["write_enable"]
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("name", ["gated", "taps"])
+def test_the_files_of_a_core_lint_cleanly(name):
+    tool = find_verilator()
+    command = [tool.program, "--lint-only", "-Wall", "cdc.vlt", "-f", "files.f"]
+    done = subprocess.run(
+        command, cwd=built(name).path, env=tool.environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "%Warning" not in done.stderr, done.stderr
