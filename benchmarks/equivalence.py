@@ -8,10 +8,9 @@ must be in logic that no output of the core depends on. None of this shares code
 
 import re
 import subprocess
-from importlib.util import find_spec
 from pathlib import Path
 
-from cdc_hdl.export.tools import run_yosys, scratch_folder
+from cdc_hdl.export.tools import run_yosys, scratch_folder, yosys_folder
 
 SECONDS = 10  # for each method
 # The first settles most. The second finds invariants, such as two counters that agree while in use.
@@ -140,6 +139,4 @@ def _harness(verilog: str, module: str, is_core: bool) -> str:
 
 
 def _abc() -> str:
-    package = find_spec("pyosys")
-    assert package and package.origin
-    return str(Path(package.origin).with_name("yosys-abc"))
+    return str(yosys_folder() / "yosys-abc")

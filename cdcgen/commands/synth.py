@@ -15,10 +15,12 @@ from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.output import ResultFolder
 from cdc_model.support.progress import Progress, silent
+from cdcgen.commands.netlist import check_verifiable, verify_netlist
 from cdcgen.project import Project, Source, open_project
 from cdcgen.workers import Workers
 
 if TYPE_CHECKING:
+    from cdc_hdl.directory.reader import Build
     from cdc_synth.asic import AsicReport, Synthesis
     from cdc_synth.ecp5 import Ecp5Report
     from cdc_synth.xilinx import XilinxReport
@@ -30,9 +32,10 @@ _Texts = dict[str, Callable[[], str]]
 """Each file that `output` keeps, by the end of its name."""
 _FILES = {
     "asic": ("gates.v", "cells.v", "timing.txt"),
-    "xilinx": ("xilinx.v",),
-    "ecp5": ("nextpnr.log",),
+    "xilinx": ("xilinx.v", "xilinx_cells.v"),
+    "ecp5": ("ecp5.v", "ecp5_cells.v", "nextpnr.log"),
 }
+"""The first two of each are the netlist and the models of its cells."""
 
 
 @overload
@@ -45,6 +48,7 @@ def synth(
     flow: str = "reference",
     wire_ff: float | None = None,
     area_only: bool = False,
+    verify: bool = False,
     output: _Path | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
@@ -60,6 +64,7 @@ def synth(
     wire_ff: float | None = None,
     area_only: bool = False,
     device: str | None = None,
+    verify: bool = False,
     output: _Path | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
@@ -75,6 +80,7 @@ def synth(
     wire_ff: float | None = None,
     area_only: bool = False,
     device: str | None = None,
+    verify: bool = False,
     output: _Path | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
@@ -85,8 +91,9 @@ def synth(
     patterns of cells not to use, and `area_only` leaves out timing and energy. `flow` is
     "reference", the fixed ruler for area, or "timed", which maps for the core's clock, with buffers
     and with `wire_ff` of wire on each pin. For "ecp5", `device` is "25k", "45k" or "85k" (the
-    default). `output` is a directory for the netlist and the tools' reports. `jobs` Yosys processes
-    run at once, by default one a core.
+    default). `verify` runs the cocotb regression on the mapped netlist; a failure is reported in
+    the result, not raised. `output` is a directory for the netlist, the models of its cells and the
+    tools' reports. `jobs` Yosys processes run at once, by default one a core.
     """
     from cdc_hdl.export.tools import yosys_name
     from cdc_synth.ecp5 import DEVICES
@@ -94,24 +101,26 @@ def synth(
     if target not in TARGETS:
         raise CdcError(f"there is no target {target!r}; choose from {', '.join(TARGETS)}")
     for option, given, owner in (
-        ("--liberty", liberty is not None, "asic"),
-        ("--avoid", bool(avoid), "asic"),
-        ("--flow", flow != "reference", "asic"),
-        ("--area-only", area_only, "asic"),
-        ("--device", device is not None, "ecp5"),
+        ("liberty", liberty is not None, "asic"),
+        ("avoid", bool(avoid), "asic"),
+        ("flow", flow != "reference", "asic"),
+        ("area_only", area_only, "asic"),
+        ("device", device is not None, "ecp5"),
     ):
         if given and target != owner:
-            raise CdcError(f"{option} is only for --target {owner}")
+            raise CdcError(f"`{option}` is only for `target='{owner}'`")
     if flow not in FLOWS:
         raise CdcError(f"there is no flow {flow!r}; choose from {', '.join(FLOWS)}")
     if wire_ff is not None and flow != "timed":
-        raise CdcError("--wire-ff is only for --flow timed")
+        raise CdcError("`wire_ff` is only for `flow='timed'`")
     if wire_ff is not None and not 0 <= wire_ff <= 1000:
-        raise CdcError(f"--wire-ff must be from 0 to 1000, not {wire_ff}")
+        raise CdcError(f"`wire_ff` must be from 0 to 1000, not {wire_ff}")
     if device is not None and device not in DEVICES:
         raise CdcError(f"there is no device {device!r}; choose from {', '.join(DEVICES)}")
     project, processes = open_project(source), Workers(jobs=jobs).size
     yosys_name()
+    if verify:
+        check_verifiable(project)
     libraries = [liberty] if isinstance(liberty, str | os.PathLike) else liberty
     top, folder = project.spec.core.name, None
     if output is not None:
@@ -136,12 +145,22 @@ def synth(
         report, texts = _ecp5(project, device or "85k", progress)
     if folder:
         folder.write({f"{top}_{ending}": text().encode() for ending, text in texts.items()})
+    if verify:
+        netlist = {f"{top}_{ending}": texts[ending] for ending in _FILES[target][:2]}
+        check = verify_netlist(project, netlist, folder.path if folder else None, progress)
+        report = replace(report, verification=check)
     return report
 
 
 def _from_a_tool(name: str, content: bytes) -> bool:
     """Whether a file starts as Yosys's, OpenSTA's or nextpnr's output does."""
     return bool(re.match(rb"\s*(module |Startpoint: |Info: |Warning: )", content))
+
+
+def _build(project: Project, progress: Progress) -> "Build":
+    if project.stored is None:
+        progress("Generating the core", 0, None)
+    return project.build
 
 
 def _asic(
@@ -170,11 +189,10 @@ def _asic(
             f'{library.name} lacks; core.adders = "carry-save" may take less energy in it'
         )
         warnings.warn(message, CdcWarning, stacklevel=2)
-    progress("Generating the core", 0, None)
     run = partial(
         synthesise, library=library, flow=flow, wire_ff=wire_ff, jobs=jobs, progress=progress
     )
-    done = run(project.build, area_only=area_only)
+    done = run(_build(project, progress), area_only=area_only)
     report = done.report
     texts: _Texts = {
         "gates.v": lambda: done.core.verilog,
@@ -218,17 +236,25 @@ def _advice(project: Project, delay_ns: float, run: Callable[..., "Synthesis"]) 
 
 
 def _xilinx(project: Project, jobs: int, progress: Progress) -> "tuple[XilinxReport, _Texts]":
+    from cdc_synth.primitives import primitive_models
     from cdc_synth.xilinx import synthesise
 
-    progress("Generating the core", 0, None)
-    report, core = synthesise(project.build, jobs, progress)
-    return report, {"xilinx.v": lambda: core.verilog}
+    report, core = synthesise(_build(project, progress), jobs, progress)
+    return report, {
+        "xilinx.v": lambda: core.verilog,
+        "xilinx_cells.v": lambda: primitive_models("xilinx", report.primitives),
+    }
 
 
 def _ecp5(project: Project, device: str, progress: Progress) -> "tuple[Ecp5Report, _Texts]":
-    from cdc_synth.ecp5 import check_fit, place_and_route
+    from cdc_synth.ecp5 import check_fit, map_netlist, place_and_route
+    from cdc_synth.primitives import primitive_models
 
-    progress("Generating the core", 0, None)
     check_fit(project.core.graph, project.spec.core.polarizations, device)
-    report, log = place_and_route(project.build, device, progress)
-    return report, {"nextpnr.log": lambda: log}
+    netlist = map_netlist(_build(project, progress), progress)
+    report, log = place_and_route(project.build, netlist, device, progress)
+    return report, {
+        "ecp5.v": lambda: netlist.verilog,
+        "ecp5_cells.v": lambda: primitive_models("ecp5", netlist.cells),
+        "nextpnr.log": lambda: log,
+    }

@@ -14,11 +14,13 @@ from cdc_model.support.progress import Progress, silent
 
 from . import REPORT_FORMAT
 from .activity import measure_activity
+from .checked import NetlistCheck
 from .electrical import Electrical
 from .energy import Energy, InstanceEnergy, energy_by_instance, leakage_w, summarise
 from .flows import map_reference, map_timed
 from .library import LIBRARY_FILE, Library
 from .mapping import MappedCore
+from .memory import rams_of
 from .modules import module_bodies, read_verilog
 from .netlist import Netlist, flatten
 from .special_cells import integrated_gate_model
@@ -39,6 +41,16 @@ class Area:
     """Of the area."""
     cells: int
     flip_flops: int
+
+
+@dataclass(frozen=True)
+class AsicMemory:
+    """The core's area in two parts: its `rams`, built of flip-flops and gates, and all the rest."""
+
+    rams: int
+    bits: int
+    ram_area: Area
+    logic_area: Area
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,8 @@ class AsicReport:
     """The wire that each pin adds to its net."""
     advice: str | None = None
     """What would meet the clock, if the timed flow misses it."""
+    memory: AsicMemory | None = None
+    verification: NetlistCheck | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +107,7 @@ def synthesise(
     netlist = timing = wiring = None
     if flow == "timed":
         wiring = Wiring(library, usual_wire_ff(library) if wire_ff is None else wire_ff)
-        with _reading_tables(library, "the reference flow with --area-only needs none"):
+        with _reading_tables(library, "the reference flow with `area_only` needs none"):
             core, netlist, timing = map_timed(
                 verilog, build.top, wiring, clock.period_ns, jobs, progress
             )
@@ -105,17 +119,19 @@ def synthesise(
     stages = cells_by_stage(core, build)
     if netlist and wiring:
         stages[CLOCK_TREE] = Counter({wiring.buffer.name: int(netlist.clock_buffers.sum())})
+    cells = sum(stages.values(), Counter[str]())
     report = AsicReport(
         format_version=REPORT_FORMAT,
         target="asic",
         tool=yosys_name(),
         library=library.name,
         samples_per_clock=build.spec.lanes * build.spec.core.polarizations,
-        area=area_of(sum(stages.values(), Counter()), library),
-        stages={name: area_of(cells, library) for name, cells in stages.items()},
+        area=area_of(cells, library),
+        stages={name: area_of(part, library) for name, part in stages.items()},
         flow=flow,
         clock_mhz=clock.mhz,
         wire_ff=wiring.wire_ff if wiring else 0.0,
+        memory=_memory(build, core, cells, library),
     )
     if not (netlist and timing):
         return Synthesis(report, core)
@@ -123,9 +139,19 @@ def synthesise(
     report = replace(report, path=replace(timing.path, stages_ns=delays))
     if area_only:
         return Synthesis(report, core, timing.account)
-    with _reading_tables(library, "--area-only needs none"):
+    with _reading_tables(library, "`area_only` needs none"):
         report, instances = _with_energy(report, netlist, build, progress)
     return Synthesis(report, core, timing.account, instances)
+
+
+def _memory(
+    build: Build, core: MappedCore, cells: Counter[str], library: Library
+) -> AsicMemory | None:
+    if (rams := rams_of(build)) is None:
+        return None
+    inside = sum((core.cell_counts[ram.module] for ram in rams), Counter[str]())
+    bits = sum(ram.bits for ram in rams)
+    return AsicMemory(len(rams), bits, area_of(inside, library), area_of(cells - inside, library))
 
 
 def _with_energy(

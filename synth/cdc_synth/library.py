@@ -137,7 +137,7 @@ def load_library(paths: LibraryPaths | None = None, avoid: Sequence[str] = ()) -
     names = [cell.name for cell in archive.outline.all("cell")]
     for pattern in avoid:
         if not any(fnmatchcase(name, pattern) for name in names):
-            raise CdcError(f"--avoid {pattern!r} matches no cell of {archive.outline.name}")
+            raise CdcError(f"`avoid` {pattern!r} matches no cell of {archive.outline.name}")
     try:
         return _library(archive, avoid)
     except ValueError as error:
@@ -160,7 +160,7 @@ def _library(archive: Archive, avoid: Sequence[str]) -> Library:
         if cell.latch and not cell.area:
             cells[name] = replace(cell, area=_LATCH_GE * min(nands))
     if not any(cell.usable and cell.flip_flop for cell in cells.values()):
-        advice = "--avoid less" if avoid else "give each file with --liberty"
+        advice = "give `avoid` fewer cells" if avoid else "give each file with `liberty`"
         raise ValueError(f"it has no flip-flop that may be used; {advice}")
     header = archive.outline.without(lambda group, _: group.kind == "cell")
     return Library(header, cells, min(nands))
@@ -172,7 +172,7 @@ def osu_library() -> Path:
     for path in (cached, installed):
         if path.is_file():
             return path
-    advice = f"give a library with --liberty, or put {cached.name} in {cached.parent}"
+    advice = f"give a library with `liberty`, or put {cached.name} in {cached.parent}"
     if not (shutil.which("apt-get") and shutil.which("dpkg")):
         raise CdcError(
             f"the default cell library is fetched with apt-get, which is missing; {advice}"

@@ -47,6 +47,10 @@ def read_verilog(build: Build) -> str:
     return "\n".join(path.read_text("utf-8-sig", "replace") for path in build.verilog)
 
 
+def without_comments(verilog: str) -> str:
+    return _COMMENT.sub(lambda m: m[1] or "\n" * m[0].count("\n") or " ", verilog)
+
+
 def module_bodies(verilog: str) -> dict[str, str]:
     """Each module's text, from just after its name."""
     return dict(_MODULE.findall(verilog))
@@ -54,7 +58,7 @@ def module_bodies(verilog: str) -> dict[str, str]:
 
 def split(verilog: str, top: str) -> dict[str, Module]:
     """The modules that `top` needs, children before their parents."""
-    bodies = module_bodies(_COMMENT.sub(lambda m: m[1] or "\n" * m[0].count("\n") or " ", verilog))
+    bodies = module_bodies(without_comments(verilog))
     if top not in bodies:
         raise CdcError(f"the Verilog has no module {top}")
     bodies |= {name: _tied_ram(name, bodies) for name in bodies if _RAM.search(name)}

@@ -89,7 +89,7 @@ def find_sta() -> str:
     if path := shutil.which("sta"):
         return path
     raise CdcError(
-        "timing needs OpenSTA (sta, in Debian's opensta): install it, or use --area-only"
+        "timing needs OpenSTA (sta, in Debian's opensta): install it, or use `area_only`"
     )
 
 

@@ -8,7 +8,9 @@ from cdc_hdl.export.tools import yosys_name
 from cdc_model.support.progress import Progress
 
 from . import REPORT_FORMAT
+from .checked import NetlistCheck
 from .mapping import Flow, MappedCore, map_core
+from .memory import FpgaMemory, fpga_memory
 from .modules import UNIT, read_verilog
 from .stages import cells_by_stage
 
@@ -16,12 +18,15 @@ from .stages import cells_by_stage
 # mapping ten kernels, hence the batches.
 _FLOW = Flow((f"synth_xilinx -family xcup -top {UNIT} -noiopad -noclkbuf -nowidelut",), batch=48)
 # The LUTs that each primitive occupies.
-_LUTS = (
-    dict.fromkeys(("INV", *(f"LUT{n}" for n in range(1, 7)), "SRL16E", "SRLC32E", "RAM64X1S"), 1)
+_RAM_LUTS = (
+    {"RAM64X1S": 1}
     | dict.fromkeys(("RAM32X1D", "RAM64X1D", "RAM128X1S"), 2)
     | dict.fromkeys(("RAM32M", "RAM64M", "RAM128X1D", "RAM256X1S"), 4)
     | dict.fromkeys(("RAM32M16", "RAM64M8", "RAM256X1D", "RAM512X1S"), 8)
     | dict.fromkeys(("RAM32X16DR8", "RAM64X8SW"), 8)
+)
+_LUTS = _RAM_LUTS | dict.fromkeys(
+    ("INV", *(f"LUT{n}" for n in range(1, 7)), "SRL16E", "SRLC32E"), 1
 )
 
 
@@ -47,6 +52,8 @@ class XilinxReport:
     resources: Resources
     stages: dict[str, Resources]
     primitives: dict[str, int]
+    memory: FpgaMemory | None = None
+    verification: NetlistCheck | None = None
 
 
 def synthesise(build: Build, jobs: int, progress: Progress) -> tuple[XilinxReport, MappedCore]:
@@ -60,6 +67,9 @@ def synthesise(build: Build, jobs: int, progress: Progress) -> tuple[XilinxRepor
         resources=resources_of(cells),
         stages={name: resources_of(part) for name, part in cells_by_stage(core, build).items()},
         primitives=dict(sorted(cells.items())),
+        memory=fpga_memory(
+            build, lambda ram: core.cell_counts[ram.module], ("RAMB18E2", "RAMB36E2"), _RAM_LUTS
+        ),
     )
     return report, core
 

@@ -48,6 +48,8 @@ def run_session(
         accident = f"the simulator hung: no clock cycle finished in {pins.STALL_S:g} s"
     else:
         accident = f"the simulator stopped early ({ending(process.returncode)}): {last_words}"
+    # cocotb says only that the simulator ended. Its log says why, as after a $fatal.
+    errors = [accident if (error or "").startswith("SimFailure") else error for error in errors]
     results = [ScenarioResult(**entry["result"]) for entry in entries if "result" in entry]
     for n, result in enumerate(results):
         error = errors[n] if n < len(errors) else None

@@ -36,7 +36,8 @@ PARAMETERS = {
     "ber": "source engine ebn0_db bank symbols seed simulator jobs scheduler progress plot",
     "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress "
     "synth",
-    "synth": "source target liberty area_only device output jobs progress avoid flow wire_ff",
+    "synth": "source target liberty area_only device output jobs progress avoid flow wire_ff "
+    "verify",
     "figures": "source output points jobs scheduler progress",
 }
 CLASSES = {"Build", "CdcError", "CdcWarning", "Choice", "Spec"}

@@ -31,6 +31,11 @@ def tiny(make_build):
 
 
 @pytest.fixture(scope="session")
+def for_fpga(make_build):
+    return make_build(core__target="fpga")
+
+
+@pytest.fixture(scope="session")
 def osu():
     return load_library()
 

@@ -12,11 +12,6 @@ from cdcgen.project import open_project
 EXAMPLE = Path(__file__).parents[2] / "examples/ecp5.toml"
 
 
-@pytest.fixture(scope="module")
-def for_fpga(make_build):
-    return make_build(core__target="fpga")
-
-
 def test_ultrascale_has_three_dsp_blocks_a_bin(cli, for_fpga, monkeypatch, tmp_path):
     result = cli("synth", for_fpga.path, "--target", "xilinx", "--jobs", 1, "--json")
     assert result.status == 0 and "warning" not in result.err
@@ -28,7 +23,8 @@ def test_ultrascale_has_three_dsp_blocks_a_bin(cli, for_fpga, monkeypatch, tmp_p
 
     monkeypatch.delattr("cdc_synth.mapping.run_yosys")  # the second run is all from the cache
     again = cli("synth", for_fpga.path, "--target", "xilinx", "-o", tmp_path)
-    assert f"{total['luts']:,}" in again.out.splitlines()[-1]
+    assert f"{total['luts']:,}" in again.out.splitlines()[-2] and "Generating" not in again.err
+    assert again.out.endswith("RAM: none.\n") and result.json["memory"]["bits"] == 0
     netlist = (tmp_path / "cdc_xilinx.v").read_text()
     assert "  cdc_pipeline pipeline (" in netlist and "DSP48E2" in netlist
 
@@ -67,10 +63,18 @@ def test_a_core_that_outgrows_the_device_in_synthesis(for_fpga, monkeypatch):
 
 @pytest.mark.regress
 def test_place_and_route(cli, for_fpga, tmp_path):
-    options = ("--target", "ecp5", "--device", "25k", "-o", tmp_path, "--json")
+    options = ("--target", "ecp5", "--device", "25k", "-o", tmp_path, "--verify", "--json")
     report = cli("synth", for_fpga.path, *options).json
     assert report["available"] == ecp5.DEVICES["25k"]._asdict()
     assert report["used"]["dsps"] == 3 * 8  # so the wrapper has let nothing be pruned
     least = ecp5.least_resources(for_fpga.core.graph, 1)._asdict()
     assert all(least[key] <= used for key, used in report["used"].items())
     assert f"{report['clock_mhz']:.2f} MHz" in (tmp_path / "cdc_nextpnr.log").read_text()
+    assert report["verification"]["passed"]
+    assert report["verification"]["own_models"] == ["MULT18X18D"]
+
+    path, signals = report["path"], for_fpga.verilog[0].read_text()
+    assert 0 < path["routing_ns"] < path["delay_ns"]
+    assert path["delay_ns"] == pytest.approx(1e3 / report["clock_mhz"], abs=0.01)
+    assert all(end.rpartition(".")[2] in signals for end in (path["start"], path["end"]))
+    assert path["slack_ns"] is report["advice"] is None  # the spec gives no clock

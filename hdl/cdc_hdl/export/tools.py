@@ -79,11 +79,15 @@ def cause_in(log: str) -> str:
     return next(errors, lines[-1])[:300]
 
 
-def run_yosys(commands: Sequence[str], folder: Path) -> str:
+def yosys_folder() -> Path:
     package_version("pyosys")
     package = find_spec("pyosys")
     assert package and package.origin
-    home = str(Path(package.origin).parents[1])
+    return Path(package.origin).parent
+
+
+def run_yosys(commands: Sequence[str], folder: Path) -> str:
+    home = str(yosys_folder().parent)
     # A relative TMPDIR keeps ABC's files, and its cache of the library, inside the folder.
     command = [sys.executable, "-I", "-S", "-c", _YOSYS, home, *commands]
     return run_tool("Yosys", command, folder, TMPDIR=".")
