@@ -226,4 +226,4 @@ def test_missing_tools_are_named_before_any_work(cli, monkeypatch, tmp_path):
 
     monkeypatch.setattr("cdc_hdl.export.tools.version", absent)
     result = cli("synth", "--area-only")
-    assert result.status == 2 and re.fullmatch(r"error: .* pyosys.*\[synth\].*\n", result.err)
+    assert result.status == 2 and re.fullmatch(r"error: .* pyosys.*install.*\n", result.err)
