@@ -24,7 +24,7 @@ import cdc_model
 import cdcgen
 from benchmarks.area import markdown
 from benchmarks.exploration import cpu_seconds
-from cdc_model.performance.front_end import without_filter_error, worst_front_end_db
+from cdc_model.performance.front_end import least_front_end_db, worst_front_end_db
 from cdc_model.sizing.assembly import assemble
 from cdc_model.sizing.cost import stage_costs, total_cost
 from cdc_model.sizing.defaults import with_words
@@ -132,8 +132,7 @@ def sweep(link: Link) -> dict[Shape, Swept]:
     file = cache_dir("init-sweep") / f"{cache_key([*sources, link[1:]], ())}.json"
     known: dict[str, Any] = json.loads(file.read_text()) if file.exists() else {}
     specs = {Shape.of(spec): spec for spec in buildable(link)}
-    perfect = without_filter_error(next(iter(specs.values())))
-    ample_db = (link.budget_db - worst_front_end_db(perfect, [0.0], math.inf)) / 2
+    ample_db = (link.budget_db - least_front_end_db(next(iter(specs.values())))) / 2
     found: dict[Shape, Swept] = {}
     for shape in sorted(specs, key=lambda s: (s.fft_lanes * s.taps_per_bin, s.fft_size)):
         best = min((swept.cost for swept in found.values()), default=math.inf)

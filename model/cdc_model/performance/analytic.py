@@ -155,10 +155,8 @@ def reach_ps_nm(spec: Spec, noise: float | None = None, corner: Corner = NOMINAL
 
 def warn_beyond_reach(spec: Spec) -> None:
     """Warn of aliasing, and wherever the float filter costs over 0.5 dB. Say what would do."""
-    offsets = dict.fromkeys(Corner(carrier_offset_ghz=c.carrier_offset_ghz) for c in corners(spec))
-    # A filter this long has no error of its own without fibre, so what is left no size can mend.
-    long = Filter(fft_size=512, step=16, matched=spec.filter.matched)
-    floors = {corner: _cost_db(spec, long, 0.0, corner) for corner in offsets}
+    floors = link_floors_db(spec)
+    offsets = list(floors)
     for message in link_faults(spec, floors, REACH_PENALTY_DB):
         warnings.warn(message, CdcWarning, stacklevel=2)
 
@@ -176,6 +174,19 @@ def warn_beyond_reach(spec: Spec) -> None:
 
     message = beyond_reach(spec, dispersion, beyond[0], costs[beyond[0]], serves)
     warnings.warn(message, CdcWarning, stacklevel=2)
+
+
+def link_floors_db(spec: Spec) -> dict[Corner, float]:
+    """At each carrier offset of the tolerance, the penalty that no filter size mends."""
+    offsets = dict.fromkeys(Corner(carrier_offset_ghz=c.carrier_offset_ghz) for c in corners(spec))
+    perfect = without_filter_error(spec)
+    return {corner: float_margin(perfect, 0.0, corner=corner).penalty_db for corner in offsets}
+
+
+def without_filter_error(spec: Spec) -> Spec:
+    """The link with no fibre, behind a filter so long that it has no error of its own."""
+    long = Filter(fft_size=512, step=16, matched=spec.filter.matched)
+    return with_dispersion(spec, 0.0).model_copy(update={"filter": long})
 
 
 def with_dispersion(spec: Spec, dispersion_ps_nm: float) -> Spec:

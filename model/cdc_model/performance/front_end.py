@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 
 from cdc_model.link.modulation import ideal_noise_density
-from cdc_model.spec.spec import Filter, Spec
+from cdc_model.spec.spec import Spec
 
-from .analytic import operating_density, with_dispersion
+from .analytic import operating_density, without_filter_error
 from .corners import NOMINAL, Corner, corners
 
 
@@ -27,7 +27,6 @@ def worst_front_end_db(spec: Spec, dispersions_ps_nm: Iterable[float], limit_db:
     return worst_db
 
 
-def without_filter_error(spec: Spec) -> Spec:
-    """The link with no fibre, behind a filter so long that what is left no size can mend."""
-    long = Filter(fft_size=512, step=16, matched=spec.filter.matched)
-    return with_dispersion(spec, 0.0).model_copy(update={"filter": long})
+def least_front_end_db(spec: Spec) -> float:
+    """What the ADC and the link cost at the worst corner, whatever the filter's size."""
+    return worst_front_end_db(without_filter_error(spec), [0.0], math.inf)

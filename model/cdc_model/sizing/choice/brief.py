@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from cdc_model.datapath.passes import check_stage_names
-from cdc_model.performance.front_end import without_filter_error, worst_front_end_db
+from cdc_model.performance.front_end import least_front_end_db, worst_front_end_db
 from cdc_model.sizing.shapes import SHAPE_KEYS, Shape, families
 from cdc_model.spec.sizes import check_buildable
 from cdc_model.spec.spec import MAX_FFT_SIZE, Core, Spec
@@ -49,7 +49,7 @@ class Brief:
     @cached_property
     def floor_db(self) -> float:
         """What the ADC and the link cost with a perfect filter."""
-        return worst_front_end_db(without_filter_error(self.base), [0.0], math.inf)
+        return least_front_end_db(self.base)
 
     @property
     def front_end_limit_db(self) -> float:

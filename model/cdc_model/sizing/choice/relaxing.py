@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from cdc_model.performance.analytic import float_margin
-from cdc_model.performance.corners import Corner, corners
-from cdc_model.performance.front_end import without_filter_error, worst_front_end_db
+from cdc_model.performance.analytic import link_floors_db
+from cdc_model.performance.corners import corners
 from cdc_model.performance.reach_advice import link_faults
 from cdc_model.sizing.prediction import link_noise
 from cdc_model.sizing.shapes import Shape
@@ -45,15 +44,13 @@ def _words(nearest: Candidate) -> str:
 
 def _no_room(brief: Brief) -> str:
     """The budget is spent before there is any fibre or any rounding."""
-    perfect, limit_db = without_filter_error(brief.base), brief.front_end_limit_db
-    offsets = {Corner(carrier_offset_ghz=corner.carrier_offset_ghz) for corner in corners(perfect)}
-    floors = {corner: float_margin(perfect, 0.0, corner=corner).penalty_db for corner in offsets}
+    floors, limit_db = link_floors_db(brief.base), brief.front_end_limit_db
     remedies: list[str] = []
     if max(floors.values()) > max(limit_db, brief.floor_db / 2):
         cause = next(link_faults(brief.base, floors, max(limit_db, 0)), "the link costs too much")
     else:
         size = f"{brief.floor_db:.2f} dB" if brief.floor_db < math.inf else "more than any budget"
-        where = " at the worst corner of [tolerance]" * (len(corners(perfect)) > 1)
+        where = " at the worst corner of [tolerance]" * (len(corners(brief.base)) > 1)
         cause = f"the {brief.base.core.input_bits}-bit ADC alone costs {size}{where}"
         remedies += _finer_adc(brief)
     if BUDGET in brief.settings:
@@ -69,8 +66,7 @@ def _no_room(brief: Brief) -> str:
 def _finer_adc(brief: Brief) -> Iterator[str]:
     """The fewest bits that leave fixed point a fair share of the budget."""
     for bits in range(brief.base.core.input_bits + 1, _MOST_INPUT_BITS + 1):
-        finer = without_filter_error(_with(brief, {"core.input_bits": bits}).base)
-        if worst_front_end_db(finer, [0.0], math.inf) <= 2 / 3 * brief.front_end_limit_db:
+        if _with(brief, {"core.input_bits": bits}).floor_db <= 2 / 3 * brief.front_end_limit_db:
             yield f"set core.input_bits = {bits}"
             return
 
