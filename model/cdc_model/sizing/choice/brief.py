@@ -67,7 +67,7 @@ class Brief:
 
     def spec(self, shape: Shape) -> Spec:
         """The settings in this shape. Raises CdcError if they do not fit it."""
-        spec = load_spec(None, {**self.settings, **shape.settings})
+        spec = load_spec(None, {**shape.settings, **self.settings})
         check_buildable(spec)
         check_stage_names(spec)
         return spec
