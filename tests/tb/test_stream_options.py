@@ -100,7 +100,13 @@ FAULTS = {
         ("link", r"the Verilog gives \([01]*X", "bit 4 of pipeline.data"),
     ),
 }
-QUICK = ("tlast-on-every-beat", "input-takes-its-sign-from-the-padding")
+
+
+def faults(quick):
+    """All of them, of which `make test` runs one."""
+    return pytest.mark.parametrize(
+        "name", [name if name == quick else slow(name) for name in FAULTS]
+    )
 
 
 @pytest.fixture
@@ -108,7 +114,7 @@ def faulty(edited):
     return lambda name: edited(CORE, lambda text, _: re.sub(*FAULTS[name][0], text, count=1))
 
 
-@pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in FAULTS])
+@faults(quick="input-takes-its-sign-from-the-padding")
 def test_the_regression_catches_a_fault(faulty, name):
     scenario, cause, _ = FAULTS[name][1]
     report = cdcgen.verify(faulty(name), simulator="icarus", scenarios=[scenario], blocks=4)
@@ -124,7 +130,7 @@ def test_random_padding_shows_a_fault_on_a_simulator_without_x(faulty):
     )
 
 
-@pytest.mark.parametrize("name", [name if name == QUICK[0] else slow(name) for name in FAULTS])
+@faults(quick="tlast-on-every-beat")
 def test_the_proof_catches_a_fault(faulty, name):
     (check,) = (check for check in cdcgen.prove(faulty(name)).checks if check.status != "proved")
     assert check.status == "failed" and FAULTS[name][1][2] in check.cause

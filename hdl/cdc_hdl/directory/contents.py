@@ -25,7 +25,8 @@ def build_files(core: FixedCore, progress: Progress) -> dict[str, str]:
     """Each file's name and text. The manifest comes last."""
     hardware = CdcCore(core)
     verilog = to_verilog(hardware, progress)
-    manifest = describe(hardware, verilog) | {"performance": headline(core)}
+    manifest = describe(hardware, verilog)
+    manifest["performance"] = headline(core)
     files = verilog.files | {
         "files.f": "".join(f"{name}\n" for name in manifest["verilog"]),
         "spec.toml": spec_to_toml(core.spec),

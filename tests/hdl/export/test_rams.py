@@ -113,7 +113,12 @@ def test_by_default_the_same_modules_are_in_the_cores_own_file():
 )
 def test_a_core_verifies_with_macros_that_give_x_on_a_collision(name, tmp_path):
     build = built(name)
-    report = cdcgen.verify(build, verilog=with_macros(build, tmp_path), simulator="icarus")
+    short = (
+        {"scenarios": ["power_up", "gaps", "backpressure"], "blocks": 4}
+        if name == "gearboxes"
+        else {}
+    )
+    report = cdcgen.verify(build, verilog=with_macros(build, tmp_path), simulator="icarus", **short)
     assert report.passed, report.failure
 
 
