@@ -1,6 +1,7 @@
 """cdcgen as users get it: installed into a new environment, away from the checkout."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,41 +9,78 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-ROOT = Path(__file__).parents[2]
+from tests.docs.marks import NOT_RUN, is_marked
+from tests.docs.pages import ROOT, steps_of
+from tests.docs.reader import Reader
+
+pytestmark = pytest.mark.regress
+
 UV = Path(sys.executable).with_name("uv")
+CONSTRAINTS = str(ROOT / "constraints.txt")
 SPEC = "[filter]\nfft_size = 8\nstep = 4\n\n[link]\nlength_km = 2\n"
 
 
-@pytest.mark.regress
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_an_install_generates_runs_and_verifies(tmp_path, origin):
-    def call(*command):
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+def call(*command):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
-    package = f"git+{ROOT.as_uri()}"
-    if origin == "wheel":
-        call(UV, "build", "--wheel", "--out-dir", "dist", ROOT)
-        (package,) = (tmp_path / "dist").glob("*.whl")
-    call(UV, "venv", "--python", sys.executable, "env")
-    call(UV, "pip", "install", "--python", "env", "--constraint", ROOT / "constraints.txt", package)
 
-    cdcgen = tmp_path / "env/bin/cdcgen"
-    (tmp_path / "spec.toml").write_text(SPEC)
-    np.save(tmp_path / "x.npy", np.random.default_rng(0).normal(size=(200, 2)) @ [1, 1j])
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Installs cdcgen with no extras into `env`, with no uv on the path."""
+    monkeypatch.chdir(tmp_path)
+    folders = [folder for folder in os.get_exec_path() if not Path(folder, "uv").exists()]
+    monkeypatch.setenv("PATH", os.pathsep.join(folders))
+    for name in ("PIP_CONSTRAINT", "UV_CONSTRAINT"):
+        monkeypatch.setenv(name, CONSTRAINTS)
+
+    def make(origin, *options):
+        package = f"git+{ROOT.as_uri()}"
+        if origin == "wheel":
+            call(UV, "build", "--wheel", "--out-dir", "dist", ROOT)
+            (package,) = Path("dist").glob("*.whl")
+        call(UV, "venv", "--python", sys.executable, *options, "env")
+        call(UV, "pip", "install", "--python", "env", package)
+        return Reader(tmp_path / "env/bin")
+
+    return make
+
+
+def follow_hint(reader, extra, command):
+    """`command` lacks `extra`, and its error ends with the remedy."""
+    status, _, said = reader.call("bash", "-c", command)
+    assert status == 2 and said.count("install it with") == 1 and f"extra {extra!r}" in said, said
+    hint = said.partition("install it with: ")[2]
+    status, _, said = reader.call("bash", "-c", hint)
+    assert status == 0, said
+    return hint
+
+
+def test_the_tutorial_works_from_a_wheel(install):
+    reader = install("wheel", "--seed")  # with pip, as `python -m venv` makes it
+    for step in steps_of("tutorial.md"):
+        if step.text.startswith("cdcgen synth"):
+            assert "-m pip install" in follow_hint(reader, "synth", step.text)
+        if not is_marked(step, NOT_RUN):
+            reader.check(step)
+
+
+def test_an_install_from_git_generates_runs_and_verifies(install, tmp_path):
+    reader, cdcgen = install("git"), "env/bin/cdcgen"
+    Path("spec.toml").write_text(SPEC)
+    np.save("x.npy", np.random.default_rng(0).normal(size=(200, 2)) @ [1, 1j])
     call(cdcgen, "generate", "spec.toml", "-o", "core")
     for engine in ("fixed", "rtl"):
-        call(
-            cdcgen,
-            "run",
-            "core",
-            "--input",
-            "x.npy",
-            "--output",
-            f"{engine}.npy",
-            "--engine",
-            engine,
-        )
-    assert (tmp_path / "rtl.npy").read_bytes() == (tmp_path / "fixed.npy").read_bytes()
+        call(cdcgen, "run", "core", "-i", "x.npy", "-o", f"{engine}.npy", "--engine", engine)
+    assert Path("rtl.npy").read_bytes() == Path("fixed.npy").read_bytes()
     assert json.loads(call(cdcgen, "verify", "core", "--json"))["passed"]
+
+    # This environment has no pip. The hints work all the same, with uv and then without.
+    command = "cdcgen run core -i x.npy -o y.mat --mat-version 7.3"
+    (uv := tmp_path / "env/bin/uv").symlink_to(UV)
+    for installer in ("uv pip install", "ensurepip"):
+        assert installer in follow_hint(reader, "captures", command)
+        assert reader.call("bash", "-c", command)[0] == 0
+        call(UV, "pip", "uninstall", "--python", "env", "h5py")
+        uv.unlink(missing_ok=True)
