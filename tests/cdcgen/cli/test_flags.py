@@ -21,8 +21,6 @@ NOT_MESSAGES = {
 }
 # Options that are the command line's own, and set no argument of their name.
 OWN_OPTIONS = {"as_json", "overrides", "help", "no_search", "waves_file"}
-# Whose messages still name flags.
-UNCONVERTED = ("cdc_synth/", "cdcgen/commands/synth.py")
 
 
 @cache
@@ -51,9 +49,7 @@ def test_no_message_names_a_flag_or_a_command():
     assert not [
         (name, text)
         for name, text in strings()
-        if named.search(text)
-        and not re.fullmatch(NOT_MESSAGES.get(name, ""), text)
-        and not name.startswith(UNCONVERTED)
+        if named.search(text) and not re.fullmatch(NOT_MESSAGES.get(name, ""), text)
     ]
 
 
