@@ -10,7 +10,7 @@ from dataclasses import replace
 from .pages import Step
 
 NOT_RUN = {
-    r": (make|source|\.venv/bin/pytest)\b": "It sets up or tests the checkout that runs this test.",
+    r": (make|source|.*bin/pytest)\b": "It sets up or tests the checkout that runs this test.",
     r": .*pip install": "test_install.py installs cdcgen and its extras into new environments.",
     r": cdcgen --install-completion": "It edits the user's own shell files.",
     r": (dask |.*--scheduler)": "It names a fixed address. test_workers.py starts its own cluster.",

@@ -17,7 +17,7 @@ PACKAGES = ("cdcgen", "cdc_model", "cdc_hdl", "cdc_tb", "cdc_synth")
 # Where a flag is no message: a command to repeat a failure, and nextpnr's own flags.
 NOT_MESSAGES = {
     "cdc_tb/regression.py": r"--[a-z-]+=?",
-    "cdc_synth/ecp5.py": r".*(--package|--report).*",
+    "cdc_synth/ecp5.py": r".*(--timing-allow-fail|--report).*",
 }
 # Options that are the command line's own, and set no argument of their name.
 OWN_OPTIONS = {"as_json", "overrides", "help", "no_search", "waves_file"}
