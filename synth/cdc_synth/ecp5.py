@@ -87,11 +87,12 @@ def least_resources(graph: Graph, polarizations: int) -> Ecp5Resources:
     """A low estimate, from the arithmetic alone."""
     ops = [op for stage in graph.computes for kernel, _ in stage.instances for op in kernel.ops]
     # A bit of an adder, a multiplexer or a saturation takes about a LUT. The discount leaves any
-    # doubtful case to synthesis. Yosys builds the narrowest products from LUTs.
+    # doubtful case to synthesis. Yosys builds the narrowest products from LUTs, and it drops or
+    # shares some of those whose coefficient is a constant: 7 of 24 in one small core.
     wiring = (op for op in ops if isinstance(op, Sum) and len(op.terms) == 1)
     bits = sum(op.width for op in ops if not isinstance(op, Input | Product))
     luts = int(_DISCOUNT * (bits - sum(op.width for op in wiring)))
-    products = sum(isinstance(op, Product) and op.width > 8 for op in ops)
+    products = sum(isinstance(op, Product) and op.width > 8 for op in ops) // 2
     return Ecp5Resources(polarizations * luts, 0, polarizations * products, 0)
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.progress import silent
 from cdc_synth import ecp5
 from cdc_synth.xilinx import Resources, resources_of
 from cdcgen.commands.synth import synth
@@ -36,7 +37,7 @@ def test_memories_count_as_the_resources_that_they_take():
 
 @pytest.mark.parametrize(
     ("target", "cause"),
-    [("asic", r"at least [\d,]+ LUTs of 24,288"), ("fpga", "192 multipliers of 28")],
+    [("asic", r"at least [\d,]+ LUTs of 24,288"), ("fpga", "at least 96 multipliers of 28")],
 )
 def test_a_core_that_cannot_fit_is_refused_before_it_is_generated(recwarn, target, cause):
     keys = {"filter.fft_size": 64, "filter.step": 32, "link.length_km": 20, "core.target": target}
@@ -52,6 +53,13 @@ def test_a_core_that_cannot_fit_is_refused_before_it_is_generated(recwarn, targe
 def test_the_examples_multipliers_fit():
     least = ecp5.least_resources(open_project(EXAMPLE).core.graph, 1)
     assert 0 < least.dsps <= ecp5.DEVICES["85k"].dsps
+
+
+@pytest.mark.regress
+def test_the_low_estimate_allows_for_constant_coefficients(make_build):
+    build = make_build(core__target="fpga", link__length_km=2)
+    used = ecp5.map_netlist(build, silent).cells["MULT18X18D"]
+    assert 0 < ecp5.least_resources(build.core.graph, 1).dsps <= used < 3 * 8
 
 
 @pytest.mark.regress
