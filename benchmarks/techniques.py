@@ -47,7 +47,7 @@ def real_multipliers(kind: str) -> AbstractContextManager[Any]:
     class Replaced(Precision):
         def __init__(self, spec: cdcgen.Spec) -> None:
             super().__init__(spec)
-            self.multiplier, self.coefficient_unit, self.coefficient_offset = kind, 1, 0.0
+            self.multiplier = kind
 
     return mock.patch.object(datapath, "Precision", Replaced)
 

@@ -11,6 +11,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Literal, overload
 
 from cdc_model.graph.schedule import depth_limit, stage_depth
+from cdc_model.spec.fpgas import family_of
+from cdc_model.spec.spec import Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.output import ResultFolder
@@ -128,11 +130,7 @@ def synth(
         names = [f"{top}_{ending}" for ending in endings]
         read = [*project.inputs, *(libraries or ())]
         folder = ResultFolder(output, f"{top}-{target}", names, read=read, recognise=_from_a_tool)
-    shaped_for, wanted = project.spec.core.target, "asic" if target == "asic" else "fpga"
-    if shaped_for != wanted and project.spec.core.architecture != "textbook":
-        gain = "a smaller core" if target == "asic" else "three DSP blocks a bin in place of LUTs"
-        message = f'this core is built for "{shaped_for}"; core.target = "{wanted}" gives {gain}'
-        warnings.warn(message, CdcWarning, stacklevel=2)
+    _warn_if_shaped_otherwise(project.spec, target)
     report: AsicReport | XilinxReport | Ecp5Report
     if target == "asic":
         patterns = [avoid] if isinstance(avoid, str) else list(avoid)
@@ -150,6 +148,20 @@ def synth(
         check = verify_netlist(project, netlist, folder.path if folder else None, progress)
         report = replace(report, verification=check)
     return report
+
+
+def _warn_if_shaped_otherwise(spec: Spec, target: str) -> None:
+    if spec.core.architecture == "textbook":
+        return
+    key, built, wanted = "target", str(spec.core.target), "asic" if target == "asic" else "fpga"
+    gain = "a smaller core" if target == "asic" else "DSP blocks in place of LUTs"
+    if built == wanted == "fpga":
+        key, built = "fpga_family", family_of(spec).name
+        wanted = "ultrascale" if target == "xilinx" else target
+        gain = "multipliers and registers that suit this device"
+    if built != wanted:
+        message = f'this core is built for "{built}"; core.{key} = "{wanted}" gives {gain}'
+        warnings.warn(message, CdcWarning, stacklevel=3)
 
 
 def _from_a_tool(name: str, content: bytes) -> bool:

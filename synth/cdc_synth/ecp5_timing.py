@@ -12,6 +12,7 @@ from cdc_model.spec.spec import Spec
 from .stages import stage_of
 
 CORE = "core"  # the core's instance in its wrapper
+_MOST_DSP_REGISTERS = 4
 # Yosys names a cell after a signal, followed by each primitive on the way from there.
 _AFTER_THE_SIGNAL = re.compile(r"(_(TRELLIS_|LUT4|CCU2C|PFUMX|L6MUX21|MULT18X18D|DP16KD)|\$).*")
 
@@ -63,8 +64,12 @@ def advice(path: RoutedPath, spec: Spec, graph: Graph) -> str | None:
     ends = {stage_of(end.split(".")) for end in (path.start, path.end)}
     depths = [stage_depth(stage) for stage in graph.computes if stage.name in ends]
     depth = min(max(depths, default=0), depth_limit(spec) or math.inf)
-    if depth > 1:
+    if path.multipliers and (spec.core.dsp_registers or 0) < _MOST_DSP_REGISTERS:
+        remedy = f"Try core.dsp_registers = {_MOST_DSP_REGISTERS}."
+    elif depth > 1:
         remedy = f"Try core.max_adder_depth = {depth - 1}, for more registers in the arithmetic."
+    elif not spec.core.control_registers:
+        remedy = "Try core.control_registers = true."
     elif depths:
         remedy = "That arithmetic has all the registers it can take; try shorter words."
     else:

@@ -32,7 +32,8 @@ def tiny(make_build):
 
 @pytest.fixture(scope="session")
 def for_fpga(make_build):
-    return make_build(core__target="fpga")
+    """Its words are so short that two multipliers of either family make a complex product."""
+    return make_build(core__target="fpga", core__fpga_family="ultrascale")
 
 
 @pytest.fixture(scope="session")

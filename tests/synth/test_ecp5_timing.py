@@ -46,10 +46,13 @@ def test_the_path_and_its_slack(for_fpga, clock_mhz, slack_ns, verdict):
 
 
 def test_advice_follows_the_place_of_the_path(make_build):
-    def hint(depth, **ends):
-        build = make_build(core__target="fpga", core__max_adder_depth=depth)
+    def hint(depth, dsp_registers=4, control=True, **ends):
+        keys = {"core__dsp_registers": dsp_registers, "core__control_registers": control}
+        build = make_build(core__target="fpga", core__max_adder_depth=depth, **keys)
         return advice(replace(critical_path(REPORT, 200), **ends), build.spec, build.core.graph)
 
     assert "Try core.max_adder_depth = 1" in hint(2)
+    assert "Try core.dsp_registers = 4" in hint(1, dsp_registers=2)
+    assert "Try core.control_registers = true" in hint(1, control=False)
     assert "all the registers it can take" in hint(1)
     assert "not in the arithmetic" in hint(2, start="pipeline.frame.window")

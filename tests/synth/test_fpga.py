@@ -13,11 +13,11 @@ from cdcgen.project import open_project
 EXAMPLE = Path(__file__).parents[2] / "examples/ecp5.toml"
 
 
-def test_ultrascale_has_three_dsp_blocks_a_bin(cli, for_fpga, monkeypatch, tmp_path):
+def test_ultrascale_has_two_dsp_blocks_a_bin(cli, for_fpga, monkeypatch, tmp_path):
     result = cli("synth", for_fpga.path, "--target", "xilinx", "--jobs", 1, "--json")
     assert result.status == 0 and "warning" not in result.err
     total, stages = result.json["resources"], result.json["stages"]
-    assert total["dsps"] == stages["multiply"]["dsps"] == 3 * 8
+    assert total["dsps"] == stages["multiply"]["dsps"] == 2 * 8
     for key in ("luts", "flip_flops"):
         assert sum(stage[key] for stage in stages.values()) == total[key] > 0
     assert not any(kind.startswith("$") for kind in result.json["primitives"])
@@ -37,7 +37,7 @@ def test_memories_count_as_the_resources_that_they_take():
 
 @pytest.mark.parametrize(
     ("target", "cause"),
-    [("asic", r"at least [\d,]+ LUTs of 24,288"), ("fpga", "at least 96 multipliers of 28")],
+    [("asic", r"at least [\d,]+ LUTs of 24,288"), ("fpga", "at least 64 multipliers of 28")],
 )
 def test_a_core_that_cannot_fit_is_refused_before_it_is_generated(recwarn, target, cause):
     keys = {"filter.fft_size": 64, "filter.step": 32, "link.length_km": 20, "core.target": target}
@@ -48,6 +48,7 @@ def test_a_core_that_cannot_fit_is_refused_before_it_is_generated(recwarn, targe
     assert "build" not in vars(project)
     advice = [w for w in recwarn if w.category is CdcWarning and '= "fpga" gives' in str(w.message)]
     assert len(advice) == (target == "asic")
+    assert any('core.fpga_family = "ecp5"' in str(w.message) for w in recwarn) == (target == "fpga")
 
 
 def test_the_examples_multipliers_fit():
@@ -59,7 +60,7 @@ def test_the_examples_multipliers_fit():
 def test_the_low_estimate_allows_for_constant_coefficients(make_build):
     build = make_build(core__target="fpga", link__length_km=2)
     used = ecp5.map_netlist(build, silent).cells["MULT18X18D"]
-    assert 0 < ecp5.least_resources(build.core.graph, 1).dsps <= used < 3 * 8
+    assert 0 < ecp5.least_resources(build.core.graph, 1).dsps <= used <= 2 * 8
 
 
 @pytest.mark.regress
@@ -74,7 +75,7 @@ def test_place_and_route(cli, for_fpga, tmp_path):
     options = ("--target", "ecp5", "--device", "25k", "-o", tmp_path, "--verify", "--json")
     report = cli("synth", for_fpga.path, *options).json
     assert report["available"] == ecp5.DEVICES["25k"]._asdict()
-    assert report["used"]["dsps"] == 3 * 8  # so the wrapper has let nothing be pruned
+    assert report["used"]["dsps"] == 2 * 8  # so the wrapper has let nothing be pruned
     least = ecp5.least_resources(for_fpga.core.graph, 1)._asdict()
     assert all(least[key] <= used for key, used in report["used"].items())
     assert f"{report['clock_mhz']:.2f} MHz" in (tmp_path / "cdc_nextpnr.log").read_text()

@@ -10,7 +10,9 @@ from cdc_synth import ecp5, xilinx
 from cdc_synth.primitives import primitive_models
 from cdcgen.commands.verify import verify
 
-FOLDED = {"filter__fft_size": 16, "filter__step": 8, "core__fft_lanes": 4}
+# It has every register, and words that fill a DSP48E2 when they are packed.
+FOLDED = {"filter__fft_size": 32, "filter__step": 16, "core__fft_lanes": 4, "core__clock_mhz": 500}
+FOLDED |= {"wordlengths__data": 10, "wordlengths__twiddle": 9, "wordlengths__coefficient": 8}
 # Long enough that both families put its input's buffer in block RAM.
 LONG = {"filter__fft_size": 512, "filter__step": 256, "core__fft_lanes": 4}
 
@@ -81,7 +83,8 @@ def test_a_core_with_other_tables_is_refused_before_synthesis(cli, make_build):
     ],
 )
 def test_a_folded_core(make_build, tmp_path, family, faults):
-    build = make_build(core__target="fpga", core__coefficients="programmable", **FOLDED)
+    shape = {"core__target": "fpga", "core__fpga_family": family.replace("xilinx", "ultrascale")}
+    build = make_build(core__coefficients="programmable", **shape, **FOLDED)
     verilog, cells, memory = mapped(build, family)
     kind, luts, bits = (
         ("RAM32M16", 8, 32 * 14) if family == "xilinx" else ("TRELLIS_DPR16X4", 6, 64)

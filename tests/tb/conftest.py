@@ -25,6 +25,12 @@ CORES = {
         "core.reset": "low",
     },
     "rom-folded-ram": FOLDED | {"filter.fft_size": 64, "filter.step": 48, "core.target": "fpga"},
+    "fast-folded": FOLDED  # every register that an FPGA can have, around RAMs
+    | {"filter.fft_size": 32, "filter.step": 24, "link.length_km": [0, 3]}
+    | {"core.target": "fpga", "core.clock_mhz": 150}
+    | {"core.coefficients": "programmable", "core.tready": True},
+    "fast-packed": {"filter.fft_size": 8, "filter.step": 4, "link.length_km": [0, 2, 4]}
+    | {"core.target": "fpga", "core.fpga_family": "ultrascale", "core.clock_mhz": 500},
     "fixed-odd": {
         "filter.fft_size": 15,
         "filter.step": 7,

@@ -10,9 +10,12 @@ from cdcgen.project import open_project
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ALWAYS = {"power_up", "link", "scaling", "impulses", "corners", "overload", "gaps", "reset"}
 BUS = {"registers", "bus_traffic", "counters", "reload", "stalled_reload", "backpressure"}
+UNSTALLED = BUS - {"backpressure", "stalled_reload"}
 EXTRA = {
     "programmable-folded": BUS,
     "rom-folded-ram": {"banks"},
+    "fast-folded": BUS,
+    "fast-packed": {"banks"},
     "fixed-odd": {"backpressure"},
     "programmable-taps": BUS,
     "gated-matched": BUS,
@@ -32,8 +35,14 @@ def assert_covered(build, results, extra, gain_tolerance):
     assert measured["sqnr_db"] > 24
 
 
-@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
-@pytest.mark.parametrize("core", EXTRA)
+@pytest.mark.parametrize(
+    ("core", "simulator"),
+    [
+        pytest.param(core, simulator, marks=[pytest.mark.regress] * long)
+        for core in EXTRA
+        for simulator, long in (("verilator", core.startswith("fast")), ("icarus", False))
+    ],
+)
 def test_small_core(small, regression, assert_engine_exact, core, simulator):
     build = small(core)
     results = regression(build, simulator, blocks=24 if simulator == "verilator" else 4)
@@ -59,6 +68,14 @@ def test_paper_core(regression, name):
 
 
 @pytest.mark.regress
+@pytest.mark.parametrize("name", ["ecp5", "lab_receiver", None])
+def test_fpga_core(regression, name):
+    build = open_project(name and EXAMPLES / f"{name}.toml", {"core.target": "fpga"}).build
+    extra = {"ecp5": set(), "lab_receiver": UNSTALLED, None: {"banks"}}[name]
+    assert_covered(build, regression(build, "verilator"), extra, 0.015)
+
+
+@pytest.mark.regress
 def test_long_reach_core(regression):
     build = open_project(EXAMPLES / "long_reach.toml", {"link.length_km": [1000, 2000]}).build
     assert build.spec.filter.taps_per_bin == 2
@@ -76,8 +93,7 @@ def test_programmable_core_of_two_polarisations_at_full_size(regression):
 @pytest.mark.parametrize("goal", ["area", "energy"])
 def test_optimised_core_and_its_netlist_at_full_size(regression, goal):
     build = open_project(EXAMPLES / "programmable.toml", {"core.optimize": goal}).build
-    unstalled = BUS - {"backpressure", "stalled_reload"}
-    assert_covered(build, regression(build, "verilator"), unstalled, 0.015)
+    assert_covered(build, regression(build, "verilator"), UNSTALLED, 0.015)
     assert cdcgen.synth(build, jobs=1).mismatches == 0
     if goal == "energy":  # with which the smallest core shares most of its mapped kernels
         smallest = open_project(EXAMPLES / "least_area.toml").build

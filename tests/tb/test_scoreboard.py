@@ -64,7 +64,7 @@ def test_a_sound_core_passes(core):
         (2, {"overflow": "1"}, "overflow is high while m_axis_tvalid is low"),
         (FIRST_OUT, {"overflow": "1"}, "not the block's last beat"),
         (FIRST_OUT + 1, {"overflow": "1"}, "saturates no stage"),
-        (FIRST_OUT, {"out_data": "0" * 15 + "Z" + "1" * 16}, "2 of the beat's 2 samples differ"),
+        (FIRST_OUT, {"out_data": "0" * 15 + "Z" + "01" * 8}, "2 of the beat's 2 samples differ"),
         (3, {"in_ready": "0"}, "s_axis_tready is low"),
         (FIRST_OUT, {"out_ready": False}, "beat 0 of block 0 .* the Verilog gives"),
         (FIRST_OUT + 11, {"out_ready": False}, "fell before its beat was taken"),

@@ -17,7 +17,7 @@ from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 from cdc_model.support.flat import Flat
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 GRAPH = "graph.json"
 _REQUIRED = ("top", "verilog", "lanes", "latency_cycles", "delay_samples", "banks", "spec", "files")

@@ -20,7 +20,7 @@ class TimedStage(NamedTuple):
 
 
 class Control(Logic):
-    """`tail` is the clocks that the output gearbox adds after the last stage, or 0 without one.
+    """`tail` is the clocks from the last stage to the result, through a gearbox if `unframes`.
 
     `watched` is the stage whose inputs a monitor reads, if there is one.
     """
@@ -32,6 +32,7 @@ class Control(Logic):
         self,
         stages: Sequence[TimedStage],
         tail: int,
+        unframes: bool,
         fold: int,
         polarizations: int,
         bank_bits: int,
@@ -51,9 +52,9 @@ class Control(Logic):
             "coming": takes(1, "A beat reaches the first stage on the next clock"),
             "bank": takes(bank_bits, "That beat's bank"),
             "flags": takes(self.flag_bits, "By stage: the overflow of each polarisation"),
-            "leaving": takes(int(tail > 0), "The output gearbox gives a beat on the next clock"),
+            "leaving": takes(int(unframes), "The output gearbox gives a beat on the next clock"),
             "steer": gives(steering, "By stage: its crossed, its valid or its ROM's address"),
-            "finished": gives(int(tail > 0), "The last stage gives a beat"),
+            "finished": gives(int(unframes), "The last stage gives a beat"),
             "result_valid": gives(1, "A beat is on the pipeline's result"),
             "overflow": gives(1, "High with the last beat of a block that overflowed"),
             "saturated": gives(computes, "By computing stage: pulses for a block that overflowed"),
@@ -79,7 +80,8 @@ class Control(Logic):
                     m.d.comb += io.chosen.eq(delays.line("bank", io.bank, start - 1))
             if len(steer):
                 m.d.comb += steer.eq(_steering(block, timeline, start))
-            if len(flags):
+            if isinstance(block, ComputeBlock) and len(flags):
+                end += block.late_overflow
                 event = timeline.any_in_block(block.name, flags.any(), end)
                 events.append(wire(m, f"{block.name}_saturated", event))
                 if known_at is not None:
@@ -91,10 +93,11 @@ class Control(Logic):
         if self.watched:
             m.d.comb += io.transformed.eq(timeline.valid(self.watched.start))
         end = self.stages[-1].end
-        valid = timeline.valid(end)
-        if self.tail:
-            m.d.comb += io.finished.eq(valid)
+        if len(io.leaving):
+            m.d.comb += io.finished.eq(timeline.valid(end))
             valid = delays.line("result_valid", io.leaving, 1, reset=True)
+        else:
+            valid = timeline.valid(end + self.tail)
         if known_at is not None:
             overflow = delays.line("overflow", overflow, end + self.tail - known_at, reset=True)
         m.d.comb += [

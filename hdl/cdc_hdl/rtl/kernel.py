@@ -11,7 +11,7 @@ of a later one has no net, and one of single full adders lacks the top bits that
 from collections import Counter
 
 from cdc_model.graph.carry_save import Total, totals, unseen_bits
-from cdc_model.graph.graph import Clip, Kernel, Product, Turn, signed_width
+from cdc_model.graph.graph import Clip, Kernel, Low, Product, Turn, signed_width
 from cdc_model.graph.schedule import slots
 from cdc_model.spec.spec import Adders
 
@@ -35,10 +35,16 @@ from .words import Word, constant, invert, join, resize, shift, split
 
 
 class KernelBlock(Structure):
-    """Takes new inputs on every clock, and has a clock of latency for each of `cuts`."""
+    """Takes new inputs on every clock, and has a clock of latency for each of `cuts`.
 
-    def __init__(self, kernel: Kernel, cuts: tuple[int, ...], adders: Adders) -> None:
-        self.kernel, self.cuts, self.adders = kernel, cuts, adders
+    With `own_flags`, each limiter's flag has a register of its own before it meets the others. That
+    keeps their sum off the path through a carry chain.
+    """
+
+    def __init__(
+        self, kernel: Kernel, cuts: tuple[int, ...], adders: Adders, own_flags: bool = False
+    ) -> None:
+        self.kernel, self.cuts, self.adders, self.own_flags = kernel, cuts, adders, own_flags
         self.name, self.purpose = kernel.kind, _purpose(kernel, len(cuts))
         inputs = [2 * op.width for op in kernel.ops[: kernel.ports : 2]]
         widths = [kernel.ops[node].width for node in kernel.outputs]
@@ -58,9 +64,11 @@ class KernelBlock(Structure):
             netlist.drive(port, COPY, join(resize(part, len(port) // 2) for part in parts))
         flags: Word = ()
         for slot in range(latency):
-            if flags := flags + lowering.flags[slot]:
-                so_far = netlist.gate(f"overflow_d{slot + 1}", 1, ANY, flags)
-                flags = netlist.register(f"overflow_q{slot + 1}", so_far)
+            apart = lowering.flags[slot] if self.own_flags else ()
+            if flags := flags + lowering.flags[slot][len(apart) :]:
+                flags = netlist.gate(f"overflow_d{slot + 1}", 1, ANY, flags)
+            if flags + apart:
+                flags = netlist.register(f"overflow_q{slot + 1}", flags + apart)
         if io.overflow:
             netlist.drive(io.overflow, ANY, flags + lowering.flags[latency])
         if lowering.full_adders:
@@ -115,6 +123,9 @@ class _Lowering:
                 value = self._turn(name, op, slot)
             elif isinstance(op, Clip):
                 value = self._clip(name, op, slot)
+            elif isinstance(op, Low):
+                low = self.at(op.source, slot)[: op.width]
+                value = self.netlist.gate(name, op.width, COPY, low)
             else:
                 continue  # a sum that is part of a later one
             self.values[node, slot] = value

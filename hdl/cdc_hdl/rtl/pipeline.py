@@ -1,14 +1,18 @@
 """The datapath of all polarisations, from the input stream to the output stream."""
 
+import numpy as np
+from amaranth.hdl import Module
+
 from cdc_model.graph.fixed import FixedCore
-from cdc_model.graph.gearbox import input_gearbox, output_gearbox
-from cdc_model.graph.graph import Compute, Exchange
+from cdc_model.graph.gearbox import Collection, input_gearbox, output_gearbox
+from cdc_model.graph.graph import Compute, Exchange, Graph
 from cdc_model.graph.monitor import Monitor, bin_wires, fft_stages
 from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
 from cdc_model.graph.tables import word_bits
 
-from .blocks import Ports, gives, takes
+from .blocks import Logic, Ports, gives, register, takes
 from .control import Control, TimedStage
+from .framing import Collector, Framer
 from .gearbox import Gearbox, Window
 from .netlist import COPY, Netlist, Structure
 from .rom import Rom
@@ -44,20 +48,17 @@ class Pipeline(Structure):
         ram_depth = RAM_DEPTH[core.spec.core.target]
 
         bits_in, bits_out = 2 * pols * graph.input_bits, 2 * pols * graph.output_bits
-        front, back = input_gearbox(graph), output_gearbox(graph)
-        self.front = (
-            Gearbox("input", bits_in, self.bank_bits, front)
-            if front
-            else Window(bits_in, lanes, graph.fft_lanes, self.bank_bits)
-        )
-        self.back = Gearbox("output", bits_out, 0, back) if back else None
+        self.fast = bool(core.spec.core.control_registers)
+        self.intake = _Intake(bits_in * lanes, self.bank_bits) if self.fast else None
+        self.front = _front(graph, bits_in, self.bank_bits, self.fast)
+        self.back = _back(graph, bits_out, self.fast)
         self.stages = _timed_stages(core, ram_depth)
-        # The output gearbox waits for its trigger beat, and its own beats follow its `coming`.
-        tail = back.trigger + Gearbox.latency + 1 if back else 0
-        self.latency = self.front.latency + self.stages[-1].end + tail
+        # Without a gearbox, the result waits in a register for the last stage's late overflow.
+        tail = self.back.tail if self.back else int(self.fast)
+        self.latency = self.fast + self.front.latency + self.stages[-1].end + tail
         watched = self.stages[fft_stages(graph)] if monitor else None
         self.control = Control(
-            self.stages, tail, graph.fold, pols, self.bank_bits, ram_depth, watched
+            self.stages, tail, bool(self.back), graph.fold, pols, self.bank_bits, ram_depth, watched
         )
 
         words = [self.word_bits] * (graph.table_words // graph.fold if self.word_bits else 0)
@@ -75,9 +76,12 @@ class Pipeline(Structure):
     def build(self, netlist: Netlist, io: Ports) -> None:
         graph, pols = self.graph, self.polarizations
         # The ports hold one polarisation after the other, and a gearbox one lane after the other.
-        data = _transpose(io.data, pols, 2 * graph.input_bits)
-        moves = io.valid if isinstance(self.front, Window) else ()
-        front = netlist.place("frame", self.front, moves, valid=io.valid, data=data, bank=io.bank)
+        valid, data, bank = io.valid, _transpose(io.data, pols, 2 * graph.input_bits), io.bank
+        if self.intake:
+            late = netlist.place("intake", self.intake, valid=valid, data=data, bank=bank)
+            valid, data, bank = late.valid_q, late.data_q, late.bank_q
+        moves = valid if isinstance(self.front, Window) else ()
+        front = netlist.place("frame", self.front, moves, valid=valid, data=data, bank=bank)
         control = netlist.place(
             "control",
             self.control,
@@ -109,7 +113,9 @@ class Pipeline(Structure):
             back = netlist.place(
                 "unframe", self.back, valid=control.finished, data=data, coming=control.leaving
             )
-            result = _transpose(back.block, self.back.lanes_out, 2 * graph.output_bits)
+            result = _transpose(back.block, graph.step // graph.fold, 2 * graph.output_bits)
+        elif self.fast:
+            result = netlist.register("result_q", result)
         netlist.drive(io.result, COPY, result)
 
     def _give_signs(self, netlist: Netlist, io: Ports, spectra: list[list[Word]]) -> None:
@@ -138,24 +144,54 @@ class Pipeline(Structure):
             return {"valid": steer, "s": [word[value_bits:] for word in words]}
         if block.stage.rom is None:
             return {"c": [word[:value_bits] for word in words] if block.stage.reads_store else []}
-        kernel = block.stage.instances[0].kernel
-        bits = kernel.ops[2 * kernel.inputs].width
-        fields = block.stage.rom & (1 << bits) - 1
+        lanes, bits = zip(*block.stage.rom_lanes, strict=True)
         purpose = f"The twiddles of stage {block.name}, by phase."
-        rom = Rom(f"{block.name}_rom", purpose, fields[..., 0] | fields[..., 1] << bits, 2 * bits)
+        rom = Rom(f"{block.name}_rom", purpose, np.stack(lanes, axis=1), list(bits))
         return {"c": netlist.place(rom.name, rom, address=steer).w}
+
+
+class _Intake(Logic):
+    name = "intake"
+    purpose = "Registers the input, so that the wide enables behind it do not come from a port."
+
+    def __init__(self, bits: int, bank_bits: int) -> None:
+        self.ports = {}
+        for name, width in {"valid": 1, "data": bits, "bank": bank_bits}.items():
+            self.ports[name] = takes(width, "As on the pipeline")
+            self.ports[f"{name}_q"] = gives(width, "A clock later")
+
+    def build(self, m: Module, io: Ports) -> None:
+        m.d.comb += io.valid_q.eq(register(m, "valid_held", io.valid, reset=True))
+        m.d.comb += io.data_q.eq(register(m, "data_held", io.data))
+        if len(io.bank):
+            m.d.comb += io.bank_q.eq(register(m, "bank_held", io.bank))
+
+
+def _front(graph: Graph, bits: int, bank_bits: int, fast: bool) -> Window | Framer | Gearbox:
+    if geometry := input_gearbox(graph):
+        return Gearbox("input", bits, bank_bits, geometry, fast)
+    if graph.fold > 1:
+        return Framer(bits, bank_bits, graph)
+    return Window(bits, graph.step, graph.fft_lanes, bank_bits)
+
+
+def _back(graph: Graph, bits: int, fast: bool) -> Collector | Gearbox | None:
+    shape = output_gearbox(graph)
+    if isinstance(shape, Collection):
+        return Collector(bits, shape)
+    return Gearbox("output", bits, 0, shape, fast) if shape else None
 
 
 def _timed_stages(core: FixedCore, ram_depth: int) -> list[TimedStage]:
     graph, adders = core.graph, core.spec.core.adder_style
-    cuts = schedule_of(core.spec, graph)
+    cuts, fast = schedule_of(core.spec, graph), bool(core.spec.core.control_registers)
     timed, time = [], 1  # a beat reaches the first stage a clock after `coming`
     block: ComputeBlock | ExchangeBlock | TapsBlock
     for stage, before, after in zip(graph.stages, graph.widths, graph.widths[1:], strict=False):
         if isinstance(stage, Compute):
-            block = ComputeBlock(stage, before, after, cuts[stage.name], adders)
+            block = ComputeBlock(stage, before, after, cuts[stage.name], adders, fast)
         elif isinstance(stage, Exchange):
-            block = ExchangeBlock(stage, before, after, ram_depth)
+            block = ExchangeBlock(stage, before, after, ram_depth, fast)
         else:
             block = TapsBlock(stage, before, after, core.stream().silence, ram_depth)
         timed.append(TimedStage(block, time, time + block.latency))

@@ -8,19 +8,23 @@ from .words import constant
 
 
 class Rom(Structure):
-    """`words` is indexed [address, lane]. With a single row, the ROM is only constants."""
+    """`words` is indexed [address, lane]. With a single row, the ROM is only constants.
 
-    def __init__(self, name: str, purpose: str, words: np.ndarray, bits: int) -> None:
-        self.name, self.purpose, self.words, self.bits = name, purpose, words, bits
+    `bits` is the width of every word, or of each lane's.
+    """
+
+    def __init__(self, name: str, purpose: str, words: np.ndarray, bits: int | list[int]) -> None:
+        self.name, self.purpose, self.words = name, purpose, words
+        widths = bits if isinstance(bits, list) else [bits] * words.shape[1]
         self.ports = {
             "address": takes((len(words) - 1).bit_length(), "Any past the last row repeat it"),
-            "w": gives([bits] * words.shape[1], "Each lane's word, a clock after its address"),
+            "w": gives(widths, "Each lane's word, a clock after its address"),
         }
 
     def build(self, netlist: Netlist, io: Ports) -> None:
         for lane, (port, rows) in enumerate(zip(io.w, self.words.T.tolist(), strict=True)):
             if io.address:
-                found = netlist.lookup(f"word{lane}", self.bits, io.address, rows)
+                found = netlist.lookup(f"word{lane}", len(port), io.address, rows)
                 netlist.drive(port, COPY, netlist.register(f"word{lane}_q", found))
             else:
-                netlist.drive(port, COPY, constant(rows[0], self.bits))
+                netlist.drive(port, COPY, constant(rows[0], len(port)))

@@ -11,7 +11,9 @@ from .blocks import Logic, Port, Ports, gives, register, takes, wire
 from .delay import Delays
 from .kernel import KernelBlock
 from .netlist import ANY, Netlist, Structure
-from .words import Word, widen
+from .words import Word, join, split, widen
+
+_FLAGS_A_REGISTER = 8  # of kernels, each of which may be the sum of as many limiters
 
 
 def stage_wires(before: Sequence[int], after: Sequence[int]) -> dict[str, Port]:
@@ -23,7 +25,10 @@ def stage_wires(before: Sequence[int], after: Sequence[int]) -> dict[str, Port]:
 
 
 class ComputeBlock(Structure):
-    """Kernels side by side. Instance i of the graph's stage is the instance `k{i}`."""
+    """Kernels side by side. Instance i of the graph's stage is the instance `k{i}`.
+
+    With `late_overflow` the kernels' flags are gathered in two steps, with a register between.
+    """
 
     def __init__(
         self,
@@ -32,21 +37,28 @@ class ComputeBlock(Structure):
         after: Sequence[int],
         cuts: tuple[int, ...],
         adders: Adders,
+        late_overflow: bool = False,
     ) -> None:
         self.stage, self.name, self.latency = stage, stage.name, len(cuts)
+        self.late_overflow = late_overflow
         kernels = [kernel for kernel, _ in stage.instances]
         self.purpose = (
             f"Stage {stage.name}: {len(kernels)} kernels side by side. Latency {len(cuts)}."
         )
-        self.blocks = {k: KernelBlock(k, cuts, adders) for k in dict.fromkeys(kernels)}
+        self.blocks = {
+            k: KernelBlock(k, cuts, adders, late_overflow) for k in dict.fromkeys(kernels)
+        }
         for number, block in enumerate(self.blocks.values()):
             stem = block.name if block.name == stage.name else f"{block.name}_{stage.name}"
             block.name, block.purpose = f"{stem}_{number}", f"Stage {stage.name}. {block.purpose}"
         self.can_overflow = any(kernel.can_overflow for kernel in self.blocks)
         coefficients = [2 * op.width for k in kernels for op in k.ops[2 * k.inputs : k.ports : 2]]
+        results = "the last clock's y" if late_overflow else "y"
         self.ports = stage_wires(before, after) | {
             "c": takes(coefficients, "The kernels' complex coefficients, in order"),
-            "overflow": gives(int(self.can_overflow), "A value behind y did not fit its word"),
+            "overflow": gives(
+                int(self.can_overflow), f"A value behind {results} did not fit its word"
+            ),
         }
 
     def build(self, netlist: Netlist, io: Ports) -> None:
@@ -61,6 +73,10 @@ class ComputeBlock(Structure):
                 y=[next(outputs) for _ in kernel.outputs[::2]],
             )
             flags += placed.overflow
+        if flags and self.late_overflow:
+            groups = enumerate(split(flags, _FLAGS_A_REGISTER))
+            some = join(netlist.gate(f"overflow_d{n}", 1, ANY, group) for n, group in groups)
+            flags = netlist.register("overflow_q", some)
         if flags:
             netlist.drive(io.overflow, ANY, flags)
 
@@ -74,9 +90,15 @@ class ExchangeBlock(Logic):
     """
 
     def __init__(
-        self, stage: Exchange, before: Sequence[int], after: Sequence[int], ram_depth: int
+        self,
+        stage: Exchange,
+        before: Sequence[int],
+        after: Sequence[int],
+        ram_depth: int,
+        slow_rams: bool = False,
     ) -> None:
         self.stage, self.name, self.bits, self.ram_depth = stage, stage.name, after[0], ram_depth
+        self.slow_rams = slow_rams  # then the last step of each delay is a register of its own
         self.steps = [1 << phase_bit for _, phase_bit in stage.swaps]
         # The clocks that a sample takes to reach each commutator.
         self.times = [sum(self.steps[:i]) for i in range(len(self.steps))]
@@ -88,17 +110,24 @@ class ExchangeBlock(Logic):
 
     @property
     def resets(self) -> bool:
-        return max(self.steps) >= self.ram_depth  # only a RAM's pointers have a reset
+        return (
+            max(self.steps) - self.slow_rams >= self.ram_depth
+        )  # only a RAM's pointers have a reset
 
     def build(self, m: Module, io: Ports) -> None:
         delays, bits = Delays(m, self.ram_depth), self.bits
+
+        def line(name: str, value: Value, steps: int) -> Value:
+            late = delays.line(name, value, steps - self.slow_rams)
+            return register(m, f"{name}_last", late) if self.slow_rams else late
+
         lanes = [_widen(io.x[w], bits) for w in self.stage.inputs]
         for i, (lane_bit, phase_bit) in enumerate(self.stage.swaps):
             lows = [lane for lane in range(len(lanes)) if not lane >> lane_bit & 1]
             highs = [lane | 1 << lane_bit for lane in lows]
             low, crossed = Cat(lanes[n] for n in lows), io.crossed[i]
-            high = delays.line(f"before{i}", Cat(lanes[n] for n in highs), 1 << phase_bit)
-            late = delays.line(f"after{i}", Mux(crossed, high, low), 1 << phase_bit)
+            high = line(f"before{i}", Cat(lanes[n] for n in highs), 1 << phase_bit)
+            late = line(f"after{i}", Mux(crossed, high, low), 1 << phase_bit)
             for n, (a, b) in enumerate(zip(lows, highs, strict=True)):
                 picked = Mux(crossed, lanes[a], high.word_select(n, 2 * bits))
                 lanes[a], lanes[b] = late.word_select(n, 2 * bits), wire(m, f"swap{i}_{b}", picked)

@@ -16,6 +16,7 @@ from cdc_model.graph.graph import (
     Clip,
     Input,
     Kernel,
+    Low,
     Op,
     Product,
     Sum,
@@ -88,13 +89,20 @@ def truncation_mean(bits: int) -> float:
 
 
 class Builder:
-    """Collects one kernel. No sum keeps bits below 2^floor once it has been rounded."""
+    """Collects one kernel. No sum keeps bits below 2^floor once it has been rounded.
 
-    def __init__(self, port_widths: Sequence[int], rounding: Rounding, floor: int) -> None:
-        self.rounding = rounding
+    On `chains`, an FPGA's carry chains, no constant is cheap but the carry input. Rounding then
+    cuts the operands first, and leaves the adder a single bit to drop.
+    """
+
+    def __init__(
+        self, port_widths: Sequence[int], rounding: Rounding, floor: int, chains: bool = False
+    ) -> None:
+        self.rounding, self.chains = rounding, chains
         self.floor = floor
         self.ops: list[Op] = []
         self.facts: list[_Facts] = []
+        self._packed: dict[tuple[int, int], int] = {}
         self._halves = np.array([2.0 ** (width - 1) - 0.5 for width in port_widths])
         for width, linear in zip(port_widths, np.eye(len(port_widths)), strict=True):
             half = 1 << width - 1
@@ -137,6 +145,21 @@ class Builder:
         low, high = min(corners), max(corners)
         node = self._opaque(Product(signed_width(low, high), a.node, b.node), low, high, 0.0)
         return Real(node, a.exponent + b.exponent, a.negated != b.negated)
+
+    def products(self, x: Real, pair: Complex, room: int) -> tuple[Real, Real]:
+        """x times each component of a port, from one multiplier. Each product has `room` bits.
+
+        x · (re + im · 2^room) holds x · re in its low bits, and x · im above them. A negative
+        x · re borrows 1 from x · im, which is half an LSB on average.
+        """
+        key = pair.re.node, room
+        if key not in self._packed:
+            terms = Term(pair.re.node, 0, False), Term(pair.im.node, room, False)
+            self._packed[key] = self._sum(terms, 0, 0)
+        both, half = self.product(x, Real(self._packed[key], pair.re.exponent)), 1 << room - 1
+        low = self._opaque(Low(room, both.node), -half, half - 1, 0.0)
+        high = self._sum((Term(both.node, -room, False),), 0, 0)
+        return both._replace(node=low), both._replace(node=high)
 
     def turn(self, same: Real, other: Real, sign: Real, partner: Real, digit: int) -> Real:
         """A `Turn` of ports, cut at the floor.
@@ -181,6 +204,9 @@ class Builder:
         )
         offset = (-offset if value.negated else offset) << max(-drop, 0)
         drop = max(drop, 0)
+        if self.chains and self.rounding == "compensated" and drop > 1 and len(terms) > 1:
+            terms = tuple(term._replace(shift=term.shift + 1 - drop) for term in terms)
+            drop, any_offset = 1, False
         if any_offset:
             wanted = 0 if self.rounding == "truncate" else aim - truncation_mean(drop)
             ideal = wanted * 2**drop - self._mean(terms)
@@ -282,6 +308,6 @@ def _renumber(op: Op, index: dict[int, int]) -> Op:
         case Turn():
             same, other, sign, partner = (index[s] for s in sources(op))
             return Turn(op.width, same, other, sign, partner, op.digit, op.shift)
-        case Clip():
+        case Clip() | Low():
             return op._replace(source=index[op.source])
     return op

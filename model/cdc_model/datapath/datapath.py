@@ -6,6 +6,7 @@ them out of its coefficients: those of the transform before it, and of the one a
 multiplier's constants are worked out last, once the transform behind it has been built.
 """
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -13,17 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.graph.graph import Compute, Exchange, Graph, Stage, Taps
+from cdc_model.graph.gearbox import frames_in_registers
+from cdc_model.graph.graph import Compute, Exchange, Graph, Stage, Swaps, Taps, kept_lanes
 from cdc_model.graph.tables import by_slot
 from cdc_model.spec.spec import Spec
 
 from .fft_plan import plan
-from .kernels import InputFormat, Word
+from .kernels import InputFormat, Multiplier, Word, coefficient_offset, common_mean
 from .multipliers import MultiplierStage
 from .passes import Pass, bins_of, passes_of
 from .rotators import Shape, choose_forward, choose_inverse
 from .scaling import Precision, Scaling
-from .transform import build_forward, build_inverse
+from .transform import Transform, build_forward, build_inverse
+from .twiddles import take_few_values
 from .wires import Wire
 from .workload import Workload
 
@@ -42,13 +45,15 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
     *outer, last = parts.passes
     samples = [Wire(i, InputFormat(spec.core.input_bits), spec.input_rms) for i in range(lanes)]
     chain = _Chain((), samples, np.ones(lanes, complex))
-    for p in outer:
-        chain = parts.twiddles(parts.forward(_exchanged(chain, p), p), p)
-    chain = parts.taps(parts.forward(_exchanged(chain, last), last))
+    ends = () if parts.port_swaps else parts.passes[0].swaps
+    chain = _exchanged(chain, ends)
+    for p, after in itertools.pairwise(parts.passes):
+        chain = _exchanged(parts.twiddles(parts.forward(chain, p), p), after.swaps)
+    chain = parts.taps(parts.forward(chain, last))
     chain, coefficient_scales = parts.inverse(chain, last)
     for p, after in zip(outer[::-1], parts.passes[::-1], strict=False):
-        chain, _ = parts.inverse(_exchanged(chain, after), p)
-    chain = _exchanged(chain, parts.passes[0])
+        chain, _ = parts.inverse(_exchanged(chain, after.swaps), p)
+    chain = _exchanged(chain, ends)
     return Graph(
         fft_size=spec.filter.fft_size,
         step=spec.filter.step,
@@ -61,7 +66,10 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
         bins=parts.bins,
         scales=np.broadcast_to(coefficient_scales, parts.bins.shape).copy(),
         coefficient_bits=0 if parts.constants else parts.precision.coefficient_bits,
-        coefficient_offset=0.0 if parts.constants else parts.precision.coefficient_offset,
+        coefficient_offset=0.0
+        if parts.constants
+        else coefficient_offset(parts.precision.multiplier),
+        port_swaps=parts.port_swaps,
     )
 
 
@@ -77,15 +85,15 @@ class _Parts:
         self.bins = bins[:, self.live]
         # Where a lane only ever has one coefficient, shifts and adds replace its multiplier.
         self.constants = spec.core.coefficients == "fixed" and spec.fold == 1
-        # A multiplier of digits sees its input half an LSB high, so its feeder aims that much low.
-        self.aim = -self.precision.coefficient_offset
+        # With a shorter step, some DFTs of the last pass would give no result at all.
+        merged = frames_in_registers(spec) and spec.filter.step >= self.passes[0].below
+        self.port_swaps = self.passes[0].swaps if merged else ()
 
     def forward(self, chain: _Chain, p: Pass) -> _Chain:
         """One pass of the FFT."""
         shape, kept = self._shape(p, inverse=False), self._lanes_after(p)
         chosen = choose_forward(self.precision.style, shape, chain.wires[0].level)
-        aim = 0.0 if self.constants else self.aim
-        transform = build_forward(self.precision, chosen, chain.wires, kept, aim)
+        transform = build_forward(self.precision, chosen, chain.wires, kept, self._aim(p))
         stages = (*chain.stages, *transform.stages)
         return _Chain(stages, transform.outputs, chain.scales[kept] * transform.scales)
 
@@ -95,8 +103,9 @@ class _Parts:
         level = stage.common_level()
         levels = np.full(lanes, level)
         scale = level / (self.spec.input_rms * math.sqrt(self.spec.filter.fft_size / p.below))
-        built = stage.from_rom(levels, p.twiddles, scale / chain.scales / stage.units(levels))
-        return _Chain((*chain.stages, built), stage.outputs(levels), np.full(lanes, scale, complex))
+        gains = scale / chain.scales / stage.units(levels)
+        built, products = stage.from_rom(levels, p.twiddles, gains)
+        return _Chain((*chain.stages, built), products, np.full(lanes, scale, complex))
 
     def taps(self, chain: _Chain) -> _Chain:
         """The bins' delay lines, if the filter has several taps a bin."""
@@ -125,29 +134,31 @@ class _Parts:
         chosen = choose_inverse(self.precision.style, shape, level, misfit)
         levels = stage.scaling.fitted(chosen.bin_levels[lanes])
 
-        if self.constants:  # their kernels depend on the gains below, so assume whole words
-            widths = stage.scaling.widths(levels).tolist()
-            products = [Wire(n, InputFormat(widths[n]), levels[n]) for n in range(len(lanes))]
-        else:
-            products = stage.outputs(levels)
-        bins = list(map(dict(zip(lanes, products, strict=True)).get, range(spec.fft_lanes)))
-        kept = range(spec.fft_lanes - spec.filter.step if spec.fold == 1 else 0, spec.fft_lanes)
-        # The output port saturates exactly, whatever the limiters inside do.
-        word = Word((), 0) if final else Word((), 0, self.aim, lean=self.precision.lean)
-        transform = build_inverse(self.precision, chosen, bins, kept, word)
+        def transformed(products: list[Wire]) -> Transform:
+            bins = list(map(dict(zip(lanes, products, strict=True)).get, range(spec.fft_lanes)))
+            return build_inverse(self.precision, chosen, bins, *self._delivery(p))
+
+        def gains_of(transform: Transform) -> np.ndarray:
+            return scale / (transform.scales[lanes] * chain.scales)
 
         scale = level / (spec.input_rms * math.sqrt(spec.filter.fft_size * p.size * p.below))
-        gains = scale / (transform.scales[lanes] * chain.scales)
-        if self.constants:
-            built = stage.from_constants(levels, by_slot(self.workload.design, 0)[0][lanes], gains)
-        else:
-            gains = gains / stage.units(levels)
-            if p is self.passes[-1]:
-                built = stage.from_store(levels)
+        if p is self.passes[-1] and not self.constants:
+            built, products = stage.from_store(levels)
+            transform = transformed(products)
+        else:  # these kernels depend on the transform's gains, which do not depend on them
+            transform = transformed(stage.whole_words(levels))
+            gains = gains_of(transform)
+            if self.constants:
+                responses = by_slot(self.workload.design, 0)[0][lanes]
+                built = stage.from_constants(levels, responses, gains)
             else:
-                built = stage.from_rom(levels, p.twiddles.conj(), gains)
-        stages = (*chain.stages, replace(built, weight=len(lanes) / len(bins)), *transform.stages)
-        return _Chain(stages, transform.outputs, np.full(spec.fft_lanes, scale, complex)), gains
+                words = gains / stage.units(levels)
+                built, products = stage.from_rom(levels, p.twiddles.conj(), words)
+                transform = transformed(products)
+        weight = len(lanes) / spec.fft_lanes
+        stages = (*chain.stages, replace(built, weight=weight), *transform.stages)
+        scales = gains_of(transform) / (1 if self.constants else stage.units(levels))
+        return _Chain(stages, transform.outputs, np.full(spec.fft_lanes, scale, complex)), scales
 
     def weighed(self, stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
         """The filter passes only a share of the noise that is made in front of it, or boosts it."""
@@ -155,6 +166,25 @@ class _Parts:
         gain = self.workload.power_gain
         before = (replace(s, weight=gain) if isinstance(s, Compute) else s for s in stages[:filter])
         return (*before, *stages[filter:])
+
+    def _multiplier(self, p: Pass) -> Multiplier:
+        """The kind on the frequency side of a pass."""
+        few = p is not self.passes[-1] and take_few_values(p.twiddles)
+        return "digits" if few and not self.precision.style.textbook else self.precision.multiplier
+
+    def _aim(self, p: Pass) -> float:
+        """A multiplier of digits sees its input half an LSB high, so its feeder aims that low."""
+        return 0.0 if self.constants else -coefficient_offset(self._multiplier(p))
+
+    def _delivery(self, p: Pass) -> tuple[list[int], Word]:
+        """The lanes that a pass of the IFFT gives, and how."""
+        lanes = list(range(self.spec.fft_lanes))
+        if number := [each is p for each in self.passes].index(True):
+            return lanes, Word((), 0, self._aim(self.passes[number - 1]), lean=self.precision.lean)
+        if self.port_swaps or not p.swaps:
+            lanes = kept_lanes(p.places, self.spec.filter.step)
+        # The output port saturates exactly, whatever the limiters inside do.
+        return lanes, Word((), 0)
 
     def _lanes_after(self, p: Pass) -> list[int]:
         """The lanes that are built on the frequency side of a pass."""
@@ -181,22 +211,21 @@ class _Parts:
         name = p.inverse_multiplier if inverse else p.forward_multiplier
         places, points = p.places[:, self._lanes_after(p)], self.spec.filter.fft_size // p.below
         scaling, precision = self._scaling(name, places, points, inverse), self.precision
-        stage = partial(MultiplierStage, precision, name, scaling, chain.wires)
+        stage = partial(MultiplierStage, precision, name, self._multiplier(p), scaling, chain.wires)
         if name != "multiply":
             return stage(precision.rom_twiddle_bits, np.ones(len(chain.wires)))
         peaks = self.workload.peaks[self.bins].max(axis=0)
         return stage(precision.coefficient_bits, peaks, self.spec.filter.taps_per_bin)
 
 
-def _exchanged(chain: _Chain, p: Pass) -> _Chain:
+def _exchanged(chain: _Chain, swaps: Swaps) -> _Chain:
     """The exchange on the time side of a pass, if it needs one. It is its own inverse."""
-    if not p.swaps:
+    if not swaps:
         return chain
     number = 1 + sum(isinstance(stage, Exchange) for stage in chain.stages)
-    stage = Exchange(f"exchange{number}", tuple(wire.number for wire in chain.wires), p.swaps)
+    stage = Exchange(f"exchange{number}", tuple(wire.number for wire in chain.wires), swaps)
     # Any lane's value may now come out on any other, so all take one format.
-    means = {wire.format.mean for wire in chain.wires}
     width = max(wire.format.width for wire in chain.wires)
-    mixed = InputFormat(width, means.pop() if len(means) == 1 else 0.0)
+    mixed = InputFormat(width, common_mean([wire.format.mean for wire in chain.wires]))
     wires = [Wire(lane, mixed, wire.level) for lane, wire in enumerate(chain.wires)]
     return _Chain((*chain.stages, stage), wires, chain.scales)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from statistics import fmean
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,10 +12,26 @@ from cdc_model.graph.graph import Kernel
 from cdc_model.spec.spec import Rounding
 
 from .arithmetic import ZERO, Builder, Complex, Real
-from .shift_add import Constant, nearest, price_of, signed_digits
+from .shift_add import Constant, Digit, nearest, price_of, signed_digits
 
-Multiplier = Literal["digits", "three"]
-"""Rows selected by the coefficient's digits, or three real multipliers."""
+Multiplier = Literal["digits", "three", "two"]
+"""Rows selected by the coefficient's digits, three real multipliers, or two wide ones."""
+
+
+def coefficient_unit(multiplier: Multiplier) -> complex:
+    """What one LSB of a stored coefficient multiplies by."""
+    return 1 - 1j if multiplier == "digits" else 1
+
+
+def coefficient_offset(multiplier: Multiplier) -> float:
+    """What the multiplier adds to each component. Read as ±1, the bits of c are worth 2(c + ½)."""
+    return 0.5 if multiplier == "digits" else 0.0
+
+
+def packed_bits(sample_bits: int, coefficient_bits: int) -> tuple[int, int]:
+    """The ports that each of two wide multipliers needs: the packed word's, then the other's."""
+    narrow, wide = sorted((sample_bits, coefficient_bits))
+    return (wide + narrow) + narrow + 1, wide
 
 
 class Style(NamedTuple):
@@ -24,6 +41,7 @@ class Style(NamedTuple):
     wrap: bool
     twiddle_bits: float
     textbook: bool
+    chains: bool = False  # whether the adders are an FPGA's carry chains
 
     def constant(self, value: complex, bits: float) -> Constant:
         """`value`, which is about 1 in size, to the accuracy of `bits` bits."""
@@ -136,28 +154,73 @@ def multiplier_kernel(
     bits: int,
     shift: int,
     word: Word,
+    fixed: Constant | None = None,
 ) -> Built:
-    """The sum of the inputs, each times its stored coefficient of `bits` bits and 2^shift."""
-    # Real multipliers give whole products, so nothing is cut until the final rounding.
-    inner = word if multiplier == "digits" else word._replace(floor=min(shift, 0))
+    """The sum of the inputs, each times its coefficient and 2^shift.
+
+    A coefficient is a stored word of `bits` bits, plus any `fixed` part.
+    """
+    rows = multiplier == "digits"
+    # A textbook core adds whole products. Others cut them first, which shortens the carry chain.
+    inner = word._replace(floor=min(shift, 0)) if style.textbook else word
     builder, x = _start(style, ports, bits, inner)
     re: list[Real] = []
     im: list[Real] = []
     for tap, value in enumerate(x):
-        value, stored = value.scaled(shift), builder.port(len(ports) + tap)
-        a, b, c, d = value.re, value.im, stored.re, stored.im
-        if multiplier == "digits":
-            # Each bit of c and d is ±1, and (±1 ± j)(1 - j)/2 is 1, j, -1 or -j. So one bit of both
-            # gives one row of each sum, where four real multipliers would give two.
-            re += [builder.turn(a.scaled(i), b.scaled(i), c, d, i) for i in range(bits)]
-            im += [builder.turn(b.scaled(i), a.scaled(i), d, c, i) for i in range(bits)]
-        else:
-            # Each product has one pre-adder, as a DSP block has.
-            shared = builder.product(builder.add(a, b), c)
-            re += [shared, -builder.product(builder.add(c, d), b)]
-            im += [shared, builder.product(builder.add(d, -c), a)]
+        if fixed:
+            product = fixed.times(Digit(shift, 0)).apply(value)
+            re.append(product.re)
+            im.append(product.im)
+        if bits:
+            stored = builder.port(len(ports) + tap)
+            # Rows are cut as they are made. A pre-adder must be exact, so its shift comes later.
+            early = shift if rows else 0
+            real, imaginary = _TERMS[multiplier](builder, value.scaled(early), stored)
+            re += [term.scaled(shift - early) for term in real]
+            im += [term.scaled(shift - early) for term in imaginary]
     y = Complex(builder, builder.total(re), builder.total(im))
-    return _deliver(builder, style, "multiply", len(ports), [y], word, multiplier == "digits")
+    return _deliver(builder, style, "multiply" if bits else "scale", len(ports), [y], word, rows)
+
+
+_Terms = tuple[list[Real], list[Real]]
+"""What adds up to the real part of a product, and to its imaginary part."""
+
+
+def _rows(builder: Builder, x: Complex, stored: Complex) -> _Terms:
+    """Each bit of c and d is ±1, and (±1 ± j)(1 - j)/2 is 1, j, -1 or -j.
+
+    So one bit of both gives one row of each sum, where four real multipliers would give two.
+    """
+    a, b, c, d = x.re, x.im, stored.re, stored.im
+    digits = range(builder.ops[c.node].width)
+    return (
+        [builder.turn(a.scaled(i), b.scaled(i), c, d, i) for i in digits],
+        [builder.turn(b.scaled(i), a.scaled(i), d, c, i) for i in digits],
+    )
+
+
+def _three_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
+    """Each product has one pre-adder, as a DSP block has."""
+    a, b, c, d = x.re, x.im, stored.re, stored.im
+    shared = builder.product(builder.add(a, b), c)
+    real = [shared, -builder.product(builder.add(c, d), b)]
+    return real, [shared, builder.product(builder.add(d, -c), a)]
+
+
+def _two_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
+    """Both components of the narrower factor share one port of each multiplier."""
+    packed, other = sorted((stored, x), key=lambda z: builder.ops[z.re.node].width)
+    room = sum(builder.ops[z.re.node].width for z in (packed, other))
+    (ac, ad), (bc, bd) = (builder.products(part, packed, room) for part in (other.re, other.im))
+    return [ac, -bd], [ad, bc]
+
+
+_TERMS = {"digits": _rows, "three": _three_products, "two": _two_products}
+
+
+def common_mean(means: Sequence[float]) -> float:
+    """One mean error to stand for several. It is coarse, so that more kernels come out alike."""
+    return round(4 * fmean(means)) / 4
 
 
 def _start(
@@ -166,7 +229,9 @@ def _start(
     widths = [port.width for port in ports] + [coefficient_bits] * len(ports) * (
         coefficient_bits > 0
     )
-    builder = Builder([width for width in widths for _ in "ri"], style.rounding, word.floor)
+    builder = Builder(
+        [width for width in widths for _ in "ri"], style.rounding, word.floor, style.chains
+    )
     return builder, [builder.port(i, port.mean) for i, port in enumerate(ports)]
 
 
@@ -187,9 +252,10 @@ def _deliver(
         for i, part in enumerate(rounded)
     ]
     linear = np.array([builder.facts[part.node].linear for part in rounded])
+    means = [builder.facts[part.node].mean for part in rounded]
     return Built(
         builder.finish(kind, inputs, outputs),
-        builder.facts[rounded[0].node].mean if any_offset else 0.0,
+        means[0] if any_offset else common_mean(means) if word.aim else 0.0,
         exponent,
         (linear[::2] + 1j * linear[1::2])[:, : 2 * inputs : 2],
     )

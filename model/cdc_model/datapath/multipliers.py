@@ -14,9 +14,19 @@ import numpy as np
 from cdc_model.graph.graph import Compute, Instance
 from cdc_model.graph.tables import quantize
 
-from .kernels import Built, Word, constant_kernel, multiplier_kernel
+from .kernels import (
+    Built,
+    InputFormat,
+    Multiplier,
+    Word,
+    coefficient_offset,
+    coefficient_unit,
+    constant_kernel,
+    multiplier_kernel,
+)
 from .scaling import Precision, Scaling
 from .shift_add import GAINS, Digit
+from .twiddles import Lane, leanest_lane
 from .wires import Wire, wire_of
 
 
@@ -29,6 +39,7 @@ class MultiplierStage:
 
     precision: Precision
     name: str
+    multiplier: Multiplier
     scaling: Scaling
     inputs: list[Wire]
     bits: int  # of each component of a coefficient
@@ -40,7 +51,7 @@ class MultiplierStage:
     def noise(self, lane: int, levels: np.ndarray, constant: bool) -> np.ndarray:
         """The relative error power that a lane adds, for each of these output levels."""
         # Each row of a multiplier is truncated, as is each signed digit of a constant.
-        rows = self.bits if self.precision.multiplier == "digits" else 1
+        rows = self.bits if self.multiplier == "digits" else 1
         rows_cut = self.bits / 2 if constant else rows
         noise = rows_cut / 12 / (self.scaling.fitted(levels) * 2**self.precision.guard) ** 2
         if not constant:
@@ -56,33 +67,45 @@ class MultiplierStage:
 
     def _coefficient_noise(self, lane: int, levels: np.ndarray) -> np.ndarray:
         gains = levels / self.inputs[lane].level
-        step = 2 ** self._shift(gains * self.peaks[lane]) * abs(self.precision.coefficient_unit)
+        step = 2 ** self._shift(gains * self.peaks[lane]) * abs(coefficient_unit(self.multiplier))
         return (step / gains) ** 2 / 6  # 1/12 of a step squared, in each component
 
     def _shift(self, gains: np.ndarray) -> np.ndarray:
-        largest = 2 ** (self.bits - 1) - 0.5 + self.precision.coefficient_offset
-        return np.ceil(np.log2(gains / (abs(self.precision.coefficient_unit) * largest)))
+        largest = 2 ** (self.bits - 1) - 0.5 + coefficient_offset(self.multiplier)
+        return np.ceil(np.log2(gains / (abs(coefficient_unit(self.multiplier)) * largest)))
 
     # The stage for the levels that were chosen.
 
     def units(self, levels: np.ndarray) -> np.ndarray:
         """What one LSB of each lane's coefficient multiplies by."""
-        return self.precision.coefficient_unit * 2 ** self._shifts(levels)
+        return coefficient_unit(self.multiplier) * 2 ** self._shifts(levels)
 
-    def outputs(self, levels: np.ndarray) -> list[Wire]:
-        return [wire_of(built, 0, k, levels[k]) for k, built in enumerate(self._kernels(levels))]
+    def whole_words(self, levels: np.ndarray) -> list[Wire]:
+        """Stands in for the outputs of kernels that cannot be built until their gains are known."""
+        widths = self.scaling.widths(levels).tolist()
+        return [Wire(k, InputFormat(widths[k]), level) for k, level in enumerate(levels)]
 
-    def from_store(self, levels: np.ndarray) -> Compute:
-        """Multipliers that read the coefficient store."""
-        return self._compute(self._kernels(levels), None, levels, 0.0)
+    def from_store(self, levels: np.ndarray) -> tuple[Compute, list[Wire]]:
+        """Multipliers that read the coefficient store, and their outputs."""
+        built = self._kernels(levels, [Lane(None, self.bits)] * len(levels))
+        return self._compute(built, None, levels, 0.0), _outputs(built, levels)
 
-    def from_rom(self, levels: np.ndarray, twiddles: np.ndarray, scales: np.ndarray) -> Compute:
-        """Multipliers with a ROM of their own, which holds `twiddles[phase, lane] · scales`."""
-        offset = self.precision.coefficient_offset
-        rom = quantize(twiddles * scales, self.bits, offset)
-        realised = ((rom + offset) @ [1, 1j]) / scales
-        distortion = float(np.mean(np.abs(realised - twiddles) ** 2))
-        return self._compute(self._kernels(levels), rom, levels, distortion)
+    def from_rom(
+        self, levels: np.ndarray, twiddles: np.ndarray, scales: np.ndarray
+    ) -> tuple[Compute, list[Wire]]:
+        """Multipliers by `twiddles[phase, lane] · scales`, with a ROM of their own."""
+        unit, offset = coefficient_unit(self.multiplier), coefficient_offset(self.multiplier)
+        wanted, style, rows = twiddles * scales, self.precision.style, self.multiplier == "digits"
+        lanes = [leanest_lane(style, words, self.bits, rows) for words in wanted.T]
+        rom, realised = np.zeros((*wanted.shape, 2), np.int64), np.zeros_like(wanted)
+        for k, (fixed, bits) in enumerate(lanes):
+            realised[:, k] = fixed.value / unit if fixed else 0
+            if bits:
+                rom[:, k] = quantize(wanted[:, k] - realised[:, k], bits, offset)
+                realised[:, k] += (rom[:, k] + offset) @ [1, 1j]
+        distortion = float(np.mean(np.abs(realised / scales - twiddles) ** 2))
+        built = self._kernels(levels, lanes)
+        return self._compute(built, rom, levels, distortion), _outputs(built, levels)
 
     def from_constants(
         self, levels: np.ndarray, responses: np.ndarray, gains: np.ndarray
@@ -110,13 +133,18 @@ class MultiplierStage:
         floor, lean = -self.precision.guard, self.precision.lean
         return [Word((bits,), floor, lean=lean) for bits in self.scaling.widths(levels).tolist()]
 
-    def _kernels(self, levels: np.ndarray) -> list[Built]:
-        style, kind = self.precision.style, self.precision.multiplier
-        lanes = zip(self.inputs, self._shifts(levels), self._words(levels), strict=True)
-        return [
-            multiplier_kernel(style, kind, (wire.format,) * self.taps, self.bits, int(shift), word)
-            for wire, shift, word in lanes
-        ]
+    def _kernels(self, levels: np.ndarray, lanes: list[Lane]) -> list[Built]:
+        built, shifts = [], self._shifts(levels).astype(int).tolist()
+        for wire, shift, word, (fixed, bits) in zip(
+            self.inputs, shifts, self._words(levels), lanes, strict=True
+        ):
+            kind = self.precision.fitted(self.multiplier, wire.format.width, bits)
+            ports, style = (wire.format,) * self.taps, self.precision.style
+            if fixed and kind == "digits" and not style.chains:
+                # With so few rows, a guard bit costs less than the noise that it saves.
+                word = word._replace(floor=word.floor - 1)
+            built.append(multiplier_kernel(style, kind, ports, bits, shift, word, fixed))
+        return built
 
     def _compute(
         self, built: list[Built], rom: np.ndarray | None, levels: np.ndarray, distortion: float
@@ -127,3 +155,7 @@ class MultiplierStage:
         )
         crests = tuple(self.scaling.crests.tolist())
         return Compute(self.name, instances, rom, tuple(map(float, levels)), crests, distortion)
+
+
+def _outputs(built: list[Built], levels: np.ndarray) -> list[Wire]:
+    return [wire_of(one, 0, k, levels[k]) for k, one in enumerate(built)]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.graph.graph import exchange
+from cdc_model.graph.graph import Swaps, exchange
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
@@ -24,7 +24,7 @@ class Pass(NamedTuple):
     tree: Tree
     size: int
     below: int  # the weight of its digit: the product of the later passes' sizes
-    swaps: tuple[tuple[int, int], ...]  # the exchange in front of it
+    swaps: Swaps  # the exchange in front of it
     places: np.ndarray  # [phase, lane]: the place in the block that passes there
     forward_names: tuple[str, ...]  # its stages, from the time side
     inverse_names: tuple[str, ...]  # likewise, so the signal meets these in reverse
@@ -121,7 +121,7 @@ def _sizes(points: int, lanes: int) -> list[int]:
     return sizes
 
 
-def _swaps(places: np.ndarray, size: int, below: int) -> tuple[tuple[int, int], ...]:
+def _swaps(places: np.ndarray, size: int, below: int) -> Swaps:
     """The (lane bit, phase bit) pairs that put the digit of weight `below` in the lowest lanes."""
     swaps = []
     for lane_bit in range(size.bit_length() - 1):

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 
-from .kernels import Multiplier, Style
+from .kernels import Multiplier, Style, packed_bits
 from .spectrum import Strength
 
 _SLACK = 1e-6  # keeps a level that exactly fills its word from counting as too large
@@ -61,20 +62,23 @@ class Precision:
         assert words.rounding and words.guard is not None
         self._words, self._data, self._headroom = words, words.data, words.headroom
         textbook = spec.core.architecture == "textbook"
-        self.style = Style(words.rounding, words.overflow == "wrap", words.twiddle, textbook)
+        fpga = spec.core.target == "fpga"
+        self.style = Style(words.rounding, words.overflow == "wrap", words.twiddle, textbook, fpga)
         self.lean = words.limiter == "lean"
         self.guard = words.guard
         self.coefficient_bits = words.coefficient
-        real = textbook or spec.core.target == "fpga"
-        self.multiplier: Multiplier = "three" if real else "digits"
-        digits = self.multiplier == "digits"
-        # What one LSB of a stored coefficient multiplies by, and what the multiplier adds to each
-        # of its components: read as ±1, the bits of c are worth 2c + 1, or twice c + ½.
-        self.coefficient_unit: complex = 1 - 1j if digits else 1
-        self.coefficient_offset = 0.5 if digits else 0.0
+        self.multiplier: Multiplier = "three" if textbook or fpga else "digits"
+        self._dsp_bits = family_of(spec).multiplier_bits if fpga and not textbook else None
         # `twiddle` counts two integer bits, as a textbook ROM needs them to hold 1 itself. A ROM
         # with a free gain fills its whole range, and is as exact with one bit fewer.
         self.rom_twiddle_bits = min(16, round(words.twiddle) - (not textbook))
+
+    def fitted(self, multiplier: Multiplier, sample_bits: int, bits: int) -> Multiplier:
+        """Two DSP blocks in place of three, if the words fit their ports."""
+        if multiplier == "digits" or not self._dsp_bits:
+            return multiplier
+        ports = zip(packed_bits(sample_bits, bits), self._dsp_bits, strict=True)
+        return "two" if all(needed <= port for needed, port in ports) else multiplier
 
     def scaling(self, stage: str, strength: Strength) -> Scaling:
         headroom = self._words.stage_headroom.get(stage, self._headroom)

@@ -20,6 +20,7 @@ from .arithmetic import Complex
 _LEVELS, _ANGLES = 192, 512
 _TORUS = np.array([math.log(2), math.pi / 2])
 _MAX_SHIFT = 9
+_CANDIDATES = 2000
 GAINS = np.exp2(np.arange(_LEVELS) / _LEVELS)
 """The magnitudes of gain among which a group of twiddles chooses."""
 
@@ -96,6 +97,20 @@ def signed_digits(value: complex, bits: int) -> Constant:
 def nearest(value: complex, price: float) -> Constant:
     """The best constant for `value`, whose gain is fixed."""
     return _refine(_lookup([value], price)[0], value, price)
+
+
+class Candidates:
+    """The cheapest constants, in that order, each doubled and turned to come nearest to `value`."""
+
+    def __init__(self, value: complex) -> None:
+        self._constants, places, costs = _table()
+        places, self.costs = places[:_CANDIDATES], costs[:_CANDIDATES]
+        apart = (places - _place(np.array(value)) + _TORUS / 2) % _TORUS - _TORUS / 2
+        self.values = value * np.exp(apart[:, 0] + 1j * apart[:, 1])
+
+    def constant(self, index: int) -> Constant:
+        found = self._constants[index]
+        return found.times(_nearest_digit(self.values[index] / found.value))
 
 
 def gain_costs(turns: tuple[float, ...], price: float) -> np.ndarray:

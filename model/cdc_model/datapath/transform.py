@@ -56,7 +56,7 @@ def build_forward(
 
 
 def build_inverse(
-    precision: Precision, chosen: ChosenTransform, bins: Wires, kept: range, output: Word
+    precision: Precision, chosen: ChosenTransform, bins: Wires, kept: Sequence[int], output: Word
 ) -> Transform:
     """The `kept` samples. `output` says how the last stage aims and limits them."""
     order, layers = np.argsort(chosen.bins), chosen.layers[::-1]

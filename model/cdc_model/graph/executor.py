@@ -14,6 +14,7 @@ the rows that a field names, `>>` is an arithmetic shift, and fields that are le
     SATURATE  Y A C p q r      Y = the lowest q bits of A, limited to p bits, but with A's own bits
                                where the mask r has them. The counter C gains 1 on an overflow.
     WRAP      Y A C p          Y = A, cut to p bits. C counts likewise.
+    LOW       Y A 0 p          Y = A, cut to p bits
     PUSH      y A              Append A to delay line y
     PICK      Y a B            Y = delay line a, B blocks ago
 
@@ -135,6 +136,7 @@ class Opcode(IntEnum):
     WRAP = 6
     PUSH = 7
     PICK = 8
+    LOW = 9
 
 
 FIELDS = 8
@@ -172,6 +174,8 @@ def _evaluate(code: np.ndarray, rows: np.ndarray, lines: np.ndarray) -> None:
             i += 1
         elif kind == Opcode.PRODUCT:
             store(rows, y, load(rows, a) * load(rows, b))
+        elif kind == Opcode.LOW:
+            store(rows, y, (load(rows, a) << bits - p) >> bits - p)
         elif kind == Opcode.WRAP:
             x = load(rows, a)
             wrapped = (x << bits - p) >> bits - p

@@ -6,7 +6,14 @@ The hardware and the cost model both read this.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from cdc_model.spec.spec import Spec
+
 from .graph import Graph
+from .schedule import RAM_DEPTH
+
+_MOST_BITS_IN_REGISTERS = 16_384  # of a block, on one polarisation
 
 
 @dataclass(frozen=True)
@@ -65,16 +72,47 @@ class GearboxGeometry:
         return self.lanes_in // self.piece
 
 
+@dataclass(frozen=True, eq=False)
+class Collection:
+    """How registers gather a block's results into beats, from whatever order they come in.
+
+    Each lane has a line of registers, and each sample of a beat is a tap of one.
+    """
+
+    wait: int  # clocks from the block's first phase until its first beat is picked
+    lanes: np.ndarray  # [beat, sample]: an index into the graph's outputs
+    delays: np.ndarray  # [beat, sample]: the clocks for which that value has waited
+
+    @property
+    def lengths(self) -> list[int]:
+        """The registers in each lane's line."""
+        return [int(self.delays[self.lanes == lane].max()) for lane in range(self.lanes.max() + 1)]
+
+
+def frames_in_registers(spec: Spec) -> bool:
+    """Whether a core's gearboxes are registers, whose lines are up to two blocks long.
+
+    Registers can be read in any order, so they also do the work of the first and last exchanges.
+    """
+    small = 2 * spec.core.input_bits * spec.filter.fft_size <= _MOST_BITS_IN_REGISTERS
+    return small and 1 < spec.fold <= RAM_DEPTH[spec.core.target] // 2
+
+
 def input_gearbox(graph: Graph) -> GearboxGeometry | None:
-    """Puts the overlap before each block's new samples. A fully parallel core has none."""
-    if graph.fold == 1:
+    """Puts the overlap before each block's new samples, if a RAM does that."""
+    if graph.fold == 1 or graph.port_swaps:
         return None
     overlap = graph.fft_size - graph.step
     return GearboxGeometry(graph.step // graph.fold, graph.fft_lanes, graph.fold, -overlap)
 
 
-def output_gearbox(graph: Graph) -> GearboxGeometry | None:
-    """Drops the overlap from each block's results, if the core is folded and has an overlap."""
+def output_gearbox(graph: Graph) -> GearboxGeometry | Collection | None:
+    """Drops the overlap from each block's results, if they need that or another order."""
+    if graph.port_swaps:
+        phases, lanes = graph.results.T.reshape(2, graph.fold, -1)
+        early = np.arange(graph.fold)[:, None] - phases
+        wait = -int(early.min())
+        return Collection(wait, lanes, early + wait)
     overlap = graph.fft_size - graph.step
     if graph.fold == 1 or not overlap:
         return None

@@ -1,8 +1,8 @@
 """The datapath as data: integer operations, in kernels, in stages.
 
 The model executes this graph, the hardware lowers it, and the estimates read it. Every value is a
-two's complement integer of `width` bits. Only `Clip` can lose high bits: each other width is
-proven to hold every result. docs/build-directory.md specifies the stored form.
+two's complement integer of `width` bits. Only `Clip` and `Low` lose high bits: each other
+width is proven to hold every result. docs/build-directory.md specifies the stored form.
 """
 
 from dataclasses import dataclass
@@ -75,7 +75,14 @@ class Clip(NamedTuple):
     kept: int = 0
 
 
-Op = Input | Sum | Product | Turn | Clip
+class Low(NamedTuple):
+    """The lowest `width` bits of `source`: one of two products that share a multiplier."""
+
+    width: int
+    source: int
+
+
+Op = Input | Sum | Product | Turn | Clip | Low
 
 
 def sources(op: Op) -> tuple[int, ...]:
@@ -87,7 +94,7 @@ def sources(op: Op) -> tuple[int, ...]:
             return op.a, op.b
         case Turn():
             return op.same, op.other, op.sign, op.partner
-        case Clip():
+        case Clip() | Low():
             return (op.source,)
     return ()
 
@@ -138,7 +145,7 @@ class Instance(NamedTuple):
 class Compute:
     """Kernels side by side. The stage's wires are their outputs, in order.
 
-    Instance i takes its coefficients from `rom[phase, i]` if the stage has a ROM, and otherwise
+    Instance i takes any coefficients from `rom[phase, i]` if the stage has a ROM, and otherwise
     from lane i of the coefficient store. The last four fields serve estimates only.
     """
 
@@ -154,6 +161,24 @@ class Compute:
     def reads_store(self) -> bool:
         return self.rom is None and self.instances[0].kernel.coefficients > 0
 
+    @property
+    def rom_lanes(self) -> list[tuple[np.ndarray, int]]:
+        """For each instance that reads the ROM: its words by phase, and their bits.
+
+        A word has the real part in its low half.
+        """
+        assert self.rom is not None
+        lanes = []
+        for (kernel, _), values in zip(self.instances, self.rom.swapaxes(0, 1), strict=True):
+            if kernel.coefficients:
+                bits = kernel.ops[2 * kernel.inputs].width
+                lanes.append(((values % (1 << bits)) @ [1, 1 << bits], 2 * bits))
+        return lanes
+
+
+Swaps = tuple[tuple[int, int], ...]
+"""Pairs of a bit of the lane and a bit of the phase."""
+
 
 @dataclass(frozen=True, eq=False)
 class Exchange:
@@ -161,7 +186,7 @@ class Exchange:
 
     name: str
     inputs: tuple[int, ...]
-    swaps: tuple[tuple[int, int], ...]
+    swaps: Swaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,10 +220,10 @@ class Timing(NamedTuple):
 class Graph:
     """Overlap-save on one polarisation.
 
-    The first stage sees a block's `fft_size` samples in natural order, `fft_lanes` in each phase.
-    `bins[phase, lane]` is the bin that a lane of the coefficient store serves. Bins that are always
-    zero have no lane. `outputs` picks the last stage's wires in natural order. The block's last
-    `step` results count.
+    The first stage sees a block's `fft_size` samples, `fft_lanes` in each phase, in the order of
+    `places`. `bins[phase, lane]` is the bin that a lane of the coefficient store serves. Bins that
+    are always zero have no lane. `outputs` picks the last stage's wire for each of `output_lanes`,
+    which are in that order too. The block's last `step` results count.
 
     The stored coefficient for (phase, lane) that realises a response H is the complex integer
     nearest to `H[bins] · scales - coefficient_offset · (1 + j)`.
@@ -218,10 +243,30 @@ class Graph:
     coefficient_offset: float
     timing: Timing | None = None  # FixedCore fills this in, for the signature
     signs_arithmetic_only: bool = False  # from a build of format 1, whose signature must not move
+    port_swaps: Swaps = ()  # an exchange that the gearboxes make, in place of a stage at each end
 
     @property
     def fold(self) -> int:
         return self.fft_size // self.fft_lanes
+
+    @property
+    def places(self) -> np.ndarray:
+        """[phase, lane]: the place in the block of each sample that goes in, or comes out."""
+        return exchange(np.arange(self.fft_size).reshape(self.fold, -1), self.port_swaps)
+
+    @property
+    def output_lanes(self) -> list[int]:
+        """Lanes that only ever hold the overlap are not built, unless an exchange needs them."""
+        if len(self.outputs) == self.fft_lanes:
+            return list(range(self.fft_lanes))
+        return kept_lanes(self.places, self.step)
+
+    @property
+    def results(self) -> np.ndarray:
+        """[sample, (phase, output)]: where each of a block's results leaves the last stage."""
+        places = self.places[:, self.output_lanes]
+        order = np.argsort(places, axis=None)[-self.step :]
+        return np.stack(np.unravel_index(order, places.shape), axis=-1)
 
     @property
     def computes(self) -> tuple[Compute, ...]:
@@ -267,7 +312,12 @@ class Graph:
         return tuple(widths)
 
 
-def exchange(values: np.ndarray, swaps: tuple[tuple[int, int], ...]) -> np.ndarray:
+def kept_lanes(places: np.ndarray, step: int) -> list[int]:
+    """The lanes of `places[phase, lane]` that ever hold one of a block's last `step` samples."""
+    return np.flatnonzero(places.max(axis=0) >= places.size - step).tolist()
+
+
+def exchange(values: np.ndarray, swaps: Swaps) -> np.ndarray:
     """Reorder an array indexed by [phase, lane] as an `Exchange` does."""
     phase, lane = np.indices(values.shape[:2])
     for lane_bit, phase_bit in swaps:

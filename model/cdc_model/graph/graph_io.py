@@ -14,6 +14,7 @@ from .graph import (
     Input,
     Instance,
     Kernel,
+    Low,
     Op,
     Product,
     Stage,
@@ -24,7 +25,7 @@ from .graph import (
     Turn,
 )
 
-_OPS: dict[str, Any] = {"input": Input, "sum": Sum, "product": Product, "turn": Turn, "clip": Clip}
+_OPS: dict[str, Any] = {op.__name__.lower(): op for op in (Input, Sum, Product, Turn, Clip, Low)}
 _SCALARS = (
     "fft_size",
     "step",
@@ -104,6 +105,7 @@ def graph_from_json(text: str) -> Graph:
         scales=np.array(stored["scales"]) @ [1, 1j],
         timing=Timing(**stored["timing"]) if stored.get("timing") else None,
         signs_arithmetic_only="timing" not in stored,
+        port_swaps=_frozen(stored.get("port_swaps", [])),
     )
 
 
@@ -121,7 +123,9 @@ def _arithmetic(graph: Graph) -> dict[str, Any]:
         rom = None if s.rom is None else s.rom.tolist()
         return {"type": "compute", "name": s.name, "instances": instances, "rom": rom}
 
-    return {key: getattr(graph, key) for key in _SCALARS} | {
+    # Left out when there are none, so that earlier builds keep their signatures.
+    swaps = ["port_swaps"] if graph.port_swaps else []
+    return {key: getattr(graph, key) for key in (*_SCALARS, *swaps)} | {
         "kernels": [
             {
                 "kind": k.kind,

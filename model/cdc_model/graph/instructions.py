@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .executor import FIELDS, Opcode
-from .graph import Clip, Kernel, Op, Product, Sum, Turn
+from .graph import Clip, Kernel, Low, Op, Product, Sum, Turn
 
 COUNTER = -1
 """In place of an operation's index: the stage's count of overflows."""
@@ -51,6 +51,8 @@ def _encode(ops: tuple[Op, ...], y: int, op: Op) -> list[_Line]:
             seen = ops[op.source].width - op.unseen
             opcode = Opcode.WRAP if op.wrap else Opcode.SATURATE
             return [_Line(opcode, (y, op.source, COUNTER), (op.width, seen, (1 << op.kept) - 1))]
+        case Low():
+            return [_Line(Opcode.LOW, (y, op.source), (0, op.width))]
     return []  # an input is already in its row
 
 

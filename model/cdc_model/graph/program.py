@@ -59,7 +59,7 @@ class Program:
         code, wires = _assemble(graph, self._layout)
         self.code = code.astype(np.int64 if bits > 32 else np.int32)
         self.input_rows = self._layout.coefficients
-        kept = wires[:, graph.outputs].ravel()[-graph.step :]
+        kept = wires[:, graph.outputs][tuple(graph.results.T)]
         self.output_rows = (kept[:, None] + _RE_IM).ravel().astype(np.int32)
         choices = graph.tap_stage.choices if graph.tap_stage else ()
         self.depth = max((max(tap) for lane in choices for tap in lane), default=0)
@@ -90,7 +90,7 @@ def _assemble(graph: Graph, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
 
     Here and below, wires are given as [phase, wire]: the row of that value's real part.
     """
-    wires = np.arange(layout.samples, layout.coefficients, 2).reshape(graph.fold, -1)
+    wires = layout.samples + 2 * graph.places
     store = np.arange(layout.coefficients, layout.delays).reshape(*graph.bins.shape, -1)
     areas, counters = itertools.cycle((layout.pong, layout.ping)), itertools.count(layout.counters)
     rom_row, pieces = layout.roms, []

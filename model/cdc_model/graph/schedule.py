@@ -6,8 +6,9 @@ Depth counts adders. A multiplier, or the selection of a multiplier's rows, coun
 import itertools
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from types import MappingProxyType
 
 from cdc_model.spec.spec import Spec
 
@@ -76,13 +77,33 @@ def register_bits(stage: Compute, depth: int) -> int:
 
 
 def schedule_of(spec: Spec, graph: Graph) -> Schedule:
-    return schedule(graph, depth_limit(spec), spec.core.stage_adder_depth)
+    fixed = {stage.name: _multiplier_cuts(spec, graph, stage) for stage in graph.computes}
+    return schedule(graph, depth_limit(spec), spec.core.stage_adder_depth, fixed)
 
 
-def schedule(graph: Graph, limit: int | None, own: Mapping[str, int] | None = None) -> Schedule:
+def _multiplier_cuts(spec: Spec, graph: Graph, stage: Compute) -> list[int]:
+    """The registers that a stage's multipliers ask for. A depth that is there twice has two."""
+    kernels = {kernel for kernel, _ in stage.instances if kernel.coefficients}
+    # Its coefficients, or its samples, may come straight from a RAM.
+    from_ram = kernels and spec.core.control_registers and (graph.fold > 1 or graph.tap_stage)
+    cuts = [0] if from_ram else []
+    if count := spec.core.dsp_registers:
+        ops = (pair for kernel in kernels for pair in zip(kernel.ops, depths(kernel), strict=True))
+        for depth in {depth for op, depth in ops if isinstance(op, Product)}:
+            cuts += [depth - 1] * (count // 2) + [depth] * (count - count // 2)
+    return cuts
+
+
+def schedule(
+    graph: Graph,
+    limit: int | None,
+    own: Mapping[str, int] | None = None,
+    fixed: Mapping[str, Sequence[int]] = MappingProxyType({}),
+) -> Schedule:
     """Cut each run of stages. A run ends in a register, at an exchange or at the output.
 
-    A stage with a limit of its `own` is a run by itself, and none may exceed `limit`.
+    A stage with a limit of its `own` is a run by itself, and none may exceed `limit`. The `fixed`
+    cuts of each stage are made in any case.
     """
     limits = dict(own or {})
     if limit is None:
@@ -93,27 +114,35 @@ def schedule(graph: Graph, limit: int | None, own: Mapping[str, int] | None = No
         name = "multiply" if isinstance(stage, Taps) else stage.name
         return None if isinstance(stage, Exchange) else name if name in limits else ""
 
-    cuts: Schedule = {stage.name: () for stage in graph.computes}
+    cuts = {stage.name: [*fixed.get(stage.name, ())] for stage in graph.computes}
     for name, run in itertools.groupby(graph.stages, run_of):
         if name is not None:
             deepest = min(depth for depth in (limit, limits.get(name)) if depth)
-            for stage, depth in _fewest_bits(run, deepest):
-                cuts[stage.name] += (depth,)
-    return cuts
+            for stage, depth in _fewest_bits(run, deepest, fixed):
+                if depth not in cuts[stage.name]:
+                    cuts[stage.name].append(depth)
+    return {name: tuple(sorted(found)) for name, found in cuts.items()}
 
 
-def _fewest_bits(run: Iterable[Stage], limit: int) -> tuple[tuple[Compute, int], ...]:
+def _fewest_bits(
+    run: Iterable[Stage], limit: int, fixed: Mapping[str, Sequence[int]]
+) -> tuple[tuple[Compute, int], ...]:
     """Dynamic programming over the places for a register, each after some depth of some stage."""
     places: list[tuple[Compute, int] | None] = []
     for stage in run:
         if isinstance(stage, Compute):
-            places += [(stage, depth + 1) for depth in range(stage_depth(stage))]
+            first = 0 if 0 in fixed.get(stage.name, ()) else 1
+            places += [(stage, depth) for depth in range(first, stage_depth(stage) + 1)]
         elif limit > 1:  # a delay line's multiplexer takes an adder's time, and has no register
             places.append(None)
     best: dict[int, tuple[int, tuple[tuple[Compute, int], ...]]] = {-1: (0, ())}
     for i, place in enumerate(places):
         if place:
-            starts = (best[j] for j in range(i - limit, i) if j in best)
+            stage, depth = place
+            reach = limit + (depth == 0)  # no adder lies just before a stage's inputs
+            starts = (best[j] for j in range(i - reach, i) if j in best)
             bits, chosen = min(starts, key=lambda start: start[0])
+            if depth in fixed.get(stage.name, ()):
+                best.clear()  # no path may skip this place
             best[i] = bits + register_bits(*place), (*chosen, place)
     return best[len(places) - 1][1]

@@ -11,7 +11,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from cdc_model.graph.gearbox import GearboxGeometry, input_gearbox, output_gearbox
+from cdc_model.graph.gearbox import Collection, GearboxGeometry, input_gearbox, output_gearbox
 from cdc_model.graph.graph import Compute, Exchange, Graph, Taps
 from cdc_model.graph.monitor import COUNT_BITS, design_monitor
 from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
@@ -84,10 +84,16 @@ def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
             parts = _taps(stage, before, ram_depth)
         stages[stage.name] = _times(parts, pols)
         if isinstance(stage, Compute) and stage.rom is not None:
-            stages[f"{stage.name}_rom"] = _twiddle_rom(stage, stage.rom)
-    if geometry := output_gearbox(graph):
-        stages["unframe"] = _gearbox(2 * pols * graph.output_bits, geometry)
+            stages[f"{stage.name}_rom"] = _twiddle_rom(stage)
+    if back := output_gearbox(graph):
+        bits = 2 * pols * graph.output_bits
+        stages["unframe"] = (
+            _collector(bits, back) if isinstance(back, Collection) else _gearbox(bits, back)
+        )
     stages["control"] = _timeline(graph, sum(map(len, cuts.values())))
+    if options.control_registers:  # those of the RAMs and the flags are few, and left out
+        stages["intake"] = Counter(flip_flop=2 * pols * graph.input_bits * spec.lanes)
+        stages["control"]["flip_flop"] += 2 * pols * graph.output_bits * spec.lanes * (not back)
     for parts in stages.values():
         if options.clock_gating:
             del parts["enable"]
@@ -159,10 +165,9 @@ def _rom(columns: int, rows: int) -> Parts:
     return Counter(flip_flop=columns, rom_bit=logic * rows, rom_column=logic * math.ceil(rows / 64))
 
 
-def _twiddle_rom(stage: Compute, rom: np.ndarray) -> Parts:
-    width = stage.instances[0].kernel.ops[2].width
-    bits = (rom[..., None] >> np.arange(width) & 1).reshape(len(rom), -1)
-    return _rom(np.unique(bits[:, np.ptp(bits, axis=0) > 0], axis=1).shape[1], len(rom))
+def _twiddle_rom(stage: Compute) -> Parts:
+    bits = np.hstack([words[:, None] >> np.arange(width) & 1 for words, width in stage.rom_lanes])
+    return _rom(np.unique(bits[:, np.ptp(bits, axis=0) > 0], axis=1).shape[1], len(bits))
 
 
 def _coefficient_rom(columns: int, rows: int) -> Parts:
@@ -208,8 +213,25 @@ def _frame(graph: Graph) -> Parts:
     bits = 2 * graph.input_bits
     if geometry := input_gearbox(graph):
         return _gearbox(bits, geometry)
-    bits *= graph.fft_size
-    return Counter(flip_flop=bits, enable=bits, gate=bits)
+    block = bits * graph.fft_size
+    if graph.fold == 1:
+        return Counter(flip_flop=block, enable=block, gate=block)
+    held, overlap = block - bits * graph.step // graph.fold, block - bits * graph.step
+    return (
+        Counter(flip_flop=held + block, enable=held, gate=overlap)
+        + _switch(block - block // graph.fold)
+        + _control(2 * graph.fold.bit_length())
+    )
+
+
+def _collector(bits: int, shape: Collection) -> Parts:
+    """A line of registers on each lane, and a multiplexer and a register for each sample out."""
+    fold, lanes = shape.lanes.shape
+    return (
+        Counter(flip_flop=bits * (sum(shape.lengths) + lanes))
+        + _switch(bits * lanes * (fold - 1))
+        + _control(shape.wait + fold.bit_length())
+    )
 
 
 def _gearbox(bits: int, geometry: GearboxGeometry) -> Parts:

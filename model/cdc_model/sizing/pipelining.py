@@ -1,10 +1,11 @@
 """Choosing the registers, adders and clock gating that a spec leaves open."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.schedule import depth_limit
+from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 
@@ -16,9 +17,42 @@ _ENERGY_DEPTHS = (1, 2, 3, 4)
 _CLEARLY_LESS = 0.85
 
 
+class _Pipeline(NamedTuple):
+    mhz: float  # up to which it serves on an ECP5 of the slowest grade
+    max_adder_depth: int
+    dsp_registers: int
+    control_registers: bool
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if key != "mhz"}
+
+
+# benchmarks/fpga.py places and routes each of these.
+ECP5_PIPELINES = (
+    _Pipeline(50, 2, 0, False),
+    _Pipeline(80, 2, 2, False),
+    _Pipeline(125, 1, 4, True),
+)
+
+
 def with_pipelining(spec: Spec, graph: Graph) -> Spec:
     """`spec` with these choices made for its `graph`, which none of them changes."""
+    if spec.core.target == "fpga":
+        return _for_an_fpga(spec)
     return _least_energy(spec, graph) if spec.core.optimize == "energy" else spec
+
+
+def _for_an_fpga(spec: Spec) -> Spec:
+    """The fewest registers that should meet a given clock, or else the most that could help."""
+    family, clock_mhz = family_of(spec), spec.core.clock_mhz
+    keys: dict[str, Any] = {"fpga_family": family.name}
+    if clock_mhz:
+        fast_enough = (row for row in ECP5_PIPELINES if row.mhz * family.speed >= clock_mhz)
+        keys |= next(fast_enough, ECP5_PIPELINES[-1]).keys
+    return _with(
+        spec, {key: value for key, value in keys.items() if getattr(spec.core, key) is None}
+    )
 
 
 def _least_energy(spec: Spec, graph: Graph) -> Spec:

@@ -7,6 +7,7 @@ the output, and the stages' shares add. The input is taken as Gaussian.
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 from scipy.special import ndtr
@@ -55,13 +56,15 @@ def noise_budget(
                 bias.power -= float(np.mean(means.var(axis=0)) / levels[0] ** 2)
                 means, zeros = means * 0 + means.mean(axis=0), zeros * 0 + zeros.min()
             continue
-        if stage.instances[0].kernel.coefficients:
-            bias.power = 0.0  # a coefficient turns it into noise
         parts = [
             _kernel_noise(kernel, tuple(zeros[list(inputs)].ravel().tolist()))
             for kernel, inputs in stage.instances
         ]
-        if table and stage.reads_store and has_rows(stage.instances[0].kernel):
+        if stage.reads_store or stage.rom is not None:
+            # A coefficient turns bias into noise. A constant passes it on, to be counted anew.
+            bias.refund(bias.power * float(np.mean([part.linear.any() for part in parts])))
+            bias.power = 0.0
+        if table and stage.reads_store and has_rows(stage):
             for lane, (kernel, inputs) in enumerate(stage.instances):
                 exact = _row_noise(kernel, table.values[:, lane], zeros[list(inputs)].ravel())
                 parts[lane] = replace(parts[lane], variance=np.full(2, exact))
@@ -101,7 +104,10 @@ class _Bias:
     def becomes(self, power: float) -> None:
         """Charge the next stage for a rise. A fall, as bias cancels, goes to the latest stages."""
         self.shares.append(max(power - self.power, 0.0))
-        fall, self.power = max(self.power - power, 0.0), power
+        self.refund(max(self.power - power, 0.0))
+        self.power = power
+
+    def refund(self, fall: float) -> None:
         for stage in reversed(range(len(self.shares))):
             refund = min(fall, self.shares[stage])
             self.shares[stage] -= refund
@@ -177,8 +183,9 @@ def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
     )
 
 
-def has_rows(kernel: Kernel) -> bool:
-    return any(isinstance(op, Turn) for op in kernel.ops)
+def has_rows(stage: Compute) -> bool:
+    multipliers = (kernel for kernel, _ in stage.instances if kernel.coefficients)
+    return any(isinstance(op, Turn) for kernel in islice(multipliers, 1) for op in kernel.ops)
 
 
 def _row_noise(kernel: Kernel, coefficients: np.ndarray, zeros: np.ndarray) -> float:
@@ -215,7 +222,7 @@ def _limit(op: Clip) -> float:
 def _seen_offset(graph: Graph, index: int) -> float:
     """How much higher than it is the next computing stage sees this stage's output."""
     following = (stage for stage in graph.stages[index + 1 :] if isinstance(stage, Compute))
-    return next((0.5 * has_rows(stage.instances[0].kernel) for stage in following), 0.0)
+    return next((0.5 * has_rows(stage) for stage in following), 0.0)
 
 
 def _clipping(stage: Compute, parts: list[_KernelNoise], power: np.ndarray) -> float:

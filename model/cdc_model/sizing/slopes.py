@@ -34,7 +34,7 @@ def slopes_of(
         name = stage.name if isinstance(stage, Compute) else name
         # The last stage's output is the port, so its word shows only in the spec.
         bits = value_of(spec, stage_key(name)) if name == budget[-1].name else fmean(widths)
-        rows = isinstance(stage, Compute) and has_rows(stage.instances[0].kernel)
+        rows = isinstance(stage, Compute) and has_rows(stage)
         growth = _ROWS_GROWTH if rows else 1
         per_bit[name] = per_bit.get(name, 0.0) + growth * costs[stage.name] / bits
 

@@ -23,6 +23,7 @@ BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "8qam": 3, "16qam": 4, "32q
 Method = Literal["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]
 Rounding = Literal["compensated", "half-up", "truncate"]
 Adders = Literal["carry-save", "separate", "inverting"]
+FpgaFamily = Literal["ultrascale", "ecp5"]
 Overflow = Literal["saturate", "wrap"]
 
 
@@ -228,6 +229,7 @@ class Core(Section):
     input_bits: int = Field(6, ge=3, le=16)
     output_bits: int = Field(8, ge=4, le=24)
     target: Literal["asic", "fpga"] = "asic"
+    fpga_family: FpgaFamily | None = None
     tready: bool = False
     tuser: bool = False
     tlast: bool = False
@@ -236,6 +238,8 @@ class Core(Section):
     optimize: Literal["area", "energy"] = "area"
     max_adder_depth: int | None = Field(None, ge=1, le=64)
     stage_adder_depth: dict[str, Annotated[int, Field(ge=1, le=64)]] = Field(default_factory=dict)
+    dsp_registers: int | None = Field(None, ge=0, le=4)
+    control_registers: bool | None = None
     adders: Adders | None = None
     clock_gating: bool | None = None
     ram_files: bool = False

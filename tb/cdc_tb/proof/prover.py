@@ -92,7 +92,13 @@ class _Prover:
         facts, graph = self.facts, self.facts.graph
         if facts.folded:
             bits = 2 * facts.polarizations * graph.input_bits
-            frame = partial(movers.frame, graph=graph, bits=bits, bank_bits=facts.bank_bits)
+            frame = partial(
+                movers.frame,
+                graph=graph,
+                bits=bits,
+                bank_bits=facts.bank_bits,
+                latency=facts.frame_latency,
+            )
             yield "frame", _SHAPE, partial(self._mover, ["frame"], frame)
         for stage, before in zip(graph.stages, graph.widths, strict=False):
             names = facts.instances(stage.name)
@@ -146,7 +152,9 @@ class _Prover:
         self.latencies[stage.name] = usual
         yield Check(part, _KERNELS, count=len(distinct))
 
-    def _rom(self, path: Sequence[str], words: np.ndarray, bits: int, part: str) -> Iterator[Check]:
+    def _rom(
+        self, path: Sequence[str], words: np.ndarray, bits: int | list[int], part: str
+    ) -> Iterator[Check]:
         module = self._find(*path)
         try:
             prove_rom(self.design, module, words, bits, self.facts.stalls)

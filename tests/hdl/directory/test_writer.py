@@ -38,7 +38,7 @@ def test_the_manifest_has_the_promised_keys(tmp_path, cli):
     printed = cli("generate", "-o", tmp_path, "--json", *flags("core.name=rx")).json
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert printed == {"directory": str(tmp_path), **manifest}
-    promised = {"format_version": 2, "top": "rx", "verilog": ["rx.v"], "lanes": 4, "bank_bits": 1}
+    promised = {"format_version": 3, "top": "rx", "verilog": ["rx.v"], "lanes": 4, "bank_bits": 1}
     promised |= {"input_bits": 6, "output_bits": 8, "delay_samples": 2, "input_rms": 9.6}
     assert manifest.items() >= promised.items()
     assert {name for name, data in contents(tmp_path).items() if data} == {

@@ -27,8 +27,10 @@ CORES = {
     "folded": FOLDED
     | {"filter.fft_size": 64, "filter.step": 48, "core.target": "fpga"}
     | {"core.coefficients": "programmable"},
-    "gearboxes": FOLDED,
-    "gated": FOLDED | {"core.clock_gating": True, "core.polarizations": 2},
+    "gearboxes": FOLDED | {"filter.fft_size": 32, "filter.step": 24, "core.target": "fpga"},
+    "gated": FOLDED
+    | {"filter.fft_size": 128, "filter.step": 96}
+    | {"core.clock_gating": True, "core.polarizations": 2},
     "taps": {"filter.fft_size": 8, "filter.step": 4, "filter.taps_per_bin": 2}
     | {"link.length_km": 150, "core.target": "fpga", "core.tready": True},
 }

@@ -8,7 +8,14 @@ from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 
 import cdcgen
 from cdc_model.datapath.arithmetic import Builder
-from cdc_model.datapath.kernels import InputFormat, Style, Word, constant_kernel, multiplier_kernel
+from cdc_model.datapath.kernels import (
+    InputFormat,
+    Style,
+    Word,
+    constant_kernel,
+    multiplier_kernel,
+    packed_bits,
+)
 from cdc_model.datapath.shift_add import nearest, price_of
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.graph import Clip, Compute, Graph, Instance, Product, Sum, Turn
@@ -90,6 +97,21 @@ def test_a_constant_has_the_accuracy_asked_for_at_any_angle(bits):
     values = 1.2 * np.exp(1j * np.linspace(0, np.pi / 2, 200))
     errors = np.array([abs(nearest(v, price_of(bits)).value / v - 1) ** 2 for v in values])
     assert errors.max() <= 2.5 * price_of(bits) and errors.mean() < price_of(bits)
+
+
+@pytest.mark.parametrize(("sample_bits", "bits"), [(4, 3), (3, 4)])
+def test_two_wide_multipliers_give_the_product_but_for_a_borrow(sample_bits, bits):
+    style, ports = Style("half-up", False, 8, False), (InputFormat(sample_bits),)
+    kernel = multiplier_kernel(style, "two", ports, bits, 0, Word((16,), 0)).kernel
+    products = [op for op in kernel.ops if isinstance(op, Product)]
+    used = {tuple(kernel.ops[n].width for n in (op.b, op.a)) for op in products}
+    assert len(products) == 2 and used == {packed_bits(sample_bits, bits)}
+    codes = all_pairs(sample_bits)
+    (a, b), pick = codes.T, sample_bits > bits
+    for c, d in all_pairs(bits):
+        re = a * c - b * d + (b * c < 0 if pick else a * d < 0)
+        wanted = np.column_stack([re, a * d + b * c - (a * c < 0)])
+        np.testing.assert_array_equal(execute(kernel, codes, sample_bits, (c, d))[0], wanted)
 
 
 def test_a_constant_of_one_passes_its_input_on():

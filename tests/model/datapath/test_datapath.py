@@ -57,6 +57,8 @@ def sqnr_db(core, blocks=200):
         (60, 32, {}),
         (75, 50, {"core.coefficients": "fixed"}),
         (27, 14, {"core.target": "fpga"}),
+        (16, 8, {"core.target": "fpga", "core.fpga_family": "ultrascale"}),
+        (64, 48, {"core.target": "fpga", "core.fft_lanes": 4}),
         (32, 16, {"wordlengths.rounding": "half-up", "wordlengths.guard": 1}),
         (32, 16, {"wordlengths.rounding": "truncate", "wordlengths.overflow": "wrap"}),
         (48, 24, {"core.architecture": "textbook"}),
@@ -91,7 +93,15 @@ def test_folded_sizes(size, lanes):
 
 @pytest.mark.parametrize(
     ("size", "changes"),
-    [(64, {}), (40, {}), (64, {"core.fft_lanes": 8}), (32, {"core.architecture": "textbook"})],
+    [
+        (64, {}),
+        (40, {}),
+        (64, {"core.fft_lanes": 8}),
+        (128, {"core.fft_lanes": 32}),
+        (64, {"core.fft_lanes": 4, "core.target": "fpga"}),
+        (32, {"core.target": "fpga", "core.fpga_family": "ultrascale"}),
+        (32, {"core.architecture": "textbook"}),
+    ],
 )
 def test_predicted_noise_is_the_measured_noise(size, changes):
     core = core_of(size, size // 2, changes, bits=9)

@@ -49,10 +49,22 @@ def test_polarisations_share_only_the_store():
     assert two["frame"].flip_flops == 2 * 8 * 12
 
 
-def test_an_fpga_core_counts_three_dsp_blocks_a_bin():
-    total = total_cost(costs({"core.target": "fpga"}).values())
-    assert total.dsps == 3 * 8
-    assert total.figure("fpga") == total.luts + 24 * LUTS_PER_DSP
+@pytest.mark.parametrize(
+    ("family", "bits", "blocks"),
+    [
+        (None, 6, 3),
+        ("ecp5", 6, 3),
+        ("ultrascale", 6, 2),
+        ("ultrascale", 10, 2),
+        ("ultrascale", 11, 3),
+    ],
+)
+def test_a_bin_takes_two_dsp_blocks_where_its_words_fit_them(family, bits, blocks):
+    """Its samples have 8 bits, so a packed word has 8 + 8 + 10 + 1 at most."""
+    changes = {"core.target": "fpga", "core.fpga_family": family, "wordlengths.coefficient": bits}
+    total = total_cost(costs(changes).values())
+    assert total.dsps == blocks * 8
+    assert total.figure("fpga") == total.luts + total.dsps * LUTS_PER_DSP
 
 
 @pytest.mark.regress

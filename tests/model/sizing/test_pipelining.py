@@ -62,6 +62,40 @@ def test_a_stage_with_its_own_depth_lies_between_registers():
     assert cuts[before.name] == (stage_depth(before),) and cuts["ifft1"] == ()
 
 
+def registers(changes):
+    core = model({"core.target": "fpga"} | changes).spec.core
+    return core.max_adder_depth, core.dsp_registers, core.control_registers
+
+
+def test_an_fpgas_clock_sets_its_pipelining_unless_the_spec_does():
+    assert registers({}) == (None, None, None)
+    assert registers({"core.clock_mhz": 30}) == (2, 0, False)
+    assert registers({"core.clock_mhz": 125}) == registers({"core.clock_mhz": 900}) == (1, 4, True)
+    assert registers({"core.clock_mhz": 125, "core.fpga_family": "ultrascale"}) == (2, 0, False)
+    given = {"core.max_adder_depth": 3, "core.dsp_registers": 0, "core.control_registers": False}
+    assert registers({"core.clock_mhz": 125} | given) == (3, 0, False)
+    assert registers({"core.clock_mhz": 900, "core.target": "asic"}) == (None, None, None)
+
+
+@pytest.mark.parametrize(("count", "before", "after"), [(1, 0, 1), (2, 1, 1), (3, 1, 2), (4, 2, 2)])
+def test_a_multiplier_gets_its_registers_and_changes_no_bit(count, before, after):
+    deep = {"core.target": "fpga", "core.max_adder_depth": 64}
+    core = model(deep | {"core.dsp_registers": count})
+    cuts = schedule_of(core.spec, core.graph)["multiply"]  # the pre-adder is 1, the product 2
+    assert cuts == (1,) * before + (2,) * after
+    assert core.graph.computes[2].instances == model(deep).graph.computes[2].instances
+
+
+def test_only_a_core_too_large_for_an_ecp5_is_for_ultrascale_by_default():
+    large = {"filter.fft_size": 64, "filter.step": 32}
+    for changes, family in [
+        ({}, "ecp5"),
+        (large, "ultrascale"),
+        (large | {"core.fft_lanes": 16}, "ecp5"),
+    ]:
+        assert model({"core.target": "fpga"} | changes).spec.core.fpga_family == family
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

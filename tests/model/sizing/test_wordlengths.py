@@ -8,6 +8,7 @@ import cdcgen
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.sizing.cost import LUTS_PER_DSP
 from cdc_model.sizing.lab import ProbeLab
+from cdc_model.sizing.space import COEFFICIENT, DATA, TWIDDLE
 from cdc_model.sizing.wordlengths import resolve_wordlengths
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -85,8 +86,9 @@ def test_an_fpga_core_is_priced_in_its_own_resources():
 
 
 @pytest.mark.filterwarnings("error::cdc_model.support.errors.CdcWarning")
-def test_a_search_that_ends_on_longer_words_keeps_the_headroom_that_it_measured():
-    sizes = ["filter.fft_size=32", "filter.step=16", "core.fft_lanes=4", "link.length_km=3"]
-    options = ["link.oversampling=2", "filter.matched=true", "core.coefficients=programmable"]
-    words = cdcgen.model(cdcgen.load_spec(None, [*sizes, *options])).spec.wordlengths
+def test_a_search_that_ends_on_longer_words_keeps_the_headroom_that_it_measured(monkeypatch):
+    start = {DATA: 10, TWIDDLE: 10, COEFFICIENT: 9}
+    monkeypatch.setattr("cdc_model.sizing.wordlengths.first_guess", lambda *_: start)
+    options = {"core.fft_lanes": 4, "core.output_bits": 10, "wordlengths.max_penalty_db": 0.021}
+    words = cdcgen.model(cdcgen.load_spec(overrides=SMALL | options)).spec.wordlengths
     assert words.data > 10 and words.headroom == 3.8

@@ -37,6 +37,7 @@ def assert_proved(build, **options):
     [
         *("plain", "programmable-folded", "rom-folded-ram", "fixed-odd", "rom-taps"),
         *map(slow, ("gated-matched", "programmable-taps", "matched-folded")),
+        *map(slow, ("fast-folded", "fast-packed")),
     ],
 )
 def test_small_core(small, core):

@@ -41,7 +41,11 @@ class Facts:
         self.polarizations, self.stalls = options.polarizations, options.tready
         self.programmable = options.coefficients == "programmable"
         self.folded, self.phase_bits = graph.fold > 1, graph.fold.bit_length() - 1
-        self.unframes = self.folded and graph.step < graph.fft_size
+        self.unframes = self.folded and (graph.step < graph.fft_size or bool(graph.port_swaps))
+        # With `core.control_registers`, the input, each RAM's rows and each overflow take one more.
+        self.extra_steps = int(bool(options.control_registers))
+        # The steps from a block's last beat, as the input gearbox gets it, to its `coming`.
+        self.frame_latency = 2 + self.extra_steps if self.folded and not graph.port_swaps else 0
         self.word_bits = word_bits(graph)
         self.store_lanes = graph.table_words // graph.fold if self.word_bits else 0
         banks = len(self.core.tables) if options.coefficients == "rom" else 1
@@ -59,9 +63,14 @@ class Facts:
         table = self.core.tables[min(bank, len(self.core.tables) - 1)]
         return table.words(self.graph).reshape(self.graph.fold, -1)
 
-    def twiddles(self, stage: Compute) -> tuple[np.ndarray, int]:
-        """The words of a stage's ROM, as [phase, lane], and their width."""
+    def twiddles(self, stage: Compute) -> tuple[np.ndarray, list[int]]:
+        """The words of a stage's ROM, as [phase, lane], and each lane's width.
+
+        A kernel that takes no coefficient has no lane.
+        """
         assert stage.rom is not None
-        kernel = stage.instances[0].kernel
-        bits = kernel.ops[2 * kernel.inputs].width
-        return (stage.rom.astype(np.int64) % (1 << bits)) @ [1, 1 << bits], 2 * bits
+        kernels = [kernel for kernel, _ in stage.instances]
+        lanes = [n for n, kernel in enumerate(kernels) if kernel.coefficients]
+        bits = np.array([kernels[n].ops[2 * kernels[n].inputs].width for n in lanes])
+        re, im = np.moveaxis(stage.rom[:, lanes].astype(np.int64), -1, 0) % (1 << bits)
+        return re | im << bits, (2 * bits).tolist()

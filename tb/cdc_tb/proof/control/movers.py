@@ -16,9 +16,6 @@ from cdc_tb.proof.logic.circuit import Word, constant, join, resize, split
 
 from .harness import Harness
 
-FRAME_LATENCY = 2
-"""In a folded core, the steps from a block's last beat to the input gearbox's `coming`."""
-
 
 def widen(pair: Word, bits: int) -> Word:
     """A complex value, with `bits` bits a component."""
@@ -38,16 +35,23 @@ def _expect_samples(
 ) -> None:
     """The port `block`, in slices that do not mix. All are the same problem, and a small one.
 
-    Between 6 lanes and 8, a bit stays the same bit of its sample, and an even lane stays even.
+    Between 6 lanes and 8, a bit stays the same bit of its sample, and an even lane stays even. A
+    gearbox that reorders mixes the lanes, but each bit that it gives has only a few sources.
     """
     got = harness.port((), "block", len(right))
     slices = bits * math.gcd(graph.fft_lanes, graph.step // graph.fold)
+    slices = len(right) if graph.port_swaps else slices
     for n in range(slices):
         cause = f"bit {n % bits} of a sample on block is wrong"
         harness.expect(claim, cause, got[n::slices], right[n::slices], when, moves_data=True)
 
 
-def frame(harness: Harness, graph: Graph, bits: int, bank_bits: int) -> None:
+def _order(graph: Graph) -> np.ndarray:
+    """[phase, lane]: the place in its block of each sample that the FFT takes, or gives back."""
+    return exchange(np.arange(graph.fft_size).reshape(graph.fold, -1), graph.port_swaps)
+
+
+def frame(harness: Harness, graph: Graph, bits: int, bank_bits: int, latency: int) -> None:
     """After each block's last beat, the latest `fft_size` samples go out on consecutive steps."""
     circuit, beat_bits = harness.circuit, bits * graph.fft_lanes
     valid, bank = harness.control("valid"), harness.data("bank", bank_bits)
@@ -55,31 +59,43 @@ def frame(harness: Harness, graph: Graph, bits: int, bank_bits: int) -> None:
     harness.connect({"valid": [valid], "data": data, "bank": bank})
     last = circuit.all(valid, *harness.counter(graph.fold.bit_length() - 1, valid))
     window = latest_samples(harness, data, valid, bits * graph.fft_size)
+    held = harness.register(bank, on=last)
+    after, _ = harness.bursts(last, graph.fold)  # for a block's steps, from the one after `last`
+    if latency:
+        whole, coming = harness.pulses(last, 1)[1], harness.pulses(after, latency - 1)[-1]
+        chosen = harness.history(held, latency - 1)[-1]
+    else:  # the last beat is still on the port
+        whole, window = last, window[len(data) :] + data
+        coming, chosen = (
+            circuit.any(*harness.pulses(last, graph.fold - 1)),
+            circuit.choose(last, bank, held),
+        )
     # A copy of the window, made before any later beat has come, and then sent beat by beat.
-    rest = circuit.latches(len(window))
-    shifted = rest[beat_bits:] + rest[-beat_bits:]
-    harness.update(rest, circuit.choose(harness.pulses(last, 1)[1], window, shifted))
-    sending = harness.pulses(harness.bursts(last, graph.fold)[0], FRAME_LATENCY)
+    samples, rest = split(window, bits), circuit.latches(len(window))
+    copy = join(samples[place] for place in _order(graph).ravel())
+    harness.update(rest, circuit.choose(whole, copy, rest[beat_bits:] + rest[-beat_bits:]))
 
     claim = "gives each block whole, on time, with its bank"
-    harness.expect_data(claim, "coming", [sending[-2]])
-    chosen = harness.history(harness.register(bank, on=last), FRAME_LATENCY - 1)[-1]
-    harness.expect_data(claim, "chosen", chosen, sending[-2])
-    block = harness.history(rest[:beat_bits], FRAME_LATENCY - 1)[-1]
-    _expect_samples(harness, claim, graph, block, bits, sending[-1])
+    harness.expect_data(claim, "coming", [coming])
+    harness.expect_data(claim, "chosen", chosen, coming)
+    block = harness.history(rest[:beat_bits], max(latency - 1, 0))[-1]
+    _expect_samples(harness, claim, graph, block, bits, harness.pulses(coming, 1)[1])
 
 
 def unframe(harness: Harness, graph: Graph, bits: int, latency: int) -> None:
     """Of each block that comes in on consecutive steps, the last `step` samples go out."""
     circuit, lanes = harness.circuit, graph.step // graph.fold
     valid, _ = harness.bursts(harness.control("a block starts next"), graph.fold)
-    data = harness.data("data", bits * graph.fft_lanes)
+    order = _order(graph)
+    if len(graph.outputs) < graph.fft_lanes:  # lanes that hold only the overlap are not there
+        order = order[:, (order >= graph.fft_size - graph.step).any(axis=0)]
+    data = harness.data("data", bits * order.shape[1])
     harness.connect({"valid": [valid], "data": data})
     timeline = harness.pulses(valid, latency)
     past = [split(beat, bits) for beat in harness.history(data, latency + graph.fold)]
 
     def sample(phase: int, lane: int) -> Word:
-        beat, source = divmod(graph.fft_size - graph.step + phase * lanes + lane, graph.fft_lanes)
+        ((beat, source),) = np.argwhere(order == graph.fft_size - graph.step + phase * lanes + lane)
         if latency + phase < beat:
             raise Fault("the manifest's latency is shorter than any core's could be")
         return past[latency + phase - beat][source]

@@ -16,7 +16,7 @@ from cdc_tb.proof.reading.elaborate import Path
 
 from .facts import Facts
 from .harness import Harness
-from .movers import FRAME_LATENCY, latest_samples, swap_times, widen
+from .movers import latest_samples, swap_times, widen
 
 _WIRING = "every stage reads the wires and coefficients that graph.json gives it"
 _CLOCKS = "every stage has the pipeline's clock, enable and reset"
@@ -43,10 +43,10 @@ def stage_times(facts: Facts, latencies: Mapping[str, int]) -> tuple[list[int], 
         return latencies[stage.name] if isinstance(stage, Compute) else 0
 
     times = [*accumulate(map(latency, facts.graph.stages), initial=1)]
-    known = times[-1] + (FRAME_LATENCY if facts.folded else 0)
+    known = times[-1] + facts.extra_steps + facts.frame_latency
     tail = facts.latency_cycles - known
     # An output gearbox waits for at most a block, and then has a few registers.
-    if tail not in (range(1, facts.graph.fold + 8) if facts.unframes else [0]):
+    if tail not in (range(1, facts.graph.fold + 8) if facts.unframes else [facts.extra_steps]):
         raise Fault(f"its stages take {known} clocks, and the manifest has {facts.latency_cycles}")
     return times, tail
 
@@ -70,7 +70,11 @@ class PipelineReference:
             "data": harness.data("data", facts.beat_bits(graph.input_bits)),
             "bank": harness.data("bank", facts.bank_bits),
         }
-        coming, bank, streams = self._frame(inputs)
+        taken = {
+            name: harness.history(word, facts.extra_steps, 0 if name == "valid" else None)[-1]
+            for name, word in inputs.items()
+        }
+        coming, bank, streams = self._frame(taken)
         self.valid = harness.pulses(coming, self.end)
 
         events = []
@@ -87,7 +91,9 @@ class PipelineReference:
                 else:
                     streams[pol] = self._mover(name, stage, streams[pol], after, start)
             if isinstance(stage, Compute):
-                events.append((self._in_block(self.circuit.any(*flags), end), end))
+                flag, late = self.circuit.any(*flags), facts.extra_steps if flags else 0
+                (flag,) = harness.history([flag], late)[-1]
+                events.append((self._in_block(flag, end + late), end + late))
             if _reads_store(stage):
                 self._fetch(start - 1, bank)
         self._results(streams, times[-1])
@@ -138,7 +144,7 @@ class PipelineReference:
         """The store is asked a step before its words are used."""
         chosen = self.harness.history(bank, time)[-1]
         # True whenever valid is, and with a far shorter past.
-        filled = self.harness.pulses(TRUE, time)[-1]
+        filled = self.harness.pulses(TRUE, time + self.facts.extra_steps)[-1]
         self._want(_TIMELINE, (), "phase", self._phase(time))
         self._want(_TIMELINE, (), "chosen", chosen, filled)
         if self.facts.programmable and self.facts.folded:
@@ -164,9 +170,9 @@ class PipelineReference:
         """A stage's coefficients, for every polarisation: from its own ROM, or else the store's."""
         if not isinstance(stage, Compute) or stage.rom is None:
             return [word[: 2 * self.facts.graph.coefficient_bits] for word in self.words]
-        path, (words, bits) = (f"{stage.name}_rom",), self.facts.twiddles(stage)
+        path, (_, widths) = (f"{stage.name}_rom",), self.facts.twiddles(stage)
         self._want(_TIMELINE, path, "address", self._phase(start - 1))
-        return [*self._box(path, {f"w{n}": bits for n in range(words.shape[1])}).values()]
+        return [*self._box(path, {f"w{n}": bits for n, bits in enumerate(widths)}).values()]
 
     def _kernels(
         self,
@@ -224,6 +230,8 @@ class PipelineReference:
             box = self._box(path, {"block": self.facts.beat_bits(graph.output_bits)})
             box["coming"] = [self.valid[-2]]
             result = _transpose(box["block"], lanes, bits)
+        else:
+            result = self.harness.history(result, self.facts.extra_steps)[-1]
         self._want(_WIRING, (), "result", result, self.valid[-1])
         self._want(_TIMELINE, (), "result_valid", [self.valid[-1]])
 

@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import count
 from typing import NamedTuple
 
-from cdc_model.graph.graph import Clip, Kernel, Op, Product, Sum, Turn
+from cdc_model.graph.graph import Clip, Kernel, Low, Op, Product, Sum, Turn
 from cdc_tb.proof.findings import Undecided
 from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, constant, invert, resize, shift
 
@@ -44,6 +44,8 @@ def encode(circuit: Circuit, ops: Sequence[Op], op: Op, words: Sequence[Word]) -
             highest = [TRUE] * (op.width - 1) + [FALSE]
             limit = circuit.choose(seen[-1], invert(highest), highest)
             return seen[: op.kept] + circuit.choose(overflow, limit, wrapped)[op.kept :], overflow
+        case Low():
+            return resize(words[op.source], op.width), FALSE
     raise Undecided(f"the proof has no meaning for the operation {type(op).__name__}")
 
 

@@ -10,10 +10,15 @@ from cdc_tb.proof.reading.rtlil import Module
 from .unrolled import Unrolled
 
 
-def prove_rom(design: Design, module: Module, words: np.ndarray, bits: int, stalls: bool) -> None:
-    """`words` is [address, lane]. Lane n is on the port wn, a step after its address."""
-    address_bits, lanes = (len(words) - 1).bit_length(), words.shape[1]
-    outputs = {f"w{lane}": bits for lane in range(lanes)}
+def prove_rom(
+    design: Design, module: Module, words: np.ndarray, bits: int | list[int], stalls: bool
+) -> None:
+    """`words` is [address, lane]. Lane n is on the port wn, a step after its address.
+
+    `bits` is the width of every lane, or of each.
+    """
+    address_bits, widths = (len(words) - 1).bit_length(), np.broadcast_to(bits, words.shape[1])
+    outputs = {f"w{lane}": int(width) for lane, width in enumerate(widths)}
     logic = Unrolled(design, module, {"address": address_bits}, outputs, stalls)
     address = [bit >> 1 for bit in logic.inputs["address"]]
     if logic.latency != bool(address) or len(logic.clocks) > len(address):

@@ -7,6 +7,7 @@ import pytest
 import cdcgen
 
 FOLDED, GATED, RAMS = "programmable-folded", "gated-matched", "rom-folded-ram"
+FAST = "fast-packed"
 
 
 def slow(*case):
@@ -36,11 +37,16 @@ def test_two_swapped_wires_between_stages(caught):
         ("rom-taps", "_fft2", r"\.en\(en\)", ".en(1'b1)", "every stage has the pipeline's clock"),
         ("rom-taps", "_skid", r"skid <= out", "skid <= beat", "AXI4-Stream"),
         ("rom-taps", "_taps_state", r"rst \? (\d+)'h0+", r"rst ? \1'h1", "delays each bin"),
-        (FOLDED, "_input", r"turn \? rows1_read_data", "turn ? rows0_read_data", "gives each"),
+        (FOLDED, "_input_sender", r"sending \? phase2", "sending ? phase3", "gives each block"),
+        slow(FOLDED, "_input_history", r"rst \? (\d+)'h0+", r"rst ? \1'h1", "gives each block"),
+        slow(FOLDED, "_output", r"beat_out\[1\] \?", "beat_out[0] ?", "drops each block's"),
+        slow(RAMS, "_input", r"turn \? rows1_read_data", "turn ? rows0_read_data", "gives each"),
+        slow(FAST, "_intake", r"rst \? 1'h0 : valid", "valid", "every stage reads"),
+        slow(FAST, "_fft2", r"\|overflow_q", "overflow_d0", "overflow marks"),
         (FOLDED, "_exchange1", r"swap1_2 = crossed\[1\]", "swap1_2 = crossed[0]", "trades lanes"),
         (FOLDED, "_registers", r"\? 2'h0 : 2'h2", "? 2'h0 : 2'h0", "AXI4-Lite writes"),
-        slow(FOLDED, "_input", r"blank_q > 2'h1", "blank_q > 2'h2", "gives each block whole"),
-        slow(FOLDED, "_output", r"shift\[1\] \?", "shift[0] ?", "drops each block's overlap"),
+        slow(RAMS, "_input", r"blank_q > 3'h1", "blank_q > 3'h2", "gives each block whole"),
+        slow(RAMS, "_output", r"shift\[1\] \?", "shift[0] ?", "drops each block's overlap"),
         slow(
             FOLDED, "_store_pages", r"advance \? loaded : from_ram", "loaded", "each block gets one"
         ),
