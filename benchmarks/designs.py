@@ -27,7 +27,8 @@ def design(
         changes[f"{section}.{name}"] = value
     notes = [f"{name} {value}" for name, value in options.items()]
     words = "/".join(map(str, bits)) if bits else "default"
-    spec = cdcgen.load_spec(overrides=changes | {"core.clock_mhz": CLOCK_MHZ})
+    clock = {} if options.get("target") == "fpga" else {"core.clock_mhz": CLOCK_MHZ}
+    spec = cdcgen.load_spec(overrides=clock | changes)
     return Design(", ".join([f"{size}/{step}", words, *notes]), spec)
 
 
@@ -45,6 +46,9 @@ FITTED = (
     design(16, 8, 10, (9, 7.75, 7), optimize="energy", max_adder_depth=2),
     design(16, 8, 10, (9, 8, 7), target="fpga"),
     design(64, 32, 40, (10, 8, 8), target="fpga", fft_lanes=4, **_LOADED),
+    design(32, 16, 20, (9, 7.75, 7), target="fpga", fpga_family="ultrascale"),
+    design(32, 24, 10, (9, 8, 7), target="fpga", fpga_family="ultrascale", fft_lanes=8),
+    design(32, 16, 20, (9, 8, 7), target="fpga", fft_lanes=4, clock_mhz=125),
 )
 CHECKED = (
     design(8, 4, 6, (8, 6, 6)),
