@@ -36,10 +36,9 @@ def generate(
 
 def warn_of_clock(spec: Spec) -> None:
     """Warn of a clock that no device has."""
-    from cdc_hdl.directory.deliverables.clock import Clock, clock_of
+    from cdc_hdl.directory.deliverables.clock import clock_of
 
-    mhz = clock_of(spec).mhz
-    if remarks := Clock(mhz, mhz).remarks(spec.core.target):
+    if remarks := clock_of(spec).too_fast(spec.core.target):
         warnings.warn(" ".join(remarks), CdcWarning, stacklevel=2)
 
 

@@ -132,7 +132,4 @@ def _remarks(request: Request, spec: Spec) -> list[str]:
         remarks.append(f"No link.length_km is given, so this is for the default {longest:g} km.")
     if kept := [key for key in (*request.brief.fixed, BUDGET) if key in given]:
         remarks.append(f"Kept as given, and so not compared: {', '.join(kept)}.")
-    clock = clock_of(spec)
-    if clock.mhz < clock.link_mhz:
-        remarks += clock.remarks(spec.core.target)[-1:]
-    return remarks
+    return remarks + clock_of(spec).too_slow()

@@ -50,6 +50,15 @@ def test_zeros_give_the_same_small_pattern_in_every_block(build):
     assert 0 < np.abs(outputs).max() == build.performance["zero_input_peak_lsb"]
 
 
+def test_the_datasheet_has_the_same_figures(build):
+    text, figures = (build.path / "cdc_datasheet.md").read_text(), build.performance
+    assert f"| Penalty | {figures['penalty_db']:.3f} dB at 6,800 ps/nm: filter " in text
+    assert f"| Reach | {figures['reach_ps_nm']:,} ps/nm ({figures['reach_km']:.0f} km)" in text
+    assert f"| Cost | {round(figures['ge'], -2):,} gate equivalents" in text
+    assert f"a pattern of up to {figures['zero_input_peak_lsb']} LSB" in text
+    assert "repeats every 8 samples. Each bank has its own" in text
+
+
 def test_an_fpga_core_gets_its_own_costs_and_a_warning_of_its_clock(cli, tmp_path):
     outcome = cli("generate", "-o", tmp_path, *flags("core.target=fpga", "link.length_km=100"))
     assert outcome.status == 0

@@ -5,6 +5,7 @@ from typing import Any
 from cdc_hdl.export.layout import TIME_UNIT
 from cdc_hdl.rtl.register_map import IDENTITY, register_map
 from cdc_model.graph.fixed import FixedCore
+from cdc_model.sizing.headline import headline_rows
 
 from .clock import clock_of
 from .datasheet import port_rows, ram_rows, stage_rows
@@ -40,6 +41,7 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
         f"{name}_datasheet.md": render(
             "datasheet.md",
             **facts,
+            headline_rows=headline_rows(core.spec, manifest["performance"]),
             port_rows=port_rows(manifest),
             ram_rows=ram_rows(manifest),
             stage_rows=stage_rows(core),

@@ -20,18 +20,26 @@ class Clock(NamedTuple):
 
     def remarks(self, device: str) -> list[str]:
         """What a reader should know of this clock on an "asic" or an "fpga"."""
-        found, (devices, fastest_mhz) = [], _DEVICES[device]
-        if self.mhz > fastest_mhz:
-            found += [
-                f"{self.mhz:.6g} MHz is beyond {devices}.",
-                "Build a core with more lanes, or set core.clock_mhz to a real clock.",
-            ]
-        if self.mhz < 0.9999 * self.link_mhz:
-            found.append(
-                f"At {self.mhz:.6g} MHz the core takes {100 * self.mhz / self.link_mhz:.4g}% of "
-                f"the link's sample rate, which needs {self.link_mhz:.6g} MHz."
-            )
-        return found
+        return self.too_fast(device) + self.too_slow()
+
+    def too_fast(self, device: str) -> list[str]:
+        """Sentences on a clock that no such device has, or none."""
+        devices, fastest_mhz = _DEVICES[device]
+        if self.mhz <= fastest_mhz:
+            return []
+        return [
+            f"{self.mhz:.6g} MHz is beyond {devices}.",
+            "Build a core with more lanes, or set core.clock_mhz to a real clock.",
+        ]
+
+    def too_slow(self) -> list[str]:
+        """A sentence on a clock that does not keep up with the link, or none."""
+        if self.mhz >= 0.9999 * self.link_mhz:
+            return []
+        return [
+            f"At {self.mhz:.6g} MHz the core takes {100 * self.mhz / self.link_mhz:.4g}% of "
+            f"the link's sample rate, which needs {self.link_mhz:.6g} MHz."
+        ]
 
 
 def clock_of(spec: Spec) -> Clock:
