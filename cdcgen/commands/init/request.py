@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cdc_model.sizing.choice.brief import Brief, link_spec
+from cdc_model.sizing.pipelining import ECP5_PIPELINES
 from cdc_model.sizing.shapes import SHAPE_KEYS
 from cdc_model.spec.receiver_response import source_files
 from cdc_model.spec.sizes import MAX_LANES
@@ -83,7 +84,9 @@ def _open(source: Source) -> _Opened:
         return _Opened(dotted(keys), project.inputs)
     # A finished core gives its link and its options. The generator chose the rest for its shape.
     keys = dotted(spec.model_dump(exclude_defaults=True, exclude={"wordlengths"}))
-    chosen = (*SHAPE_KEYS, "core.stage_adder_depth")
+    chosen = {*SHAPE_KEYS, "core.stage_adder_depth"}
+    if spec.core.target == "fpga" and spec.core.clock_mhz:  # from which these follow
+        chosen |= {f"core.{key}" for key in ECP5_PIPELINES[0].keys}
     return _Opened({k: v for k, v in keys.items() if k not in chosen}, project.inputs, spec.lanes)
 
 

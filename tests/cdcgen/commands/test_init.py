@@ -107,10 +107,12 @@ def test_only_the_keys_that_were_given_are_fixed(tmp_path):
 
 def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
     given = SMALL | {"filter.fft_size": 8, "filter.step": 4, "core.clock_mhz": 100}
+    given |= {"core.target": "fpga"}
     build = cdcgen.generate(cdcgen.load_spec(None, given), output=tmp_path)
     asked = brief(build.path)
     assert (asked.lanes, asked.fixed, asked.base.link) == (4, {}, build.spec.link)
     assert asked.base.wordlengths.data is None
+    assert build.spec.core.max_adder_depth and asked.base.core.max_adder_depth is None
     assert brief(build, clock_mhz=600).lanes == 8
 
 
