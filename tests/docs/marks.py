@@ -27,8 +27,8 @@ PLANTED_FAULT = (
 )
 
 _SMALL = "--set filter.fft_size=16 --set filter.step=8 --set link.length_km=5"
-# Many minutes even for `make regress`, whose other tests cover that size. The last words are run
-# in place of the pattern's group.
+# Each would add minutes even to `make regress`, so it is run smaller: these words take the place of
+# the pattern's group.
 SHRUNK = {
     r"^verification\.md: .*(--seeds 100) ": "--seeds 3",
     r"^verification\.md: .*(--blocks 50000 --seeds 16)": f"--blocks 500 --seeds 2 {_SMALL}",
@@ -36,6 +36,10 @@ SHRUNK = {
         f"examples/n512.toml {_SMALL} --set core.fft_lanes=4"
     ),
     r"^paper\.md: cdcgen (figures)": "figures --points 9",
+    r"^synthesis\.md: cdcgen synth (examples/programmable\.toml)": (
+        f"examples/programmable.toml {_SMALL}"
+    ),
+    r'^synthesis\.md: (?s:.*)synth\(("examples/programmable\.toml")': '"build"',
     r"^synthesis\.md: cdcgen synth (--target xilinx)": f"--target xilinx {_SMALL}",
     r"^synthesis\.md: cdcgen synth (examples/ecp5\.toml)": f"examples/ecp5.toml {_SMALL}",
 }
