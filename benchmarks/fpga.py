@@ -35,9 +35,8 @@ def ecp5(clocks_mhz: list[float] | None, settings: list[str]) -> bool:
         spec = cdcgen.load_spec(ROOT / "examples/ecp5.toml", [*settings, f"core.clock_mhz={mhz}"])
         report = cdcgen.synth(spec, target="ecp5")
         used = dict(report.used)
-        rows.append(
-            {"Asked (MHz)": f"{mhz:g}", "Reached": f"{report.clock_mhz:.1f}"} | counts(used)
-        )
+        tried = ", then ".join(f"{reached:.1f}" for reached in report.placements_mhz.values())
+        rows.append({"Asked (MHz)": f"{mhz:g}", "Reached": tried} | counts(used))
         print(rows[-1], report.path, file=sys.stderr, flush=True)
         met &= report.clock_mhz >= mhz and within(used, MOST_ON_ECP5)
     print(markdown(rows))

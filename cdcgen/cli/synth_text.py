@@ -127,9 +127,15 @@ def _ecp5_text(report: "Ecp5Report") -> str:
             "ports to three pins.",
             _fpga_memory_line(report.memory),
             f"Clock: {report.clock_mhz:.1f} MHz, which is {rate:,.0f} million samples a second.",
+            *_placement_lines(report.placements_mhz),
             *_routed_path_lines(report),
         ]
     )
+
+
+def _placement_lines(placements_mhz: dict[str, float]) -> list[str]:
+    tried = ", ".join(f"{name} {mhz:.1f}" for name, mhz in placements_mhz.items())
+    return [f"  That is the best of these placers: {tried}."] if len(placements_mhz) > 1 else []
 
 
 def _routed_path_lines(report: "Ecp5Report") -> list[str]:

@@ -1,3 +1,4 @@
+import json
 from collections import Counter
 from pathlib import Path
 
@@ -87,3 +88,20 @@ def test_place_and_route(cli, for_fpga, tmp_path):
     assert path["delay_ns"] == pytest.approx(1e3 / report["clock_mhz"], abs=0.01)
     assert all(end.rpartition(".")[2] in signals for end in (path["start"], path["end"]))
     assert path["slack_ns"] is report["advice"] is None  # the spec gives no clock
+
+
+@pytest.mark.parametrize(
+    ("wanted_mhz", "tried"),
+    [(None, [100]), (100, [100]), (105, [100, 95, 108]), (110, [100, 95, 108]), (120, [100])],
+)
+def test_a_near_miss_is_placed_again(monkeypatch, tmp_path, wanted_mhz, tried):
+    reached, commands = iter([100, 95, 108]), set()
+
+    def nextpnr(name, command, folder):
+        commands.add(tuple(command))
+        report = {"fmax": {"clk": {"achieved": next(reached)}}}
+        (folder / "report.json").write_text(json.dumps(report))
+
+    monkeypatch.setattr(ecp5, "run_tool", nextpnr)
+    runs = ecp5._runs(tmp_path, "25k", wanted_mhz, silent)
+    assert [run.clock_mhz for run in runs.values()] == tried and len(commands) == len(tried)
