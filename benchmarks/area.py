@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from cdc_hdl.export.tools import run_yosys, scratch_folder
 from cdc_model.performance import analytic
 from cdc_model.performance.penalty import measure_penalty
+from cdc_model.sizing.summary import core_reach_ps_nm
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import load_spec, override
 from cdc_model.support.digest import cache_key
@@ -98,10 +99,7 @@ def penalty_and_reach(project: Project) -> dict[str, float]:
     noise = 10 ** (-measured.sqnr_db / 10)
     if math.isfinite(measured.penalty_db):
         noise = analytic.allowed_noise(spec, dispersion, measured.penalty_db)
-    reach = analytic.reach_ps_nm(spec, noise)
-    if spec.filter.taps_per_bin > 1:  # its delay lines serve no more than they were built for
-        reach = min(reach, max(map(abs, spec.dispersion_span_ps_nm)))
-    reach_km = reach / abs(spec.link.dispersion_ps_nm_km)
+    reach_km = core_reach_ps_nm(spec, noise) / abs(spec.link.dispersion_ps_nm_km)
     return {"penalty_db": measured.penalty_db, "reach_km": reach_km}
 
 

@@ -15,6 +15,7 @@ from cdc_model.performance.ber import BerPoint, Margin, simulate_ber, simulate_m
 from cdc_model.performance.corners import NOMINAL, Corner, corners
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, LinkTrial, check_trial
 from cdc_model.performance.penalty import core_period, tuned_core
+from cdc_model.sizing.summary import core_reach_ps_nm
 from cdc_model.spec.spec import DEFAULT_TARGET_BER, Link, Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
@@ -181,7 +182,10 @@ def ber(
         for k in banks
     )
     progress("finding the reach", 0, None)
-    reach = analytic.reach_ps_nm(spec, None if core is None else _core_noise(spec, results))
+    if core is None:
+        reach = analytic.reach_ps_nm(spec, None)
+    else:
+        reach = core_reach_ps_nm(core.spec, _core_noise(spec, results))
     per_km = abs(spec.link.dispersion_ps_nm_km)
     report = BerReport(
         engine=engine,

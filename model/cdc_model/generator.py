@@ -4,6 +4,7 @@ from .datapath.passes import check_stage_names
 from .graph.fixed import FixedCore
 from .performance.analytic import warn_beyond_reach
 from .sizing.assembly import assemble, check_bus_width
+from .sizing.pipelining import warn_of_few_registers
 from .sizing.verdict import warn_over_budget
 from .sizing.wordlengths import resolve
 from .spec.sizes import check_buildable
@@ -20,4 +21,5 @@ def build_core(spec: Spec) -> FixedCore:
     warn_beyond_reach(spec)
     core = assemble(resolve(spec))
     warn_over_budget(core)
+    warn_of_few_registers(core.spec)
     return core

@@ -1,5 +1,6 @@
 """Choosing the registers, adders and clock gating that a spec leaves open."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from cdc_model.graph.schedule import depth_limit
 from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
+from cdc_model.support.errors import CdcWarning
 
 from .cost import stage_costs, total_cost
 
@@ -43,13 +45,33 @@ def with_pipelining(spec: Spec, graph: Graph) -> Spec:
     return _least_energy(spec, graph) if spec.core.optimize == "energy" else spec
 
 
+def warn_of_few_registers(spec: Spec) -> None:
+    """The spec of a finished build has these keys, so they outlast a change of its clock."""
+    wanted = _keys_for_the_clock(spec)
+    given = {key: getattr(spec.core, key) for key in wanted}
+    if short := [
+        f"core.{key} = {str(given[key]).lower()}"
+        for key, value in wanted.items()
+        if (given[key] > value if key == "max_adder_depth" else given[key] < value)
+    ]:
+        message = (
+            f"with {' and '.join(short)}, this core has fewer registers than "
+            f"{spec.core.clock_mhz:g} MHz usually needs; leave out what the clock should set"
+        )
+        warnings.warn(message, CdcWarning, stacklevel=2)
+
+
+def _keys_for_the_clock(spec: Spec) -> dict[str, Any]:
+    """The fewest registers that should meet an FPGA's clock, or else the most that could help."""
+    if spec.core.target != "fpga" or not spec.core.clock_mhz:
+        return {}
+    on_an_ecp5_mhz = spec.core.clock_mhz / family_of(spec).speed
+    fast_enough = (row for row in ECP5_PIPELINES if row.mhz >= on_an_ecp5_mhz)
+    return next(fast_enough, ECP5_PIPELINES[-1]).keys
+
+
 def _for_an_fpga(spec: Spec) -> Spec:
-    """The fewest registers that should meet a given clock, or else the most that could help."""
-    family, clock_mhz = family_of(spec), spec.core.clock_mhz
-    keys: dict[str, Any] = {"fpga_family": family.name}
-    if clock_mhz:
-        fast_enough = (row for row in ECP5_PIPELINES if row.mhz * family.speed >= clock_mhz)
-        keys |= next(fast_enough, ECP5_PIPELINES[-1]).keys
+    keys = {"fpga_family": family_of(spec).name} | _keys_for_the_clock(spec)
     return _with(
         spec, {key: value for key, value in keys.items() if getattr(spec.core, key) is None}
     )

@@ -62,7 +62,7 @@ def summary_of(
     """For a core that costs `fixed_point_db` at `at`, and adds `noise` at the nominal corner."""
     link, front_end_db = spec.link, front_end_penalty_db(spec, *at)
     filter_db = float_margin(spec, at.dispersion_ps_nm, corner=at.corner).penalty_db
-    reach = _reach_ps_nm(spec, noise)
+    reach = core_reach_ps_nm(spec, noise)
     return Summary(
         penalty_db=front_end_db + fixed_point_db,
         filter_penalty_db=filter_db,
@@ -98,7 +98,8 @@ def _noise(spec: Spec, at: Condition, fixed_point_db: float) -> float:
     return allowed_noise(spec, at.dispersion_ps_nm, max(fixed_point_db, 1e-6))
 
 
-def _reach_ps_nm(spec: Spec, noise: float) -> float:
+def core_reach_ps_nm(spec: Spec, noise: float) -> float:
+    """For a core that adds `noise`. Several taps a bin reach no further than their delay lines."""
     if spec.filter.taps_per_bin == 1:
         return reach_ps_nm(spec, noise)
     longest = max(spec.dispersion_span_ps_nm, key=abs)

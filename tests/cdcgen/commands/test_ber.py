@@ -145,3 +145,8 @@ def test_arguments_are_understood_as_people_give_them():
 def test_an_unknown_engine_is_refused():
     with pytest.raises(CdcError, match="unknown engine 'exact'"):
         ber(engine="exact")
+
+
+def test_a_core_with_several_taps_reaches_no_further_than_its_delay_lines():
+    spec = load_spec(None, [*SMALL, "filter.taps_per_bin=2"])
+    assert ber(spec, symbols=1 << 15, jobs=1).reach_km == pytest.approx(20)

@@ -73,7 +73,8 @@ def test_an_fpgas_clock_sets_its_pipelining_unless_the_spec_does():
     assert registers({"core.clock_mhz": 125}) == registers({"core.clock_mhz": 900}) == (1, 4, True)
     assert registers({"core.clock_mhz": 125, "core.fpga_family": "ultrascale"}) == (2, 0, False)
     given = {"core.max_adder_depth": 3, "core.dsp_registers": 0, "core.control_registers": False}
-    assert registers({"core.clock_mhz": 125} | given) == (3, 0, False)
+    with pytest.warns(cdcgen.CdcWarning, match="depth = 3 and .* fewer registers than 125 MHz"):
+        assert registers({"core.clock_mhz": 125} | given) == (3, 0, False)
     assert registers({"core.clock_mhz": 900, "core.target": "asic"}) == (None, None, None)
 
 
