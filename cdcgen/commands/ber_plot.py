@@ -26,7 +26,7 @@ def ber_figure(link: Link, report: "BerReport") -> Figure:
     for index, bank in enumerate(report.banks):
         colour = f"C{index}" if count <= _MOST_LABELS else colormaps["viridis"](index / count)
         rows = sorted((p.ebn0_db, p.ber, p.ber_low, p.ber_high) for p in bank.points)
-        db, ber, low, high = np.array(rows).T
+        db, ber, low, high = (np.array(column) for column in zip(*rows, strict=True))
         known, limit = low > _LEAST_BER, np.maximum(high, _LEAST_BER)
         cost = f"{bank.penalty_db:z.2f} dB" if np.isfinite(bank.penalty_db) else "never enough"
         label = f"{link.bank_label(bank.bank)}: {cost}" if index in labelled else None
