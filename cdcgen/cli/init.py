@@ -13,6 +13,7 @@ from cdcgen.presets import PRESETS
 
 from .columns import columns
 from .common import JsonOption, SetOption, emit, show_progress
+from .flags import with_flags
 
 if TYPE_CHECKING:
     from cdcgen.commands.init.api import Choice, Option
@@ -106,7 +107,7 @@ def _text(choice: "Choice") -> str:
         "Costs are estimates." + " ~ marks a core whose words were not sized." * rough,
         f"The first costs {choice.penalty_db:.3f} ± {choice.standard_error_db:.3f} dB "
         f"on the simulated link, at {link.threshold}.",
-        *choice.remarks,
+        *(with_flags(remark, "init") for remark in choice.remarks),
         f"Wrote {choice.file}. Next: cdcgen generate {shlex.quote(str(choice.file))}"
         if choice.file
         else "Give -o SPEC.toml to write its spec.",

@@ -184,7 +184,10 @@ def _runs(
     """nextpnr's default placement, and then others for as long as the clock is nearly met."""
     runs: dict[str, _Run] = {}
     for name, placer in _PLACERS.items():
-        progress(f"Placing and routing, with the {name} placer", 0, None)
+        missed = "".join(
+            f"The {old} placer gave {run.clock_mhz:.1f} MHz. " for old, run in runs.items()
+        )
+        progress(f"{missed}Placing and routing", 0, None)
         options = (
             f"--{device} --package CABGA381 --speed {SPEED_GRADE} --seed 1 --timing-allow-fail "
             f"--freq {wanted_mhz or _DEFAULT_GOAL_MHZ} {placer} "

@@ -155,5 +155,5 @@ def test_bad_choices_are_refused_before_any_connection(monkeypatch):
     with pytest.raises(CdcError, match="the address is empty"):
         list(run_tasks(abs, [1], scheduler=" "))
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(CdcError, match=r"cdcgen\[cluster\]"):
+    with pytest.raises(CdcError, match=r"extra 'cluster'; install it with: .*distributed"):
         list(run_tasks(abs, [1], scheduler=" "))

@@ -152,7 +152,7 @@ def test_a_library_that_cannot_be_fetched(monkeypatch, tmp_path):
     monkeypatch.setattr("cdc_synth.library._OSU_FILE", "nowhere/osu.lib")
     monkeypatch.setenv("CDCGEN_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(CdcError, match="apt-get, which is missing; give a library with --liberty"):
+    with pytest.raises(CdcError, match="apt-get, which is missing; give a library with `liberty`"):
         osu_library()
     for tool in ("apt-get", "dpkg"):
         (tmp_path / tool).write_text("#!/bin/sh\necho 'E: Unable to locate package'\nexit 100\n")

@@ -19,7 +19,7 @@ from cdcgen.project import Source, open_project
 CLOCK, RESPONSE = "core.clock_mhz", "link.receiver_response"
 MOST_BUDGET_DB = 3.0
 # With neither lanes nor a clock, a core gets the least power of two that needs no more than this.
-_USUAL_MHZ = {"asic": 600, "fpga": 300}
+_USUAL_MHZ = {"asic": 600, "fpga": 300, "ecp5": 125}
 
 
 class Request(NamedTuple):
@@ -66,6 +66,9 @@ def request_of(
     if lanes is None:
         lanes = _usual_lanes(base)
         remarks.append(f"{lanes} samples a clock is a guess: give `lanes` or `clock_mhz`.")
+    if base.core.target == "fpga" and CLOCK not in written:  # its clock sets its pipelining
+        needed = {CLOCK: math.ceil(base.link.sample_rate_hz / lanes / 1e5 * (1 - 1e-9)) / 10}
+        written, settings = written | needed, settings | needed
     inputs = (*opened.inputs, *source_files(base.link.receiver_response))
     return Request(Brief(settings, lanes, budget_db), written, inputs, remarks)
 
@@ -117,5 +120,6 @@ def _lanes_for_clock(base: Spec) -> int:
 
 def _usual_lanes(base: Spec) -> int:
     """No more than half the most, which leaves a block room for its overlap."""
-    needed = base.link.sample_rate_hz / 1e6 / _USUAL_MHZ[base.core.target]
+    on_an_ecp5 = base.core.target == "fpga" and base.core.fpga_family == "ecp5"
+    needed = base.link.sample_rate_hz / 1e6 / _USUAL_MHZ["ecp5" if on_an_ecp5 else base.core.target]
     return min(2 ** max(0, math.ceil(math.log2(needed))), MAX_LANES // 2)

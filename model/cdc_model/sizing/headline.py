@@ -9,6 +9,7 @@ import numpy as np
 from cdc_model.graph.fixed import FixedCore
 from cdc_model.performance.analytic import REACH_PENALTY_DB
 from cdc_model.performance.corners import NOMINAL
+from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 
 from .oversize import far_smaller
@@ -61,6 +62,8 @@ def headline_rows(spec: Spec, figures: Mapping[str, Any]) -> dict[str, str]:
 
     if spec.core.target == "fpga":
         cost = "{luts:,} LUTs, {flip_flops:,} flip-flops and {dsps:,} DSPs on an UltraScale+"
+        if family_of(spec).name == "ecp5":
+            cost += ', though it is shaped for core.fpga_family = "ecp5"'
     else:
         cost = "{ge:,} gate equivalents, and {pj_per_bit:.2f} pJ a bit on 7 nm"
     cost = cost.format(**{**figures, "ge": round(figures.get("ge", 0), -2)})

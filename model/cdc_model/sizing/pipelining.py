@@ -46,8 +46,15 @@ def with_pipelining(spec: Spec, graph: Graph) -> Spec:
 
 
 def warn_of_few_registers(spec: Spec) -> None:
-    """The spec of a finished build has these keys, so they outlast a change of its clock."""
-    wanted = _keys_for_the_clock(spec)
+    """Warn if an FPGA's clock is too fast for any pipeline, or for the one that the spec gives."""
+    wanted, family = _keys_for_the_clock(spec), family_of(spec)
+    if wanted and (spec.core.clock_mhz or 0) > (most := family.speed * ECP5_PIPELINES[-1].mhz):
+        message = (
+            f'the deepest pipeline is meant for {most:g} MHz on "{family.name}", and may miss '
+        )
+        message += f"{spec.core.clock_mhz:g} MHz"
+        message += '; core.fpga_family = "ultrascale" is faster' * (family.name == "ecp5")
+        warnings.warn(message, CdcWarning, stacklevel=2)
     given = {key: getattr(spec.core, key) for key in wanted}
     if short := [
         f"core.{key} = {str(given[key]).lower()}"

@@ -29,7 +29,7 @@ def suggested_hz(text):
 def test_the_warning_names_both_cures():
     assert warning(SIGNAL, LINK.sample_rate_hz) == (
         "does not look like 60 GBd at 68.5714 GS/s: its clock tone shows 1.333 samples a symbol, "
-        "which suggests 80 GS/s (--sample-rate), or else 51.43 GBd (link.symbol_rate_gbd)"
+        "which suggests 80 GS/s (`sample_rate_hz`), or else 51.43 GBd (link.symbol_rate_gbd)"
     )
 
 

@@ -115,7 +115,7 @@ def test_a_foreign_file_is_never_overwritten(tmp_path, cli, name):
         ("manifest.json", lambda text: text[:99], "manifest.json is damaged"),
         (
             "manifest.json",
-            lambda text: text.replace('version": 2', 'version": 99'),
+            lambda text: text.replace('version": 3', 'version": 99'),
             "upgrade cdcgen",
         ),
         ("manifest.json", lambda text: text.replace('"files.f"', '"../f"'), "not this build's"),

@@ -70,7 +70,9 @@ def registers(changes):
 def test_an_fpgas_clock_sets_its_pipelining_unless_the_spec_does():
     assert registers({}) == (None, None, None)
     assert registers({"core.clock_mhz": 30}) == (2, 0, False)
-    assert registers({"core.clock_mhz": 125}) == registers({"core.clock_mhz": 900}) == (1, 4, True)
+    assert registers({"core.clock_mhz": 125}) == (1, 4, True)
+    with pytest.warns(cdcgen.CdcWarning, match='125 MHz on "ecp5", and may miss 300.*ultrascale'):
+        assert registers({"core.clock_mhz": 300}) == (1, 4, True)
     assert registers({"core.clock_mhz": 125, "core.fpga_family": "ultrascale"}) == (2, 0, False)
     given = {"core.max_adder_depth": 3, "core.dsp_registers": 0, "core.control_registers": False}
     with pytest.warns(cdcgen.CdcWarning, match="depth = 3 and .* fewer registers than 125 MHz"):

@@ -54,6 +54,7 @@ def test_small_core(small, core):
             "link.length_km": [0, 2],
         },
         slow({"core.architecture": "textbook"}),
+        slow({"core.fft_lanes": 4, "core.control_registers": True, "core.tready": True}),
         slow({"core.fft_lanes": 4, "core.clock_gating": True, "core.tready": True}),
         slow({"core.fft_lanes": 4, "core.target": "fpga", "core.tready": True}),
         slow({"core.fft_lanes": 4, "filter.step": 16, "link.length_km": 0}),

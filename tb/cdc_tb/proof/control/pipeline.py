@@ -137,7 +137,9 @@ class PipelineReference:
         coming, _ = self.harness.bursts(self.harness.control("a block comes next"), graph.fold)
         box["coming"] = [coming]
         for port, word in (inputs | {"data": _transpose(inputs["data"], pols, bits)}).items():
-            self._want(_WIRING, ("frame",), port, word)
+            # A register in front of the gearbox may hold anything until it has taken a beat.
+            when = valid if facts.extra_steps and port != "valid" else TRUE
+            self._want(_WIRING, ("frame",), port, word, when)
         return coming, box["chosen"], [split(box["block"], bits)[pol::pols] for pol in range(pols)]
 
     def _fetch(self, time: int, bank: Word) -> None:

@@ -54,7 +54,8 @@ def test_a_killed_search_resumes_and_repeats_nothing(local, tmp_path):
 
     resumed = explore(SPEC, output=tmp_path, jobs=1, **OPTIONS)
     assert 30 < resumed.reused == len(finished) < local.computed
-    assert replace(resumed, computed=resumed.computed + resumed.reused, reused=0) == local
+    computed = resumed.computed + resumed.reused
+    assert replace(resumed, computed=computed, reused=0, files=()) == local
     assert len(set(keys_in(tmp_path))) == len(keys_in(tmp_path)) == local.computed
 
 
