@@ -34,7 +34,7 @@ def test_a_build_with_no_list_of_rams_says_so(tiny):
 @pytest.mark.regress
 @pytest.mark.parametrize("flow", ["reference", "timed"])
 def test_area_is_split_into_ram_and_logic(cli, make_build, flow):
-    build = make_build(core__fft_lanes=4, core__clock_mhz=20)
+    build = make_build(core__fft_lanes=4, core__clock_mhz=20, core__coefficients="programmable")
     arguments = ("synth", build.path, "--area-only", "--flow", flow, "--jobs", 1)
     report = cli(*arguments, "--json").json
     memory, ram, logic = (
