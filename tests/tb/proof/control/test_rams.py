@@ -6,7 +6,6 @@ from cdc_tb.proof.control.harness import Harness
 from cdc_tb.proof.findings import Fault
 from cdc_tb.proof.logic.solver import Solver
 
-CORE = "programmable-folded"
 # It delays d by two clocks, by reading the one word that it keeps writing.
 DELAY = """
 module top(input wire clk, input wire rst, input wire d, output wire q);
@@ -37,8 +36,9 @@ endmodule
 def test_a_faulty_ram_module_fails_the_part_that_holds_it(
     small, caught, holder, pattern, replacement
 ):
-    ram = next(ram for ram in small(CORE).manifest["rams"] if ram["paths"][0].startswith(holder))
-    check = caught(CORE, ram["module"].removeprefix("cdc"), (pattern, replacement))
+    core = "programmable-folded" if holder == "store" else "fast-folded"  # whose gearboxes are RAMs
+    ram = next(ram for ram in small(core).manifest["rams"] if ram["paths"][0].startswith(holder))
+    check = caught(core, ram["module"].removeprefix("cdc"), (pattern, replacement))
     assert check.part == {"store": "top"}.get(holder, holder.removeprefix("pipeline."))
 
 
