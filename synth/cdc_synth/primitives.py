@@ -10,8 +10,7 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
-import jinja2
-
+from cdc_hdl.directory.deliverables.render import templates_of
 from cdc_hdl.export.tools import yosys_folder, yosys_name
 
 from .modules import module_bodies, without_comments
@@ -26,13 +25,7 @@ _FILES = {
         "lattice/cells_bb_ecp5.v",
     ),
 }
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+_TEMPLATES = templates_of(__package__)
 _MARK = "// Yosys has only the declarations above. The rest of this module is cdcgen's."
 _DELAYS = re.compile(r"\bspecify\b.*?\bendspecify\b", re.S)
 _PARAMETER = re.compile(r"\bparameter\b[^=;]*?(\w+)\s*=\s*([^;]+);")

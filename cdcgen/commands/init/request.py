@@ -67,7 +67,7 @@ def request_of(
         lanes = _usual_lanes(base)
         remarks.append(f"{lanes} samples a clock is a guess: give `lanes` or `clock_mhz`.")
     if base.core.target == "fpga" and CLOCK not in written:  # its clock sets its pipelining
-        needed = {CLOCK: math.ceil(base.link.sample_rate_hz / lanes / 1e5 * (1 - 1e-9)) / 10}
+        needed = {CLOCK: math.ceil(10 * base.link.clock_mhz(lanes) * (1 - 1e-9)) / 10}
         written, settings = written | needed, settings | needed
     inputs = (*opened.inputs, *source_files(base.link.receiver_response))
     return Request(Brief(settings, lanes, budget_db), written, inputs, remarks)

@@ -73,7 +73,7 @@ def summary_of(
         reach_km=reach / abs(link.dispersion_ps_nm_km) if link.dispersion_ps_nm_km else None,
         resources=resources,
         pj_per_bit=resources.fj / 1000 * float(link.samples_per_symbol) / link.information_bits,
-        link_clock_mhz=link.sample_rate_hz / spec.lanes / 1e6,
+        link_clock_mhz=link.clock_mhz(spec.lanes),
     )
 
 

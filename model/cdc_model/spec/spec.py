@@ -147,6 +147,10 @@ class Link(Section):
         """Half the symbol rate, in radians per sample."""
         return math.pi / float(self.samples_per_symbol)
 
+    def clock_mhz(self, lanes: int) -> float:
+        """The clock at which `lanes` samples a clock keep up."""
+        return self.sample_rate_hz / lanes / 1e6
+
     def radians(self, frequency_ghz: float) -> float:
         """A frequency in radians per sample."""
         return 2e9 * math.pi * frequency_ghz / self.sample_rate_hz

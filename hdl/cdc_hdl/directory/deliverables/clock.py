@@ -43,5 +43,5 @@ class Clock(NamedTuple):
 
 
 def clock_of(spec: Spec) -> Clock:
-    link_mhz = spec.link.sample_rate_hz / spec.lanes / 1e6
+    link_mhz = spec.link.clock_mhz(spec.lanes)
     return Clock(spec.core.clock_mhz or link_mhz, link_mhz)

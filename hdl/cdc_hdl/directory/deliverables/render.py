@@ -4,15 +4,20 @@ from typing import Any
 
 import jinja2
 
-# Nothing is escaped, and nothing needs it: of the user's text only the core's name gets here, and
-# the spec admits only an identifier.
-_ENVIRONMENT = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__),
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+
+def templates_of(package: str) -> jinja2.Environment:
+    """A package's templates/, for source code. Nothing is escaped, and an unknown name fails."""
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+
+
+# Of the user's text only the core's name gets here, and the spec admits only an identifier.
+_ENVIRONMENT = templates_of(__package__)
 _ENVIRONMENT.filters["fmt"] = format
 _ENVIRONMENT.filters["c_float"] = lambda x: f"{x:#.8g}f" if x >= 0 else f"({x:#.8g}f)"
 

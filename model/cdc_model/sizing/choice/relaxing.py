@@ -94,7 +94,7 @@ def _no_shape(brief: Brief) -> str:
     # Fewer lanes leave more of each block for the overlap. More shorten several taps' delay lines.
     for lanes in (brief.lanes // 2, brief.lanes // 4, 2 * brief.lanes, 128):
         if lanes and lanes != brief.lanes and (shape := _serving(replace(free, lanes=lanes))):
-            mhz = brief.base.link.sample_rate_hz / lanes / 1e6
+            mhz = brief.base.link.clock_mhz(lanes)
             return f"{cause}; set `lanes` to {lanes}, for {mhz:,.0f} MHz, and {shape} would serve"
     return f"{cause}; shorten the link, or lower link.symbol_rate_gbd or link.oversampling"
 
