@@ -1,0 +1,91 @@
+"""A build's timing constraints."""
+
+import re
+import shutil
+
+import pytest
+
+import cdcgen
+from cdc_hdl.directory.deliverables import deliverables
+from cdc_hdl.export.tools import run_yosys
+from cdcgen.project import open_project
+
+from .builds import built, run, spec_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
+
+
+def liberty():
+    """An inverter, an AND gate and a flip-flop, in which everything takes 0.1 ns."""
+
+    def arc(pin, kind, tables="cell_rise cell_fall rise_transition fall_transition"):
+        values = "".join(f'{table}(scalar) {{ values("0.1"); }}\n' for table in tables.split())
+        return f'timing() {{ related_pin: "{pin}"; timing_type: {kind};\n{values}}}\n'
+
+    thresholds = {"slew_lower": 20, "slew_upper": 80, "input": 50, "output": 50}
+    levels = "".join(
+        f"{kind}_threshold_pct_{edge}: {level};\n"
+        for kind, level in thresholds.items()
+        for edge in ("rise", "fall")
+    )
+    a, b = arc("A", "combinational"), arc("B", "combinational")
+    setup = arc("C", "setup_rising", "rise_constraint fall_constraint")
+    return f"""
+        library(tiny) {{ delay_model: table_lookup; time_unit: "1ns"; {levels}
+          cell(INV) {{ pin(A) {{ direction: input; }}
+                      pin(Y) {{ direction: output; function: "!A"; {a} }} }}
+          cell(AND) {{ pin(A) {{ direction: input; }} pin(B) {{ direction: input; }}
+                      pin(Y) {{ direction: output; function: "A B"; {a} {b} }} }}
+          cell(DFF) {{ ff(S, N) {{ clocked_on: "C"; next_state: "D"; }}
+                      pin(C) {{ direction: input; clock: true; }}
+                      pin(D) {{ direction: input; {setup} }}
+                      pin(Q) {{ direction: output; function: "S"; {arc("C", "rising_edge")} }} }}
+        }}
+    """
+
+
+def test_opensta_reads_the_constraints_and_finds_every_port_timed(tmp_path):
+    smallest = {"filter.fft_size": 2, "filter.step": 1, "core.tready": True}
+    build = open_project(spec_of("textbook", **smallest)).build
+    for suffix in (".v", ".sdc", ".xdc"):
+        shutil.copy(build.path / f"textbook{suffix}", tmp_path / f"core{suffix}")
+    (tmp_path / "tiny.lib").write_text(liberty())
+    script = ["read_verilog core.v", "hierarchy -top textbook", "proc -norom", "flatten"]
+    script += ["techmap", "aigmap", "splitnets", "opt_clean -purge"]
+    script += [
+        f"chtype -map $_{a}_ {b}" for a, b in (("NOT", "INV"), ("AND", "AND"), ("DFF_P", "DFF"))
+    ]
+    run_yosys([*script, "write_verilog -noattr -simple-lhs mapped.v"], tmp_path)
+
+    def timed(constraints):
+        (tmp_path / "run.tcl").write_text(
+            "read_liberty tiny.lib\nread_verilog mapped.v\nlink_design textbook\n"
+            f"read_sdc {constraints}\ncheck_setup\nreport_clock_properties\nreport_checks\n"
+        )
+        return run("sta", "-no_init", "-no_splash", "-exit", "run.tcl", cwd=tmp_path)[1]
+
+    for constraints in ("core.sdc", "core.xdc"):
+        log = timed(constraints)
+        assert re.search(r"textbook_clk +4\.00", log) and "slack" in log, log
+        assert "Warning" not in log and "Error" not in log, log
+    (tmp_path / "less.sdc").write_text(re.sub(".*bank.*", "", (tmp_path / "core.sdc").read_text()))
+    assert "missing set_input_delay" in timed("less.sdc")
+
+
+@pytest.mark.parametrize(
+    ("settings", "period", "beyond"),
+    [
+        ({}, "0.116", {".sdc", ".xdc"}),  # 8 samples at 68.57 GS/s take 0.1167 ns
+        ({"link.symbol_rate_gbd": 14}, "0.500", {".xdc"}),
+        ({"link.symbol_rate_gbd": 3.5}, "2.000", set()),
+        ({"core.clock_mhz": 300}, "3.333", set()),
+    ],
+)
+def test_the_clock_is_the_links_unless_the_spec_gives_one(settings, period, beyond):
+    core = cdcgen.model(spec_of("rom", **settings))
+    files = deliverables(core, built("rom").manifest)
+    for suffix in (".sdc", ".xdc"):
+        assert f"-period {period} " in files[f"rom{suffix}"]
+        assert ("is beyond any" in files[f"rom{suffix}"]) == (suffix in beyond)
+    assert ("is beyond any" in files["rom_datasheet.md"]) == (".sdc" in beyond)
+    assert ("takes 3.5% of" in files["rom_datasheet.md"]) == ("core.clock_mhz" in settings)
