@@ -4,7 +4,7 @@ from .datapath.passes import check_stage_names
 from .graph.fixed import FixedCore
 from .performance.analytic import warn_beyond_reach
 from .sizing.assembly import assemble, check_bus_width
-from .sizing.pipelining import warn_of_few_registers
+from .sizing.pipelining import warn_of_few_registers, warn_of_unused_family
 from .sizing.verdict import warn_over_budget
 from .sizing.wordlengths import resolve
 from .spec.sizes import check_buildable
@@ -18,6 +18,7 @@ def build_core(spec: Spec) -> FixedCore:
     check_buildable(spec)
     check_stage_names(spec)
     check_bus_width(spec)
+    warn_of_unused_family(spec)
     warn_beyond_reach(spec)
     core = assemble(resolve(spec))
     warn_over_budget(core)

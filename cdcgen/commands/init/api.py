@@ -10,6 +10,7 @@ from cdc_model.sizing.choice.brief import BUDGET
 from cdc_model.sizing.choice.candidates import Candidate
 from cdc_model.sizing.choice.search import choose
 from cdc_model.sizing.cost import unit_of
+from cdc_model.sizing.pipelining import warn_of_unused_family
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides
 from cdc_model.spec.values import plain_arguments
@@ -90,6 +91,7 @@ def init(
     request = request_of(source, named, overrides, lanes, clock_mhz, max_penalty_db)
     if output is not None:
         check_file(output, read=request.inputs)
+    warn_of_unused_family(request.brief.base)
     candidates, margin = choose(request.brief, progress)
     spec = candidates[0].spec
     warn_beyond_reach(spec)

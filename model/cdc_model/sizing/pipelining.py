@@ -68,6 +68,16 @@ def warn_of_few_registers(spec: Spec) -> None:
         warnings.warn(message, CdcWarning, stacklevel=2)
 
 
+def warn_of_unused_family(spec: Spec) -> None:
+    """A family alone does not make a core for an FPGA."""
+    if spec.core.fpga_family and spec.core.target != "fpga":
+        message = (
+            f'core.fpga_family = "{spec.core.fpga_family}" has no effect on this core for '
+            'standard cells; for an FPGA, set core.target = "fpga"'
+        )
+        warnings.warn(message, CdcWarning, stacklevel=2)
+
+
 def _keys_for_the_clock(spec: Spec) -> dict[str, Any]:
     """The fewest registers that should meet an FPGA's clock, or else the most that could help."""
     if spec.core.target != "fpga" or not spec.core.clock_mhz:

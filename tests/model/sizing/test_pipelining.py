@@ -80,6 +80,11 @@ def test_an_fpgas_clock_sets_its_pipelining_unless_the_spec_does():
     assert registers({"core.clock_mhz": 900, "core.target": "asic"}) == (None, None, None)
 
 
+def test_a_family_without_an_fpga_gets_a_warning():
+    with pytest.warns(cdcgen.CdcWarning, match='"ecp5" has no effect.*core.target = "fpga"'):
+        model({"core.fpga_family": "ecp5"})
+
+
 @pytest.mark.parametrize(("count", "before", "after"), [(1, 0, 1), (2, 1, 1), (3, 1, 2), (4, 2, 2)])
 def test_a_multiplier_gets_its_registers_and_changes_no_bit(count, before, after):
     deep = {"core.target": "fpga", "core.max_adder_depth": 64}
