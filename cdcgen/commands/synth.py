@@ -217,18 +217,23 @@ def _asic(
             special_cells(library), "one library", done.core.top
         )
         if report.path.slack_ns < 0:
-            report = replace(report, advice=_advice(project, report.path.delay_ns, run))
+            report = replace(report, advice=_advice(project, report.path.delay_ns, run, progress))
     return report, texts
 
 
-def _advice(project: Project, delay_ns: float, run: Callable[..., "Synthesis"]) -> str:
+def _advice(
+    project: Project, delay_ns: float, run: Callable[..., "Synthesis"], progress: Progress
+) -> str:
     """The deepest logic that meets the clock, found by mapping and timing shallower cores."""
     deepest = max(map(stage_depth, project.core.graph.computes))
     choices, slacks = range(1, min(depth_limit(project.spec) or deepest, deepest + 1)), {}
 
     def misses(depth: int) -> bool:
+        def trying(task: str, done: float, total: float | None) -> None:
+            progress(f"Too slow, so trying core.max_adder_depth = {depth}. {task}", done, total)
+
         other = open_project(project.spec, {"core.max_adder_depth": depth})
-        path = run(other.build, area_only=True).report.path
+        path = run(other.build, area_only=True, progress=trying).report.path
         assert path
         slacks[depth] = path.slack_ns
         return path.slack_ns < 0

@@ -115,12 +115,16 @@ def test_the_netlist_passes_the_bench_and_is_smaller(slow_core, tmp_path):
 
 @pytest.mark.regress
 def test_advice_for_a_missed_clock_works(make_build):
+    tasks = []
+
     def report(**changes):
-        return synth(make_build(**changes), flow="timed", jobs=1)
+        build = make_build(**changes)
+        return synth(build, flow="timed", jobs=1, progress=lambda task, *_: tasks.append(task))
 
     missed = report(core__clock_mhz=330)
     assert missed.path.slack_ns < 0 and missed.mismatches == 0
     depth, mhz = re.findall(r"core\.\w+ = (\d+)", missed.advice)
+    assert any(f"trying core.max_adder_depth = {depth}." in task for task in tasks)
     assert report(core__clock_mhz=330, core__max_adder_depth=int(depth)).path.slack_ns >= 0
     assert report(core__clock_mhz=int(mhz)).path.slack_ns >= 0
     assert report(core__clock_mhz=2000).advice.startswith("No core.max_adder_depth meets")
