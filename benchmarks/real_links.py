@@ -95,7 +95,9 @@ def penalties() -> bool:
         met &= found[worst] <= core.spec.wordlengths.max_penalty_db
         figures = {"Nominal (dB)": found["nominal"], "Worst (dB)": found[worst]}
         row = {key: f"{value:.3f}" for key, value in figures.items()}
-        rows.append({"Preset": example} | row | {"Worst corner": worst})
+        rows.append(
+            {"Preset": example, "Core": str(SHAPES[example])} | row | {"Worst corner": worst}
+        )
     print(markdown(rows))
     return met
 

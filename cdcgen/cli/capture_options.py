@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from cdc_model.support.plurals import counted
+
 if TYPE_CHECKING:
     from cdcgen.captures.prepare import CaptureReport
 
@@ -65,7 +67,7 @@ def capture_lines(report: "CaptureReport") -> list[str]:
     count = len(report.rms)
     source = _RATE_SOURCES.get(report.sample_rate_source, f"from {report.sample_rate_stated_in}")
     lines = [
-        f"Capture      {report.length:,} samples, {count} polarisation{'s' * (count > 1)}, "
+        f"Capture      {report.length:,} samples, {counted(count, 'polarisation')}, "
         f"{report.sample_rate_hz / 1e9:.6g} GS/s ({source})",
         f"Channels     {', '.join(report.channels)}",
         *(f"Read as      {conversion}" for conversion in report.conversions),

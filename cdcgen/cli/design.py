@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cdc_model.support.plurals import counted
 from cdcgen.project import open_project
 
 from .columns import columns
@@ -43,7 +44,7 @@ def design(
     ]
     lines = [
         f"{filter.method}, N = {filter.fft_size}, M = {filter.step}, "
-        f"taps a bin: {filter.taps_per_bin}, delay: {report.delay_samples} samples",
+        f"taps a bin: {filter.taps_per_bin}, delay: {counted(report.delay_samples, 'sample')}",
         columns(rows),
         *(f"wrote {path}" for path in report.files),
     ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cdc_model.support.plurals import counted
 from cdcgen.commands import generate as command
 from cdcgen.project import open_project
 
@@ -30,17 +31,25 @@ def generate(
     emit(as_json, {"directory": build.path, **build.manifest}, _text(build))
 
 
+def _coefficients(build: "Build") -> str:
+    store = build.spec.core.coefficients
+    labels = [bank["label"] for bank in build.manifest["banks"]]
+    if store == "programmable":
+        return f"Its coefficients are programmable, and after reset are for {labels[0]}."
+    held = "in a ROM" if store == "rom" else "fixed"
+    return f"Its coefficients are {held}, for {', '.join(labels)}."
+
+
 def _text(build: "Build") -> str:
     from cdc_model.sizing.headline import headline_rows
     from cdc_model.sizing.shapes import Shape
 
     manifest, spec = build.manifest, build.spec
-    banks = ", ".join(bank["label"] for bank in manifest["banks"])
     lines = [
-        f"Wrote {build.top} to {build.path}: {manifest['lanes']} samples a clock, "
-        f"latency {manifest['latency_cycles']} clocks, delay {manifest['delay_samples']} samples, "
-        f"gain {manifest['gain']:.4g}.",
-        f"{spec.core.coefficients} coefficients for {banks}.",
+        f"Wrote {build.top} to {build.path}: {counted(manifest['lanes'], 'sample')} a clock, "
+        f"latency {counted(manifest['latency_cycles'], 'clock')}, "
+        f"delay {counted(manifest['delay_samples'], 'sample')}, gain {manifest['gain']:.4g}.",
+        _coefficients(build),
         "",
     ]
     rows = headline_rows(spec, manifest["performance"])

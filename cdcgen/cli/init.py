@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cdc_model.support.plurals import counted
 from cdcgen.presets import PRESETS
 
 from .columns import columns
@@ -100,7 +101,8 @@ def _text(choice: "Choice") -> str:
     rough = not all(option.sized for option in choice.candidates)
     lines = [
         f"{link.symbol_rate_gbd:.4g} GBd {link.modulation} over {link.bank_label(longest)}, "
-        f"{choice.lanes} samples a clock: the least {goal} within {choice.max_penalty_db:g} dB",
+        f"{counted(choice.lanes, 'sample')} a clock: "
+        f"the least {goal} within {choice.max_penalty_db:g} dB",
         "",
         columns(rows),
         "",

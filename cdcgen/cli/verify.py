@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cdc_model.support.output import make_way
+from cdc_model.support.plurals import counted
 from cdcgen.commands import verify as command
 from cdcgen.project import open_project
 
@@ -119,8 +120,9 @@ def _text(report: "Verification") -> str:
     if report.coverage:
         lines += [*_module_lines(report.coverage.modules), "", *_case_lines(report.coverage), ""]
     lines += [
-        "Measured on the Verilog: gain {gain:.4g}, delay {delay_samples} samples, "
-        "latency {latency_cycles} clocks.".format(**result.measured)
+        f"Measured on the Verilog: gain {result.measured['gain']:.4g}, "
+        f"delay {counted(result.measured['delay_samples'], 'sample')}, "
+        f"latency {counted(result.measured['latency_cycles'], 'clock')}."
         for result in results
         if "gain" in result.measured and result.seed == report.seed
     ]
@@ -135,7 +137,7 @@ def _text(report: "Verification") -> str:
     failed = [result for result in results if not result.passed]
     for result in failed[:_MOST_FAILURES]:
         lines.append(f"{f'seed {result.seed}, ' * several}{result.name}: {result.failure}")
-    lines.append(f"FAILED {len(failed)} of {len(results)} scenarios {setting}.")
+    lines.append(f"FAILED {len(failed)} of {counted(len(results), 'scenario')} {setting}.")
     return "\n".join([*lines, f"Repeat the first with waveforms: {report.repeat}"])
 
 

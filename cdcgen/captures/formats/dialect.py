@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cdc_model.support.errors import CdcError
+from cdc_model.support.plurals import counted
 from cdcgen.captures.contents import MAX_COLUMNS
 
 # In order of preference. None splits at spaces.
@@ -68,7 +69,7 @@ class Dialect:
         cells = self.cells(line.text)
         filled = tuple(k for k, cell in enumerate(cells) if cell and k not in self.notes)
         if filled != self.columns:
-            found = f"{len(filled)} value{'s' * (len(filled) != 1)}"
+            found = counted(len(filled), "value")
             if not line.text.endswith("\n") and len(filled) < len(self.columns):
                 raise CdcError(f"{origin} is truncated: its last line, {line.number}, has {found}")
             raise CdcError(

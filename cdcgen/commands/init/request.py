@@ -13,6 +13,7 @@ from cdc_model.spec.sizes import MAX_LANES
 from cdc_model.spec.spec import Filter, Spec
 from cdc_model.spec.spec_io import Overrides, dotted, given_keys
 from cdc_model.support.errors import CdcError
+from cdc_model.support.plurals import counted
 from cdcgen.presets import Preset
 from cdcgen.project import Source, open_project
 
@@ -65,7 +66,9 @@ def request_of(
     lanes = lanes or opened.lanes or (preset.lanes if preset else None)
     if lanes is None:
         lanes = _usual_lanes(base)
-        remarks.append(f"{lanes} samples a clock is a guess: give `lanes` or `clock_mhz`.")
+        remarks.append(
+            f"{counted(lanes, 'sample')} a clock is a guess: give `lanes` or `clock_mhz`."
+        )
     if base.core.target == "fpga" and CLOCK not in written:  # its clock sets its pipelining
         needed = {CLOCK: math.ceil(10 * base.link.clock_mhz(lanes) * (1 - 1e-9)) / 10}
         written, settings = written | needed, settings | needed

@@ -11,6 +11,7 @@ from cdc_model.sizing.choice.brief import BUDGET
 from cdc_model.sizing.choice.candidates import Candidate
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import dotted
+from cdc_model.support.plurals import counted
 
 from .request import RESPONSE, Request
 
@@ -28,7 +29,7 @@ def spec_text(request: Request, winner: Candidate, title: str | None, folder: Pa
         values[RESPONSE] = _from(folder, Path(name).expanduser())
 
     heading = (
-        f"cdcgen chose this core for {brief.lanes} samples a clock "
+        f"cdcgen chose this core for {counted(brief.lanes, 'sample')} a clock "
         f"({winner.summary.link_clock_mhz:,.0f} MHz) and a whole penalty of {brief.budget_db:g} dB."
         " To choose again for another link, delete the keys that have comments."
     )

@@ -14,6 +14,7 @@ from cdc_model.graph.carry_save import Total, totals, unseen_bits
 from cdc_model.graph.graph import Clip, Kernel, Low, Product, Turn, signed_width
 from cdc_model.graph.schedule import slots
 from cdc_model.spec.spec import Adders
+from cdc_model.support.plurals import counted
 
 from .blocks import Ports, gives, takes
 from .full_adders import FullAdders
@@ -83,7 +84,7 @@ def _purpose(kernel: Kernel, latency: int) -> str:
     else:
         job = "Samples times constants" + ", summed" * (kernel.inputs > 1)
     counts = Counter(type(op).__name__.lower() for op in kernel.ops[kernel.ports :])
-    operations = ", ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items())
+    operations = ", ".join(counted(count, name) for name, count in counts.items())
     return f"{job}: {operations or 'only wires'}. Latency {latency}."
 
 

@@ -1,5 +1,6 @@
 """What `generate` says of its core."""
 
+import re
 import warnings
 
 import numpy as np
@@ -10,6 +11,7 @@ from cdc_model.sizing.cost import stage_costs, total_cost
 
 # 8 GBd is 9.14 GS/s, which 8 lanes take at 1,143 MHz.
 SLOW = ["link.symbol_rate_gbd=8", "filter.fft_size=16", "filter.step=8", "link.length_km=[100,400]"]
+TEXTS = ("cdc_datasheet.md", "cdc.core")
 
 
 def flags(*settings):
@@ -80,3 +82,11 @@ def test_a_link_beyond_reach_has_no_penalty_and_still_a_reach(cli, tmp_path, bui
     assert figures["performance"]["penalty_db"] is None
     reach_km = figures["performance"]["reach_km"]
     assert reach_km == pytest.approx(build.performance["reach_km"], rel=0.02)
+
+
+def test_a_count_of_one_is_singular(cli, tmp_path):
+    one_lane = flags("filter.fft_size=2", "filter.step=1", "link.length_km=0")
+    outcome = cli("generate", *one_lane, "-o", tmp_path / "one")
+    assert "1 sample a clock" in outcome.out
+    for text in (outcome.out, *((tmp_path / "one" / name).read_text() for name in TEXTS)):
+        assert not re.search(r"\b1 (new )?(sample|clock|beat|tap)s", text)

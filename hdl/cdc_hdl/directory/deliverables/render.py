@@ -4,6 +4,8 @@ from typing import Any
 
 import jinja2
 
+from cdc_model.support.plurals import counted
+
 
 def templates_of(package: str) -> jinja2.Environment:
     """A package's templates/, for source code. Nothing is escaped, and an unknown name fails."""
@@ -19,6 +21,7 @@ def templates_of(package: str) -> jinja2.Environment:
 # Of the user's text only the core's name gets here, and the spec admits only an identifier.
 _ENVIRONMENT = templates_of(__package__)
 _ENVIRONMENT.filters["fmt"] = format
+_ENVIRONMENT.filters["counted"] = counted
 _ENVIRONMENT.filters["c_float"] = lambda x: f"{x:#.8g}f" if x >= 0 else f"({x:#.8g}f)"
 
 

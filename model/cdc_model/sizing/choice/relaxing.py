@@ -13,6 +13,7 @@ from cdc_model.sizing.shapes import Shape
 from cdc_model.sizing.verdict import main_cause
 from cdc_model.spec.sizes import MAX_LANES
 from cdc_model.support.errors import CdcError
+from cdc_model.support.plurals import counted
 
 from .brief import BUDGET, Brief
 from .candidates import Candidate
@@ -29,7 +30,8 @@ def what_to_relax(brief: Brief, missed: Sequence[Candidate]) -> str:
         cause = _no_room(brief)
     else:
         cause = _no_shape(brief)
-    return f"no core with {brief.lanes} samples a clock is within {brief.budget_db:g} dB: {cause}"
+    lanes = counted(brief.lanes, "sample")
+    return f"no core with {lanes} a clock is within {brief.budget_db:g} dB: {cause}"
 
 
 def _words(nearest: Candidate) -> str:
