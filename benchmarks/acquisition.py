@@ -1,6 +1,6 @@
 """How often, and how exactly, the C firmware acquires on seeded links.
 
-Run as `python -m benchmarks.acquisition [SPEC.toml | BUILD_DIR] [--within PS_NM]`. Each trial runs
+Run as `python -m benchmarks.acquisition [SPEC.toml | BUILD_DIR | PRESET]`. Each trial runs
 the build's own C from reset, against the bit-accurate FFT and monitor, on fresh samples throughout.
 Exits 1 if fewer than 99% of a family's links are found within the bounds, or if any absent one is.
 """
@@ -10,10 +10,10 @@ import math
 import sys
 from collections import Counter
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.real_links import source_of
 from cdc_hdl.directory.deliverables.firmware import TableConstants
 from cdc_hdl.directory.reader import Build
 from cdc_model.link.impairments import Impairments
@@ -156,8 +156,7 @@ def show_limits(build: Build, seeds: range) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    default = Path(__file__).parent.parent / "examples" / "monitor.toml"
-    parser.add_argument("source", nargs="?", default=default)
+    parser.add_argument("source", nargs="?", default="monitor")
     parser.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
     parser.add_argument("--within", type=float, default=20, metavar="PS_NM")
     parser.add_argument("--family", action="append", choices=FAMILIES)
@@ -168,7 +167,7 @@ def main() -> int:
     )
     parser.add_argument("--verbose", action="store_true")
     options = parser.parse_args()
-    build = open_project(options.source, options.set).build
+    build = open_project(source_of(options.source), options.set).build
     seeds = range(options.first_seed, options.first_seed + options.trials)
     if options.limits:
         show_limits(build, seeds)

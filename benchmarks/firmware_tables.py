@@ -70,15 +70,14 @@ def size_bytes(build: Build) -> int:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    default = {name: source_of(name) for name in ("monitor", "openzr_plus")}
-    parser.add_argument("sources", nargs="*", default=list(default))
+    parser.add_argument("sources", nargs="*", default=["monitor", "openzr_plus"])
     parser.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
     parser.add_argument("--points", type=int, default=21)
     parser.add_argument("--symbols", type=int, default=1 << 18)
     options, missed = parser.parse_args(), False
     warnings.simplefilter("ignore")
     for source in options.sources:
-        build = open_project(default.get(source, source), options.set).build
+        build = open_project(source_of(source), options.set).build
         costs = [
             excess_db(build, *fibre, options.symbols) for fibre in fibres(build, options.points)
         ]

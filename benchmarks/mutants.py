@@ -46,7 +46,7 @@ def verify_all(build: cdcgen.Build, texts: Sequence[str]) -> list[str | None]:
         four_state=True,
     )
     with scratch_folder() as folder, ExitStack() as resources:
-        (folder / "mutants.v").write_text(_side_by_side(versions, build.top))
+        (folder / "mutants.v").write_text(_side_by_side(versions, build))
         others = [file for file in build.verilog if file != core_file(build)]
         sources = Sources([folder / "mutants.v", *others])
         image = compile_for_cocotb(tool, "mutants", sources, (), False, resources, silent)
@@ -62,9 +62,17 @@ def verify_all(build: cdcgen.Build, texts: Sequence[str]) -> list[str | None]:
     return failures
 
 
-def _side_by_side(versions: Sequence[str], top: str) -> str:
+def _side_by_side(versions: Sequence[str], build: cdcgen.Build) -> str:
+    """Each version in a bench of its own, with a register on every input.
+
+    Icarus may take an input that is left open for a constant Z, whatever cocotb then writes to it.
+    """
     names = "|".join(re.findall(r"^module (\w+)", versions[0], re.M))
-    modules = re.compile(rf"\b({names})\b")
-    texts = [modules.sub(rf"m{n}_\1", text) for n, text in enumerate(versions)]
-    instances = [f"  m{n}_{top} m{n}();" for n in range(len(versions))]
+    modules, ports = re.compile(rf"\b({names}|bench)\b"), build.manifest["ports"]
+    kinds = {"input": "reg", "output": "wire"}
+    nets = "".join(f"  {kinds[p['direction']]} [{p['bits'] - 1}:0] {p['name']};\n" for p in ports)
+    pins = ", ".join(f".{port['name']}({port['name']})" for port in ports)
+    bench = f"module bench;\n{nets}  {build.top} core({pins});\nendmodule\n"
+    texts = [modules.sub(rf"m{n}_\1", text + bench) for n, text in enumerate(versions)]
+    instances = [f"  m{n}_bench m{n}();" for n in range(len(versions))]
     return "\n".join([*texts, "module mutants;", *instances, "endmodule\n"])

@@ -57,10 +57,11 @@ CASES = (
 
 
 def source_of(name: str) -> Spec | Path:
-    """A preset in its shape here, or an example."""
+    """A preset in its shape here, an example by its name, or else a path."""
     if name in SHAPES:
         return cdcgen.load_spec(None, PRESETS[name].settings | SHAPES[name].settings)
-    return EXAMPLES / f"{name}.toml"
+    example = EXAMPLES / f"{name}.toml"
+    return example if example.exists() else Path(name)
 
 
 def cost(example: str, changes: dict[str, Any], synth: bool) -> tuple[float, float]:

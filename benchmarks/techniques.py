@@ -67,7 +67,7 @@ VARIANTS: dict[str, tuple[list[str], AbstractContextManager[Any]]] = {
     "Unsigned carry-save sums: signed two-input adders instead": (
         [],
         mock.patch.object(
-            stages, "KernelBlock", lambda k, cuts, _: KernelBlock(k, cuts, "separate")
+            stages, "KernelBlock", lambda k, cuts, _, late: KernelBlock(k, cuts, "separate", late)
         ),
     ),
     "Four adders between registers: two instead": (["core.max_adder_depth=2"], nullcontext()),

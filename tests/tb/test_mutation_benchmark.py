@@ -76,6 +76,15 @@ def test_only_unread_logic_leads_nowhere(benchmark):
 
 
 @pytest.mark.regress
+@pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
+def test_each_sound_core_passes_side_by_side(benchmark, tmp_path):
+    for overrides in benchmark("mutations").CORES.values():
+        build = cdcgen.generate(cdcgen.load_spec(overrides=overrides), output=tmp_path)
+        sound = benchmark("mutants").core_file(build).read_text()
+        assert benchmark("mutants").verify_all(build, [sound]) == [None]
+
+
+@pytest.mark.regress
 def test_mutants_side_by_side_fare_as_they_do_under_verify(small, edited, benchmark):
     sound = small("plain").verilog[0].read_text()
     faults = benchmark("faults").choose_faults(sound, 3, random.Random(0))

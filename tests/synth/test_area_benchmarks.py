@@ -1,4 +1,6 @@
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,3 +43,13 @@ def test_the_tables_and_the_plot(capsys, monkeypatch, tmp_path):
     monkeypatch.delattr("cdc_synth.asic.map_reference")  # the second run is all from the cache
     main(["cores", str(one)])
     assert capsys.readouterr().out == first
+
+
+@pytest.mark.regress
+def test_each_technique_can_be_left_out():
+    # In a process of its own, as it patches the generator, whose caches would keep the result.
+    tiny = ("filter.fft_size=16", "filter.step=8", "link.length_km=5")
+    command = [sys.executable, SCRIPT.with_name("techniques.py"), "--jobs", "1"]
+    command += [word for setting in tiny for word in ("--set", setting)]
+    rows = table(subprocess.run(command, capture_output=True, check=True, text=True).stdout)
+    assert len({row["Area (kGE)"] for row in rows}) == len(rows) == 7
