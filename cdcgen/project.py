@@ -2,7 +2,6 @@
 
 import os
 import reprlib
-import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -11,7 +10,7 @@ from cdc_model.spec import spec_io
 from cdc_model.spec.receiver_response import source_files
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides, override, parse_overrides
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 
 if TYPE_CHECKING:
     from cdc_hdl.directory.reader import Build
@@ -134,10 +133,8 @@ def _open_build(build: object) -> Project:
         )
     file, known = build.path / "spec.toml", build.manifest["files"].get("spec.toml")
     if known and file.is_file() and digest(file.read_bytes()) != known:
-        warnings.warn(
+        warn(
             f"{file} has been edited, which does not change the finished core in {build.path}; "
-            f"to apply the edit, generate from {file}",
-            CdcWarning,
-            stacklevel=3,
+            f"to apply the edit, generate from {file}"
         )
     return Project(build.spec, build)

@@ -8,14 +8,13 @@ import logging
 import os
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
 from functools import partial
 from importlib.metadata import version
 from typing import Any, Self, TypeVar
 
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.extras import missing_extra
 
 Task = TypeVar("Task")
@@ -199,7 +198,7 @@ def _connect(address: str) -> Any:
         raise CdcError(f"cannot reach a Dask scheduler at {address!r}: {cause}") from None
     found = client.run(version, "cdcgen", on_error="return")
     if not found:
-        warnings.warn(f"waiting for {address} to get a worker", CdcWarning, stacklevel=2)
+        warn(f"waiting for {address} to get a worker")
     for worker, release in found.items():
         if release != _RELEASE and not isinstance(release, OSError):
             client.close()

@@ -1,7 +1,6 @@
 """A capture as complex samples, whatever its format and layout."""
 
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import Progress, silent
 
 from . import formats
@@ -135,21 +134,17 @@ def open_capture(
         else:
             contents = _in_memory(samples, "symbols" if symbols else "samples")
         if contents.undecoded:
-            warnings.warn(
+            warn(
                 f"{contents.origin}: {', '.join(contents.undecoded)} cannot be decoded, and any "
-                "samples in it are left out",
-                CdcWarning,
-                stacklevel=3,
+                "samples in it are left out"
             )
         layout = find_layout(contents, channels, symbols=symbols)
         layout, conversions = (layout, ()) if raw or symbols else convert(contents, layout)
         capture = Capture(contents, layout, conjugate, conversions)
         if channels is None and capture.is_complex and capture.polarizations > 2:
-            warnings.warn(
+            warn(
                 f"{contents.origin} has {capture.polarizations} complex channels, and each is "
-                "taken as a polarisation; `channels` chooses among them",
-                CdcWarning,
-                stacklevel=3,
+                "taken as a polarisation; `channels` chooses among them"
             )
         yield capture
 

@@ -1,6 +1,5 @@
 """A capture through an engine, a stretch at a time: scale, filter, and undo scale and delay."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import Progress
 from cdcgen.project import Project
 
@@ -71,7 +70,7 @@ class Filtering:
         if not settings.raw:
             warn_of_flaws(capture.origin, self.report, settings.remove_dc)
             if doubt := rate_warning(capture, link, self.report.sample_rate_hz):
-                warnings.warn(f"{capture.origin} {doubt}", CdcWarning, stacklevel=2)
+                warn(f"{capture.origin} {doubt}")
         if settings.remove_dc:
             capture = capture.less(np.array(self.report.dc_offset))
         else:
@@ -139,10 +138,8 @@ class Filtering:
         top = 1 << self.spec.core.input_bits - 1
         spiked = self.clipped_fraction > 0 and self.report.peak * self.scale > 4 * top
         if spiked or self.clipped_fraction > _MUCH_CLIPPING:
-            warnings.warn(
+            warn(
                 f"the input is far from Gaussian: the core's ADC clipped "
                 f"{100 * self.clipped_fraction:.2g}% of it, and its peak was "
-                f"{self.report.peak * self.scale / top:.3g} times full scale",
-                CdcWarning,
-                stacklevel=2,
+                f"{self.report.peak * self.scale / top:.3g} times full scale"
             )

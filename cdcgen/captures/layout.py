@@ -1,10 +1,9 @@
 """Which of a file's arrays and columns are XI, XQ, YI and YQ."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 
 from .channel import Channel, columns, is_axis
 from .contents import MAX_COLUMNS, MAX_POLARIZATIONS, SETTING_SIZE, Contents, Variable
@@ -70,11 +69,7 @@ def _are_positions(contents: Contents, items: list[str], option: str) -> bool:
     if not set(items) <= set(headings):
         return True
     if "0" in headings and "0" not in items:
-        warnings.warn(
-            f"{contents.origin} heads its columns from 0, and {option} is taken as those headings",
-            CdcWarning,
-            stacklevel=2,
-        )
+        warn(f"{contents.origin} heads its columns from 0, and {option} is taken as those headings")
     return False
 
 

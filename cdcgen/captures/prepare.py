@@ -1,12 +1,11 @@
 """From a capture as it was stored to a checked signal about zero, with a report on it."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from cdc_model.spec.spec import Link
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 from cdc_model.support.progress import Progress
 
 from .capture import Capture
@@ -91,7 +90,7 @@ def _warn_of_imbalance(capture: Capture, variances: np.ndarray) -> None:
                 f"{capture.origin} has I and Q {worst_db:.1f} dB apart in level, which is not "
                 "corrected; each channel may have a scale factor of its own"
             )
-            warnings.warn(message, CdcWarning, stacklevel=3)
+            warn(message)
 
 
 def warn_of_flaws(origin: str, report: CaptureReport, dc_removed: bool) -> None:
@@ -114,4 +113,4 @@ def warn_of_flaws(origin: str, report: CaptureReport, dc_removed: bool) -> None:
     ):
         flaws.append(f"looks clipped: {report.clipped_fraction:.1%} of its values are on a rail")
     for flaw in flaws:
-        warnings.warn(f"{origin} {flaw}", CdcWarning, stacklevel=3)
+        warn(f"{origin} {flaw}")

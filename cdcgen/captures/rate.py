@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -10,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from cdc_model.spec.spec import Link
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 
 from . import names
 from .channel import Channel
@@ -208,4 +207,4 @@ def _show(rate_hz: float) -> str:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, CdcWarning, stacklevel=3)
+    warn(message)

@@ -1,7 +1,6 @@
 """The BER and SNR of a compensated capture, through the reference receiver."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from cdc_model.link.channel import equalise, on_grid
 from cdc_model.link.modulation import bit_errors, ideal_noise_density, mean_power
 from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import silent
 
 from .capture import Channels, Samples, open_capture
@@ -93,7 +92,7 @@ def score(
     ]
     scores = tuple(found for found, _ in results)
     if message := _doubt(link, scores):
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
     return scores, [points for _, points in results]
 
 

@@ -1,13 +1,12 @@
 """From stored numbers to the signal: scale factors, units, and pairs of magnitude and phase."""
 
 import math
-import warnings
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 
 from . import names
 from .channel import Channel
@@ -184,4 +183,4 @@ def _looks_polar(first: Channel, second: Channel) -> bool:
 
 
 def _warn(contents: Contents, message: str) -> None:
-    warnings.warn(f"{contents.origin}: {message}", CdcWarning, stacklevel=3)
+    warn(f"{contents.origin}: {message}")

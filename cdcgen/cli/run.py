@@ -1,13 +1,12 @@
 """`cdcgen run`."""
 
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 from cdc_model.support.output import is_our_picture, make_way
 from cdcgen.project import open_project
 
@@ -99,7 +98,7 @@ def run(
             progress=progress,
         )
     if plot is None and usual_plot.exists():
-        warnings.warn(f"{usual_plot} is from an earlier run", CdcWarning, stacklevel=1)
+        warn(f"{usual_plot} is from an earlier run")
     fields = {**asdict(result), "capture": capture_json(result.capture)}
     del fields["samples"]
     lines = [

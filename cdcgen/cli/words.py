@@ -1,6 +1,5 @@
 """The rules that every option follows, applied to a command's words before Typer parses them."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, get_type_hints
 from cdc_model.spec.quantities import parse_number
 from cdc_model.spec.units import unit_of
 from cdc_model.spec.values import choice, kinds_of
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 
 
 def plain_words(
@@ -81,5 +80,5 @@ def _note_setting(given: dict[str, str], setting: str) -> None:
     key, _, value = (part.strip() for part in setting.partition("="))
     if given.get(f"--set {key}", value) != value:
         message = f"--set {key}={value} replaces the earlier {given[f'--set {key}']}"
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
     given[f"--set {key}"] = value

@@ -1,7 +1,6 @@
 """`acquire`: a build's own C firmware finds the fibre, against the model or the Verilog."""
 
 import math
-import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Literal
@@ -17,7 +16,7 @@ from cdc_model.link.modulation import ideal_noise_density, noise_density
 from cdc_model.link.transmission import Transmission
 from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Spec
 from cdc_model.spec.values import plain_arguments
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import Progress, silent
 from cdc_tb.engine import RtlStream
 from cdc_tb.firmware.boards import ModelBoard, RtlBoard, adc_of
@@ -203,7 +202,7 @@ class _Captured:
             raise CdcError(f"{capture.origin} has a silent I or Q channel; check `channels`")
         if capture.polarizations > self._polarizations:
             message = "this core has one polarisation, so its monitor sees only X, which can fade"
-            warnings.warn(message, CdcWarning, stacklevel=2)
+            warn(message)
 
     def read(self, count: int) -> np.ndarray:
         """A capture of one polarisation goes to both of a core's."""

@@ -1,12 +1,11 @@
 """Making a core."""
 
 import os
-import warnings
 from typing import TYPE_CHECKING
 
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.values import plain_arguments
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
@@ -39,7 +38,7 @@ def warn_of_clock(spec: Spec) -> None:
     from cdc_hdl.directory.deliverables.clock import clock_of
 
     if remarks := clock_of(spec).too_fast(spec.core.target):
-        warnings.warn(" ".join(remarks), CdcWarning, stacklevel=2)
+        warn(" ".join(remarks))
 
 
 def model(source: Source = None) -> "FixedCore":

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from cdc_model.graph.schedule import depth_limit, stage_depth
 from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.values import plain_arguments
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.output import ResultFolder
 from cdc_model.support.progress import Progress, silent
 from cdcgen.commands.netlist import check_verifiable, verify_netlist
@@ -161,7 +160,7 @@ def _warn_if_shaped_otherwise(spec: Spec, target: str) -> None:
         gain = "multipliers and registers that suit this device"
     if built != wanted:
         message = f'this core is built for "{built}"; core.{key} = "{wanted}" gives {gain}'
-        warnings.warn(message, CdcWarning, stacklevel=3)
+        warn(message)
 
 
 def _from_a_tool(name: str, content: bytes) -> bool:
@@ -200,7 +199,7 @@ def _asic(
             f"this core's adders are arranged for a cell with inverted outputs, which "
             f'{library.name} lacks; core.adders = "carry-save" may take less energy in it'
         )
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
     run = partial(
         synthesise, library=library, flow=flow, wire_ff=wire_ff, jobs=jobs, progress=progress
     )

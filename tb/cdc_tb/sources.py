@@ -8,12 +8,11 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.files import text_encoding
 
 from .cache import read
@@ -88,4 +87,4 @@ def _names(pattern: re.Pattern[bytes], text: bytes) -> list[str]:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, CdcWarning, stacklevel=3)
+    warn(message)

@@ -81,3 +81,10 @@ def test_every_command_takes_the_common_options(cli, command):
     outcome = cli(command, "--help")
     assert outcome.status == 0
     assert all(word in outcome.out for word in ("SPEC.toml | BUILD_DIR", "--set", "--json"))
+
+
+def test_a_warning_points_at_the_callers_line():
+    spec = cdcgen.load_spec(None, {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 9})
+    with pytest.warns(cdcgen.CdcWarning, match="beyond the reach") as caught:
+        cdcgen.model(spec)
+    assert {warning.filename for warning in caught} == {__file__}

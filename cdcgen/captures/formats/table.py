@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -12,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
 from cdcgen.captures.contents import (
@@ -105,11 +104,9 @@ def _is_numbered_header(dialect: Dialect, rows: list[Line], origin: str) -> bool
         return False
     if not all(cell.lstrip("+-").isdigit() for row in cells for cell in row):
         return True
-    warnings.warn(
+    warn(
         f"{origin}, line {rows[0].number}: {rows[0].text.strip()!r} is taken as a sample; "
-        "if it is a header, delete it",
-        CdcWarning,
-        stacklevel=2,
+        "if it is a header, delete it"
     )
     return False
 

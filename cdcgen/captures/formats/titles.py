@@ -1,12 +1,11 @@
 """The rest of a text table: the names of its columns, and the settings above or beside them."""
 
 import re
-import warnings
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 from cdcgen.captures.contents import Setting
 from cdcgen.captures.names import is_known, is_role, tokens
 from cdcgen.captures.settings import from_text
@@ -99,9 +98,7 @@ def _of_title(text: str, names: list[str]) -> list[Setting]:
 def check_length(settings: list[Setting], length: int, origin: str) -> None:
     counts = [s.values[0] for s in settings if s.values and tokens(s.name) in _LENGTH_NAMES]
     if counts and length < counts[0]:
-        warnings.warn(
+        warn(
             f"{origin} may be truncated: its title gives {counts[0]:,.0f} samples, "
-            f"and it has {length:,}",
-            CdcWarning,
-            stacklevel=2,
+            f"and it has {length:,}"
         )

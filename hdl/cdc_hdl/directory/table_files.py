@@ -7,7 +7,6 @@ records what cdcgen wrote, so that nothing else is ever replaced.
 import hashlib
 import io
 import json
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +18,7 @@ from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_signature
 from cdc_model.graph.tables import table_to_hex, word_bits
 from cdc_model.spec.spec import Link, Spec
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.output import AnyPath, ResultFolder
 
 from .deliverables.table_header import FORMAT_VERSION, table_checksum, table_header
@@ -111,7 +110,7 @@ def warn_of_other_cores(path: Path, core: FixedCore) -> None:
         if json.loads((path / MANIFEST).read_bytes())["signature"] != signature:
             found.append("the build of another core")
     if found:
-        warnings.warn(f"{path} also holds {'; and '.join(found)}", CdcWarning, stacklevel=3)
+        warn(f"{path} also holds {'; and '.join(found)}")
 
 
 def _forms(core: FixedCore, bank: int, name: str) -> dict[str, bytes]:

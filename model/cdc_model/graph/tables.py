@@ -1,12 +1,11 @@
 """Coefficient tables: a filter design as the words that one datapath reads."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from cdc_model.filter.design import FilterDesign
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 
 from .graph import Graph
 
@@ -89,11 +88,9 @@ def make_table(graph: Graph, design: FilterDesign, bank: int) -> CoefficientTabl
     if factor := clipping_factor(graph, design, bank):
         offset = design.targets[bank].link.carrier_offset_ghz
         where = f"{dispersion:g} ps/nm" + f" and an offset of {offset:g} GHz" * bool(offset)
-        warnings.warn(
+        warn(
             f"at {where} the coefficients exceed the range that this core was "
-            f"built for, and clipping raises their error {factor:.0f}-fold",
-            CdcWarning,
-            stacklevel=2,
+            f"built for, and clipping raises their error {factor:.0f}-fold"
         )
     selects = np.zeros(wanted.shape, np.int64)
     if graph.tap_stage:

@@ -5,7 +5,6 @@ plus noise) at the core's output. Every figure is taken at the link's threshold,
 """
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,7 +22,7 @@ from cdc_model.link.modulation import (
 )
 from cdc_model.link.spectra import Band
 from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Filter, Link, Spec
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 
 from .corners import NOMINAL, Corner, corners
 from .reach_advice import beyond_reach, link_faults
@@ -158,7 +157,7 @@ def warn_beyond_reach(spec: Spec) -> None:
     floors = link_floors_db(spec)
     offsets = list(floors)
     for message in link_faults(spec, floors, REACH_PENALTY_DB):
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
 
     limits = {c: REACH_PENALTY_DB + db * (db > REACH_PENALTY_DB) for c, db in floors.items()}
     served = {*spec.link.bank_dispersions_ps_nm, *spec.dispersion_span_ps_nm}
@@ -173,7 +172,7 @@ def warn_beyond_reach(spec: Spec) -> None:
         return all(_cost_db(spec, filter, dispersion, c) <= limits[c] for c in offsets)
 
     message = beyond_reach(spec, dispersion, beyond[0], costs[beyond[0]], serves)
-    warnings.warn(message, CdcWarning, stacklevel=2)
+    warn(message)
 
 
 def link_floors_db(spec: Spec) -> dict[Corner, float]:

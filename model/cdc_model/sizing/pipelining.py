@@ -1,6 +1,5 @@
 """Choosing the registers, adders and clock gating that a spec leaves open."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ from cdc_model.graph.schedule import depth_limit
 from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 
 from .cost import stage_costs, total_cost
 
@@ -54,7 +53,7 @@ def warn_of_few_registers(spec: Spec) -> None:
         )
         message += f"{spec.core.clock_mhz:g} MHz"
         message += '; core.fpga_family = "ultrascale" is faster' * (family.name == "ecp5")
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
     given = {key: getattr(spec.core, key) for key in wanted}
     if short := [
         f"core.{key} = {str(given[key]).lower()}"
@@ -65,7 +64,7 @@ def warn_of_few_registers(spec: Spec) -> None:
             f"with {' and '.join(short)}, this core has fewer registers than "
             f"{spec.core.clock_mhz:g} MHz usually needs; leave out what the clock should set"
         )
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
 
 
 def warn_of_unused_family(spec: Spec) -> None:
@@ -75,7 +74,7 @@ def warn_of_unused_family(spec: Spec) -> None:
             f'core.fpga_family = "{spec.core.fpga_family}" has no effect on this core for '
             'standard cells; for an FPGA, set core.target = "fpga"'
         )
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
 
 
 def _keys_for_the_clock(spec: Spec) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """New tables for a finished programmable core, and whether its words can hold them."""
 
-import warnings
 from dataclasses import replace
 
 from cdc_model.filter.design import design_filter
@@ -8,7 +7,7 @@ from cdc_model.graph.fixed import FixedCore
 from cdc_model.graph.tables import clipping_factor, make_table
 from cdc_model.performance.analytic import warn_beyond_reach
 from cdc_model.spec.spec import Spec
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 
 from .conditions import Condition
 from .verdict import judge
@@ -45,14 +44,12 @@ def reloaded_core(core: FixedCore, spec: Spec) -> FixedCore:
         raise CdcError(f"{refusal}: {cost}; {_REBUILD}")
     if not verdict.within_budget:
         message = f"this core's words were not sized for that {' and '.join(reshaped)}: {cost}"
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
     low, high = spec.carrier_span_ghz
     shaped = spec.filter.matched or spec.filter.taps_per_bin > 1
     if shaped and not low <= new.carrier_offset_ghz <= high:
-        warnings.warn(
+        warn(
             f"this core's bins and delay lines serve offsets from {low:g} to {high:g} GHz, so its "
-            f"filter for {new.carrier_offset_ghz:g} GHz is not the best one; see `cdcgen.ber`",
-            CdcWarning,
-            stacklevel=2,
+            f"filter for {new.carrier_offset_ghz:g} GHz is not the best one; see `cdcgen.ber`"
         )
     return core

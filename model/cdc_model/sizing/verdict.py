@@ -1,7 +1,6 @@
 """Whether a core keeps its budget and, if it does not, what is most to blame."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,7 +17,7 @@ from cdc_model.performance.link_trial import DEFAULT_SYMBOLS
 from cdc_model.performance.penalty import measure_penalty, operating_point
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 
 from .assembly import with_banks
 from .conditions import Condition, conditions
@@ -81,9 +80,9 @@ def warn_over_budget(core: FixedCore) -> None:
             f"over wordlengths.max_penalty_db = {spec.wordlengths.max_penalty_db:g}: "
             f"{main_cause(spec, verdict.at.dispersion_ps_nm, stages)}"
         )
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
     elif cause := _coarse_adc(spec, verdict.at.dispersion_ps_nm):
-        warnings.warn(cause, CdcWarning, stacklevel=2)
+        warn(cause)
 
 
 def main_cause(spec: Spec, dispersion_ps_nm: float, stages: Sequence[StageNoise]) -> str:

@@ -5,11 +5,10 @@ ValueError whose message goes on from the text itself: '80,5' could be ...
 """
 
 import re
-import warnings
 from decimal import Decimal
 from itertools import pairwise
 
-from cdc_model.support.errors import CdcWarning
+from cdc_model.support.errors import warn
 
 from .units import convert, unit_of
 
@@ -41,7 +40,7 @@ def parse_numbers(name: str, text: str) -> list[float]:
     numbers = [parse_number(name, item, unit) for item in items]
     if separator == "," and _may_be_one(text):
         message = f"{name} = {text} is taken as two values; write a decimal point if it is one"
-        warnings.warn(message, CdcWarning, stacklevel=2)
+        warn(message)
     return numbers
 
 

@@ -3,14 +3,13 @@
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from cdc_model.support.errors import CdcError, CdcWarning
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.files import CODE_PAGE, text_encoding
 
 from .quantities import comma_doubt
@@ -105,7 +104,7 @@ def _read(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise CdcError(f"{path} is not valid TOML: {error}") from None
     if not raw:
-        warnings.warn(f"{path} is empty, so every key has its default", CdcWarning, stacklevel=2)
+        warn(f"{path} is empty, so every key has its default")
     _warn_of_commas(text)
     anchor_path(data, path.parent)
     return data
@@ -117,7 +116,7 @@ def _warn_of_commas(toml: str) -> None:
         if doubt := comma_doubt(items):
             listed = " ".join(items.split())
             message = f"{key} = [{listed}] is split at every comma, but {doubt}"
-            warnings.warn(message, CdcWarning, stacklevel=2)
+            warn(message)
 
 
 def _changed(data: dict[str, Any], overrides: Overrides) -> dict[str, Any]:

@@ -5,6 +5,12 @@ A message names what the user gave as Python would, in backticks: `jobs`, `engin
 --engine rtl and so on, in cdcgen/cli/flags.py.
 """
 
+import sys
+import traceback
+import warnings
+
+_PACKAGES = {"cdcgen", "cdc_model", "cdc_hdl", "cdc_tb", "cdc_synth"}
+
 
 class CdcError(Exception):
     """Bad input or a missing tool. The message is one line that names the cause."""
@@ -12,3 +18,12 @@ class CdcError(Exception):
 
 class CdcWarning(UserWarning):
     """The work goes on, but its result may not be what the user hopes for."""
+
+
+def warn(message: str) -> None:
+    """Give a `CdcWarning`, at the user's own line: the one that called into cdcgen."""
+    modules = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
+    ]
+    ours = [depth for depth, name in enumerate(modules) if name.partition(".")[0] in _PACKAGES]
+    warnings.warn(message, CdcWarning, stacklevel=ours[-1] + 2)

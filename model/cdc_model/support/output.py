@@ -19,12 +19,11 @@ import os
 import shutil
 import signal
 import stat
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from .errors import CdcError, CdcWarning
+from .errors import CdcError, warn
 from .scratch import one_at_a_time, scratch_in
 
 AnyPath = str | os.PathLike[str]
@@ -80,7 +79,7 @@ def make_way(path: Path, ours: Callable[[bytes], bool], read: Iterable[AnyPath] 
             if ours(file.read(_HEAD_BYTES)):
                 return
         (saved,) = _rename([path], "previous{number}-{name}")
-    warnings.warn(f"{path} was in the way, and is kept as {saved}", CdcWarning, stacklevel=2)
+    warn(f"{path} was in the way, and is kept as {saved}")
 
 
 def is_our_picture(head: bytes) -> bool:
@@ -136,7 +135,7 @@ class ResultFolder:
                     files = {**files, self._record.name: f"{record}\n".encode()}
                 notes = self._replace(earlier, files, keep)
         for note in notes:
-            warnings.warn(note, CdcWarning, stacklevel=2)
+            warn(note)
 
     def edited(self) -> list[Path]:
         """The last run's files that are no longer as they were written."""
