@@ -18,7 +18,7 @@ from .section import SpecError
 from .spec import Spec
 
 Overrides = Mapping[str, Any] | Iterable[str]
-"""Either {"filter.step": 96} or, as on the command line, ["filter.step=96"]."""
+"""{"filter.step": 96}, {"filter": {"step": 96}} or, as on the command line, ["filter.step=96"]."""
 
 MAX_SPEC_BYTES = 1 << 20
 _RIVALS = {"link.length_km": "dispersion_ps_nm", "link.dispersion_ps_nm": "length_km"}
@@ -73,7 +73,7 @@ def parse_overrides(overrides: Overrides | None) -> dict[str, Any]:
         if not isinstance(item, str):
             raise CdcError(f'`overrides` take keys such as "link.length_km", not {item!r}')
     if isinstance(overrides, Mapping):
-        return dict(overrides)
+        return _by_key(overrides)
     parsed = {}
     for item in items:
         key, equals, text = (part.strip() for part in item.partition("="))
@@ -86,7 +86,16 @@ def parse_overrides(overrides: Overrides | None) -> dict[str, Any]:
         if document and "." in key:  # a key of the spec, and not the values of a sweep
             _warn_of_commas(f"{key} = {text}")
         parsed[key] = document["value"] if len(document) == 1 else text
-    return parsed
+    return _by_key(parsed)
+
+
+def _by_key(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A table of some of a section's keys changes only those. An empty one clears the section."""
+    keys: dict[str, Any] = {}
+    for name, value in changes.items():
+        is_section = name in Spec.model_fields and isinstance(value, Mapping) and value
+        keys |= dotted({name: dict(value)}) if is_section else {name: value}
+    return keys
 
 
 def _read(path: Path) -> dict[str, Any]:

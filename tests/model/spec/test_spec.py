@@ -75,3 +75,12 @@ def test_a_bad_spec_gets_one_line_with_the_cause(settings, cause):
     with pytest.raises(cdcgen.CdcError) as error:
         cdcgen.load_spec(overrides=settings)
     assert cause in str(error.value) and "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"link": {"dispersion_ps_nm": 85}}, ["link={dispersion_ps_nm=85}"]], ids=str
+)
+def test_a_nested_override_keeps_the_rest_of_its_section(changes):
+    spec = cdcgen.load_spec(None, {"link.symbol_rate_gbd": 10, "link.length_km": 700})
+    assert override(spec, changes) == override(spec, {"link.dispersion_ps_nm": 85})
+    assert override(spec, {"link": {}}) == override(spec, {"link": None}) == cdcgen.load_spec()
