@@ -29,6 +29,7 @@ from .reach_advice import beyond_reach, link_faults
 from .response import IDEAL, SlicerResponse, slicer_response
 
 REACH_PENALTY_DB = 0.5
+_LEAST_AIM_DB = 0.1  # what a remedy's filter may cost, even if the ADC leaves it no room
 
 
 @dataclass(frozen=True)
@@ -168,8 +169,12 @@ def warn_beyond_reach(spec: Spec) -> None:
     else:
         return
 
+    # A remedy must reach as a core too, so it leaves room for the ADC and for fixed point.
+    core_db = _adc_penalty_db(spec) + spec.wordlengths.max_penalty_db
+    aims = {c: min(limits[c], max(limits[c] - core_db, floors[c] + _LEAST_AIM_DB)) for c in offsets}
+
     def serves(filter: Filter) -> bool:
-        return all(_cost_db(spec, filter, dispersion, c) <= limits[c] for c in offsets)
+        return all(_cost_db(spec, filter, dispersion, c) <= aims[c] for c in offsets)
 
     message = beyond_reach(spec, dispersion, beyond[0], costs[beyond[0]], serves)
     warn(message)
@@ -238,6 +243,12 @@ def _working_chain(spec: Spec, dispersion_ps_nm: float, corner: Corner) -> tuple
         if density := chain.tolerated_density():
             break
     return chain, density
+
+
+def _adc_penalty_db(spec: Spec) -> float:
+    """Behind a perfect filter, at the nominal level."""
+    density = _Chain(spec, NOMINAL, IDEAL, adc_noise(spec, 0.0)).tolerated_density()
+    return 10 * math.log10(ideal_noise_density(spec.link) / density) if density else math.inf
 
 
 def _cost_db(spec: Spec, filter: Filter, dispersion_ps_nm: float, corner: Corner) -> float:

@@ -10,7 +10,7 @@ from cdc_model.graph.fixed import FixedCore
 from cdc_model.performance.analytic import REACH_PENALTY_DB
 from cdc_model.performance.corners import NOMINAL
 from cdc_model.spec.fpgas import family_of
-from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Spec
 
 from .oversize import far_smaller
 from .summary import summarise
@@ -56,6 +56,10 @@ def headline_rows(spec: Spec, figures: Mapping[str, Any]) -> dict[str, str]:
         reach += ", for which the delay lines are built"
     elif not figures["reach_ps_nm"]:
         reach = f"none within a penalty of {REACH_PENALTY_DB} dB"
+    elif figures["reach_ps_nm"] >= MAX_DISPERSION_PS_NM:
+        reach = f"over {reach}, the most that a spec may give"
+    elif figures["reach_ps_nm"] < longest:
+        reach += f" at a penalty of {REACH_PENALTY_DB} dB, which is short of this link"
     else:
         reach += f" at a penalty of {REACH_PENALTY_DB} dB"
         reach += ", with coefficients for that fibre"

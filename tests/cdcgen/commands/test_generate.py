@@ -8,6 +8,7 @@ import pytest
 
 import cdcgen
 from cdc_model.sizing.cost import stage_costs, total_cost
+from cdc_model.sizing.headline import headline_rows
 
 # 8 GBd is 9.14 GS/s, which 8 lanes take at 1,143 MHz.
 SLOW = ["link.symbol_rate_gbd=8", "filter.fft_size=16", "filter.step=8", "link.length_km=[100,400]"]
@@ -90,3 +91,14 @@ def test_a_count_of_one_is_singular(cli, tmp_path):
     assert "1 sample a clock" in outcome.out
     for text in (outcome.out, *((tmp_path / "one" / name).read_text() for name in TEXTS)):
         assert not re.search(r"\b1 (new )?(sample|clock|beat|tap)s", text)
+
+
+@pytest.mark.parametrize(
+    ("reach_ps_nm", "says"),
+    [(6000, "short of this link"), (10**6, "the most that a spec may give")],
+)
+def test_a_reach_that_could_mislead_is_explained(build, reach_ps_nm, says):
+    assert says not in headline_rows(build.spec, build.performance)["Reach"]
+    assert (
+        says in headline_rows(build.spec, build.performance | {"reach_ps_nm": reach_ps_nm})["Reach"]
+    )

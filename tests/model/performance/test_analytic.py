@@ -12,6 +12,7 @@ from cdc_model.link.channel import quantise
 from cdc_model.link.modulation import to_ebn0_db
 from cdc_model.performance import analytic
 from cdc_model.performance.ber import simulate_ber, simulate_margin
+from cdc_model.performance.front_end import front_end_penalty_db
 from cdc_model.spec.sizes import check_buildable
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import load_spec, override
@@ -115,9 +116,18 @@ def test_the_default_and_the_examples_are_buildable_and_within_reach(path):
     ("changes", "says"),
     [
         (["link.length_km=[0, 260]"], r"4420 ps/nm .* is 0\.\d\d dB.*fft_size = 270.*per_bin = 2"),
-        (["link.length_km=-2000"], r"-34000 ps/nm .*infinite.*fft_size = 2048.*per_bin = 2"),
+        (["link.length_km=-2000"], r"-34000 ps/nm .*infinite.*fft_size = 4096.*per_bin = 2"),
         (["filter.fft_size=192", "filter.taps_per_bin=2"], "predicted penalty.*overlap by half"),
         (["filter.fft_size=64", "filter.step=32", "core.fft_lanes=8"], "4250 ps/nm"),
+        (
+            [
+                "link.symbol_rate_gbd=10",
+                "link.length_km=3000",
+                "filter.fft_size=32",
+                "filter.step=16",
+            ],
+            "fft_size = 72",
+        ),
         (["filter.method=impulse-truncation"], 'method = "overlap-save-ls"'),
     ],
 )
@@ -131,7 +141,8 @@ def test_each_remedy_in_the_reach_warning_serves(changes, says):
         better = override(spec, remedy.split(", "))
         check_buildable(better)
         for dispersion in better.link.bank_dispersions_ps_nm:
-            assert analytic.float_margin(better, dispersion).penalty_db <= 0.5
+            whole_db = front_end_penalty_db(better, dispersion) + better.wordlengths.max_penalty_db
+            assert whole_db <= 0.5
 
 
 @pytest.mark.parametrize("changes", [[], ["link.symbol_rate_gbd=1000"]])
