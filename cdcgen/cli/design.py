@@ -21,6 +21,10 @@ def design(
             "--output", "-o", metavar="FILE.npz", help="For the coefficients. The plot is FILE.png."
         ),
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the plot here instead, as .png, .svg or .pdf."),
+    ] = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -30,7 +34,7 @@ def design(
 
     project = open_project(source, overrides or ())
     with show_progress() as progress:
-        report = make_design(project, output=output, progress=progress)
+        report = make_design(project, output=output, plot=plot, progress=progress)
     link, filter = project.spec.link, project.spec.filter
     rows = [["bank", "ps/nm", "error dB", "peak |H|", "penalty dB"]] + [
         [

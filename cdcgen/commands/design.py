@@ -11,7 +11,8 @@ from cdc_model.performance.analytic import float_margin, warn_beyond_reach
 from cdc_model.spec.spec import DEFAULT_TARGET_BER
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
-from cdc_model.support.output import PICTURE_MARK, check_file, is_our_picture, make_way, whole_files
+from cdc_model.support.output import check_file, is_our_picture, make_way, whole_files
+from cdc_model.support.pictures import check_plot_path, save_plot
 from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
@@ -48,12 +49,16 @@ def design(
     source: Source = None,
     *,
     output: str | os.PathLike[str] | None = None,
+    plot: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> DesignReport:
-    """Design the float filter. With `output`, write that .npz file and a .png plot beside it."""
+    """Design the float filter, and write it to the .npz file `output` if that is given.
+
+    It is drawn to `plot`, or else to a .png file beside `output`.
+    """
     project = open_project(source)
     spec = project.spec
-    files = () if output is None else _checked_paths(output, project.inputs)
+    files = _checked_paths(output, plot, project.inputs)
     penalties = []
     for bank, dispersion in enumerate(spec.link.bank_dispersions_ps_nm):
         progress("designing the filter", bank, spec.banks)
@@ -76,18 +81,30 @@ def design(
         from .design_plot import design_figure
 
         arrays = {k: v for k, v in vars(report).items() if k != "files" and v is not None}
-        make_way(files[1], is_our_picture)
-        with whole_files(files, read=project.inputs) as (data, picture):
-            with data.open("wb") as file:
-                np.savez(file, format_version=FORMAT_VERSION, **arrays)
-            design_figure(spec, made).savefig(picture, format="png", dpi=100, metadata=PICTURE_MARK)
+        if plot is None:
+            make_way(files[-1], is_our_picture)
+        with whole_files(files, read=project.inputs) as (*data, picture):
+            for path in data:
+                with path.open("wb") as file:
+                    np.savez(file, format_version=FORMAT_VERSION, **arrays)
+            save_plot(design_figure(spec, made), picture)
     return report
 
 
-def _checked_paths(output: str | os.PathLike[str], read: tuple[Path, ...]) -> tuple[Path, Path]:
-    check_file(output, read=read)
-    if Path(output).suffix.lower() != ".npz":
-        raise CdcError(f"the design is written as a .npz file, not {output}")
-    picture = Path(output).with_suffix(".png")
-    check_file(picture, read=read)
-    return Path(output), picture
+def _checked_paths(
+    output: str | os.PathLike[str] | None,
+    plot: str | os.PathLike[str] | None,
+    read: tuple[Path, ...],
+) -> tuple[Path, ...]:
+    """Any file for the coefficients, and then any for the plot."""
+    if output is not None:
+        check_file(output, read=read)
+        if Path(output).suffix.lower() != ".npz":
+            raise CdcError(
+                f"the design is written as a .npz file, not {output}; `plot` names a picture"
+            )
+        plot = Path(output).with_suffix(".png") if plot is None else plot
+    if plot is not None:
+        check_file(plot, read=read)
+        check_plot_path(Path(plot))
+    return tuple(Path(name) for name in (output, plot) if name is not None)

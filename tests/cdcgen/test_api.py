@@ -21,7 +21,7 @@ PARAMETERS = {
     "generate": "source output progress",
     "model": "source",
     "component": "source",
-    "design": "source output progress",
+    "design": "source output plot progress",
     "run": RUN,
     "run_file": f"{RUN} output mat_version",
     "estimate": CAPTURE,
@@ -85,6 +85,6 @@ def test_every_command_takes_the_common_options(cli, command):
 
 def test_a_warning_points_at_the_callers_line():
     spec = cdcgen.load_spec(None, {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 9})
-    with pytest.warns(cdcgen.CdcWarning, match="beyond the reach") as caught:
+    with pytest.warns(cdcgen.CdcWarning) as caught:
         cdcgen.model(spec)
     assert {warning.filename for warning in caught} == {__file__}

@@ -42,6 +42,17 @@ def test_design_writes_both_files_or_neither(cli, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["h.png"]
 
 
+def test_design_draws_where_it_is_told(cli, tmp_path):
+    assert cli("design", *SMALL, "--plot", tmp_path / "alone.svg").status == 0
+    assert "<svg" in (tmp_path / "alone.svg").read_text()
+    assert cli("design", *SMALL, "-o", tmp_path / "h.npz", "--plot", tmp_path / "p.png").status == 0
+    assert (tmp_path / "p.png").read_bytes().startswith(PNG)
+    assert (
+        "must end in" in cli("design", "-o", tmp_path / "g.npz", "--plot", tmp_path / "g.jpg").err
+    )
+    assert {path.name for path in tmp_path.iterdir()} == {"alone.svg", "h.npz", "p.png"}
+
+
 def ber_in(path, **wanted):
     with open(path) as file:
         rows = [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
