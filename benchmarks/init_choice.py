@@ -161,7 +161,12 @@ def links() -> bool:
             overrides=link.settings.split(), lanes=link.lanes, max_penalty_db=link.budget_db
         )
         penalty_db = cdcgen.ber(choice.spec, seed=FRESH_SEED, jobs=1).worst.margin.penalty_db
-        found = sweep(link)
+        # For an FPGA, both sides have the clock and the family that `init` took.
+        device = choice.spec.core.model_dump(
+            include={"clock_mhz", "fpga_family"}, exclude_none=True
+        )
+        settings = [link.settings, *(f"core.{key}={value}" for key, value in device.items())]
+        found = sweep(link._replace(settings=" ".join(settings)))
         cheapest = min(found, key=lambda shape: found[shape].cost)
         excess = choice.candidates[0].cost / found[cheapest].cost
         met &= penalty_db <= link.budget_db and excess <= MOST_EXCESS

@@ -74,7 +74,9 @@ def init(
 
 
 def _text(choice: "Choice") -> str:
+    from cdc_model.performance.analytic import REACH_PENALTY_DB
     from cdc_model.sizing.shapes import Shape
+    from cdc_model.spec.spec import MAX_DISPERSION_PS_NM
 
     link, best = choice.spec.link, choice.candidates[0]
     longest = max(range(choice.spec.banks), key=lambda k: abs(link.bank_dispersions_ps_nm[k]))
@@ -89,7 +91,7 @@ def _text(choice: "Choice") -> str:
         return [
             str(Shape(option.fft_size, option.step, option.taps_per_bin, option.fft_lanes)),
             f"{about}{option.penalty_db:.3f}",
-            f"{about}{reach:,.0f}",
+            f"{'>' if option.reach_ps_nm >= MAX_DISPERSION_PS_NM else about}{reach:,.0f}",
             *costs,
             f"{option.link_clock_mhz:,.0f}",
         ]
@@ -99,6 +101,7 @@ def _text(choice: "Choice") -> str:
     rows = [[*head, "clock MHz"], *map(row, choice.candidates)]
     goal = "energy" if choice.unit == "fJ" else "area"
     rough = not all(option.sized for option in choice.candidates)
+    taps = any(option.taps_per_bin > 1 for option in choice.candidates)
     lines = [
         f"{link.symbol_rate_gbd:.4g} GBd {link.modulation} over {link.bank_label(longest)}, "
         f"{counted(choice.lanes, 'sample')} a clock: "
@@ -107,6 +110,8 @@ def _text(choice: "Choice") -> str:
         columns(rows),
         "",
         "Costs are estimates." + " ~ marks a core whose words were not sized." * rough,
+        f"The reach is where the penalty is {REACH_PENALTY_DB} dB"
+        + (", or where the delay lines of several taps end." if taps else "."),
         f"The first costs {choice.penalty_db:.3f} ± {choice.standard_error_db:.3f} dB "
         f"on the simulated link, at {link.threshold}.",
         *(with_flags(remark, "init") for remark in choice.remarks),

@@ -10,7 +10,8 @@ from cdc_model.sizing.choice.brief import BUDGET
 from cdc_model.sizing.choice.candidates import Candidate
 from cdc_model.sizing.choice.search import choose
 from cdc_model.sizing.cost import unit_of
-from cdc_model.sizing.pipelining import warn_of_unused_family
+from cdc_model.sizing.pipelining import warn_of_few_registers, warn_of_unused_family
+from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides
 from cdc_model.spec.values import plain_arguments
@@ -96,8 +97,10 @@ def init(
     spec = candidates[0].spec
     warn_beyond_reach(spec)
     warn_of_clock(spec)
+    assert candidates[0].core
+    warn_of_few_registers(candidates[0].core.spec)
     if output is not None:
-        text = spec_text(request, candidates[0], named and named.summary, Path(output).parent)
+        text = spec_text(request, candidates[0], Path(output).parent)
         _write(Path(output), text.encode(), request.inputs)
     return Choice(
         spec=spec,
@@ -132,6 +135,10 @@ def _remarks(request: Request, spec: Spec) -> list[str]:
     if not given.keys() & {"link.length_km", "link.dispersion_ps_nm"}:
         longest = max(request.brief.base.link.length_km or ())
         remarks.append(f"No link.length_km is given, so this is for the default {longest:g} km.")
+    if spec.core.target == "fpga" and not spec.core.fpga_family and family_of(spec).name == "ecp5":
+        remarks.append(
+            'This is shaped for an ECP5. core.fpga_family = "ultrascale" may take fewer DSPs.'
+        )
     if kept := [key for key in (*request.brief.fixed, BUDGET) if key in given]:
         remarks.append(f"Kept as given, and so not compared: {', '.join(kept)}.")
     return remarks + clock_of(spec).too_slow()

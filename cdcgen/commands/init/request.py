@@ -17,7 +17,7 @@ from cdc_model.support.plurals import counted
 from cdcgen.presets import Preset
 from cdcgen.project import Source, open_project
 
-CLOCK, RESPONSE = "core.clock_mhz", "link.receiver_response"
+CLOCK, FAMILY, RESPONSE = "core.clock_mhz", "core.fpga_family", "link.receiver_response"
 MOST_BUDGET_DB = 3.0
 # With neither lanes nor a clock, a core gets the least power of two that needs no more than this.
 _USUAL_MHZ = {"asic": 600, "fpga": 300, "ecp5": 125}
@@ -25,7 +25,9 @@ _USUAL_MHZ = {"asic": 600, "fpga": 300, "ecp5": 125}
 
 class Request(NamedTuple):
     brief: Brief
-    written: dict[str, Any]  # the brief's settings, with a response still as the name of its file
+    written: dict[str, Any]  # the user's keys, with a response still as the name of its file
+    added: dict[str, str]  # the brief's other keys, each with its reason
+    title: str | None
     inputs: tuple[Path, ...]
     remarks: list[str]
 
@@ -69,11 +71,32 @@ def request_of(
         remarks.append(
             f"{counted(lanes, 'sample')} a clock is a guess: give `lanes` or `clock_mhz`."
         )
-    if base.core.target == "fpga" and CLOCK not in written:  # its clock sets its pipelining
-        needed = {CLOCK: math.ceil(10 * base.link.clock_mhz(lanes) * (1 - 1e-9)) / 10}
-        written, settings = written | needed, settings | needed
+    added = _for_an_fpga(base, lanes) if base.core.target == "fpga" else {}
+    if FAMILY in added:
+        remarks.append(f"This is for UltraScale+, {added[FAMILY][1]}.")
+    settings |= {key: value for key, (value, _) in added.items()}
+    reasons = {key: reason for key, (_, reason) in added.items()}
+    title = preset.summary if preset and _is_link_of(preset, base) else None
     inputs = (*opened.inputs, *source_files(base.link.receiver_response))
-    return Request(Brief(settings, lanes, budget_db), written, inputs, remarks)
+    return Request(Brief(settings, lanes, budget_db), written, reasons, title, inputs, remarks)
+
+
+def _for_an_fpga(base: Spec, lanes: int) -> dict[str, tuple[Any, str]]:
+    """The clock and family that the user left open, each with its reason."""
+    added: dict[str, tuple[Any, str]] = {}
+    mhz, ecp5_mhz = base.core.clock_mhz, ECP5_PIPELINES[-1].mhz
+    if mhz is None:
+        mhz = math.ceil(10 * base.link.clock_mhz(lanes) * (1 - 1e-9)) / 10
+        added[CLOCK] = mhz, "what the link needs, which sets the pipelining"
+    if base.core.fpga_family is None and mhz > ecp5_mhz:
+        added[FAMILY] = "ultrascale", f"as an ECP5 serves up to {ecp5_mhz:g} MHz"
+    return added
+
+
+def _is_link_of(preset: Preset, base: Spec) -> bool:
+    """Whether the preset's summary is still true."""
+    store = preset.settings.get("core.coefficients", base.core.coefficients)
+    return link_spec(preset.settings).link == base.link and store == base.core.coefficients
 
 
 def _open(source: Source) -> _Opened:
@@ -115,8 +138,9 @@ def _lanes_for_clock(base: Spec) -> int:
     if rate_mhz > MAX_LANES * base.core.clock_mhz:
         raise CdcError(
             f"at {base.core.clock_mhz:g} MHz, {rate_mhz / 1000:.4g} GS/s needs more than the "
-            f"{MAX_LANES} lanes that a core can have; raise the clock above "
-            f"{rate_mhz / MAX_LANES:.0f} MHz, or give `lanes` for a core slower than its link"
+            f"{MAX_LANES} lanes that a core can have; raise the clock to "
+            f"{math.ceil(rate_mhz / MAX_LANES)} MHz, "
+            "or give `lanes` for a core slower than its link"
         )
     return math.ceil(rate_mhz / base.core.clock_mhz * (1 - 1e-9))
 

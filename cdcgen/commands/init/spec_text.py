@@ -18,10 +18,10 @@ from .request import RESPONSE, Request
 _WIDTH = 98
 
 
-def spec_text(request: Request, winner: Candidate, title: str | None, folder: Path) -> str:
+def spec_text(request: Request, winner: Candidate, folder: Path) -> str:
     """`folder` is where the file will be."""
     brief, spec = request.brief, winner.spec
-    values, notes = dotted(spec.model_dump(exclude_none=True)), _notes(winner)
+    values, notes = dotted(spec.model_dump(exclude_none=True)), _notes(winner) | request.added
     wanted = {*request.written, *notes}
     if not wanted & {"link.length_km", "link.dispersion_ps_nm"}:
         wanted.add("link.length_km")
@@ -33,7 +33,7 @@ def spec_text(request: Request, winner: Candidate, title: str | None, folder: Pa
         f"({winner.summary.link_clock_mhz:,.0f} MHz) and a whole penalty of {brief.budget_db:g} dB."
         " To choose again for another link, delete the keys that have comments."
     )
-    lines = [f"# {line}" for line in [title, *textwrap.wrap(heading, _WIDTH)] if line]
+    lines = [f"# {line}" for line in [request.title, *textwrap.wrap(heading, _WIDTH)] if line]
     for section in Spec.model_fields:
         keys = [key for key in values if key in wanted and key.startswith(f"{section}.")]
         lines += ["", f"[{section}]"] * bool(keys)

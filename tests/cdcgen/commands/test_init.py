@@ -1,6 +1,7 @@
 """`init`. benchmarks/init_choice.py compares its choices with a sweep."""
 
 import tomllib
+import warnings
 from dataclasses import replace
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import cdcgen
 from cdc_model.sizing.choice import search
 from cdc_model.sizing.cost import stage_costs, total_cost
-from cdc_model.spec.spec_io import override
+from cdc_model.spec.spec_io import dotted, override
 from cdcgen.commands.init.request import request_of
 from cdcgen.presets import PRESETS, preset_named
 
@@ -105,6 +106,40 @@ def test_only_the_keys_that_were_given_are_fixed(tmp_path):
     assert brief(override(cdcgen.load_spec(), {"link.length_km": 10})).fixed == {}
 
 
+def test_a_presets_title_goes_when_it_is_no_longer_true():
+    def title(name, *overrides):
+        return request_of(None, PRESETS[name], overrides, None, None, 0.3).title
+
+    assert title("tutorial", "core.input_bits=7") == PRESETS["tutorial"].summary
+    assert title("tutorial", "link.length_km=100") is None
+    assert title("400zr", "core.coefficients=rom") is None
+
+
+@pytest.mark.parametrize(
+    ("given", "added"),
+    [
+        ({}, {"core.clock_mhz": 285.8, "core.fpga_family": "ultrascale"}),
+        ({"core.clock_mhz": 300}, {"core.fpga_family": "ultrascale"}),
+        ({"core.clock_mhz": 125}, {}),
+        ({"core.fpga_family": "ecp5"}, {"core.clock_mhz": 71.5}),
+    ],
+)
+def test_an_fpga_gets_its_clock_and_a_family_that_is_fast_enough(given, added):
+    given = {"core.target": "fpga", "link.symbol_rate_gbd": 2} | given
+    request = request_of(None, None, given, None, None, 0.3)
+    assert request.brief.settings == given | added and request.added.keys() == added.keys()
+
+
+@pytest.mark.regress
+def test_an_fpgas_spec_marks_what_was_chosen_and_generates_without_a_warning(tmp_path):
+    given = {"core.target": "fpga", "link.symbol_rate_gbd": 2, "link.length_km": 3000}
+    with warnings.catch_warnings(action="error"):
+        cdcgen.init(overrides=given, output=tmp_path / "core.toml")
+        cdcgen.generate(tmp_path / "core.toml", output=tmp_path / "build")
+    lines = (tmp_path / "core.toml").read_text().splitlines()
+    assert dotted(tomllib.loads("\n".join(line for line in lines if "#" not in line))) == given
+
+
 def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
     given = SMALL | {"filter.fft_size": 8, "filter.step": 4, "core.clock_mhz": 100}
     given |= {"core.target": "fpga"}
@@ -122,7 +157,8 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
         ("--preset 400G", "the presets are 400zr, 800zr, openzr_plus, tutorial"),
         ("--lanes 0", "--lanes must be from 1 to 512"),
         ("--max-penalty nan", "--max-penalty must be above 0"),
-        ("--clock-mhz 100", "raise the clock above 134 MHz"),
+        ("--clock-mhz 100", "raise the clock to 134 MHz"),
+        ("--preset tutorial --clock-mhz 22.1", "raise the clock to 23 MHz"),
         ("--clock-mhz -1", "core.clock_mhz"),
         ("--set link.lenght_km=3", "length_km"),
         ("--set core.monitor=7", "monitor"),
@@ -130,6 +166,8 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
         ("--set core.coefficients=fixed", "holds one length"),
         ("--set link.modulation=64qam", "0.39 dB; set core.input_bits = 7, or raise --max-penalty"),
         ("--set link.oversampling=1", "so it aliases"),
+        ("--set link.oversampling=1 --max-penalty 0.8", "so it aliases"),
+        ("--set link.roll_off=0.2 --max-penalty 0.1", "dB, and the link itself 0."),
         ("--set wordlengths.max_penalty_db=0.25", "drop wordlengths.max_penalty_db"),
         ("--set filter.fft_size=160", "drop filter.fft_size, since N = 270, M = 128 would serve"),
         ("--set filter.fft_size=100", "none can be built with filter.fft_size = 100"),

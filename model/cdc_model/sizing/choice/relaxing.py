@@ -48,12 +48,16 @@ def _no_room(brief: Brief) -> str:
     """The budget is spent before there is any fibre or any rounding."""
     floors, limit_db = link_floors_db(brief.base), brief.front_end_limit_db
     remedies: list[str] = []
-    if max(floors.values()) > max(limit_db, brief.floor_db / 2):
-        cause = next(link_faults(brief.base, floors, max(limit_db, 0)), "the link costs too much")
+    link_db = max(floors.values())
+    if link_db >= brief.floor_db / 2:
+        faults = link_faults(brief.base, floors, min(max(limit_db, 0), link_db / 2))
+        cause = next(faults, "the link costs too much")
     else:
-        size = f"{brief.floor_db:.2f} dB" if brief.floor_db < math.inf else "more than any budget"
+        adc_db, adc = brief.floor_db - link_db, f"the {brief.base.core.input_bits}-bit ADC"
+        size = f"{adc_db:.2f} dB" if adc_db < math.inf else "more than any budget"
         where = " at the worst corner of [tolerance]" * (len(corners(brief.base)) > 1)
-        cause = f"the {brief.base.core.input_bits}-bit ADC alone costs {size}{where}"
+        cause = f"{adc} alone costs {size}{where}"
+        cause += f", and the link itself {link_db:.2f} dB" * (link_db >= 0.005)
         remedies += _finer_adc(brief)
     if BUDGET in brief.settings:
         cause += f", and {BUDGET} takes {brief.base.wordlengths.max_penalty_db:g} dB"
