@@ -182,7 +182,7 @@ def _text(link: "Link", report: "BerReport") -> str:
     length = "" if report.reach_km is None else f" ({report.reach_km:,.0f} km)"
     shaping = "" if link.entropy_bits is None else f" shaped to {link.entropy_bits:g} bits"
     lines = [
-        f"{link.modulation}{shaping}, {report.engine} engine, {report.symbols:,} symbols",
+        f"{link.modulation}{shaping}, {report.engine} engine, at least {report.symbols:,} symbols",
         "",
         columns(points),
         "",

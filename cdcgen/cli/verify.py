@@ -121,8 +121,8 @@ def _text(report: "Verification") -> str:
         lines += [*_module_lines(report.coverage.modules), "", *_case_lines(report.coverage), ""]
     lines += [
         f"Measured on the Verilog: gain {result.measured['gain']:.4g}, "
-        f"delay {counted(result.measured['delay_samples'], 'sample')}, "
-        f"latency {counted(result.measured['latency_cycles'], 'clock')}."
+        f"delay {counted(int(result.measured['delay_samples']), 'sample')}, "
+        f"latency {counted(int(result.measured['latency_cycles']), 'clock')}."
         for result in results
         if "gain" in result.measured and result.seed == report.seed
     ]

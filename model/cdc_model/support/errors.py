@@ -22,8 +22,7 @@ class CdcWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `CdcWarning`, at the user's own line: the one that called into cdcgen."""
-    modules = [
-        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
-    ]
+    frames = traceback.walk_stack(sys._getframe())
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in frames]
     ours = [depth for depth, name in enumerate(modules) if name.partition(".")[0] in _PACKAGES]
     warnings.warn(message, CdcWarning, stacklevel=ours[-1] + 2)
