@@ -1,5 +1,6 @@
 """The command line: one run of a command, and how it ends. app.py lists the commands."""
 
+import os
 import signal
 import sys
 import warnings
@@ -16,6 +17,8 @@ from .words import plain_words
 def main(argv: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 a check failed, 2 bad input or a missing tool."""
     argv = sys.argv[1:] if argv is None else argv
+    if "numpy" not in sys.modules:  # The filters' equations are small, and more threads only spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     settle_matplotlib()
     chosen = argv[0] if argv and argv[0] in COMMANDS else None
     app = make_app([chosen] if chosen else COMMANDS)

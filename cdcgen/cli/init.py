@@ -1,8 +1,6 @@
 """`cdcgen init`."""
 
-import os
 import shlex
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -51,8 +49,6 @@ def init(
     as_json: JsonOption = False,
 ) -> None:
     """Choose the cheapest core for a link, and write its spec."""
-    if "numpy" not in sys.modules:  # The filters' equations are small, and more threads only spin.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from cdcgen.commands.init import init as choose
 
     with show_progress() as progress:
