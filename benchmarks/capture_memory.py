@@ -4,14 +4,13 @@ Exits 1 if a run takes 1 GB or more. The files, 3.2 GB at the default size, are 
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy_format
+from usage import usage_of
 
 from cdc_model.link.channel import transmit
 from cdc_model.spec.spec_io import load_spec
@@ -34,16 +33,11 @@ def measure(folder: Path, length: int, engine: str) -> tuple[int, float]:
     """The peak resident bytes, mapped pages included, and the CPU seconds of one command."""
     source, result = folder / "in.npy", folder / "out.npy"
     write_capture(source, length)
-    command = [sys.executable, "-m", "cdcgen", "run", "--bank", "2", "--engine", engine]
-    command += ["--input", str(source), "--output", str(result)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode or np.load(result, mmap_mode="r").shape != (length, 2):
+    used = usage_of("run", "--bank", 2, "--engine", engine, "--input", source, "--output", result)
+    if not used.passed or np.load(result, mmap_mode="r").shape != (length, 2):
         sys.exit("the run failed")
     result.unlink()
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return peak_bytes, usage.ru_utime + usage.ru_stime
+    return round(1e6 * used.megabytes), used.cpu_seconds
 
 
 def main() -> None:

@@ -6,10 +6,11 @@ whole command, with Yosys and ABC. Generating the core, and numba's compilation,
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from usage import usage_of
 
 import cdcgen
 from cdcgen.project import open_project
@@ -18,19 +19,6 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 NAMES = ["n160", "n192", "n256", "n288", "n320", "n512", "n1024", "long_reach", "ecp5"]
 CORES = ["default", *(str(EXAMPLES / f"{name}.toml") for name in [*NAMES, "programmable"])]
 MOST_SECONDS = 300
-
-
-def prove(build: Path, cache: str) -> tuple[bool, float, float]:
-    """Whether it passed, its seconds of processor time, and its largest process in MB."""
-    process = subprocess.Popen(
-        [sys.executable, "-m", "cdcgen", "prove", str(build)],
-        env=os.environ | {"CDCGEN_CACHE": cache},
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return status == 0, usage.ru_utime + usage.ru_stime, megabytes
 
 
 def main() -> None:
@@ -43,13 +31,11 @@ def main() -> None:
     for core in cores:
         build = open_project(None if core == "default" else core).build
         with tempfile.TemporaryDirectory(prefix="cdcgen-bench-") as cache:
-            passed, first, megabytes = prove(build.path, cache)
-            _, again, _ = prove(build.path, cache)
-        verdict = "" if passed else "  NOT PROVED"
-        print(
-            f"{Path(core).stem:16} {first:9.0f} {again:9.0f} {megabytes:6.0f}{verdict}", flush=True
-        )
-        missed |= not passed or (core == "default" and first > MOST_SECONDS)
+            env = os.environ | {"CDCGEN_CACHE": cache}
+            first, again = (usage_of("prove", build.path, env=env) for _ in range(2))
+        figures = f"{first.cpu_seconds:9.0f} {again.cpu_seconds:9.0f} {first.megabytes:6.0f}"
+        print(f"{Path(core).stem:16} {figures}{'  NOT PROVED' * (not first.passed)}", flush=True)
+        missed |= not first.passed or (core == "default" and first.cpu_seconds > MOST_SECONDS)
     sys.exit(int(missed))
 
 

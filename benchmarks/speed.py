@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -12,6 +11,7 @@ from functools import partial
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
+from usage import usage_of
 
 import cdcgen
 from cdc_model.filter.design import design_filter
@@ -65,14 +65,10 @@ def model_speed(build: cdcgen.Build) -> None:
 
 
 def generate(spec: list[str], directory: str) -> None:
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "cdcgen", "generate", *spec, "-o", directory]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    used = usage_of("generate", *spec, "-o", directory)
+    if not used.passed:
         sys.exit("generate failed")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"generate                {time.perf_counter() - start:8.1f} s, {megabytes:.0f} MB")
+    print(f"generate                {used.seconds:8.1f} s, {used.megabytes:.0f} MB")
 
 
 def main() -> None:
@@ -85,6 +81,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as directory:
         # A tiny core first, so that numba and Yosys have filled their caches.
         tiny = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 0}
+        tiny |= {"link.symbol_rate_gbd": 1}
         cdcgen.generate(cdcgen.load_spec(overrides=tiny), output=directory)
         generate([args.spec] if args.spec else [], directory)
         build = cdcgen.load_build(directory)
