@@ -71,6 +71,7 @@ def init(
 
 def _text(choice: "Choice") -> str:
     from cdc_model.performance.analytic import REACH_PENALTY_DB
+    from cdc_model.sizing.cost import LUTS_PER_DSP
     from cdc_model.sizing.shapes import Shape
     from cdc_model.spec.spec import MAX_DISPERSION_PS_NM
 
@@ -105,7 +106,9 @@ def _text(choice: "Choice") -> str:
         "",
         columns(rows),
         "",
-        "Costs are estimates." + " ~ marks a core whose words were not sized." * rough,
+        "Costs are estimates"
+        + (f", and a DSP counts as {LUTS_PER_DSP} LUTs." if fpga else ".")
+        + " ~ marks a core whose words were not sized." * rough,
         f"The reach is where the penalty is {REACH_PENALTY_DB} dB"
         + (", or where the delay lines of several taps end." if taps else "."),
         f"The first costs {choice.penalty_db:.3f} ± {choice.standard_error_db:.3f} dB "
