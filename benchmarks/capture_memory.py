@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy_format
-from usage import usage_of
+from usage import Usage, usage_of
 
 from cdc_model.link.channel import transmit
 from cdc_model.spec.spec_io import load_spec
 
-LIMIT_BYTES = 10**9
+LIMIT_MB = 1000
 
 
 def write_capture(path: Path, length: int) -> None:
@@ -29,15 +29,15 @@ def write_capture(path: Path, length: int) -> None:
             file.write(piece[: length - start].data)
 
 
-def measure(folder: Path, length: int, engine: str) -> tuple[int, float]:
-    """The peak resident bytes, mapped pages included, and the CPU seconds of one command."""
+def measure(folder: Path, length: int, engine: str) -> Usage:
+    """Of one command. Its memory includes mapped pages."""
     source, result = folder / "in.npy", folder / "out.npy"
     write_capture(source, length)
     used = usage_of("run", "--bank", 2, "--engine", engine, "--input", source, "--output", result)
     if not used.passed or np.load(result, mmap_mode="r").shape != (length, 2):
         sys.exit("the run failed")
     result.unlink()
-    return round(1e6 * used.megabytes), used.cpu_seconds
+    return used
 
 
 def main() -> None:
@@ -50,9 +50,9 @@ def main() -> None:
         lengths = (10_000, options.samples // 10, options.samples)
         results = {length: measure(Path(name), length, options.engine) for length in lengths}
     print(f"{'samples x 2':>12} {'peak MB':>8} {'CPU s':>7}   ({options.engine} engine)")
-    for length, (peak_bytes, seconds) in results.items():
-        print(f"{length:>12,} {peak_bytes / 1e6:>8.0f} {seconds:>7.1f}")
-    sys.exit(any(peak_bytes >= LIMIT_BYTES for peak_bytes, _ in results.values()))
+    for length, used in results.items():
+        print(f"{length:>12,} {used.megabytes:>8.0f} {used.cpu_seconds:>7.1f}")
+    sys.exit(any(used.megabytes >= LIMIT_MB for used in results.values()))
 
 
 if __name__ == "__main__":

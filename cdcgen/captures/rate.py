@@ -69,7 +69,7 @@ def choose_rate(link: Link, given_hz: float | None, contents: Contents, layout: 
     if given_hz is not None:
         if usable and not any(_same(rate.hz, given_hz) for rate in usable):
             stated = _show(usable[0].hz)
-            _warn(f"{contents.origin} states {stated}; using {_show(given_hz)} as asked")
+            warn(f"{contents.origin} states {stated}; using {_show(given_hz)} as asked")
         # Six digits of the core's rate, as anyone would type it, are the core's rate.
         return Rate(
             core_hz if math.isclose(given_hz, core_hz, rel_tol=1e-5) else given_hz, "option"
@@ -80,12 +80,12 @@ def choose_rate(link: Link, given_hz: float | None, contents: Contents, layout: 
     chosen = next((r for r in sure if math.isclose(r.hz, chosen.hz, rel_tol=_SAME_RATE)), chosen)
     taking = f"taking {chosen}, unless `sample_rate_hz` gives another"
     if unusable := [rate for rate in timed + sure if not _plausible(link, rate.hz)]:
-        _warn(
+        warn(
             f"{contents.origin} states {unusable[0]}, which cannot be right for "
             f"{link.symbol_rate_gbd:g} GBd; {taking}"
         )
     if others := [r for r in usable if not _same(r.hz, chosen.hz) and not _same(chosen.hz, r.hz)]:
-        _warn(f"{contents.origin} states both {chosen} and {others[0]}; {taking}")
+        warn(f"{contents.origin} states both {chosen} and {others[0]}; {taking}")
     if not usable:
         return Rate(core_hz, "core")
     return Rate(core_hz if _same(chosen.hz, core_hz) else chosen.hz, "file", chosen.stated_in)
@@ -97,7 +97,7 @@ def _check_continuity(origin: str, layout: Layout, refuse: bool) -> None:
         message = f"{origin}: core:global_index shows samples lost before sample {min(gaps):,}"
         if refuse:
             raise CdcError(f"{message}; `sample_rate_hz` takes the rest as evenly spaced")
-        _warn(message)
+        warn(message)
 
 
 def _from_statements(
@@ -142,7 +142,7 @@ def _from_axes(origin: str, layout: Layout, core_hz: float, check_steps: bool) -
             if math.isclose(rate_hz, core_hz, rel_tol=0.99):  # Not an axis of frequency, say.
                 starts[axis.name] = seconds * rate_hz
     if starts and (skew := max(starts.values()) - min(starts.values())) > 0.1:
-        _warn(
+        warn(
             f"{origin}: the time axes {', '.join(starts)} start up to {skew:.3g} samples apart, "
             "and the channels are taken as simultaneous"
         )
@@ -204,7 +204,3 @@ def _show(rate_hz: float) -> str:
     if math.isnan(rate_hz):
         return "a rate that is no number"
     return f"{rate_hz / 1e9:.6g} GS/s" if rate_hz >= 1e8 else f"{rate_hz:.6g} S/s"
-
-
-def _warn(message: str) -> None:
-    warn(message)

@@ -65,12 +65,12 @@ class Sources:
         self.data = {name: file for name in _names(_STRING, text) if (file := self._find(name))}
         for name in _names(_READMEM, text):
             if name not in self.data:
-                _warn(f"the Verilog reads {name}, which is neither here nor beside a source")
+                warn(f"the Verilog reads {name}, which is neither here nor beside a source")
 
     def _find(self, name: str) -> Path | None:
         found = list(filter(os.path.isfile, dict.fromkeys(place / name for place in self.folders)))
         if others := [file for file in found[1:] if read(file) != read(found[0])]:
-            _warn(f"the Verilog names {name}: taking {found[0]}, and not {others[0]}")
+            warn(f"the Verilog names {name}: taking {found[0]}, and not {others[0]}")
         return found[0] if found else None
 
 
@@ -84,7 +84,3 @@ def read_verilog(file: Path) -> bytes:
 
 def _names(pattern: re.Pattern[bytes], text: bytes) -> list[str]:
     return list(dict.fromkeys(map(os.fsdecode, pattern.findall(text))))
-
-
-def _warn(message: str) -> None:
-    warn(message)

@@ -19,8 +19,9 @@ from cdcgen.project import Source, open_project
 
 CLOCK, FAMILY, RESPONSE = "core.clock_mhz", "core.fpga_family", "link.receiver_response"
 MOST_BUDGET_DB = 3.0
+_MOST_ECP5_MHZ = ECP5_PIPELINES[-1].mhz
 # With neither lanes nor a clock, a core gets the least power of two that needs no more than this.
-_USUAL_MHZ = {"asic": 600, "fpga": 300, "ecp5": 125}
+_USUAL_MHZ = {"asic": 600, "fpga": 300, "ecp5": _MOST_ECP5_MHZ}
 
 
 class Request(NamedTuple):
@@ -84,12 +85,12 @@ def request_of(
 def _for_an_fpga(base: Spec, lanes: int) -> dict[str, tuple[Any, str]]:
     """The clock and family that the user left open, each with its reason."""
     added: dict[str, tuple[Any, str]] = {}
-    mhz, ecp5_mhz = base.core.clock_mhz, ECP5_PIPELINES[-1].mhz
+    mhz = base.core.clock_mhz
     if mhz is None:
         mhz = math.ceil(10 * base.link.clock_mhz(lanes) * (1 - 1e-9)) / 10
         added[CLOCK] = mhz, "what the link needs, which sets the pipelining"
-    if base.core.fpga_family is None and mhz > ecp5_mhz:
-        added[FAMILY] = "ultrascale", f"as an ECP5 serves up to {ecp5_mhz:g} MHz"
+    if base.core.fpga_family is None and mhz > _MOST_ECP5_MHZ:
+        added[FAMILY] = "ultrascale", f"as an ECP5 serves up to {_MOST_ECP5_MHZ:g} MHz"
     return added
 
 
