@@ -44,8 +44,8 @@ regress: setup sta
 	$(BIN)/pytest -n 2 --dist worksteal -m regress
 
 bench: setup
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/file_speed.py
+	$(BIN)/python -m benchmarks.speed.commands
+	$(BIN)/python -m benchmarks.speed.files
 
 synth: setup sta
 	$(CDCGEN) synth examples/programmable.toml --target asic

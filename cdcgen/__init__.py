@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # for editors and type checkers
     from cdc_hdl.directory.reader import Build as Build
     from cdc_hdl.rtl.core import CdcCore as CdcCore
-    from cdc_model.graph.fixed import FixedCore as FixedCore
+    from cdc_model.execute.fixed import FixedCore as FixedCore
     from cdc_model.spec.spec import Spec as Spec
     from cdc_model.support.errors import CdcError as CdcError
     from cdc_model.support.errors import CdcWarning as CdcWarning
     from cdc_synth.asic import AsicReport as AsicReport
-    from cdc_synth.ecp5 import Ecp5Report as Ecp5Report
-    from cdc_synth.xilinx import XilinxReport as XilinxReport
-    from cdc_tb.attached import Attached as Attached
+    from cdc_synth.fpga.ecp5 import Ecp5Report as Ecp5Report
+    from cdc_synth.fpga.xilinx import XilinxReport as XilinxReport
+    from cdc_tb.bench.attached import Attached as Attached
     from cdc_tb.proof.findings import Proof as Proof
-    from cdc_tb.verification import Verification as Verification
+    from cdc_tb.regression.report import Verification as Verification
     from cdcgen.commands.acquire import Acquisition as Acquisition
     from cdcgen.commands.acquire import acquire as acquire
     from cdcgen.commands.ber import BerReport as BerReport
@@ -79,22 +79,22 @@ _HOMES = {
     # What the functions return.
     "Acquisition": "cdcgen.commands.acquire",
     "AsicReport": "cdc_synth.asic",
-    "Attached": "cdc_tb.attached",
+    "Attached": "cdc_tb.bench.attached",
     "BerReport": "cdcgen.commands.ber",
     "CdcCore": "cdc_hdl.rtl.core",
     "Choice": "cdcgen.commands.init",
     "DesignReport": "cdcgen.commands.design",
-    "Ecp5Report": "cdc_synth.ecp5",
+    "Ecp5Report": "cdc_synth.fpga.ecp5",
     "Estimate": "cdcgen.commands.estimate",
     "Exploration": "cdcgen.commands.explore",
     "Figures": "cdcgen.commands.figures",
-    "FixedCore": "cdc_model.graph.fixed",
+    "FixedCore": "cdc_model.execute.fixed",
     "Proof": "cdc_tb.proof.findings",
     "RunResult": "cdcgen.commands.run",
     "Table": "cdcgen.commands.coefficients",
     "Tables": "cdcgen.commands.coefficients",
-    "Verification": "cdc_tb.verification",
-    "XilinxReport": "cdc_synth.xilinx",
+    "Verification": "cdc_tb.regression.report",
+    "XilinxReport": "cdc_synth.fpga.xilinx",
 }
 __all__ = list(_HOMES)
 

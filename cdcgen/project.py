@@ -14,7 +14,7 @@ from cdc_model.support.errors import CdcError, warn
 
 if TYPE_CHECKING:
     from cdc_hdl.directory.reader import Build
-    from cdc_model.graph.fixed import FixedCore
+    from cdc_model.execute.fixed import FixedCore
 
 
 class Project:

@@ -4,7 +4,7 @@ import sys
 
 import cdcgen
 from cdc_model.link.channel import measure_ber, transmit
-from cdcgen.cli.common import show_progress
+from cdcgen.cli.support.common import show_progress
 
 EBN0_DB, SYMBOLS, SKIPPED, WANTED_PS_NM = 8.0, 60_000, 2_000, 3400
 

@@ -10,8 +10,8 @@ from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_model.support.files import settle_matplotlib
 
 from .app import COMMANDS, function_of, make_app, parameters
-from .flags import with_flags
-from .words import plain_words
+from .support.flags import with_flags
+from .support.words import plain_words
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from cdcgen.project import open_project
 
-from .capture_options import (
+from .support.capture_options import (
     ChannelsOption,
     ConjugateOption,
     DatatypeOption,
@@ -19,7 +19,7 @@ from .capture_options import (
     capture_json,
     capture_lines,
 )
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
     from cdcgen.commands.acquire import Acquisition
@@ -80,7 +80,7 @@ def acquire(
 
     The core needs core.monitor. Exits with 1 if nothing is found.
     """
-    from cdcgen.captures.rate import parse_rate
+    from cdcgen.captures.interpret.rate import parse_rate
     from cdcgen.commands import acquire as command
 
     project = open_project(source, overrides or ())
@@ -115,7 +115,7 @@ def acquire(
 
 
 def _result_lines(result: "Acquisition") -> list[str]:
-    from cdcgen.captures.constellation import polarization_name
+    from cdcgen.captures.receiver.constellation import polarization_name
 
     if result.found:
         lines = [

@@ -9,7 +9,7 @@ import typer
 
 import cdcgen
 
-from .completion import offer_placeholders
+from .support.completion import offer_placeholders
 
 COMMANDS = (
     "init",

@@ -11,9 +11,9 @@ import typer
 from cdc_model.support.errors import CdcError
 from cdcgen.project import open_project
 
-from .capture_options import SimulatorOption
-from .columns import columns
-from .common import JsonOption, SetOption, emit, show_progress
+from .support.capture_options import SimulatorOption
+from .support.columns import columns
+from .support.common import JsonOption, SetOption, emit, show_progress
 
 if TYPE_CHECKING:
     from cdc_model.performance.ber import Margin

@@ -6,7 +6,7 @@ import typer
 from cdcgen.commands import coefficients as command
 from cdcgen.project import open_project
 
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 
 def coefficients(

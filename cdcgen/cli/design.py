@@ -9,8 +9,8 @@ import typer
 from cdc_model.support.plurals import counted
 from cdcgen.project import open_project
 
-from .columns import columns
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.columns import columns
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 
 def design(

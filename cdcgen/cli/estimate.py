@@ -9,7 +9,7 @@ import typer
 
 from cdcgen.project import Project, open_project
 
-from .capture_options import (
+from .support.capture_options import (
     ChannelsOption,
     ConjugateOption,
     DatatypeOption,
@@ -18,8 +18,8 @@ from .capture_options import (
     capture_json,
     capture_lines,
 )
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
-from .flags import with_flags
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.flags import with_flags
 
 if TYPE_CHECKING:
     from cdcgen.commands.estimate import Estimate
@@ -37,7 +37,7 @@ def estimate(
     as_json: JsonOption = False,
 ) -> None:
     """Find a capture's dispersion blindly, with its sign and an interval."""
-    from cdcgen.captures.rate import parse_rate
+    from cdcgen.captures.interpret.rate import parse_rate
     from cdcgen.commands import estimate as command
 
     project = open_project(source, overrides or ())

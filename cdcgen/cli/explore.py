@@ -10,11 +10,11 @@ from cdc_model.spec.spec_io import parse_overrides
 from cdc_model.support.errors import CdcError
 from cdcgen.project import open_project
 
-from . import completion
 from .ber import JobsOption, SchedulerOption
-from .columns import columns
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
-from .flags import with_flags
+from .support import completion
+from .support.columns import columns
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.flags import with_flags
 
 if TYPE_CHECKING:
     from cdcgen.commands.explore import Exploration, Point

@@ -9,7 +9,7 @@ import typer
 from cdcgen.project import open_project
 
 from .ber import JobsOption, SchedulerOption
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 
 def figures(

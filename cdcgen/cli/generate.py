@@ -10,7 +10,7 @@ from cdc_model.support.plurals import counted
 from cdcgen.commands import generate as command
 from cdcgen.project import open_project
 
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
     from cdc_hdl.directory.reader import Build
@@ -41,8 +41,8 @@ def _coefficients(build: "Build") -> str:
 
 
 def _text(build: "Build") -> str:
-    from cdc_model.sizing.headline import headline_rows
-    from cdc_model.sizing.shapes import Shape
+    from cdc_model.assess.headline import headline_rows
+    from cdc_model.assess.shapes import Shape
 
     manifest, spec = build.manifest, build.spec
     lines = [

@@ -10,9 +10,9 @@ import typer
 from cdc_model.support.plurals import counted
 from cdcgen.presets import PRESETS
 
-from .columns import columns
-from .common import JsonOption, SetOption, emit, show_progress
-from .flags import with_flags
+from .support.columns import columns
+from .support.common import JsonOption, SetOption, emit, show_progress
+from .support.flags import with_flags
 
 if TYPE_CHECKING:
     from cdcgen.commands.init.api import Choice, Option
@@ -70,9 +70,9 @@ def init(
 
 
 def _text(choice: "Choice") -> str:
+    from cdc_model.assess.shapes import Shape
+    from cdc_model.estimate.cost import LUTS_PER_DSP
     from cdc_model.performance.analytic import REACH_PENALTY_DB
-    from cdc_model.sizing.cost import LUTS_PER_DSP
-    from cdc_model.sizing.shapes import Shape
     from cdc_model.spec.spec import MAX_DISPERSION_PS_NM
 
     link, best = choice.spec.link, choice.candidates[0]

@@ -7,7 +7,7 @@ import typer
 from cdcgen.commands import prove as command
 from cdcgen.project import open_project
 
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
     from cdc_tb.proof.findings import Check, Proof

@@ -10,7 +10,7 @@ from cdc_model.support.errors import warn
 from cdc_model.support.output import is_our_picture, make_way
 from cdcgen.project import open_project
 
-from .capture_options import (
+from .support.capture_options import (
     ChannelsOption,
     ConjugateOption,
     DatatypeOption,
@@ -22,7 +22,7 @@ from .capture_options import (
     capture_json,
     capture_lines,
 )
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
     from cdcgen.commands.run import RunResult
@@ -70,7 +70,7 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Compensate a signal or a lab capture."""
-    from cdcgen.captures.rate import parse_rate
+    from cdcgen.captures.interpret.rate import parse_rate
     from cdcgen.commands.run import run_file
 
     project = open_project(source, overrides or ())
@@ -115,7 +115,7 @@ def run(
 
 
 def _result_lines(result: "RunResult") -> list[str]:
-    from cdcgen.captures.constellation import polarization_name
+    from cdcgen.captures.receiver.constellation import polarization_name
 
     lines = []
     if result.scale is not None:

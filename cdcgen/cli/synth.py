@@ -7,7 +7,7 @@ import typer
 from cdcgen.commands import synth as command
 from cdcgen.project import open_project
 
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 from .synth_text import report_text
 
 

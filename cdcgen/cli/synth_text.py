@@ -2,21 +2,21 @@
 
 from typing import TYPE_CHECKING
 
-from .columns import columns
+from .support.columns import columns
 
 if TYPE_CHECKING:
     from cdc_synth.asic import AsicReport
-    from cdc_synth.checked import NetlistCheck
-    from cdc_synth.ecp5 import Ecp5Report
-    from cdc_synth.memory import FpgaMemory
-    from cdc_synth.xilinx import XilinxReport
+    from cdc_synth.fpga.ecp5 import Ecp5Report
+    from cdc_synth.fpga.xilinx import XilinxReport
+    from cdc_synth.mapping.checked import NetlistCheck
+    from cdc_synth.mapping.memory import FpgaMemory
 
 _NO_LIST = "RAM: not counted apart, as this build has no list of its RAMs; generate it again."
 
 
 def report_text(report: "AsicReport | XilinxReport | Ecp5Report") -> str:
     from cdc_synth.asic import AsicReport
-    from cdc_synth.xilinx import XilinxReport
+    from cdc_synth.fpga.xilinx import XilinxReport
 
     if isinstance(report, AsicReport):
         text = _asic_text(report)
@@ -70,7 +70,7 @@ def _asic_memory_line(report: "AsicReport") -> str:
 
 
 def _timing_lines(report: "AsicReport") -> list[str]:
-    from cdc_synth.netlist import IDEAL_FANOUT
+    from cdc_synth.gates.netlist import IDEAL_FANOUT
 
     if not (path := report.path):
         return []

@@ -11,15 +11,15 @@ from cdc_model.support.plurals import counted
 from cdcgen.commands import verify as command
 from cdcgen.project import open_project
 
-from . import completion
 from .ber import JobsOption, SchedulerOption
-from .columns import columns
-from .common import JsonOption, SetOption, SourceArgument, emit, show_progress
+from .support import completion
+from .support.columns import columns
+from .support.common import JsonOption, SetOption, SourceArgument, emit, show_progress
 
 if TYPE_CHECKING:
-    from cdc_tb.coverage import Coverage, ModuleCoverage
-    from cdc_tb.plan import ScenarioResult
-    from cdc_tb.verification import Verification
+    from cdc_tb.bench.plan import ScenarioResult
+    from cdc_tb.regression.coverage import Coverage, ModuleCoverage
+    from cdc_tb.regression.report import Verification
 
 _MOST_FAILURES = 20  # in the text; JSON and JUnit have them all
 

@@ -18,13 +18,13 @@ from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import Progress, silent
-from cdc_tb.engine import RtlStream
 from cdc_tb.firmware.boards import ModelBoard, RtlBoard, adc_of
 from cdc_tb.firmware.host import HostFirmware
-from cdcgen.captures.capture import Capture, Channels, Samples, open_capture
-from cdcgen.captures.filtering import Filtering, Settings
-from cdcgen.captures.prepare import CaptureReport
-from cdcgen.captures.scoring import Score, read_symbols, score
+from cdc_tb.simulators.engine import RtlStream
+from cdcgen.captures.check.prepare import CaptureReport
+from cdcgen.captures.filtering.stream import Filtering, Settings
+from cdcgen.captures.interpret.capture import Capture, Channels, Samples, open_capture
+from cdcgen.captures.receiver.scoring import Score, read_symbols, score
 from cdcgen.project import Project, Source, open_project
 
 _SCORED_SAMPLES = 1 << 17

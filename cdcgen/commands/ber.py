@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
+from cdc_model.assess.summary import core_reach_ps_nm
 from cdc_model.link.modulation import ideal_noise_density, to_ebn0_db
 from cdc_model.performance import analytic
 from cdc_model.performance.ber import BerPoint, Margin, simulate_ber, simulate_margin
 from cdc_model.performance.corners import NOMINAL, Corner, corners
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, LinkTrial, check_trial
 from cdc_model.performance.penalty import core_period, tuned_core
-from cdc_model.sizing.summary import core_reach_ps_nm
 from cdc_model.spec.spec import DEFAULT_TARGET_BER, Link, Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
@@ -27,7 +27,7 @@ from cdcgen.project import Project, Source, open_project
 from cdcgen.workers import run_tasks
 
 if TYPE_CHECKING:
-    from cdc_model.graph.fixed import FixedCore
+    from cdc_model.execute.fixed import FixedCore
 
 Engine = Literal["float", "fixed", "rtl"]
 EBN0_RANGE_DB = (-20, 100)
@@ -256,7 +256,7 @@ def _levels_db(link: Link, ebn0_db: float | Iterable[float] | None) -> list[floa
 def _verilog_runner(
     project: Project, simulator: str | None, progress: Progress
 ) -> Callable[[np.ndarray, int], np.ndarray]:
-    from cdc_tb.engine import RtlStream
+    from cdc_tb.simulators.engine import RtlStream
 
     def run(codes: np.ndarray, bank: int) -> np.ndarray:
         both = np.repeat(codes[:, None], project.spec.core.polarizations, axis=1)

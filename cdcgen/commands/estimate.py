@@ -8,10 +8,10 @@ import numpy as np
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
-from cdcgen.captures.capture import Channels, Samples, open_capture
-from cdcgen.captures.dispersion import Method, find_chirp
-from cdcgen.captures.prepare import CaptureReport, prepare
-from cdcgen.captures.signal_rate import rate_warning
+from cdcgen.captures.check.dispersion import Method, find_chirp
+from cdcgen.captures.check.prepare import CaptureReport, prepare
+from cdcgen.captures.check.signal_rate import rate_warning
+from cdcgen.captures.interpret.capture import Channels, Samples, open_capture
 from cdcgen.project import Source, open_project
 
 MAX_ESTIMATE_PS_NM = 100_000.0

@@ -12,7 +12,7 @@ from cdcgen.project import Source, open_project
 if TYPE_CHECKING:
     from cdc_hdl.directory.reader import Build
     from cdc_hdl.rtl.core import CdcCore
-    from cdc_model.graph.fixed import FixedCore
+    from cdc_model.execute.fixed import FixedCore
 
 
 @plain_arguments

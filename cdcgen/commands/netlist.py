@@ -10,13 +10,13 @@ from cdcgen.commands.verify import verify
 from cdcgen.project import Project
 
 if TYPE_CHECKING:
-    from cdc_synth.checked import NetlistCheck
+    from cdc_synth.mapping.checked import NetlistCheck
 
 
 def check_verifiable(project: Project) -> None:
     """Refuse now what `verify` would refuse once the synthesis is done."""
     from cdc_hdl.directory.reloaded import ReloadedBuild
-    from cdc_tb.tools import find_simulator
+    from cdc_tb.simulators.tools import find_simulator
 
     if isinstance(project.stored, ReloadedBuild):
         raise CdcError("`verify` checks a core as it was built, so it cannot take another fibre")
@@ -28,8 +28,8 @@ def verify_netlist(
 ) -> "NetlistCheck":
     """`texts` are the netlist and then its cells' models, which may be files in `kept` already."""
     from cdc_hdl.export.tools import scratch_folder
-    from cdc_synth.checked import NetlistCheck
-    from cdc_synth.primitives import own_models
+    from cdc_synth.fpga.primitives import own_models
+    from cdc_synth.mapping.checked import NetlistCheck
 
     with scratch_folder() as scratch:
         if kept is None:

@@ -14,13 +14,13 @@ from cdc_model.support.output import AnyPath, check_file, make_way, whole_files
 from cdc_model.support.pictures import check_plot_path
 from cdc_model.support.progress import Progress, silent
 from cdcgen.captures import formats
-from cdcgen.captures.capture import Channels, Samples, open_capture, paths_in
-from cdcgen.captures.comparison import COMPARED_SAMPLES, float_output, sqnr_db
-from cdcgen.captures.constellation import draw_constellation
-from cdcgen.captures.engines import EngineName, FixedEngine, RtlEngine
-from cdcgen.captures.filtering import Filtering, Settings
-from cdcgen.captures.prepare import CaptureReport
-from cdcgen.captures.scoring import SCORED_SAMPLES, Score, read_symbols, score
+from cdcgen.captures.check.prepare import CaptureReport
+from cdcgen.captures.filtering.comparison import COMPARED_SAMPLES, float_output, sqnr_db
+from cdcgen.captures.filtering.engines import EngineName, FixedEngine, RtlEngine
+from cdcgen.captures.filtering.stream import Filtering, Settings
+from cdcgen.captures.interpret.capture import Channels, Samples, open_capture, paths_in
+from cdcgen.captures.receiver.constellation import draw_constellation
+from cdcgen.captures.receiver.scoring import SCORED_SAMPLES, Score, read_symbols, score
 from cdcgen.project import Project, Source, open_project
 
 

@@ -23,8 +23,8 @@ from cdcgen.workers import Workers
 if TYPE_CHECKING:
     from cdc_hdl.directory.reader import Build
     from cdc_synth.asic import AsicReport, Synthesis
-    from cdc_synth.ecp5 import Ecp5Report
-    from cdc_synth.xilinx import XilinxReport
+    from cdc_synth.fpga.ecp5 import Ecp5Report
+    from cdc_synth.fpga.xilinx import XilinxReport
 
 TARGETS = ("asic", "xilinx", "ecp5")
 FLOWS = ("reference", "timed")
@@ -97,7 +97,7 @@ def synth(
     tools' reports. `jobs` Yosys processes run at once, by default one a core.
     """
     from cdc_hdl.export.tools import yosys_name
-    from cdc_synth.ecp5 import DEVICES
+    from cdc_synth.fpga.ecp5 import DEVICES
 
     if target not in TARGETS:
         raise CdcError(f"there is no target {target!r}; choose from {', '.join(TARGETS)}")
@@ -186,9 +186,9 @@ def _asic(
 ) -> "tuple[AsicReport, _Texts]":
     from cdc_hdl.directory.deliverables.gate_flow import cell_map_text
     from cdc_synth.asic import cell_models, synthesise
-    from cdc_synth.library import load_library
-    from cdc_synth.special_cells import has_inverting_adder, special_cells
-    from cdc_synth.timing import find_sta
+    from cdc_synth.gates.timing import find_sta
+    from cdc_synth.library.cells import load_library
+    from cdc_synth.library.special_cells import has_inverting_adder, special_cells
 
     if flow == "timed" or not area_only:
         find_sta()
@@ -252,8 +252,8 @@ def _advice(
 
 
 def _xilinx(project: Project, jobs: int, progress: Progress) -> "tuple[XilinxReport, _Texts]":
-    from cdc_synth.primitives import primitive_models
-    from cdc_synth.xilinx import synthesise
+    from cdc_synth.fpga.primitives import primitive_models
+    from cdc_synth.fpga.xilinx import synthesise
 
     report, core = synthesise(_build(project, progress), jobs, progress)
     return report, {
@@ -263,8 +263,8 @@ def _xilinx(project: Project, jobs: int, progress: Progress) -> "tuple[XilinxRep
 
 
 def _ecp5(project: Project, device: str, progress: Progress) -> "tuple[Ecp5Report, _Texts]":
-    from cdc_synth.ecp5 import check_fit, map_netlist, place_and_route
-    from cdc_synth.primitives import primitive_models
+    from cdc_synth.fpga.ecp5 import check_fit, map_netlist, place_and_route
+    from cdc_synth.fpga.primitives import primitive_models
 
     check_fit(project.core.graph, project.spec.core.polarizations, device)
     netlist = map_netlist(_build(project, progress), progress)

@@ -13,8 +13,8 @@ from cdcgen.project import Source, open_project
 from cdcgen.workers import check_workers, run_tasks
 
 if TYPE_CHECKING:
-    from cdc_tb.attached import Attached
-    from cdc_tb.verification import Verification
+    from cdc_tb.bench.attached import Attached
+    from cdc_tb.regression.report import Verification
 
 
 @plain_arguments
@@ -48,7 +48,7 @@ def verify(
     reached to the result. `junit` names an XML file to write.
     """
     from cdc_hdl.directory.reloaded import ReloadedBuild
-    from cdc_tb.regression import Spread, check_request, run_regression
+    from cdc_tb.regression.runner import Spread, check_request, run_regression
 
     project = open_project(source)
     if isinstance(project.stored, ReloadedBuild):
@@ -104,7 +104,7 @@ def attach(
     `instance` is the core's handle, and `clock` the signal that the test toggles. `ports` gives the
     signals that `send` uses as `s_axis_tdata`, `s_axis_tvalid`, `s_axis_tready` and `bank`.
     """
-    from cdc_tb.attached import Attached
+    from cdc_tb.bench.attached import Attached
 
     build = open_project(source).stored
     if build is None:

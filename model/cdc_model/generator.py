@@ -1,12 +1,12 @@
 """From a spec to its bit-accurate core."""
 
-from .datapath.passes import check_stage_names
-from .graph.fixed import FixedCore
+from .assess.verdict import warn_over_budget
+from .datapath.assembly import assemble, check_bus_width
+from .datapath.fft.passes import check_stage_names
+from .execute.fixed import FixedCore
 from .performance.analytic import warn_beyond_reach
-from .sizing.assembly import assemble, check_bus_width
-from .sizing.pipelining import warn_of_few_registers, warn_of_unused_family
-from .sizing.verdict import warn_over_budget
-from .sizing.wordlengths import resolve
+from .search.pipelining import warn_of_few_registers, warn_of_unused_family
+from .search.wordlengths import resolve
 from .spec.sizes import check_buildable
 from .spec.spec import Spec
 from .support.gc_tuning import rare_collections

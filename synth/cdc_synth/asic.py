@@ -13,20 +13,20 @@ from cdc_model.support.gc_tuning import rare_collections
 from cdc_model.support.progress import Progress, silent
 
 from . import REPORT_FORMAT
-from .activity import measure_activity
-from .checked import NetlistCheck
-from .electrical import Electrical
-from .energy import Energy, InstanceEnergy, energy_by_instance, leakage_w, summarise
-from .flows import map_reference, map_timed
-from .library import LIBRARY_FILE, Library
-from .mapping import MappedCore
-from .memory import rams_of
-from .modules import module_bodies, read_verilog
-from .netlist import Netlist, flatten
-from .special_cells import integrated_gate_model
-from .stages import cells_by_stage
-from .timing import CriticalPath, time_netlist
-from .wiring import Wiring, usual_wire_ff
+from .gates.flows import map_reference, map_timed
+from .gates.netlist import Netlist, flatten
+from .gates.timing import CriticalPath, time_netlist
+from .gates.wiring import Wiring, usual_wire_ff
+from .library.cells import LIBRARY_FILE, Library
+from .library.special_cells import integrated_gate_model
+from .mapping.checked import NetlistCheck
+from .mapping.mapper import MappedCore
+from .mapping.memory import rams_of
+from .mapping.modules import module_bodies, read_verilog
+from .mapping.stages import cells_by_stage
+from .power.activity import measure_activity
+from .power.electrical import Electrical
+from .power.energy import Energy, InstanceEnergy, energy_by_instance, leakage_w, summarise
 
 CLOCK_TREE = "clock_tree"
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.channel import quantise, transmit
 from cdc_model.spec.spec import Spec

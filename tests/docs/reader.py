@@ -26,7 +26,7 @@ def _verilog(name: str) -> None:
 
 
 def _library(name: str) -> None:
-    from cdc_synth.library import osu_library
+    from cdc_synth.library.cells import osu_library
 
     shutil.copyfile(osu_library(), name)
 

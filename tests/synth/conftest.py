@@ -1,6 +1,6 @@
 import pytest
 
-from cdc_synth.library import load_library
+from cdc_synth.library.cells import load_library
 from cdcgen.commands.generate import generate
 from cdcgen.project import open_project
 

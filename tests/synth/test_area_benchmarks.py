@@ -1,13 +1,10 @@
-import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from benchmarks.cost.area import main
 from cdc_model.spec.spec_io import load_spec, spec_to_toml
-
-SCRIPT = Path(__file__).parents[2] / "benchmarks/area.py"
 
 
 def table(text):
@@ -19,7 +16,6 @@ def table(text):
 
 @pytest.mark.regress
 def test_the_tables_and_the_plot(capsys, monkeypatch, tmp_path):
-    main = runpy.run_path(str(SCRIPT))["main"]
     one, two = tmp_path / "one.toml", tmp_path / "two.toml"
     for path, taps, length_km in ((one, 1, 1), (two, 2, 5)):
         keys = {"filter.taps_per_bin": taps, "link.length_km": length_km}
@@ -49,7 +45,7 @@ def test_the_tables_and_the_plot(capsys, monkeypatch, tmp_path):
 def test_each_technique_can_be_left_out():
     # In a process of its own, as it patches the generator, whose caches would keep the result.
     tiny = ("filter.fft_size=16", "filter.step=8", "link.length_km=5")
-    command = [sys.executable, SCRIPT.with_name("techniques.py"), "--jobs", "1"]
+    command = [sys.executable, "-m", "benchmarks.cost.techniques", "--jobs", "1"]
     command += [word for setting in tiny for word in ("--set", setting)]
     rows = table(subprocess.run(command, capture_output=True, check=True, text=True).stdout)
     assert len({row["Area (kGE)"] for row in rows}) == len(rows) == 7

@@ -8,11 +8,11 @@ from cdc_hdl.directory.reader import load_build
 from cdc_hdl.export.tools import run_yosys
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import silent
-from cdc_synth import mapping
 from cdc_synth.asic import area_of
-from cdc_synth.flows import reference_flow
-from cdc_synth.library import osu_library
-from cdc_tb.regression import run_regression
+from cdc_synth.gates.flows import reference_flow
+from cdc_synth.library.cells import osu_library
+from cdc_synth.mapping import mapper as mapping
+from cdc_tb.regression.runner import run_regression
 from cdcgen.commands.synth import synth
 
 ADDERS = """

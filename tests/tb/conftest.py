@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_tb.engine import RtlStream
-from cdc_tb.tools import find_verilator
+from cdc_tb.simulators.engine import RtlStream
+from cdc_tb.simulators.tools import find_verilator
 from cdcgen.commands.verify import verify
 from cdcgen.project import open_project
 

@@ -18,8 +18,8 @@ import numpy as np
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import text_encoding
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, damaged
-from cdcgen.captures.output import Output
+from cdcgen.captures.contents.arrays import Contents, damaged
+from cdcgen.captures.contents.output import Output
 
 from . import hdf5, matlab, npy, npz, octave, raw, sigmf, table
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cdc_model.support.errors import CdcError
 from cdc_model.support.plurals import counted
-from cdcgen.captures.contents import MAX_COLUMNS
+from cdcgen.captures.contents.arrays import MAX_COLUMNS
 
 # In order of preference. None splits at spaces.
 _DELIMITERS = (";", "\t", ",", "|", None)

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdcgen.captures.contents import Contents, Variable, damaged, unreadable
+from cdcgen.captures.contents.arrays import Contents, Variable, damaged, unreadable
 
 # The processor time that one request may take: far more than any whole file of this size needs.
 _BASE_SECONDS, _SECONDS_A_BYTE = 20, 1e-6

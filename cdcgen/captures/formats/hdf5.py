@@ -9,7 +9,7 @@ import numpy as np
 
 from cdc_model.support.extras import missing_extra
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import (
+from cdcgen.captures.contents.arrays import (
     SETTING_SIZE,
     Contents,
     Setting,
@@ -20,7 +20,7 @@ from cdcgen.captures.contents import (
     squeezed,
     unreadable,
 )
-from cdcgen.captures.settings import MAX_TEXT_CHARACTERS, from_text, from_value
+from cdcgen.captures.contents.settings import MAX_TEXT_CHARACTERS, from_text, from_value
 
 from .guarded import Guarded
 

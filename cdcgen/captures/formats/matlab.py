@@ -14,9 +14,9 @@ import numpy as np
 
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, Setting, Variable, from_memory, unreadable
-from cdcgen.captures.output import Output
-from cdcgen.captures.settings import from_value
+from cdcgen.captures.contents.arrays import Contents, Setting, Variable, from_memory, unreadable
+from cdcgen.captures.contents.output import Output
+from cdcgen.captures.contents.settings import from_value
 
 from . import hdf5
 from .guarded import Guarded

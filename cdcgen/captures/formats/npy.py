@@ -13,8 +13,8 @@ from numpy.lib import format as npy_format
 
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, damaged, field_of, from_binary
-from cdcgen.captures.output import Output
+from cdcgen.captures.contents.arrays import Contents, damaged, field_of, from_binary
+from cdcgen.captures.contents.output import Output
 
 NAME = "samples"
 

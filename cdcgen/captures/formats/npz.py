@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import (
+from cdcgen.captures.contents.arrays import (
     SETTING_SIZE,
     Contents,
     Variable,
@@ -23,8 +23,8 @@ from cdcgen.captures.contents import (
     squeezed,
     unreadable,
 )
-from cdcgen.captures.output import Output
-from cdcgen.captures.settings import from_value
+from cdcgen.captures.contents.output import Output
+from cdcgen.captures.contents.settings import from_value
 
 from . import npy
 

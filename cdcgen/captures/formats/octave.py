@@ -23,8 +23,15 @@ import numpy as np
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, Setting, Variable, damaged, from_binary, unreadable
-from cdcgen.captures.settings import from_text
+from cdcgen.captures.contents.arrays import (
+    Contents,
+    Setting,
+    Variable,
+    damaged,
+    from_binary,
+    unreadable,
+)
+from cdcgen.captures.contents.settings import from_text
 
 _KEY = re.compile(r"[#%] (\w+): *(.*)")
 _NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(scalar|matrix)")

@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from cdc_model.support.errors import CdcError
-from cdcgen.captures.contents import MAX_POLARIZATIONS, Contents, Variable, read_values
+from cdcgen.captures.contents.arrays import MAX_POLARIZATIONS, Contents, Variable, read_values
 
 _SYNONYMS = {
     "cf32": ("cfile", "fc32", "32fc", "complex64"),

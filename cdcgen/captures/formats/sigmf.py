@@ -20,9 +20,9 @@ import numpy as np
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import Contents, damaged
-from cdcgen.captures.output import Output
-from cdcgen.captures.settings import from_value
+from cdcgen.captures.contents.arrays import Contents, damaged
+from cdcgen.captures.contents.output import Output
+from cdcgen.captures.contents.settings import from_value
 
 from .npz import reading_zip
 from .raw import Frame

@@ -14,15 +14,15 @@ import numpy as np
 from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
-from cdcgen.captures.contents import (
+from cdcgen.captures.contents.arrays import (
     MAX_COLUMNS,
     Contents,
     Variable,
     from_binary,
     read_values,
 )
-from cdcgen.captures.names import standard_names
-from cdcgen.captures.output import Output
+from cdcgen.captures.contents.names import standard_names
+from cdcgen.captures.contents.output import Output
 
 from .dialect import Dialect, Line, counts_columns, is_blank, sniff
 from .titles import check_length, column_names, settings_in

@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 from cdc_model.support.errors import warn
-from cdcgen.captures.contents import Setting
-from cdcgen.captures.names import is_known, is_role, tokens
-from cdcgen.captures.settings import from_text
+from cdcgen.captures.contents.arrays import Setting
+from cdcgen.captures.contents.names import is_known, is_role, tokens
+from cdcgen.captures.contents.settings import from_text
 
 from .dialect import Dialect, Line, counts_columns, is_number
 

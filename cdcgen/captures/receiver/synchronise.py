@@ -11,7 +11,7 @@ import scipy.fft
 from scipy.signal import correlate
 
 from cdc_model.spec.spec import Link
-from cdcgen.captures.interval import vertex
+from cdcgen.captures.check.interval import vertex
 
 from .sampling import Sampler
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cdc_model.datapath.passes import check_stage_names
+from cdc_model.datapath.defaults import with_words
+from cdc_model.datapath.fft.passes import check_stage_names
+from cdc_model.estimate.cost import LUTS_PER_DSP, unit_of
 from cdc_model.performance.analytic import warn_beyond_reach
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, check_trial
-from cdc_model.sizing.cost import LUTS_PER_DSP, unit_of
-from cdc_model.sizing.defaults import with_words
-from cdc_model.sizing.space import BY_STAGE
+from cdc_model.search.space import BY_STAGE
 from cdc_model.spec.sizes import check_buildable
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
@@ -21,7 +21,7 @@ from cdcgen.project import Source, open_project
 from cdcgen.workers import Workers
 
 from .diagnosis import diagnose, limit_of
-from .lab import SharedLab
+from .evaluator import SharedLab
 from .outputs import output_folder, write_outputs
 from .results import Exploration, Point, pareto_front
 from .search import Found, confirm, search
@@ -100,7 +100,7 @@ def explore(
 
     with Workers(jobs=jobs, scheduler=scheduler) as workers:
         start = spec if specs else _with_budget(_reopened(spec, keep), max_penalty_db)
-        lab = SharedLab(
+        evaluator = SharedLab(
             start,
             symbols,
             seed,
@@ -111,25 +111,25 @@ def explore(
             remote=scheduler is not None,
         )
         if specs is None:
-            best, baselines = search(lab, max_penalty_db, keep, vary)
+            best, baselines = search(evaluator, max_penalty_db, keep, vary)
         else:
-            best, baselines = _sweep(lab, specs, max_penalty_db, chooses=values != {})
-        points = tuple(lab.points.values())
+            best, baselines = _sweep(evaluator, specs, max_penalty_db, chooses=values != {})
+        points = tuple(evaluator.points.values())
         subject = best or min(points, key=lambda point: point.penalty_db)
-        noise, constellation = diagnose(lab, subject, baselines.get("default"))
-        lab.finish_phase()
+        noise, constellation = diagnose(evaluator, subject, baselines.get("default"))
+        evaluator.finish_phase()
 
     result = Exploration(
         max_penalty_db=max_penalty_db,
         unit=unit_of(spec),
         best=best,
-        limit=None if best else limit_of(lab, noise, max_penalty_db),
+        limit=None if best else limit_of(evaluator, noise, max_penalty_db),
         baselines=baselines,
         points=points,
         front=pareto_front(points),
         noise=noise,
-        computed=lab.computed,
-        reused=len(lab.reused),
+        computed=evaluator.computed,
+        reused=len(evaluator.reused),
     )
     if synth:
         result = _synthesised(result, project if stored else None, jobs, progress)
@@ -165,11 +165,11 @@ def _with_budget(spec: Spec, budget_db: float) -> Spec:
     return with_words(spec, {"max_penalty_db": budget_db})
 
 
-def _sweep(lab: SharedLab, specs: list[Spec], budget_db: float, chooses: bool) -> Found:
-    lab.phase("Measuring", 3 * len(specs))
-    specs = specs if lab.stored else lab.resolve(specs)
-    lab.measure([_with_budget(spec, budget_db) if chooses else spec for spec in specs])
-    return Found(confirm(lab, budget_db), {})
+def _sweep(evaluator: SharedLab, specs: list[Spec], budget_db: float, chooses: bool) -> Found:
+    evaluator.phase("Measuring", 3 * len(specs))
+    specs = specs if evaluator.stored else evaluator.resolve(specs)
+    evaluator.measure([_with_budget(spec, budget_db) if chooses else spec for spec in specs])
+    return Found(confirm(evaluator, budget_db), {})
 
 
 def _synthesised(
@@ -177,7 +177,7 @@ def _synthesised(
 ) -> Exploration:
     """`result` with the front, the baselines and the winner synthesised."""
     from cdc_synth.asic import AsicReport
-    from cdc_synth.xilinx import XilinxReport
+    from cdc_synth.fpga.xilinx import XilinxReport
     from cdcgen.commands.synth import synth
 
     chosen = (result.noise.point, *result.baselines.values(), *result.front)

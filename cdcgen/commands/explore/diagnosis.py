@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.assess.points import Point
+from cdc_model.assess.verdict import main_cause
+from cdc_model.estimate.conditions import Condition, conditions
+from cdc_model.estimate.cost import stage_costs
+from cdc_model.estimate.prediction import link_noise
+from cdc_model.estimate.rounding_noise import StageNoise
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Compute
 from cdc_model.performance.analytic import operating_density
 from cdc_model.performance.penalty import core_period, measure_penalty, operating_point
-from cdc_model.sizing.conditions import Condition, conditions
-from cdc_model.sizing.cost import stage_costs
-from cdc_model.sizing.evaluation import Task, core_of
-from cdc_model.sizing.points import Point
-from cdc_model.sizing.prediction import link_noise
-from cdc_model.sizing.rounding_noise import StageNoise
-from cdc_model.sizing.verdict import main_cause
+from cdc_model.search.evaluation import Task, core_of
 
-from .lab import SharedLab
+from .evaluator import SharedLab
 from .results import LevelPoint, NoiseBudget, StageBudget
 
 LEVELS_DB = (-6.0, -4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0)
@@ -25,14 +25,16 @@ CONSTELLATION_EXTENT = 1.5
 _CONSTELLATION_BINS = 90
 
 
-def diagnose(lab: SharedLab, point: Point, default: Point | None) -> tuple[NoiseBudget, np.ndarray]:
+def diagnose(
+    evaluator: SharedLab, point: Point, default: Point | None
+) -> tuple[NoiseBudget, np.ndarray]:
     """The budget in the point's worst bank, and the counts of its constellation by [Q, I]."""
     specs = [point.spec] + ([default.spec] if default and default.spec != point.spec else [])
-    lab.phase("Measuring the noise budget", len(specs) * len(LEVELS_DB))
-    details = {"conditions": (Condition(point.dispersion_ps_nm),), "symbols": lab.symbols}
-    results = lab.run(
+    evaluator.phase("Measuring the noise budget", len(specs) * len(LEVELS_DB))
+    details = {"conditions": (Condition(point.dispersion_ps_nm),), "symbols": evaluator.symbols}
+    results = evaluator.run(
         [
-            lab.task(_at_level, spec, seed=lab.seed, level_db=level_db, **details)
+            evaluator.task(_at_level, spec, seed=evaluator.seed, level_db=level_db, **details)
             for level_db in LEVELS_DB
             for spec in specs
         ]
@@ -48,9 +50,9 @@ def diagnose(lab: SharedLab, point: Point, default: Point | None) -> tuple[Noise
     return budget, np.array(nominal["constellation"])
 
 
-def limit_of(lab: SharedLab, noise: NoiseBudget, budget_db: float) -> str:
+def limit_of(evaluator: SharedLab, noise: NoiseBudget, budget_db: float) -> str:
     """What most keeps the core of `noise` from the budget, and what to do about it."""
-    point, reference = noise.point, lab.reference(noise.point.spec)
+    point, reference = noise.point, evaluator.reference(noise.point.spec)
     stages = [StageNoise(s.name, s.rounding, s.clipping, s.constants) for s in noise.stages]
     if dead := [at for at in conditions(reference) if not operating_density(reference, *at)]:
         return main_cause(reference, dead[0].dispersion_ps_nm, stages)

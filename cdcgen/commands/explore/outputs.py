@@ -12,8 +12,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from cdc_model.sizing.cost import LUTS_PER_DSP
-from cdc_model.sizing.points import MARGIN, Point
+from cdc_model.assess.points import MARGIN, Point
+from cdc_model.estimate.cost import LUTS_PER_DSP
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import load_spec, spec_to_toml
 from cdc_model.support.errors import CdcError

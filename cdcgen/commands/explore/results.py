@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from cdc_model.sizing.points import Point
+from cdc_model.assess.points import Point
 
 FORMAT_VERSION = 1
 

@@ -5,14 +5,14 @@ import math
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, get_args
 
-from cdc_model.datapath.passes import stage_names
+from cdc_model.assess.points import Point
+from cdc_model.datapath.defaults import with_defaults
+from cdc_model.datapath.fft.passes import stage_names
+from cdc_model.estimate.conditions import conditions
 from cdc_model.performance.analytic import operating_density
-from cdc_model.sizing.conditions import conditions
-from cdc_model.sizing.defaults import with_defaults
-from cdc_model.sizing.descent import ELASTICITY, LOCAL, THOROUGH, Descent
-from cdc_model.sizing.evaluation import front_end_db
-from cdc_model.sizing.points import Point
-from cdc_model.sizing.space import (
+from cdc_model.search.descent import ELASTICITY, LOCAL, THOROUGH, Descent
+from cdc_model.search.evaluation import front_end_db
+from cdc_model.search.space import (
     BY_STAGE,
     COEFFICIENT,
     DATA,
@@ -33,7 +33,7 @@ from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
 from cdc_model.spec.spec import Overflow, Rounding, Spec
 from cdc_model.spec.spec_io import override
 
-from .lab import SharedLab
+from .evaluator import SharedLab
 
 ATTEMPTS = 6
 _CLOSE = 1.02  # openings this near the best are searched too
@@ -52,52 +52,54 @@ class _Opening(NamedTuple):
     spec: Spec
 
 
-def search(lab: SharedLab, budget_db: float, keep: Collection[str], vary: Collection[str]) -> Found:
-    """Search the wordlengths that `keep` does not name and `lab.spec` leaves open.
+def search(
+    evaluator: SharedLab, budget_db: float, keep: Collection[str], vary: Collection[str]
+) -> Found:
+    """Search the wordlengths that `keep` does not name and `evaluator.spec` leaves open.
 
     It starts from those that `generate` would choose for the same budget.
     """
-    lab.phase("Measuring the default wordlengths", 12)
-    (default,) = lab.resolve([lab.spec])
-    baselines = {"default": lab.measure([default])[0]}
+    evaluator.phase("Measuring the default wordlengths", 12)
+    (default,) = evaluator.resolve([evaluator.spec])
+    baselines = {"default": evaluator.measure([default])[0]}
     if not all(operating_density(default, *at) for at in conditions(default)):
         return Found(None, baselines)
-    base = _hold(lab.spec, default, keep).model_copy(update={"core": default.core})
+    base = _hold(evaluator.spec, default, keep).model_copy(update={"core": default.core})
     keep_overflow = "overflow" in keep or base.wordlengths.overflow != "saturate"
     spaces = [
         (full_space(sized, keep_overflow, vary), extra_db)
-        for sized, extra_db in _sizes(lab, base, budget_db, "fft_size" in vary)
+        for sized, extra_db in _sizes(evaluator, base, budget_db, "fft_size" in vary)
     ]
-    richest = _richest(lab, min(spaces, key=lambda pair: pair[1])[0], default)
+    richest = _richest(evaluator, min(spaces, key=lambda pair: pair[1])[0], default)
     if min(richest.bound_db, baselines["default"].bound_db) > budget_db:
         return Found(None, baselines)
 
-    lab.phase("Searching uniform wordlengths", 130)
+    evaluator.phase("Searching uniform wordlengths", 130)
     start = _shifted(base, default, 0)
-    uniform = _uniform(lab, base, start, budget_db)
+    uniform = _uniform(evaluator, base, start, budget_db)
     space = uniform_data_space(base)
-    uniform_data = Descent(lab, space).run(space.settings(space.spec(start)), budget_db)
+    uniform_data = Descent(evaluator, space).run(space.settings(space.spec(start)), budget_db)
     found = [point for point in (uniform_data, uniform) if point]
     baselines |= {"uniform": uniform} if uniform else {}
     baselines |= {"uniform data": min(found, key=lambda point: point.cost)} if found else {}
 
-    lab.phase("Comparing rounding and overflow modes", 12 * len(spaces))
-    openings = _openings(lab, spaces, default, budget_db)
-    descents = [Descent(lab, opening.space, LOCAL) for opening in openings]
+    evaluator.phase("Comparing rounding and overflow modes", 12 * len(spaces))
+    openings = _openings(evaluator, spaces, default, budget_db)
+    descents = [Descent(evaluator, opening.space, LOCAL) for opening in openings]
     starts = [opening.space.settings(opening.spec) for opening in openings]
-    lab.phase("Searching stage by stage", 3 * descents[0].round_size * (1 + len(descents)))
+    evaluator.phase("Searching stage by stage", 3 * descents[0].round_size * (1 + len(descents)))
     ends = [d.run(s, budget_db) for d, s in zip(descents, starts, strict=True)]
     costs = [end.cost if end else math.inf for end in ends]
     descent = descents[leader := costs.index(min(costs))]
     descent.effort = THOROUGH
     descent.run(starts[leader], budget_db)
-    lab.phase("Tracing the front", 4 * len(_TRACED))
+    evaluator.phase("Tracing the front", 4 * len(_TRACED))
     descent.trace([share * budget_db for share in _TRACED])
-    return Found(confirm(lab, budget_db, descent.refine), baselines)
+    return Found(confirm(evaluator, budget_db, descent.refine), baselines)
 
 
 def confirm(
-    lab: SharedLab, budget_db: float, refine: Callable[[float], Any] | None = None
+    evaluator: SharedLab, budget_db: float, refine: Callable[[float], Any] | None = None
 ) -> Point | None:
     """The cheapest measured point that also meets the budget on fresh data.
 
@@ -108,7 +110,7 @@ def confirm(
     for attempt in range(ATTEMPTS):
         hopes = {
             key: point
-            for key, point in lab.points.items()
+            for key, point in evaluator.points.items()
             if point.bound_db <= budget_db and key not in failed
         }
         if not hopes:
@@ -117,8 +119,10 @@ def confirm(
         key = min(hopes, key=lambda key: hopes[key].bound_db)
         if within and attempt < ATTEMPTS - 1:
             key = min(within, key=lambda key: hopes[key].cost)
-        lab.phase("Confirming on fresh data", len(conditions(lab.reference(hopes[key].spec))))
-        fresh = lab.confirm(hopes[key].spec, attempt)
+        evaluator.phase(
+            "Confirming on fresh data", len(conditions(evaluator.reference(hopes[key].spec)))
+        )
+        fresh = evaluator.confirm(hopes[key].spec, attempt)
         if fresh.bound_db <= budget_db:
             return fresh
         failed.add(key)
@@ -148,19 +152,19 @@ def _shifted(base: Spec, default: Spec, bits: float) -> Settings:
     return {key: value for key, value in words.items() if value_of(base, key) is None}
 
 
-def _uniform(lab: SharedLab, base: Spec, start: Settings, budget_db: float) -> Point | None:
+def _uniform(evaluator: SharedLab, base: Spec, start: Settings, budget_db: float) -> Point | None:
     """The shortest single wordlength for the data, twiddles and coefficients that will do."""
     space = Space(base, ())
     for bits in range(max(int(min(start.values(), default=0)) - 1, LEAST_BITS), MOST_BITS + 1):
         spec = space.spec(dict.fromkeys(start, bits))
-        if lab.predict([spec])[0].penalty_db <= 2 * budget_db:
-            (point,) = lab.measure([spec])
+        if evaluator.predict([spec])[0].penalty_db <= 2 * budget_db:
+            (point,) = evaluator.measure([spec])
             if point.bound_db <= budget_db:
                 return point
     return None
 
 
-def _richest(lab: SharedLab, space: Space, default: Spec) -> Point:
+def _richest(evaluator: SharedLab, space: Space, default: Spec) -> Point:
     """About the least penalty in the space: long words, and the best scaling of the output."""
     axes = {axis.key: axis for axis in space.axes}
     settings = dict(_shifted(space.base, default, _RICH_BITS))
@@ -173,11 +177,13 @@ def _richest(lab: SharedLab, space: Space, default: Spec) -> Point:
     if output in axes:
         options += [settings | {output: headroom} for headroom in (2.5, 3, 3.5)]
     specs = [space.spec(option) for option in options]
-    penalties = [prediction.penalty_db for prediction in lab.predict(specs)]
-    return lab.measure([specs[penalties.index(min(penalties))]])[0]
+    penalties = [prediction.penalty_db for prediction in evaluator.predict(specs)]
+    return evaluator.measure([specs[penalties.index(min(penalties))]])[0]
 
 
-def _sizes(lab: SharedLab, base: Spec, budget_db: float, vary: bool) -> list[tuple[Spec, float]]:
+def _sizes(
+    evaluator: SharedLab, base: Spec, budget_db: float, vary: bool
+) -> list[tuple[Spec, float]]:
     """The FFT sizes worth a try, each with the penalty of its float filter over the spec's.
 
     All take as many samples a clock as `base` does, so that their areas compare.
@@ -205,7 +211,7 @@ def _sizes(lab: SharedLab, base: Spec, budget_db: float, vary: bool) -> list[tup
 
 
 def _openings(
-    lab: SharedLab, spaces: list[tuple[Space, float]], default: Spec, budget_db: float
+    evaluator: SharedLab, spaces: list[tuple[Space, float]], default: Spec, budget_db: float
 ) -> list[_Opening]:
     """The most promising FFT sizes and modes, judged on uniform wordlengths.
 
@@ -227,13 +233,17 @@ def _openings(
             tried.append(((spec.filter.fft_size, rounding, overflow), _Opening(space, spec)))
 
     best: dict[tuple[Any, ...], tuple[float, _Opening]] = {}
-    for (kind, opening), p in zip(tried, lab.predict([o.spec for _, o in tried]), strict=True):
+    for (kind, opening), p in zip(
+        tried, evaluator.predict([o.spec for _, o in tried]), strict=True
+    ):
         room_db = max(budget_db - p.front_end_db, 1e-9)
         used = max(p.penalty_db - p.front_end_db, 1e-9) / room_db
         promise = p.cost * used**ELASTICITY if math.isfinite(used) else math.inf
         if kind not in best or promise < best[kind][0]:
             best[kind] = promise, opening
-    lab.measure([opening.spec for promise, opening in best.values() if promise < math.inf][:12])
+    evaluator.measure(
+        [opening.spec for promise, opening in best.values() if promise < math.inf][:12]
+    )
     ranked = sorted(best.items(), key=lambda item: item[1][0])[:_OPENINGS]
     own = (default.filter.fft_size, value_of(default, ROUNDING), value_of(default, OVERFLOW))
     return [

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from cdc_model.datapath.passes import check_stage_names
+from cdc_model.datapath.fft.passes import check_stage_names
 from cdc_model.spec.sizes import check_buildable
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override, parse_overrides

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cdc_hdl.directory.deliverables.clock import clock_of
+from cdc_model.estimate.cost import unit_of
 from cdc_model.performance.analytic import warn_beyond_reach
-from cdc_model.sizing.choice.brief import BUDGET
-from cdc_model.sizing.choice.candidates import Candidate
-from cdc_model.sizing.choice.search import choose
-from cdc_model.sizing.cost import unit_of
-from cdc_model.sizing.pipelining import warn_of_few_registers, warn_of_unused_family
+from cdc_model.search.pipelining import warn_of_few_registers, warn_of_unused_family
+from cdc_model.search.shape.candidates import Candidate
+from cdc_model.search.shape.requirements import BUDGET
+from cdc_model.search.shape.search import choose
 from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides
@@ -92,8 +92,8 @@ def init(
     request = request_of(source, named, overrides, lanes, clock_mhz, max_penalty_db)
     if output is not None:
         check_file(output, read=request.inputs)
-    warn_of_unused_family(request.brief.base)
-    candidates, margin = choose(request.brief, progress)
+    warn_of_unused_family(request.requirements.base)
+    candidates, margin = choose(request.requirements, progress)
     spec = candidates[0].spec
     warn_beyond_reach(spec)
     warn_of_clock(spec)
@@ -105,7 +105,7 @@ def init(
     return Choice(
         spec=spec,
         file=None if output is None else Path(output),
-        lanes=request.brief.lanes,
+        lanes=request.requirements.lanes,
         max_penalty_db=max_penalty_db,
         unit=unit_of(spec),
         candidates=tuple(map(_option, candidates)),
@@ -133,12 +133,12 @@ def _remarks(request: Request, spec: Spec) -> list[str]:
     """What was assumed, and what narrowed the choice."""
     given, remarks = request.written, []
     if not given.keys() & {"link.length_km", "link.dispersion_ps_nm"}:
-        longest = max(request.brief.base.link.length_km or ())
+        longest = max(request.requirements.base.link.length_km or ())
         remarks.append(f"No link.length_km is given, so this is for the default {longest:g} km.")
     if spec.core.target == "fpga" and not spec.core.fpga_family and family_of(spec).name == "ecp5":
         remarks.append(
             'This is shaped for an ECP5. core.fpga_family = "ultrascale" may take fewer DSPs.'
         )
-    if kept := [key for key in (*request.brief.fixed, BUDGET) if key in given]:
+    if kept := [key for key in (*request.requirements.fixed, BUDGET) if key in given]:
         remarks.append(f"Kept as given, and so not compared: {', '.join(kept)}.")
     return remarks + clock_of(spec).too_slow()

@@ -1,13 +1,13 @@
-"""From what the user gave to a brief: the keys that stay as they are, and the lanes."""
+"""From what the user gave to the requirements: the keys that stay as they are, and the lanes."""
 
 import math
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cdc_model.sizing.choice.brief import Brief, link_spec
-from cdc_model.sizing.pipelining import ECP5_PIPELINES
-from cdc_model.sizing.shapes import SHAPE_KEYS
+from cdc_model.assess.shapes import SHAPE_KEYS
+from cdc_model.search.pipelining import ECP5_PIPELINES
+from cdc_model.search.shape.requirements import Requirements, link_spec
 from cdc_model.spec.receiver_response import source_files
 from cdc_model.spec.sizes import MAX_LANES
 from cdc_model.spec.spec import Filter, Spec
@@ -25,9 +25,9 @@ _USUAL_MHZ = {"asic": 600, "fpga": 300, "ecp5": _MOST_ECP5_MHZ}
 
 
 class Request(NamedTuple):
-    brief: Brief
+    requirements: Requirements
     written: dict[str, Any]  # the user's keys, with a response still as the name of its file
-    added: dict[str, str]  # the brief's other keys, each with its reason
+    added: dict[str, str]  # the other required keys, each with its reason
     title: str | None
     inputs: tuple[Path, ...]
     remarks: list[str]
@@ -79,7 +79,9 @@ def request_of(
     reasons = {key: reason for key, (_, reason) in added.items()}
     title = preset.summary if preset and _is_link_of(preset, base) else None
     inputs = (*opened.inputs, *source_files(base.link.receiver_response))
-    return Request(Brief(settings, lanes, budget_db), written, reasons, title, inputs, remarks)
+    return Request(
+        Requirements(settings, lanes, budget_db), written, reasons, title, inputs, remarks
+    )
 
 
 def _for_an_fpga(base: Spec, lanes: int) -> dict[str, tuple[Any, str]]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import tomli_w
 
-from cdc_model.sizing.choice.brief import BUDGET
-from cdc_model.sizing.choice.candidates import Candidate
+from cdc_model.search.shape.candidates import Candidate
+from cdc_model.search.shape.requirements import BUDGET
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import dotted
 from cdc_model.support.plurals import counted
@@ -20,7 +20,7 @@ _WIDTH = 98
 
 def spec_text(request: Request, winner: Candidate, folder: Path) -> str:
     """`folder` is where the file will be."""
-    brief, spec = request.brief, winner.spec
+    requirements, spec = request.requirements, winner.spec
     values, notes = dotted(spec.model_dump(exclude_none=True)), _notes(winner) | request.added
     wanted = {*request.written, *notes}
     if not wanted & {"link.length_km", "link.dispersion_ps_nm"}:
@@ -29,9 +29,10 @@ def spec_text(request: Request, winner: Candidate, folder: Path) -> str:
         values[RESPONSE] = _from(folder, Path(name).expanduser())
 
     heading = (
-        f"cdcgen chose this core for {counted(brief.lanes, 'sample')} a clock "
-        f"({winner.summary.link_clock_mhz:,.0f} MHz) and a whole penalty of {brief.budget_db:g} dB."
-        " To choose again for another link, delete the keys that have comments."
+        f"cdcgen chose this core for {counted(requirements.lanes, 'sample')} a clock "
+        f"({winner.summary.link_clock_mhz:,.0f} MHz) and a whole penalty of "
+        f"{requirements.budget_db:g} dB. "
+        "To choose again for another link, delete the keys that have comments."
     )
     lines = [f"# {line}" for line in [request.title, *textwrap.wrap(heading, _WIDTH)] if line]
     for section in Spec.model_fields:

@@ -7,11 +7,11 @@ from typing import Any
 
 from cdc_hdl.export.verilog import Verilog, ports, to_verilog
 from cdc_hdl.rtl.core import CdcCore
-from cdc_hdl.rtl.pipeline import bank_bits
-from cdc_model.graph.fixed import FixedCore
+from cdc_hdl.rtl.datapath.pipeline import bank_bits
+from cdc_model.assess.headline import headline
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_signature, graph_to_json
 from cdc_model.graph.tables import table_to_hex, word_bits
-from cdc_model.sizing.headline import headline
 from cdc_model.spec.spec_io import spec_to_toml
 from cdc_model.support.gc_tuning import rare_collections
 from cdc_model.support.progress import Progress

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_from_json
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.spec.spec import Spec

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.filter.design import retuned
-from cdc_model.graph.fixed import FixedCore
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcError
@@ -35,7 +35,7 @@ class ReloadedBuild(Build):
 
     @cached_property
     def core(self) -> FixedCore:
-        from cdc_model.sizing.reloading import reloaded_core
+        from cdc_model.assess.reloading import reloaded_core
 
         return reloaded_core(self.original.core, self.spec)
 

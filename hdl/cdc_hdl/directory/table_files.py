@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_signature
 from cdc_model.graph.tables import table_to_hex, word_bits
 from cdc_model.spec.spec import Link, Spec

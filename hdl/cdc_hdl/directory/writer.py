@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_to_json
 from cdc_model.spec.spec import Spec
 from cdc_model.support.digest import cache_key

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from cdc_hdl.rtl.blocks import Block, Pin
-from cdc_hdl.rtl.netlist import Gate, Instance, Lookup, Register, Structure
+from cdc_hdl.rtl.base.blocks import Block, Pin
+from cdc_hdl.rtl.base.netlist import Gate, Instance, Lookup, Register, Structure
+from cdc_hdl.rtl.base.words import Constant, Word, pieces
 from cdc_hdl.rtl.top import Top
-from cdc_hdl.rtl.words import Constant, Word, pieces
 
 from .attributes import interface_attributes
 from .layout import module_text, span

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from amaranth.hdl import ClockSignal, Instance, Signal, Value
 
-from cdc_hdl.rtl import netlist
-from cdc_hdl.rtl.blocks import Block, Pin
-from cdc_hdl.rtl.ram import Ram, RamSize
+from cdc_hdl.rtl.base import netlist
+from cdc_hdl.rtl.base.blocks import Block, Pin
+from cdc_hdl.rtl.memory.ram import Ram, RamSize
 
 from .layout import module_text, span
 

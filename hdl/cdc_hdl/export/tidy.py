@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from cdc_hdl.rtl.blocks import Pin
+from cdc_hdl.rtl.base.blocks import Pin
 
 from .check import NAME, check_module, unexpected
 from .layout import module_text, span

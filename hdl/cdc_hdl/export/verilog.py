@@ -8,11 +8,11 @@ from typing import NamedTuple
 from amaranth.back import rtlil
 from amaranth.hdl import ClockDomain, EnableInserter, Signal
 
-from cdc_hdl.rtl.blocks import Block, Logic, Pin
+from cdc_hdl.rtl.base.blocks import Block, Logic, Pin
+from cdc_hdl.rtl.base.elaborate import elaborate, pin_signals
+from cdc_hdl.rtl.base.netlist import Instance, Structure
 from cdc_hdl.rtl.core import CdcCore
-from cdc_hdl.rtl.elaborate import elaborate, pin_signals
-from cdc_hdl.rtl.netlist import Instance, Structure
-from cdc_hdl.rtl.ram import Ram
+from cdc_hdl.rtl.memory.ram import Ram
 from cdc_model.support.progress import Progress, silent
 
 from .layout import clock_gate_name, clock_gate_text, file_text

@@ -6,15 +6,15 @@ from amaranth.hdl import Module, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from cdc_model.graph.fixed import FixedCore
-from cdc_model.graph.monitor import design_monitor
+from cdc_model.core.monitor import design_monitor
+from cdc_model.core.register_map import register_map
+from cdc_model.execute.fixed import FixedCore
 
-from .blocks import Pin
-from .bus import Registers, axi_lite
-from .elaborate import elaborate
-from .monitor import MonitorBlock
-from .pipeline import Pipeline
-from .register_map import register_map
+from .base.blocks import Pin
+from .base.elaborate import elaborate
+from .bus.monitor import MonitorBlock
+from .bus.registers import Registers, axi_lite
+from .datapath.pipeline import Pipeline
 from .top import Top
 
 _AXI_STREAM = {"payload": "tdata", "valid": "tvalid", "ready": "tready"}
@@ -73,7 +73,7 @@ class CdcCore(wiring.Component):
             members["bank"] = In(self._pipeline.bank_bits)
         if options.coefficients == "programmable":
             monitor = MonitorBlock(self.monitor, options.polarizations) if self.monitor else None
-            registers = Registers(register_map(model), monitor)
+            registers = Registers(register_map(model.spec, model.graph), monitor)
             members["s_axil"] = In(axi_lite(registers.layout.address_bits))
         super().__init__(members)
 

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from amaranth.hdl import Module, Mux, Signal
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 
-from .blocks import Logic, Pin, Port, Ports, gives, takes
-from .bus import MONITOR_PORTS, Registers
-from .monitor import MonitorBlock
-from .netlist import AND, COPY, Netlist, Structure
-from .pipeline import Pipeline
-from .rom import Rom
-from .stores import FoldedStore, ParallelStore
-from .streams import LastBeat, repacked
-from .words import Word, constant
+from .base.blocks import Logic, Pin, Port, Ports, gives, takes
+from .base.netlist import AND, COPY, Netlist, Structure
+from .base.words import Word, constant
+from .bus.monitor import MonitorBlock
+from .bus.registers import MONITOR_PORTS, Registers
+from .bus.stores import FoldedStore, ParallelStore
+from .datapath.pipeline import Pipeline
+from .memory.rom import Rom
+from .stream.options import LastBeat, repacked
 
 
 class Top(Structure):

@@ -14,19 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.graph.gearbox import frames_in_registers
+from cdc_model.core.gearbox import frames_in_registers
 from cdc_model.graph.graph import Compute, Exchange, Graph, Stage, Swaps, Taps, kept_lanes
 from cdc_model.graph.tables import by_slot
 from cdc_model.spec.spec import Spec
 
-from .fft_plan import plan
-from .kernels import InputFormat, Multiplier, Word, coefficient_offset, common_mean
+from .fft.passes import Pass, bins_of, passes_of
+from .fft.plan import plan
+from .fft.rotators import Shape, choose_forward, choose_inverse
+from .fft.transform import Transform, build_forward, build_inverse
+from .fft.twiddles import take_few_values
+from .kernels import InputFormat, Multiplier, OutputFormat, coefficient_offset, common_mean
 from .multipliers import MultiplierStage
-from .passes import Pass, bins_of, passes_of
-from .rotators import Shape, choose_forward, choose_inverse
 from .scaling import Precision, Scaling
-from .transform import Transform, build_forward, build_inverse
-from .twiddles import take_few_values
 from .wires import Wire
 from .workload import Workload
 
@@ -176,15 +176,17 @@ class _Parts:
         """A multiplier of digits sees its input half an LSB high, so its feeder aims that low."""
         return 0.0 if self.constants else -coefficient_offset(self._multiplier(p))
 
-    def _delivery(self, p: Pass) -> tuple[list[int], Word]:
+    def _delivery(self, p: Pass) -> tuple[list[int], OutputFormat]:
         """The lanes that a pass of the IFFT gives, and how."""
         lanes = list(range(self.spec.fft_lanes))
         if number := [each is p for each in self.passes].index(True):
-            return lanes, Word((), 0, self._aim(self.passes[number - 1]), lean=self.precision.lean)
+            return lanes, OutputFormat(
+                (), 0, self._aim(self.passes[number - 1]), lean=self.precision.lean
+            )
         if self.port_swaps or not p.swaps:
             lanes = kept_lanes(p.places, self.spec.filter.step)
         # The output port saturates exactly, whatever the limiters inside do.
-        return lanes, Word((), 0)
+        return lanes, OutputFormat((), 0)
 
     def _lanes_after(self, p: Pass) -> list[int]:
         """The lanes that are built on the frequency side of a pass."""

@@ -51,7 +51,7 @@ class Style(NamedTuple):
         return nearest(value if abs(value) == size else size, price_of(bits) / size**2)
 
 
-class Word(NamedTuple):
+class OutputFormat(NamedTuple):
     """How a kernel delivers its outputs, whose LSB is 1."""
 
     bits: tuple[int, ...]  # of each complex output
@@ -119,7 +119,7 @@ _DFTS = {2: _dft2, 3: _dft3, 4: _dft4, 5: _dft5}
 
 @lru_cache(maxsize=8192)
 def dft_kernel(
-    style: Style, size: int, feeds: tuple[Feed, ...], bins: tuple[int, ...], word: Word
+    style: Style, size: int, feeds: tuple[Feed, ...], bins: tuple[int, ...], word: OutputFormat
 ) -> Built:
     """Multiply each input by its rotator, and give the listed bins of their DFT.
 
@@ -135,7 +135,10 @@ def dft_kernel(
 
 @lru_cache(maxsize=8192)
 def constant_kernel(
-    style: Style, ports: tuple[InputFormat, ...], constants: tuple[Constant, ...], word: Word
+    style: Style,
+    ports: tuple[InputFormat, ...],
+    constants: tuple[Constant, ...],
+    word: OutputFormat,
 ) -> Built:
     """The sum of the inputs, each times its constant."""
     builder, x = _start(style, ports, 0, word)
@@ -153,7 +156,7 @@ def multiplier_kernel(
     ports: tuple[InputFormat, ...],
     bits: int,
     shift: int,
-    word: Word,
+    word: OutputFormat,
     fixed: Constant | None = None,
 ) -> Built:
     """The sum of the inputs, each times its coefficient and 2^shift.
@@ -224,7 +227,7 @@ def common_mean(means: Sequence[float]) -> float:
 
 
 def _start(
-    style: Style, ports: tuple[InputFormat, ...], coefficient_bits: int, word: Word
+    style: Style, ports: tuple[InputFormat, ...], coefficient_bits: int, word: OutputFormat
 ) -> tuple[Builder, list[Complex]]:
     widths = [port.width for port in ports] + [coefficient_bits] * len(ports) * (
         coefficient_bits > 0
@@ -241,7 +244,7 @@ def _deliver(
     kind: str,
     inputs: int,
     values: Sequence[Complex],
-    word: Word,
+    word: OutputFormat,
     any_offset: bool = False,
 ) -> Built:
     parts = [part for value in values for part in (value.re, value.im)]

@@ -14,11 +14,12 @@ import numpy as np
 from cdc_model.graph.graph import Compute, Instance
 from cdc_model.graph.tables import quantize
 
+from .fft.twiddles import Lane, leanest_lane
 from .kernels import (
     Built,
     InputFormat,
     Multiplier,
-    Word,
+    OutputFormat,
     coefficient_offset,
     coefficient_unit,
     constant_kernel,
@@ -26,7 +27,6 @@ from .kernels import (
 )
 from .scaling import Precision, Scaling
 from .shift_add import GAINS, Digit
-from .twiddles import Lane, leanest_lane
 from .wires import Wire, wire_of
 
 
@@ -129,9 +129,11 @@ class MultiplierStage:
     def _shifts(self, levels: np.ndarray) -> np.ndarray:
         return self._shift(self.peaks * levels / [wire.level for wire in self.inputs])
 
-    def _words(self, levels: np.ndarray) -> list[Word]:
+    def _words(self, levels: np.ndarray) -> list[OutputFormat]:
         floor, lean = -self.precision.guard, self.precision.lean
-        return [Word((bits,), floor, lean=lean) for bits in self.scaling.widths(levels).tolist()]
+        return [
+            OutputFormat((bits,), floor, lean=lean) for bits in self.scaling.widths(levels).tolist()
+        ]
 
     def _kernels(self, levels: np.ndarray, lanes: list[Lane]) -> list[Built]:
         built, shifts = [], self._shifts(levels).astype(int).tolist()

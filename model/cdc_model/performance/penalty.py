@@ -19,7 +19,7 @@ from .link_trial import DEFAULT_SYMBOLS, LinkTrial
 from .slicer import BatchMean, noise_margin_db
 
 if TYPE_CHECKING:
-    from cdc_model.graph.fixed import FixedCore
+    from cdc_model.execute.fixed import FixedCore
 
 MAX_LEVEL_DB = 40
 

@@ -2,7 +2,7 @@
 
 A message names what the user gave as Python would, in backticks: `jobs`, `engine='rtl'` or
 `cdcgen.synth(flow='timed')`. It never names a flag. The command line rewrites these as --jobs,
---engine rtl and so on, in cdcgen/cli/flags.py.
+--engine rtl and so on, in cdcgen/cli/support/flags.py.
 """
 
 import sys

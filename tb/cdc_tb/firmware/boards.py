@@ -8,12 +8,13 @@ from collections.abc import Callable
 import numpy as np
 
 from cdc_hdl.directory.reader import Build
-from cdc_hdl.rtl import register_map as reg
-from cdc_model.graph.monitor import Monitor, Setting, Spectra
+from cdc_model.core import register_map as reg
+from cdc_model.core.monitor import Monitor, Setting
+from cdc_model.execute.spectra import Spectra
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.channel import quantise
 from cdc_model.support.errors import CdcError
-from cdc_tb.engine import RtlStream
+from cdc_tb.simulators.engine import RtlStream
 
 Adc = Callable[[int], np.ndarray]
 """Gives this many more samples, as codes (samples, polarisations, 2)."""
@@ -29,7 +30,7 @@ class ModelBoard:
         self.core, self._adc = build.core, adc
         self.table, self.blocks = self.core.tables[0], 0
         self._monitor, self._spectra = Monitor(**build.manifest["monitor"]), Spectra(self.core)
-        self._layout, graph = reg.register_map(self.core), self.core.graph
+        self._layout, graph = reg.register_map(self.core.spec, self.core.graph), self.core.graph
         self._overlap_blocks = (graph.fft_size - 1) // graph.step
         shape = (self._overlap_blocks * graph.step, build.spec.core.polarizations, 2)
         self._history = np.zeros(shape, np.int16)

@@ -12,7 +12,7 @@ import numpy as np
 from cdc_hdl.directory.deliverables.firmware import FOLDER, VERDICTS
 from cdc_hdl.directory.reader import Build
 from cdc_model.support.errors import CdcError
-from cdc_tb.cache import Command, cached, ending, run_tools
+from cdc_tb.simulators.cache import Command, cached, ending, run_tools
 
 _HOST = Path(__file__).with_name("host.c")
 # Without fused operations, every machine gets the same words.

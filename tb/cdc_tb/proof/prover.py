@@ -15,9 +15,9 @@ from cdc_hdl.export.tools import yosys_name
 from cdc_model.graph.graph import Compute, Exchange, Taps
 from cdc_model.support.progress import Progress, silent
 
-from .control import movers
+from .control import buffers
+from .control.contract import Contract, MonitorSizes
 from .control.delay_rams import unroll_delay_rams
-from .control.facts import Facts, MonitorSizes
 from .control.harness import Harness
 from .control.monitor import MonitorReference
 from .control.pipeline import PipelineReference, stage_times
@@ -44,7 +44,7 @@ def prove_build(
     build: Build, sources: Sequence[Path], seconds: float, progress: Progress = silent
 ) -> Proof:
     """Prove `sources`, or else the build's own Verilog. Each problem may take `seconds`."""
-    started, facts, tools = time.monotonic(), Facts(build), f"{yosys_name()} and its ABC"
+    started, contract, tools = time.monotonic(), Contract(build), f"{yosys_name()} and its ABC"
     progress("Reading the Verilog", 0, None)
     with _deep_recursion():
         try:
@@ -52,7 +52,7 @@ def prove_build(
         except Fault as fault:
             checks, gaps = [fault.check("text", _TEXT)], ["everything else"]
         else:
-            prover = _Prover(design, facts, Solver(seconds), progress)
+            prover = _Prover(design, contract, Solver(seconds), progress)
             checks, gaps = [Check("text", _TEXT), *prover.checks()], prover.gaps
     return Proof(checks, gaps, tools, time.monotonic() - started)
 
@@ -69,10 +69,12 @@ def _deep_recursion() -> Iterator[None]:
 
 
 class _Prover:
-    def __init__(self, design: Design, facts: Facts, solver: Solver, progress: Progress) -> None:
-        self.design, self.facts, self.solver, self.progress = design, facts, solver, progress
+    def __init__(
+        self, design: Design, contract: Contract, solver: Solver, progress: Progress
+    ) -> None:
+        self.design, self.contract, self.solver, self.progress = design, contract, solver, progress
         self.latencies: dict[str, int] = {}  # of the stages whose kernels are proved
-        self.gaps = [*_EVERY_CORE, *_PROGRAMMABLE * facts.programmable]
+        self.gaps = [*_EVERY_CORE, *_PROGRAMMABLE * contract.programmable]
         if design.gate_cell:
             self.gaps.append(f"that {design.gate_cell}, as it is connected, is a clock gate")
         if unused := sorted(design.modules.keys() - design.used - {design.gate}):
@@ -89,40 +91,46 @@ class _Prover:
 
     def _parts(self) -> Iterator[tuple[str, str, Callable[[str], Iterator[Check]]]]:
         """Each part's name, the claim that fails if it cannot be read, and how to prove it."""
-        facts, graph = self.facts, self.facts.graph
-        if facts.folded:
-            bits = 2 * facts.polarizations * graph.input_bits
+        contract, graph = self.contract, self.contract.graph
+        if contract.folded:
+            bits = 2 * contract.polarizations * graph.input_bits
             frame = partial(
-                movers.frame,
+                buffers.frame,
                 graph=graph,
                 bits=bits,
-                bank_bits=facts.bank_bits,
-                latency=facts.frame_latency,
+                bank_bits=contract.bank_bits,
+                latency=contract.frame_latency,
             )
             yield "frame", _SHAPE, partial(self._mover, ["frame"], frame)
         for stage, before in zip(graph.stages, graph.widths, strict=False):
-            names = facts.instances(stage.name)
+            names = contract.instances(stage.name)
             if isinstance(stage, Exchange):
-                swap = partial(movers.exchanger, stage=stage, before=before, fold=graph.fold)
+                swap = partial(buffers.exchanger, stage=stage, before=before, fold=graph.fold)
                 yield stage.name, _SHAPE, partial(self._mover, names, swap)
             elif isinstance(stage, Taps):
-                silence = facts.core.stream().silence
-                taps = partial(movers.delay_lines, stage=stage, before=before, silence=silence)
+                silence = contract.core.stream().silence
+                taps = partial(buffers.delay_lines, stage=stage, before=before, silence=silence)
                 yield stage.name, _SHAPE, partial(self._mover, names, taps)
             else:
                 yield stage.name, _KERNELS, partial(self._kernels, stage)
                 if stage.rom is not None:
                     name = f"{stage.name}_rom"
-                    yield name, _ROM, partial(self._rom, (*PIPELINE, name), *facts.twiddles(stage))
-        if facts.programmable and facts.folded:
-            words = facts.table(0)
-            yield "initial_rom", _ROM, partial(self._rom, INITIAL_TABLE, words, facts.word_bits)
-        elif facts.store_lanes and not facts.programmable:
-            words = np.concatenate([facts.table(bank) for bank in range(1 << facts.bank_bits)])
-            yield "store", _ROM, partial(self._rom, BANKS, words, facts.word_bits)
+                    yield (
+                        name,
+                        _ROM,
+                        partial(self._rom, (*PIPELINE, name), *contract.twiddles(stage)),
+                    )
+        if contract.programmable and contract.folded:
+            words = contract.table(0)
+            yield "initial_rom", _ROM, partial(self._rom, INITIAL_TABLE, words, contract.word_bits)
+        elif contract.store_lanes and not contract.programmable:
+            words = np.concatenate(
+                [contract.table(bank) for bank in range(1 << contract.bank_bits)]
+            )
+            yield "store", _ROM, partial(self._rom, BANKS, words, contract.word_bits)
         yield "pipeline", _SHAPE, self._pipeline
-        if facts.monitor:
-            yield "monitor", _SHAPE, partial(self._monitor, facts.monitor)
+        if contract.monitor:
+            yield "monitor", _SHAPE, partial(self._monitor, contract.monitor)
         yield "top", _SHAPE, self._top
 
     def _find(self, *path: str) -> Module:
@@ -131,14 +139,14 @@ class _Prover:
     def _kernels(self, stage: Compute, part: str) -> Iterator[Check]:
         distinct = {
             (self._find(*PIPELINE, name, f"k{n}"), kernel): None
-            for name in self.facts.instances(stage.name)
+            for name in self.contract.instances(stage.name)
             for n, (kernel, _) in enumerate(stage.instances)
         }
         latencies = {}
         for module, kernel in distinct:
             try:
                 latencies[module] = prove_kernel(
-                    self.design, module, kernel, self.facts.stalls, self.solver
+                    self.design, module, kernel, self.contract.stalls, self.solver
                 )
             except Fault as fault:
                 yield fault.check(part, _KERNELS, module.name, len(distinct))
@@ -157,7 +165,7 @@ class _Prover:
     ) -> Iterator[Check]:
         module = self._find(*path)
         try:
-            prove_rom(self.design, module, words, bits, self.facts.stalls)
+            prove_rom(self.design, module, words, bits, self.contract.stalls)
             yield Check(part, _ROM, count=words.size, module=module.name)
         except Fault as fault:
             yield fault.check(part, _ROM, module.name, words.size)
@@ -166,31 +174,31 @@ class _Prover:
         self, names: Sequence[str], refer: Callable[[Harness], None], part: str
     ) -> Iterator[Check]:
         for module in dict.fromkeys(self._find(*PIPELINE, name) for name in names):
-            harness = Harness(self.design, module, self.facts.stalls)
+            harness = Harness(self.design, module, self.contract.stalls)
             refer(harness)
             yield from harness.settle(part, self.solver)
 
     def _pipeline(self, part: str) -> Iterator[Check]:
-        facts, graph = self.facts, self.facts.graph
+        contract, graph = self.contract, self.contract.graph
         if len(self.latencies) < len(graph.computes):
             self.gaps.append("the pipeline, whose timing depends on kernels that are not proved")
             return
-        if facts.unframes:
-            _, tail = stage_times(facts, self.latencies)
-            bits = 2 * facts.polarizations * graph.output_bits
-            unframe = partial(movers.unframe, graph=graph, bits=bits, latency=tail)
+        if contract.unframes:
+            _, tail = stage_times(contract, self.latencies)
+            bits = 2 * contract.polarizations * graph.output_bits
+            unframe = partial(buffers.unframe, graph=graph, bits=bits, latency=tail)
             yield from self._mover(["unframe"], unframe, "unframe")
-        harness = Harness(self.design, self._find(*PIPELINE), facts.stalls)
-        PipelineReference(harness, facts, self.latencies)
+        harness = Harness(self.design, self._find(*PIPELINE), contract.stalls)
+        PipelineReference(harness, contract, self.latencies)
         unroll_delay_rams(harness, self.solver.seconds)
         yield from harness.settle(part, self.solver)
 
     def _monitor(self, sizes: MonitorSizes, part: str) -> Iterator[Check]:
         harness = Harness(self.design, self._find(*MONITOR), stalls=False)
-        MonitorReference(harness, sizes, self.facts.polarizations)
+        MonitorReference(harness, sizes, self.contract.polarizations)
         yield from harness.settle(part, self.solver)
 
     def _top(self, part: str) -> Iterator[Check]:
         harness = Harness(self.design, self.design.top, stalls=False)
-        TopReference(harness, self.facts)
+        TopReference(harness, self.contract)
         yield from harness.settle(part, self.solver)

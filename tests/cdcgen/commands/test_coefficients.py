@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_hdl.rtl.register_map import register_map
 from cdc_model import generator
+from cdc_model.core.register_map import register_map
 from cdc_model.performance.penalty import measure_penalty
 from cdcgen import CdcError, CdcWarning
 from cdcgen.commands.coefficients import coefficients
@@ -263,7 +263,7 @@ def test_each_header_compiles_alone(firmware, language):
 def test_the_loader_on_a_mock_register_file(firmware, language):
     folder, (_, table) = firmware
     core = built("taps").core
-    layout = register_map(core)
+    layout = register_map(core.spec, core.graph)
     facts = {
         "SIGNATURE": layout.signature,
         "WORDS": layout.table_words,

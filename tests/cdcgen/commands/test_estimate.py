@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from benchmarks.dispersion_intervals import ordinary_recipe, try_recipe
-from benchmarks.random_captures import Recipe, make_capture, random_recipe
+from benchmarks.captures.dispersion_intervals import ordinary_recipe, try_recipe
+from benchmarks.captures.random_captures import Recipe, make_capture, random_recipe
 from cdc_model.link.channel import transmit
 from cdc_model.spec.spec_io import load_spec
 from cdc_model.support.errors import CdcError

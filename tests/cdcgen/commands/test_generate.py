@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_model.sizing.cost import stage_costs, total_cost
-from cdc_model.sizing.headline import headline_rows
+from cdc_model.assess.headline import headline_rows
+from cdc_model.estimate.cost import stage_costs, total_cost
 
 # 8 GBd is 9.14 GS/s, which 8 lanes take at 1,143 MHz.
 SLOW = ["link.symbol_rate_gbd=8", "filter.fft_size=16", "filter.step=8", "link.length_km=[100,400]"]

@@ -1,4 +1,4 @@
-"""`init`. benchmarks/init_choice.py compares its choices with a sweep."""
+"""`init`. benchmarks/search/init_choice.py compares its choices with a sweep."""
 
 import tomllib
 import warnings
@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 import cdcgen
-from cdc_model.sizing.choice import search
-from cdc_model.sizing.cost import stage_costs, total_cost
+from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.search.shape import search
 from cdc_model.spec.spec_io import dotted, override
 from cdcgen.commands.init.request import request_of
 from cdcgen.presets import PRESETS, preset_named
@@ -17,9 +17,9 @@ LINK = "[link]\nsymbol_rate_gbd = 4\nlength_km = [100, 600]\n"
 SMALL = {"link.symbol_rate_gbd": 4, "link.length_km": 600}
 
 
-def brief(source=None, overrides=(), preset=None, lanes=None, clock_mhz=None):
+def requirements(source=None, overrides=(), preset=None, lanes=None, clock_mhz=None):
     preset = preset and preset_named(preset)
-    return request_of(source, preset, overrides, lanes, clock_mhz, 0.3).brief
+    return request_of(source, preset, overrides, lanes, clock_mhz, 0.3).requirements
 
 
 def test_the_written_spec_is_the_core_that_was_shown_and_meets_the_budget(cli, tmp_path):
@@ -90,20 +90,20 @@ def test_a_winner_that_misses_on_the_link_gets_longer_words(monkeypatch):
     ],
 )
 def test_the_lanes_follow_from_what_is_given(given, lanes):
-    assert brief(**given).lanes == lanes
+    assert requirements(**given).lanes == lanes
 
 
 def test_only_the_keys_that_were_given_are_fixed(tmp_path):
     (tmp_path / "a.toml").write_text("[link]\nlength_km = 80\n[filter]\nfft_size = 64\n")
-    asked = brief(tmp_path / "a.toml", preset="400zr", lanes=16)
+    asked = requirements(tmp_path / "a.toml", preset="400zr", lanes=16)
     assert asked.fixed == {"filter.fft_size": 64}
     assert asked.base.link.bank_dispersions_ps_nm == (1360,)
     assert asked.base.tolerance.level_db == 2
     assert {shape.fft_size for family in asked.shapes() for shape in family} == {64}
 
     spec = cdcgen.load_spec(None, {"filter.fft_size": 256})
-    assert brief(spec).fixed == {"filter.fft_size": 256}
-    assert brief(override(cdcgen.load_spec(), {"link.length_km": 10})).fixed == {}
+    assert requirements(spec).fixed == {"filter.fft_size": 256}
+    assert requirements(override(cdcgen.load_spec(), {"link.length_km": 10})).fixed == {}
 
 
 def test_a_presets_title_goes_when_it_is_no_longer_true():
@@ -127,7 +127,7 @@ def test_a_presets_title_goes_when_it_is_no_longer_true():
 def test_an_fpga_gets_its_clock_and_a_family_that_is_fast_enough(given, added):
     given = {"core.target": "fpga", "link.symbol_rate_gbd": 2} | given
     request = request_of(None, None, given, None, None, 0.3)
-    assert request.brief.settings == given | added and request.added.keys() == added.keys()
+    assert request.requirements.settings == given | added and request.added.keys() == added.keys()
 
 
 @pytest.mark.regress
@@ -144,11 +144,11 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
     given = SMALL | {"filter.fft_size": 8, "filter.step": 4, "core.clock_mhz": 100}
     given |= {"core.target": "fpga"}
     build = cdcgen.generate(cdcgen.load_spec(None, given), output=tmp_path)
-    asked = brief(build.path)
+    asked = requirements(build.path)
     assert (asked.lanes, asked.fixed, asked.base.link) == (4, {}, build.spec.link)
     assert asked.base.wordlengths.data is None
     assert build.spec.core.max_adder_depth and asked.base.core.max_adder_depth is None
-    assert brief(build, clock_mhz=600).lanes == 8
+    assert requirements(build, clock_mhz=600).lanes == 8
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from cdc_model.link.channel import modulate, transmit
 from cdc_model.link.modulation import random_symbols
 from cdc_model.spec.spec_io import load_spec, override
 from cdc_model.support.errors import CdcError, CdcWarning
-from cdcgen.captures import filtering
+from cdcgen.captures.filtering import stream as filtering
 from cdcgen.commands.run import run, run_file
 from cdcgen.project import open_project
 

@@ -12,9 +12,9 @@ import pytest
 import cdcgen
 from cdc_hdl.export.rams import ram_text
 from cdc_hdl.export.tools import run_yosys
-from cdc_hdl.rtl.ram import RamSize
-from cdc_synth.modules import read_verilog, split
-from cdc_tb.tools import find_verilator
+from cdc_hdl.rtl.memory.ram import RamSize
+from cdc_synth.mapping.modules import read_verilog, split
+from cdc_tb.simulators.tools import find_verilator
 from cdcgen.project import open_project
 
 pytestmark = pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from cdc_hdl.export.tidy import tidy
-from cdc_hdl.rtl.blocks import Pin
+from cdc_hdl.rtl.base.blocks import Pin
 from cdc_model.support.errors import CdcError
 
 PINS = [Pin("clk", "input", 1), Pin("x", "input", 4), Pin("y", "output", 1)]

@@ -10,14 +10,14 @@ import cdcgen
 from cdc_model.datapath.arithmetic import Builder
 from cdc_model.datapath.kernels import (
     InputFormat,
+    OutputFormat,
     Style,
-    Word,
     constant_kernel,
     multiplier_kernel,
     packed_bits,
 )
 from cdc_model.datapath.shift_add import nearest, price_of
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Clip, Compute, Graph, Instance, Product, Sum, Turn
 from cdc_model.graph.tables import CoefficientTable
 
@@ -83,7 +83,9 @@ def test_compensated_sums_are_truncations_with_their_bias_cancelled():
 @pytest.mark.parametrize("multiplier", ["digits", "three"])
 def test_multipliers_give_the_complex_product(multiplier):
     style = Style("half-up", False, 8, False)
-    kernel = multiplier_kernel(style, multiplier, (InputFormat(4),), 3, 1, Word((16,), 0)).kernel
+    kernel = multiplier_kernel(
+        style, multiplier, (InputFormat(4),), 3, 1, OutputFormat((16,), 0)
+    ).kernel
     codes = all_pairs(4)
     for c, d in all_pairs(3):
         x, h = codes @ [1, 1j], complex(c, d)
@@ -102,7 +104,7 @@ def test_a_constant_has_the_accuracy_asked_for_at_any_angle(bits):
 @pytest.mark.parametrize(("sample_bits", "bits"), [(4, 3), (3, 4)])
 def test_two_wide_multipliers_give_the_product_but_for_a_borrow(sample_bits, bits):
     style, ports = Style("half-up", False, 8, False), (InputFormat(sample_bits),)
-    kernel = multiplier_kernel(style, "two", ports, bits, 0, Word((16,), 0)).kernel
+    kernel = multiplier_kernel(style, "two", ports, bits, 0, OutputFormat((16,), 0)).kernel
     products = [op for op in kernel.ops if isinstance(op, Product)]
     used = {tuple(kernel.ops[n].width for n in (op.b, op.a)) for op in products}
     assert len(products) == 2 and used == {packed_bits(sample_bits, bits)}
@@ -117,7 +119,7 @@ def test_two_wide_multipliers_give_the_product_but_for_a_borrow(sample_bits, bit
 def test_a_constant_of_one_passes_its_input_on():
     style = Style("compensated", False, 8, False)
     kernel = constant_kernel(
-        style, (InputFormat(4),), (style.constant(1, 8),), Word((4,), 0)
+        style, (InputFormat(4),), (style.constant(1, 8),), OutputFormat((4,), 0)
     ).kernel
     np.testing.assert_array_equal(execute(kernel, all_pairs(4), 4)[0], all_pairs(4))
 

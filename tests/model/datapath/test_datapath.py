@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_model.datapath.kernels import Feed, InputFormat, Style, Word, dft_kernel
+from cdc_model.datapath.kernels import Feed, InputFormat, OutputFormat, Style, dft_kernel
 from cdc_model.datapath.shift_add import signed_digits
+from cdc_model.estimate.rounding_noise import noise_budget
 from cdc_model.filter.design import design_filter
 from cdc_model.graph.graph import Sum
-from cdc_model.sizing.rounding_noise import noise_budget
 from cdc_model.spec.sizes import PARALLEL_SIZES
 
 pytestmark = pytest.mark.filterwarnings("ignore::cdc_model.support.errors.CdcWarning")
@@ -174,7 +174,7 @@ def test_odd_kernels_are_minimal(size, most):
     one = signed_digits(1, 8)
     style = Style("compensated", False, 9, False)
     feeds = tuple(Feed(n, InputFormat(8), one) for n in range(size))
-    built = dft_kernel(style, size, feeds, tuple(range(size)), Word((20,) * size, -8))
+    built = dft_kernel(style, size, feeds, tuple(range(size)), OutputFormat((20,) * size, -8))
     assert np.abs(built.matrix - np.fft.fft(np.eye(size))).max() < 0.012
     assert sum(isinstance(op, Sum) for op in built.kernel.ops) <= most
 

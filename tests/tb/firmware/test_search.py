@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.acquisition import Trial
-from cdc_hdl.rtl import register_map as reg
+from benchmarks.firmware.acquisition import Trial
+from cdc_model.core import register_map as reg
 from cdc_model.link.impairments import Impairments
 from cdc_model.link.transmission import Transmission
 from cdc_tb.firmware.boards import ModelBoard, adc_of

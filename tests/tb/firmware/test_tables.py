@@ -6,8 +6,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from benchmarks.firmware_tables import MOST_BYTES, excess_db, fibres, size_bytes
-from benchmarks.real_links import source_of
+from benchmarks.cost.real_links import source_of
+from benchmarks.firmware.tables import MOST_BYTES, excess_db, fibres, size_bytes
 from cdc_hdl.directory.deliverables.firmware import TableConstants
 from cdc_model.graph.tables import CoefficientTable
 from cdc_tb.firmware.host import HostFirmware

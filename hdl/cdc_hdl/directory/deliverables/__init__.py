@@ -3,9 +3,9 @@
 from typing import Any
 
 from cdc_hdl.export.layout import TIME_UNIT
-from cdc_hdl.rtl.register_map import IDENTITY, register_map
-from cdc_model.graph.fixed import FixedCore
-from cdc_model.sizing.headline import headline_rows
+from cdc_model.assess.headline import headline_rows
+from cdc_model.core.register_map import IDENTITY, register_map
+from cdc_model.execute.fixed import FixedCore
 
 from .clock import clock_of
 from .datasheet import port_rows, ram_rows, stage_rows
@@ -28,7 +28,7 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
         "graph": core.graph,
         "tready": core.spec.core.tready,
         "reset": manifest["ports"][1]["name"],
-        "map": register_map(core) if programmable else None,
+        "map": register_map(core.spec, core.graph) if programmable else None,
         "identity": IDENTITY,
         "time_unit": TIME_UNIT,
         "clock": clock_of(core.spec),

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Clip, Compute, Exchange, Op, Product, Sum, Turn
 from cdc_model.graph.schedule import schedule_of
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cdc_model.core.monitor import Monitor, delay_of, design_monitor, offset_range_ghz
+from cdc_model.execute.fixed import FixedCore
+from cdc_model.execute.spectra import Spectra
 from cdc_model.filter.one_tap import PEAK_GAIN, centre_delay
 from cdc_model.filter.target import Target
-from cdc_model.graph.fixed import FixedCore
-from cdc_model.graph.monitor import Monitor, Spectra, delay_of, design_monitor, offset_range_ghz
 from cdc_model.link.modulation import ideal_noise_density
 from cdc_model.link.spectra import front_end
 from cdc_model.performance.analytic import reach_ps_nm

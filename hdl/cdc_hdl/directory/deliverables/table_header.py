@@ -1,6 +1,6 @@
 """A coefficient table as a C header, for the loader in the core's register header."""
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.graph_io import graph_signature
 from cdc_model.graph.tables import CoefficientTable, word_bits

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.tables import table_to_hex
 
 from .table_header import table_checksum

@@ -7,9 +7,9 @@ address and its data are offered, a read at once, and each is answered on the ne
 from collections.abc import Mapping
 
 from cdc_model.graph.graph_io import graph_signature
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word, constant, invert, resize
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, BitVector, constant, invert, resize
 
-from .facts import Facts
+from .contract import Contract
 from .harness import Harness
 from .monitor import accepts, control_register
 
@@ -28,9 +28,11 @@ class BusReference:
     `swap` is high on the clock on which a committed table takes over.
     """
 
-    def __init__(self, harness: Harness, facts: Facts, events: Word, boundary: int) -> None:
-        self.harness, self.circuit, self.facts = harness, harness.circuit, facts
-        circuit, words = self.circuit, facts.graph.table_words
+    def __init__(
+        self, harness: Harness, contract: Contract, events: BitVector, boundary: int
+    ) -> None:
+        self.harness, self.circuit, self.contract = harness, harness.circuit, contract
+        circuit, words = self.circuit, contract.graph.table_words
         self.table_offset = max(0x100, 4 << (words - 1).bit_length())
         address_bits = self.table_offset.bit_length()
         widths = {"awaddr": address_bits, "araddr": address_bits, "wdata": 32, "wstrb": 4}
@@ -54,7 +56,7 @@ class BusReference:
         # The table sees a write a clock later, which is long before a commit could follow it.
         (self._stored,) = harness.register([self._stores], 0)
         self._index = harness.register(address[2:][: (words - 1).bit_length()])
-        self.word = harness.register(self.data[: facts.word_bits])
+        self.word = harness.register(self.data[: contract.word_bits])
         self._good = [self._stores, self._writes(_CONTROL), self._writes(_CHECKSUM)]
         commit, clear = (circuit.all(self._writes(_CONTROL), bit) for bit in self.data[:2])
         self.swap = circuit.all(self._pending, boundary)
@@ -67,7 +69,7 @@ class BusReference:
         overflow = harness.register([clear ^ 1], 0, circuit.any(clear, overflowed))
         self._registers = {
             _ID: constant(0x43444347, 32),
-            _SIGNATURE: constant(graph_signature(facts.graph), 32),
+            _SIGNATURE: constant(graph_signature(contract.graph), 32),
             _TABLE_WORDS: constant(words, 32),
             _CONTROL: constant(0, 32),
             _STATUS: resize([self._pending, self.loaded, *overflow, FALSE], 32),
@@ -75,14 +77,14 @@ class BusReference:
         }
         self._counters = {"blocks": _BLOCKS} | {
             f"saturated_{stage.name}": _SATURATED + 4 * n
-            for n, stage in enumerate(facts.graph.computes)
+            for n, stage in enumerate(contract.graph.computes)
         }
         for offset, event in zip(self._counters.values(), events, strict=True):
             self._registers[offset] = self._total([event, FALSE], TRUE, clear)
 
-    def add_monitor(self, outputs: Mapping[str, Word]) -> dict[str, Word]:
+    def add_monitor(self, outputs: Mapping[str, BitVector]) -> dict[str, BitVector]:
         """Map the registers of a monitor that has these outputs. Returns its inputs."""
-        sizes, pols = self.facts.monitor, self.facts.polarizations
+        sizes, pols = self.contract.monitor, self.contract.polarizations
         assert sizes
         good = accepts(self.circuit, sizes, self.data)
         write = self.circuit.all(self._writes(_MONITOR_CONTROL), good)
@@ -101,7 +103,7 @@ class BusReference:
     def _writes(self, offset: int) -> int:
         return self.circuit.all(self._whole, self.circuit.equals(self._in["awaddr"], offset))
 
-    def _total(self, term: Word, add: int, clear: int) -> Word:
+    def _total(self, term: BitVector, add: int, clear: int) -> BitVector:
         circuit, total = self.circuit, self.circuit.latches(32)
         larger = circuit.choose(add, circuit.add(total, term)[:32], total)
         return self.harness.update(total, circuit.choose(clear, constant(0, 32), larger), 0)
@@ -109,7 +111,7 @@ class BusReference:
     def expect(self) -> None:
         harness, circuit, address = self.harness, self.circuit, self._in["araddr"]
 
-        def expect(claim: str, port: str, right: Word, when: int = TRUE) -> None:
+        def expect(claim: str, port: str, right: BitVector, when: int = TRUE) -> None:
             harness.expect_port(claim, f"s_axil_{port}", right, when)
 
         good = circuit.any(*self._good)

@@ -16,7 +16,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from cdc_tb.proof.findings import Check, Fault, Undecided
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, constant
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, BitVector, Circuit, constant
 from cdc_tb.proof.logic.problem import Trace, cut_out
 from cdc_tb.proof.logic.solver import Solver
 from cdc_tb.proof.reading.design import Design
@@ -28,7 +28,7 @@ _MOST_DOUBTS = 3  # problems of one claim that may each run out of time, before 
 
 def clocking(
     circuit: Circuit, module: Module, step: int, reset: int
-) -> tuple[int, dict[str, Word]]:
+) -> tuple[int, dict[str, BitVector]]:
     """When a module's clock pulses, and its other controls, if it is to move only on `step`.
 
     It has either an enable, or a clock that stops. That clock runs during a reset.
@@ -64,13 +64,15 @@ class Harness:
     def control(self, name: str) -> int:
         return self.circuit.inputs(name, 1)[0]
 
-    def data(self, name: str, bits: int) -> Word:
+    def data(self, name: str, bits: int) -> BitVector:
         """An input that steers nothing."""
         word = self.circuit.inputs(name, bits)
         self._data.update(bit >> 1 for bit in word)
         return word
 
-    def update(self, state: Word, value: Word, reset: int | None = None, on: int = TRUE) -> Word:
+    def update(
+        self, state: BitVector, value: BitVector, reset: int | None = None, on: int = TRUE
+    ) -> BitVector:
         """Make the latches `state` a register, which takes `value` on a step with `on`."""
         circuit = self.circuit
         value = circuit.choose(circuit.all(self.step, on), value, state)
@@ -79,27 +81,27 @@ class Harness:
         circuit.next |= {bit >> 1: taken for bit, taken in zip(state, value, strict=True)}
         return state
 
-    def register(self, value: Word, reset: int | None = None, on: int = TRUE) -> Word:
+    def register(self, value: BitVector, reset: int | None = None, on: int = TRUE) -> BitVector:
         return self.update(self.circuit.latches(len(value)), value, reset, on)
 
     def history(
-        self, value: Word, steps: int, reset: int | None = None, on: int = TRUE
-    ) -> list[Word]:
+        self, value: BitVector, steps: int, reset: int | None = None, on: int = TRUE
+    ) -> list[BitVector]:
         """`value` as it was 0, 1, … `steps` steps ago."""
         line = [value]
         for _ in range(steps):
             line.append(self.register(line[-1], reset, on))
         return line
 
-    def pulses(self, bit: int, steps: int, on: int = TRUE) -> Word:
+    def pulses(self, bit: int, steps: int, on: int = TRUE) -> BitVector:
         """The history of one bit, which was 0 before reset."""
         return [bit for (bit,) in self.history([bit], steps, 0, on)]
 
-    def counter(self, bits: int, event: int) -> Word:
+    def counter(self, bits: int, event: int) -> BitVector:
         count = self.circuit.latches(bits)
         return self.update(count, self.circuit.count(count, event), 0)
 
-    def bursts(self, start: int, beats: int, on: int = TRUE) -> tuple[int, Word]:
+    def bursts(self, start: int, beats: int, on: int = TRUE) -> tuple[int, BitVector]:
         """Valid and phase, for `beats` steps from the step after `start`. Bursts never overlap."""
         circuit = self.circuit
         (valid,) = circuit.latches(1)
@@ -116,27 +118,33 @@ class Harness:
         )
 
     def expect(
-        self, claim: str, cause: str, got: Word, right: Word, when: int, moves_data: bool = False
+        self,
+        claim: str,
+        cause: str,
+        got: BitVector,
+        right: BitVector,
+        when: int,
+        moves_data: bool = False,
     ) -> None:
         """Claim that two words are equal while `when` is high."""
         bad = self.circuit.all(when, self.circuit.differ(got, right))
         self._claims[claim].append(_Piece(cause, bad, moves_data))
 
-    def port(self, path: Path, port: str, bits: int) -> Word:
+    def port(self, path: Path, port: str, bits: int) -> BitVector:
         word = self.logic.port(path, port) if bits else []
         if len(word) != bits:
             raise Fault(f"{'.'.join((*path, port))} has {len(word)} bits, not {bits}")
         return word
 
     def expect_port(
-        self, claim: str, port: str, right: Word, when: int = TRUE, path: Path = ()
+        self, claim: str, port: str, right: BitVector, when: int = TRUE, path: Path = ()
     ) -> None:
         """The same, for an output of the module or an input of the box at `path`."""
         got = self.port(path, port, len(right))
         self.expect(claim, f"{'.'.join((*path, port))} is wrong", got, right, when)
 
     def expect_data(
-        self, claim: str, port: str, right: Word, when: int = TRUE, path: Path = ()
+        self, claim: str, port: str, right: BitVector, when: int = TRUE, path: Path = ()
     ) -> None:
         """The same, bit by bit, for a port whose bits do not depend on one another."""
         name = ".".join((*path, port))

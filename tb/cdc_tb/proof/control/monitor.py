@@ -6,9 +6,18 @@ It sees only their quadrants, so the product is a difference of quadrants, modul
 
 from typing import NamedTuple
 
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, constant, invert, join, split
+from cdc_tb.proof.logic.circuit import (
+    FALSE,
+    TRUE,
+    BitVector,
+    Circuit,
+    constant,
+    invert,
+    join,
+    split,
+)
 
-from .facts import MonitorSizes
+from .contract import MonitorSizes
 from .harness import Harness
 
 COUNT_BITS, _TURN_BITS = 8, 16
@@ -22,15 +31,15 @@ class Setting(NamedTuple):
     start: int
     swap: int
     y: int
-    first: Word
-    lag: Word
+    first: BitVector
+    lag: BitVector
 
     @classmethod
-    def of(cls, word: Word) -> "Setting":
+    def of(cls, word: BitVector) -> "Setting":
         return cls(word[0], word[1], word[2], word[4:16], word[16:])
 
 
-def accepts(circuit: Circuit, sizes: MonitorSizes, word: Word) -> int:
+def accepts(circuit: Circuit, sizes: MonitorSizes, word: BitVector) -> int:
     """Whether a word for MONITOR_CONTROL stops the monitor, or starts what it can measure."""
     setting = Setting.of(word)
     first = circuit.within(setting.first, sizes.first_bin, sizes.last_first)
@@ -39,8 +48,8 @@ def accepts(circuit: Circuit, sizes: MonitorSizes, word: Word) -> int:
 
 
 def control_register(
-    harness: Harness, sizes: MonitorSizes, pols: int, word: Word, write: int
-) -> tuple[Word, int]:
+    harness: Harness, sizes: MonitorSizes, pols: int, word: BitVector, write: int
+) -> tuple[BitVector, int]:
     """MONITOR_CONTROL, and a pulse on its first clock. It keeps only the bits that it can use."""
     first, lag = ((1 << most.bit_length()) - 1 for most in (sizes.last_first, sizes.most_lag))
     mask = 3 | (pols - 1) << 2 | first << 4 | lag << 16
@@ -70,7 +79,7 @@ class MonitorReference:
         for n in range(sizes.correlators):
             self._correlator(n)
 
-    def _restarting(self, state: Word, value: Word, first: Word) -> None:
+    def _restarting(self, state: BitVector, value: BitVector, first: BitVector) -> None:
         self.harness.update(state, self.circuit.choose(self.restart, first, value), 0)
 
     def _sequence(self, block: int) -> None:
@@ -100,7 +109,7 @@ class MonitorReference:
         self._restarting(angle, circuit.choose(self.counting, turned, angle), [FALSE] * _TURN_BITS)
         self.turn = angle[-2:]
 
-    def _quadrants(self, side: str, correlator: int) -> Word:
+    def _quadrants(self, side: str, correlator: int) -> BitVector:
         """Of X and then Y. A correlator serves one of the bins from FIRST on, or else shows 0."""
         circuit, sizes, signs = self.circuit, self.sizes, [FALSE] * 2 * self.pols
         for n, k in enumerate(range(sizes.first_bin, sizes.first_bin + sizes.pairs)):

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from cdc_model.graph.graph import Compute, Exchange, Stage, Taps
 from cdc_tb.proof.datapath.kernels import kernel_ports
 from cdc_tb.proof.findings import Fault
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word, join, split
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, BitVector, join, split
 from cdc_tb.proof.reading.elaborate import Path
 
-from .facts import Facts
+from .buffers import latest_samples, swap_times, widen
+from .contract import Contract
 from .harness import Harness
-from .movers import latest_samples, swap_times, widen
 
 _WIRING = "every stage reads the wires and coefficients that graph.json gives it"
 _CLOCKS = "every stage has the pipeline's clock, enable and reset"
@@ -30,11 +30,11 @@ class _Wanted(NamedTuple):
     claim: str
     path: Path
     port: str
-    right: Word
+    right: BitVector
     when: int
 
 
-def stage_times(facts: Facts, latencies: Mapping[str, int]) -> tuple[list[int], int]:
+def stage_times(contract: Contract, latencies: Mapping[str, int]) -> tuple[list[int], int]:
     """Steps from `coming` to each stage's input and the last one's output, and on to the port."""
 
     def latency(stage: Stage) -> int:
@@ -42,12 +42,16 @@ def stage_times(facts: Facts, latencies: Mapping[str, int]) -> tuple[list[int], 
             return swap_times(stage)[-1]
         return latencies[stage.name] if isinstance(stage, Compute) else 0
 
-    times = [*accumulate(map(latency, facts.graph.stages), initial=1)]
-    known = times[-1] + facts.extra_steps + facts.frame_latency
-    tail = facts.latency_cycles - known
+    times = [*accumulate(map(latency, contract.graph.stages), initial=1)]
+    known = times[-1] + contract.extra_steps + contract.frame_latency
+    tail = contract.latency_cycles - known
     # An output gearbox waits for at most a block, and then has a few registers.
-    if tail not in (range(1, facts.graph.fold + 8) if facts.unframes else [facts.extra_steps]):
-        raise Fault(f"its stages take {known} clocks, and the manifest has {facts.latency_cycles}")
+    if tail not in (
+        range(1, contract.graph.fold + 8) if contract.unframes else [contract.extra_steps]
+    ):
+        raise Fault(
+            f"its stages take {known} clocks, and the manifest has {contract.latency_cycles}"
+        )
     return times, tail
 
 
@@ -57,21 +61,23 @@ class PipelineReference:
     `valid[t]` is high while a beat is t steps in. `streams` has each polarisation's wires so far.
     """
 
-    def __init__(self, harness: Harness, facts: Facts, latencies: Mapping[str, int]) -> None:
-        self.harness, self.circuit, self.facts = harness, harness.circuit, facts
-        self.boxes: dict[Path, dict[str, Word]] = {}
+    def __init__(self, harness: Harness, contract: Contract, latencies: Mapping[str, int]) -> None:
+        self.harness, self.circuit, self.contract = harness, harness.circuit, contract
+        self.boxes: dict[Path, dict[str, BitVector]] = {}
         self.wanted: list[_Wanted] = []  # which wait until every box is known
-        self._phases: dict[int, Word] = {}
-        graph, (times, tail) = facts.graph, stage_times(facts, latencies)
+        self._phases: dict[int, BitVector] = {}
+        graph, (times, tail) = contract.graph, stage_times(contract, latencies)
         self.end = times[-1] + tail
-        self.words = [harness.data(f"w{n}", facts.word_bits) for n in range(facts.store_lanes)]
+        self.words = [
+            harness.data(f"w{n}", contract.word_bits) for n in range(contract.store_lanes)
+        ]
         inputs = {
             "valid": [harness.control("valid")],
-            "data": harness.data("data", facts.beat_bits(graph.input_bits)),
-            "bank": harness.data("bank", facts.bank_bits),
+            "data": harness.data("data", contract.beat_bits(graph.input_bits)),
+            "bank": harness.data("bank", contract.bank_bits),
         }
         taken = {
-            name: harness.history(word, facts.extra_steps, 0 if name == "valid" else None)[-1]
+            name: harness.history(word, contract.extra_steps, 0 if name == "valid" else None)[-1]
             for name, word in inputs.items()
         }
         coming, bank, streams = self._frame(taken)
@@ -81,17 +87,17 @@ class PipelineReference:
         for stage, after, start, end in zip(
             graph.stages, graph.widths[1:], times, times[1:], strict=False
         ):
-            flags: Word = []
+            flags: BitVector = []
             shared = self._coefficients(stage, start)
             if stage is (graph.tap_stage or next(filter(_reads_store, graph.stages), None)):
                 self._signs(stage, streams, start)
-            for pol, name in enumerate(facts.instances(stage.name)):
+            for pol, name in enumerate(contract.instances(stage.name)):
                 if isinstance(stage, Compute):
                     streams[pol] = self._kernels(name, stage, streams[pol], shared, start, flags)
                 else:
                     streams[pol] = self._mover(name, stage, streams[pol], after, start)
             if isinstance(stage, Compute):
-                flag, late = self.circuit.any(*flags), facts.extra_steps if flags else 0
+                flag, late = self.circuit.any(*flags), contract.extra_steps if flags else 0
                 (flag,) = harness.history([flag], late)[-1]
                 events.append((self._in_block(flag, end + late), end + late))
             if _reads_store(stage):
@@ -107,10 +113,10 @@ class PipelineReference:
             expect = harness.expect_data if passed_on else harness.expect_port
             expect(claim, port, right, when, path)
 
-    def _want(self, claim: str, path: Path, port: str, right: Word, when: int = TRUE) -> None:
+    def _want(self, claim: str, path: Path, port: str, right: BitVector, when: int = TRUE) -> None:
         self.wanted.append(_Wanted(claim, path, port, right, when))
 
-    def _box(self, path: Path, outputs: Mapping[str, int]) -> dict[str, Word]:
+    def _box(self, path: Path, outputs: Mapping[str, int]) -> dict[str, BitVector]:
         """Leave out the instance at `path`. Returns its outputs, which may be anything."""
         name = ".".join(path)
         self.boxes[path] = {
@@ -118,43 +124,43 @@ class PipelineReference:
         }
         return self.boxes[path]
 
-    def _phase(self, time: int) -> Word:
+    def _phase(self, time: int) -> BitVector:
         if time not in self._phases:
-            self._phases[time] = self.harness.counter(self.facts.phase_bits, self.valid[time])
+            self._phases[time] = self.harness.counter(self.contract.phase_bits, self.valid[time])
         return self._phases[time]
 
-    def _frame(self, inputs: dict[str, Word]) -> tuple[int, Word, list[list[Word]]]:
+    def _frame(self, inputs: dict[str, BitVector]) -> tuple[int, BitVector, list[list[BitVector]]]:
         """`coming`, the bank that goes with it, and each polarisation's wires a step later."""
-        facts, graph, pols = self.facts, self.facts.graph, self.facts.polarizations
+        contract, graph, pols = self.contract, self.contract.graph, self.contract.polarizations
         bits, (valid,) = 2 * graph.input_bits, inputs["valid"]
-        if not facts.folded:
+        if not contract.folded:
             beats = split(inputs["data"], bits * graph.step)
             blocks = [latest_samples(self.harness, x, valid, bits * graph.fft_size) for x in beats]
             return valid, inputs["bank"], [split(block, bits) for block in blocks]
         box = self._box(
-            ("frame",), {"block": bits * pols * graph.fft_lanes, "chosen": facts.bank_bits}
+            ("frame",), {"block": bits * pols * graph.fft_lanes, "chosen": contract.bank_bits}
         )
         coming, _ = self.harness.bursts(self.harness.control("a block comes next"), graph.fold)
         box["coming"] = [coming]
         for port, word in (inputs | {"data": _transpose(inputs["data"], pols, bits)}).items():
             # A register in front of the gearbox may hold anything until it has taken a beat.
-            when = valid if facts.extra_steps and port != "valid" else TRUE
+            when = valid if contract.extra_steps and port != "valid" else TRUE
             self._want(_WIRING, ("frame",), port, word, when)
         return coming, box["chosen"], [split(box["block"], bits)[pol::pols] for pol in range(pols)]
 
-    def _fetch(self, time: int, bank: Word) -> None:
+    def _fetch(self, time: int, bank: BitVector) -> None:
         """The store is asked a step before its words are used."""
         chosen = self.harness.history(bank, time)[-1]
         # True whenever valid is, and with a far shorter past.
-        filled = self.harness.pulses(TRUE, time + self.facts.extra_steps)[-1]
+        filled = self.harness.pulses(TRUE, time + self.contract.extra_steps)[-1]
         self._want(_TIMELINE, (), "phase", self._phase(time))
         self._want(_TIMELINE, (), "chosen", chosen, filled)
-        if self.facts.programmable and self.facts.folded:
+        if self.contract.programmable and self.contract.folded:
             self._want(_TIMELINE, (), "fetch", [self.valid[time]])
 
-    def _signs(self, stage: Stage, spectra: list[list[Word]], time: int) -> None:
+    def _signs(self, stage: Stage, spectra: list[list[BitVector]], time: int) -> None:
         """What a monitor sees of the bins, which are on their way into `stage`."""
-        graph, sizes, valid = self.facts.graph, self.facts.monitor, self.valid[time]
+        graph, sizes, valid = self.contract.graph, self.contract.monitor, self.valid[time]
         if sizes is None:
             return
         lanes = (
@@ -168,11 +174,11 @@ class PipelineReference:
                 parts = (part for x in spectra for part in split(x[wire], len(x[wire]) // 2))
                 self._want(_WIRING, (), f"{side}{n}", [x[-1] for x in parts], valid)
 
-    def _coefficients(self, stage: Stage, start: int) -> list[Word]:
+    def _coefficients(self, stage: Stage, start: int) -> list[BitVector]:
         """A stage's coefficients, for every polarisation: from its own ROM, or else the store's."""
         if not isinstance(stage, Compute) or stage.rom is None:
-            return [word[: 2 * self.facts.graph.coefficient_bits] for word in self.words]
-        path, (_, widths) = (f"{stage.name}_rom",), self.facts.twiddles(stage)
+            return [word[: 2 * self.contract.graph.coefficient_bits] for word in self.words]
+        path, (_, widths) = (f"{stage.name}_rom",), self.contract.twiddles(stage)
         self._want(_TIMELINE, path, "address", self._phase(start - 1))
         return [*self._box(path, {f"w{n}": bits for n, bits in enumerate(widths)}).values()]
 
@@ -180,16 +186,16 @@ class PipelineReference:
         self,
         name: str,
         stage: Compute,
-        wires: list[Word],
-        shared: list[Word],
+        wires: list[BitVector],
+        shared: list[BitVector],
         start: int,
-        flags: Word,
-    ) -> list[Word]:
+        flags: BitVector,
+    ) -> list[BitVector]:
         """Returns the stage's wires, and adds its kernels' overflows to `flags`."""
         results, coefficients = [], iter(shared)
         for n, (kernel, picks) in enumerate(stage.instances):
             path, (inputs, outputs) = (name, f"k{n}"), kernel_ports(kernel)
-            sources: Iterator[Word] = iter([wires[pick] for pick in picks])
+            sources: Iterator[BitVector] = iter([wires[pick] for pick in picks])
             for port, bits in inputs.items():
                 word = widen(next(sources if port[0] == "x" else coefficients), bits // 2)
                 self._want(_WIRING, path, port, word, self.valid[start])
@@ -202,10 +208,10 @@ class PipelineReference:
         self,
         name: str,
         stage: Exchange | Taps,
-        wires: list[Word],
+        wires: list[BitVector],
         after: tuple[int, ...],
         start: int,
-    ) -> list[Word]:
+    ) -> list[BitVector]:
         path, valid = (name,), self.valid[start]
         for n in stage.inputs:
             self._want(_WIRING, path, f"x{n}", wires[n], valid)
@@ -215,32 +221,32 @@ class PipelineReference:
             self._want(_TIMELINE, path, "crossed", crossed)
         else:
             for n, word in enumerate(self.words):
-                select = word[2 * self.facts.graph.coefficient_bits :]
+                select = word[2 * self.contract.graph.coefficient_bits :]
                 self._want(_WIRING, path, f"s{n}", select, valid)
             self._want(_TIMELINE, path, "valid", [valid])
         return [*self._box(path, {f"y{n}": 2 * bits for n, bits in enumerate(after)}).values()]
 
-    def _results(self, streams: list[list[Word]], time: int) -> None:
-        graph, pols = self.facts.graph, self.facts.polarizations
+    def _results(self, streams: list[list[BitVector]], time: int) -> None:
+        graph, pols = self.contract.graph, self.contract.polarizations
         bits, lanes = 2 * graph.output_bits, graph.step // graph.fold
-        kept = graph.outputs if self.facts.unframes else graph.outputs[-lanes:]
+        kept = graph.outputs if self.contract.unframes else graph.outputs[-lanes:]
         result = join(widen(wires[n], graph.output_bits) for wires in streams for n in kept)
-        if self.facts.unframes:
+        if self.contract.unframes:
             path, valid = ("unframe",), self.valid[time]
             self._want(_WIRING, path, "data", _transpose(result, pols, bits), valid)
             self._want(_TIMELINE, path, "valid", [valid])
-            box = self._box(path, {"block": self.facts.beat_bits(graph.output_bits)})
+            box = self._box(path, {"block": self.contract.beat_bits(graph.output_bits)})
             box["coming"] = [self.valid[-2]]
             result = _transpose(box["block"], lanes, bits)
         else:
-            result = self.harness.history(result, self.facts.extra_steps)[-1]
+            result = self.harness.history(result, self.contract.extra_steps)[-1]
         self._want(_WIRING, (), "result", result, self.valid[-1])
         self._want(_TIMELINE, (), "result_valid", [self.valid[-1]])
 
     def _in_block(self, flag: int, time: int) -> int:
         """High on a block's last beat, if `flag` was on any of its beats."""
         circuit = self.circuit
-        if flag == FALSE or not self.facts.folded:
+        if flag == FALSE or not self.contract.folded:
             return circuit.all(self.valid[time], flag)
         earlier, last = circuit.latches(1), circuit.all(*self._phase(time))
         so_far = circuit.all(self.valid[time], circuit.any(flag, *earlier))
@@ -254,7 +260,7 @@ class PipelineReference:
             late = FALSE if overflow == FALSE else self.harness.pulses(overflow, time - now)[-1]
             overflow, now = self.circuit.any(late, event), time
         self._want(_OVERFLOW, (), "overflow", [overflow])
-        if self.facts.programmable:
+        if self.contract.programmable:
             last = self.circuit.all(self.valid[done], *self._phase(done))
             self._want(_TIMELINE, (), "block_done", [last])
             self._want(_OVERFLOW, (), "saturated", [event for event, _ in events])
@@ -264,7 +270,7 @@ def _reads_store(stage: Stage) -> bool:
     return isinstance(stage, Compute) and stage.reads_store
 
 
-def _transpose(word: Word, rows: int, bits: int) -> Word:
+def _transpose(word: BitVector, rows: int, bits: int) -> BitVector:
     """The ports hold one polarisation after the other, and a gearbox one lane after the other."""
     samples = split(word, bits)
     columns = len(samples) // rows

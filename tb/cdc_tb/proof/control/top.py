@@ -4,11 +4,11 @@ The pipeline, the ROMs and the monitor are boxes here. docs/interface.md gives t
 """
 
 from cdc_tb.proof.findings import Fault
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Word, join, resize, split
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, BitVector, join, resize, split
 from cdc_tb.proof.reading.elaborate import Path
 
 from .bus import BusReference
-from .facts import Facts
+from .contract import Contract
 from .harness import Harness
 from .monitor import COUNT_BITS
 
@@ -22,34 +22,34 @@ _TABLES = "each block gets one whole table: that of reset, or the last that was 
 
 
 class TopReference:
-    def __init__(self, harness: Harness, facts: Facts) -> None:
-        self.harness, self.circuit, self.facts = harness, harness.circuit, facts
-        circuit, graph = self.circuit, facts.graph
-        _check_ports(harness, facts)
-        self.options = facts.core.spec.core
-        in_bits = facts.beat_bits(self._field_bits(graph.input_bits))
+    def __init__(self, harness: Harness, contract: Contract) -> None:
+        self.harness, self.circuit, self.contract = harness, harness.circuit, contract
+        circuit, graph = self.circuit, contract.graph
+        _check_ports(harness, contract)
+        self.options = contract.core.spec.core
+        in_bits = contract.beat_bits(self._field_bits(graph.input_bits))
         self.inputs = {
             "s_axis_tvalid": [harness.control("s_axis_tvalid")],
             "s_axis_tdata": harness.data("s_axis_tdata", in_bits),
-            "bank": harness.data("bank", facts.bank_bits),
-            "m_axis_tready": [harness.control("m_axis_tready") if facts.stalls else TRUE],
+            "bank": harness.data("bank", contract.bank_bits),
+            "m_axis_tready": [harness.control("m_axis_tready") if contract.stalls else TRUE],
         }
         # `refused` says that the beat on the output was there on the clock before too.
-        self.refused = circuit.latches(1)[0] if facts.stalls else FALSE
+        self.refused = circuit.latches(1)[0] if contract.stalls else FALSE
         self.step = self.refused ^ 1
         fetch = harness.control("pipeline.fetch")
-        self.phase = circuit.inputs("pipeline.phase", facts.phase_bits)
+        self.phase = circuit.inputs("pipeline.phase", contract.phase_bits)
         widths = {"result_valid": 1, "block_done": 1, "saturated": len(graph.computes)}
         self.pipeline = {port: circuit.inputs(f"pipeline.{port}", n) for port, n in widths.items()}
         widths = {
-            "result": facts.beat_bits(graph.output_bits),
+            "result": contract.beat_bits(graph.output_bits),
             "overflow": 1,
-            "chosen": facts.bank_bits,
+            "chosen": contract.bank_bits,
         }
         self.pipeline |= {port: harness.data(f"pipeline.{port}", n) for port, n in widths.items()}
         self.pipeline["phase"] = self.phase
-        self.boxes: dict[Path, dict[str, Word]] = {PIPELINE: self.pipeline}
-        if facts.programmable:
+        self.boxes: dict[Path, dict[str, BitVector]] = {PIPELINE: self.pipeline}
+        if contract.programmable:
             self._programmable(fetch)
         else:
             self._fixed()
@@ -59,7 +59,7 @@ class TopReference:
         return bits + -bits % 8 * self.options.pad_tdata
 
     def _streams(self) -> None:
-        harness, circuit, graph = self.harness, self.circuit, self.facts.graph
+        harness, circuit, graph = self.harness, self.circuit, self.contract.graph
         harness.expect_clocked(_STREAMS, PIPELINE, self.step)
         fields = split(self.inputs["s_axis_tdata"], self._field_bits(graph.input_bits))
         for port, word in (
@@ -70,7 +70,7 @@ class TopReference:
             harness.expect_data(_STREAMS, port, word, path=PIPELINE)
         valid = circuit.any(self.refused, *self.pipeline["result_valid"])
         beat = self.pipeline["result"] + self.pipeline["overflow"]
-        if self.facts.stalls:
+        if self.contract.stalls:
             harness.update(
                 [self.refused], [circuit.all(valid, self.inputs["m_axis_tready"][0] ^ 1)], 0
             )
@@ -85,17 +85,17 @@ class TopReference:
             harness.expect_port(_STREAMS, "m_axis_tuser", beat[-1:])
         if self.options.tlast:
             taken = circuit.all(valid, *self.inputs["m_axis_tready"])
-            beats = harness.counter(self.facts.phase_bits, taken)
+            beats = harness.counter(self.contract.phase_bits, taken)
             harness.expect_port(_LAST, "m_axis_tlast", [circuit.all(valid, *beats)])
 
-    def _rom(self, path: Path) -> list[Word]:
-        lanes, name = range(self.facts.store_lanes), ".".join(path)
-        words = [self.harness.data(f"{name}.w{n}", self.facts.word_bits) for n in lanes]
+    def _rom(self, path: Path) -> list[BitVector]:
+        lanes, name = range(self.contract.store_lanes), ".".join(path)
+        words = [self.harness.data(f"{name}.w{n}", self.contract.word_bits) for n in lanes]
         self.boxes[path] = {f"w{n}": word for n, word in enumerate(words)}
         return words
 
     def _fixed(self) -> None:
-        words = self._rom(BANKS) if self.facts.store_lanes else []
+        words = self._rom(BANKS) if self.contract.store_lanes else []
         self.harness.connect(self.inputs, self.boxes)
         if words:
             self.harness.expect_clocked(_BANKS, BANKS, self.step)
@@ -105,16 +105,16 @@ class TopReference:
             self.harness.expect_data(_BANKS, f"w{n}", word, path=PIPELINE)
 
     def _programmable(self, fetch: int) -> None:
-        harness, circuit, facts = self.harness, self.circuit, self.facts
+        harness, circuit, contract = self.harness, self.circuit, self.contract
         # A pulse lasts as long as the pipeline holds, and counts once.
         pulses = self.pipeline["block_done"] + self.pipeline["saturated"]
         events = [circuit.all(pulse, self.step) for pulse in pulses]
         # A table may take over on any clock after which no block is part way through its fetch.
         next_phase = circuit.count(self.phase, circuit.all(fetch, self.step))
-        bus = BusReference(harness, facts, events, circuit.equals(next_phase, 0))
-        if facts.folded:
+        bus = BusReference(harness, contract, events, circuit.equals(next_phase, 0))
+        if contract.folded:
             self.pipeline["fetch"] = [fetch]
-        initial = self._rom(INITIAL_TABLE) if facts.folded else []
+        initial = self._rom(INITIAL_TABLE) if contract.folded else []
         watched = self._monitor(bus)
         harness.connect(self.inputs | bus.inputs, self.boxes)
         bus.expect()
@@ -122,16 +122,16 @@ class TopReference:
             harness.expect_clocked(_WATCHING, MONITOR, TRUE)
         for port, word in watched.items():
             harness.expect_port(_WATCHING, port, word, path=MONITOR)
-        if facts.folded:
+        if contract.folded:
             self._folded_tables(bus, fetch, initial)
             return
-        for n, first in enumerate(facts.table(0)[0].tolist()):
+        for n, first in enumerate(contract.table(0)[0].tolist()):
             word, defined = self._active_word(bus, bus.stores(n), first)
             harness.expect_data(_TABLES, f"w{n}", word, defined, PIPELINE)
 
-    def _monitor(self, bus: BusReference) -> dict[str, Word]:
+    def _monitor(self, bus: BusReference) -> dict[str, BitVector]:
         """Make a box of any monitor. Returns what its inputs must be."""
-        harness, sizes, bits = self.harness, self.facts.monitor, 2 * self.facts.polarizations
+        harness, sizes, bits = self.harness, self.contract.monitor, 2 * self.contract.polarizations
         if sizes is None:
             return {}
         widths = {f"counts{n}": COUNT_BITS * bits for n in range(sizes.correlators)}
@@ -146,7 +146,9 @@ class TopReference:
         inputs = signs | {"valid": valid, "advance": [self.step]}
         return inputs | bus.add_monitor(self.boxes[MONITOR])
 
-    def _active_word(self, bus: BusReference, stores: int, first: int | None) -> tuple[Word, int]:
+    def _active_word(
+        self, bus: BusReference, stores: int, first: int | None
+    ) -> tuple[BitVector, int]:
         """One word of the table in use, and whether it was written for that table."""
         harness = self.harness
         shadow = harness.register(bus.word, on=stores)
@@ -154,29 +156,29 @@ class TopReference:
         (defined,) = harness.register(written, int(first is not None), bus.swap)
         return harness.register(shadow, first, bus.swap), defined
 
-    def _folded_tables(self, bus: BusReference, fetch: int, initial: list[Word]) -> None:
+    def _folded_tables(self, bus: BusReference, fetch: int, initial: list[BitVector]) -> None:
         """Follows the words of any one phase, which `watched` picks at power-up."""
-        harness, circuit, lanes = self.harness, self.circuit, self.facts.store_lanes
+        harness, circuit, lanes = self.harness, self.circuit, self.contract.store_lanes
         harness.expect_clocked(_TABLES, INITIAL_TABLE, self.step)
         harness.expect_port(_TABLES, "address", self.phase, path=INITIAL_TABLE)
-        watched = circuit.latches(self.facts.phase_bits)
+        watched = circuit.latches(self.contract.phase_bits)
         harness.update(watched, watched)
         here = circuit.all(fetch, circuit.differ(self.phase, watched) ^ 1)
         (unloaded,) = harness.register([circuit.all(fetch, bus.loaded ^ 1)], 0, self.step)
         for n in range(lanes):
-            stores = [[bus.stores(phase * lanes + n)] for phase in range(self.facts.graph.fold)]
+            stores = [[bus.stores(phase * lanes + n)] for phase in range(self.contract.graph.fold)]
             word, defined = self._active_word(bus, circuit.lookup(watched, stores)[0], None)
             (fetched,) = harness.register([circuit.all(here, defined)], 0, self.step)
             word = circuit.choose(unloaded, initial[n], harness.register(word, on=self.step))
             harness.expect_data(_TABLES, f"w{n}", word, circuit.any(unloaded, fetched), PIPELINE)
 
 
-def _check_ports(harness: Harness, facts: Facts) -> None:
+def _check_ports(harness: Harness, contract: Contract) -> None:
     module = harness.module
     found = {
         (name, direction, len(bits))
         for direction, ports in (("input", module.inputs), ("output", module.outputs))
         for name, bits in ports.items()
     }
-    if found != facts.ports:
-        raise Fault(f"its port {min(found ^ facts.ports)[0]} is not as the manifest has it")
+    if found != contract.ports:
+        raise Fault(f"its port {min(found ^ contract.ports)[0]} is not as the manifest has it")

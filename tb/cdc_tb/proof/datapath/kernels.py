@@ -14,7 +14,7 @@ import numpy as np
 from cdc_model.graph.graph import Clip, Kernel, Sum, sources
 from cdc_tb.proof.findings import Fault, Undecided
 from cdc_tb.proof.logic.algebra import equal_as_sums, equal_in_every_case
-from cdc_tb.proof.logic.circuit import FALSE, Word, join, resize, split
+from cdc_tb.proof.logic.circuit import FALSE, BitVector, join, resize, split
 from cdc_tb.proof.logic.problem import cut_out
 from cdc_tb.proof.logic.solver import Solver
 from cdc_tb.proof.reading.design import Design
@@ -86,13 +86,13 @@ class _Sweep:
         }
         self._compare(wanted, {flag >> 1 for flag in flags})
 
-    def _check_width(self, node: int, word: Word) -> None:
+    def _check_width(self, node: int, word: BitVector) -> None:
         cut = resize(resize(word, self.kernel.ops[node].width), len(word))
         if case := self._refute(self.circuit.differ(word, cut)):
             cause = f"operation {node} of graph.json does not fit its width"
             raise Fault(cause, self.logic.by_clock(case))
 
-    def _net_for(self, word: Word, node: int, leaves: set[int]) -> Word | None:
+    def _net_for(self, word: BitVector, node: int, leaves: set[int]) -> BitVector | None:
         """Bits of the module that are proved equal to `word`, of operation `node`."""
         found = [*self._lookalikes(word, node)]
         quick = [equal_as_sums] * isinstance(self.kernel.ops[node], Sum) + [equal_in_every_case]
@@ -113,11 +113,11 @@ class _Sweep:
             found = [*self._lookalikes(word, node)]
         return None
 
-    def _lookalikes(self, word: Word, node: int) -> Iterator[Word]:
+    def _lookalikes(self, word: BitVector, node: int) -> Iterator[BitVector]:
         """Runs of bits that agree with `word` in every random case, the likeliest first."""
         wanted = self._values(word)
 
-        def doubt(place: tuple[str, Word]) -> tuple[bool, bool]:
+        def doubt(place: tuple[str, BitVector]) -> tuple[bool, bool]:
             return not re.match(rf"n{node}(_|$)", place[0]), len(place[1]) != len(word)
 
         places = sorted(self.starts[wanted[0]], key=doubt)
@@ -125,7 +125,7 @@ class _Sweep:
             if self._values([*bits]) == wanted:
                 yield [*bits]
 
-    def _compare(self, wanted: dict[str, Word], flags: set[int]) -> None:
+    def _compare(self, wanted: dict[str, BitVector], flags: set[int]) -> None:
         """Prove the ports. If every result had its net, they are the very same bits."""
         circuit, outputs = self.circuit, self.logic.outputs
         differences = [circuit.differ(outputs[name], wanted[name]) for name in wanted]
@@ -146,7 +146,7 @@ class _Sweep:
                     raise Fault(cause + self._strays(outputs[name]), self.logic.by_clock(case))
             raise Undecided("the solver's counterexample does not show a fault")
 
-    def _strays(self, word: Word) -> str:
+    def _strays(self, word: BitVector) -> str:
         """Words for a dependence on an input of the wrong clock, or on an X, if there is one."""
         usual = {bit >> 1 for port in self.logic.inputs.values() for bit in port}
         for node in self.circuit.cone(word):
@@ -166,17 +166,17 @@ class _Sweep:
         """Run `cases`, and index every run of a net's bits by the values of its lowest."""
         self.mask, self.values = (1 << cases) - 1, dict(self.cases)
         self.simulated = 1
-        self.starts: dict[int, list[tuple[str, Word]]] = defaultdict(list)
+        self.starts: dict[int, list[tuple[str, BitVector]]] = defaultdict(list)
         for name, net in self.logic.nets:
             for n, values in enumerate(self._values(net)):
                 self.starts[values].append((name, net[n:]))
 
-    def _values(self, word: Word) -> list[int]:
+    def _values(self, word: BitVector) -> list[int]:
         self.circuit.evaluate(range(self.simulated, len(self.circuit.nodes)), self.values)
         self.simulated = len(self.circuit.nodes)
         return [(self.values[bit >> 1] ^ -(bit & 1)) & self.mask for bit in word]
 
-    def _number(self, word: Word) -> int:
+    def _number(self, word: BitVector) -> int:
         return sum(value << n for n, value in enumerate(self._values(word)))
 
 
@@ -193,7 +193,7 @@ def _bits_read(kernel: Kernel) -> list[int]:
     ]
 
 
-def _random_cases(words: list[Word], inputs: list[int]) -> dict[int, int]:
+def _random_cases(words: list[BitVector], inputs: list[int]) -> dict[int, int]:
     """For each input, a bit for each case. In half of them the words are near full scale."""
     random = np.random.default_rng(0)
     cases = {node: int.from_bytes(random.bytes(_CASES // 8)) for node in inputs}

@@ -11,10 +11,21 @@ from typing import NamedTuple
 
 from cdc_model.graph.graph import Clip, Kernel, Low, Op, Product, Sum, Turn
 from cdc_tb.proof.findings import Undecided
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, constant, invert, resize, shift
+from cdc_tb.proof.logic.circuit import (
+    FALSE,
+    TRUE,
+    BitVector,
+    Circuit,
+    constant,
+    invert,
+    resize,
+    shift,
+)
 
 
-def encode(circuit: Circuit, ops: Sequence[Op], op: Op, words: Sequence[Word]) -> tuple[Word, int]:
+def encode(
+    circuit: Circuit, ops: Sequence[Op], op: Op, words: Sequence[BitVector]
+) -> tuple[BitVector, int]:
     """An operation's result, and whether it overflows. `words` are the results before it."""
     match op:
         case Sum():

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from cdc_tb.proof.control.harness import clocking
 from cdc_tb.proof.findings import Fault
-from cdc_tb.proof.logic.circuit import FALSE, INPUT, LATCH, TRUE, Circuit, Word
+from cdc_tb.proof.logic.circuit import FALSE, INPUT, LATCH, TRUE, BitVector, Circuit
 from cdc_tb.proof.reading.design import Design
 from cdc_tb.proof.reading.elaborate import Elaboration
 from cdc_tb.proof.reading.rtlil import Module
@@ -51,7 +51,7 @@ class Unrolled:
         # Copy the logic once for each step, oldest first. A latch is the last copy's next value.
         self.circuit = Circuit()
         self.clocks: dict[int, int] = {}  # for each input node, the step on which it is taken
-        self.nets: list[tuple[str, Word]] = []
+        self.nets: list[tuple[str, BitVector]] = []
         images: dict[int, int] = {}
         for age in reversed(range(len(needed))):
             images = {n: images[x >> 1] ^ x & 1 for n, x in nexts.items() if x >> 1 in images}
@@ -83,7 +83,7 @@ def _is_net(module: Module, name: str) -> bool:
     return "$" not in name and name not in module.inputs and not name.startswith(("gclk", "unused"))
 
 
-def _moving(source: Circuit, ends: Word, step: int) -> dict[int, int]:
+def _moving(source: Circuit, ends: BitVector, step: int) -> dict[int, int]:
     """What each latch takes on a step."""
     latches, nexts = [2 * node for node in source.next], [*source.next.values()]
     if source.given(nexts, step, FALSE) != latches or step >> 1 in source.cone(ends):
@@ -91,5 +91,5 @@ def _moving(source: Circuit, ends: Word, step: int) -> dict[int, int]:
     return dict(zip(source.next, source.given(nexts, step, TRUE), strict=True))
 
 
-def _image(images: Mapping[int, int], word: Word) -> Word:
+def _image(images: Mapping[int, int], word: BitVector) -> BitVector:
     return [images[bit >> 1] ^ bit & 1 for bit in word]

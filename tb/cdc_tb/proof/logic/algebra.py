@@ -8,13 +8,13 @@ from collections import defaultdict
 from collections.abc import Container
 from functools import cache
 
-from .circuit import FALSE, MAJORITY, PARITY, Circuit, Word
+from .circuit import FALSE, MAJORITY, PARITY, BitVector, Circuit
 
 _FRACTION = 96  # bits below the LSB, for the weights of the columns that a sum drops
 _MOST_TABLE_INPUTS = 22
 
 
-def equal_as_sums(circuit: Circuit, a: Word, b: Word, leaves: Container[int]) -> bool:
+def equal_as_sums(circuit: Circuit, a: BitVector, b: BitVector, leaves: Container[int]) -> bool:
     """Follow the difference of two words back through their full adders.
 
     The difference is a weighted sum of bits, modulo 2^width. A full adder has x + y + z = 2·carry +
@@ -63,7 +63,9 @@ def equal_as_sums(circuit: Circuit, a: Word, b: Word, leaves: Container[int]) ->
     return lowest > -1 << _FRACTION and lowest + sum(map(abs, rest)) < 1 << _FRACTION
 
 
-def equal_in_every_case(circuit: Circuit, a: Word, b: Word, leaves: Container[int]) -> bool:
+def equal_in_every_case(
+    circuit: Circuit, a: BitVector, b: BitVector, leaves: Container[int]
+) -> bool:
     """Compare truth tables, bit by bit."""
     for x, y in reversed([*zip(a, b, strict=True)]):  # the top bit is the likeliest to be too large
         if (difference := circuit.parity(x, y)) == FALSE:

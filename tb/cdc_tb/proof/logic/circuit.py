@@ -14,7 +14,7 @@ INPUT, LATCH, MAJORITY, PARITY = range(4)
 X = "an X"
 """The name of the inputs that stand for undefined values."""
 
-Word = list[int]
+BitVector = list[int]
 """Literals, lowest bit first."""
 
 
@@ -30,15 +30,15 @@ class Circuit:
         self.names: dict[int, tuple[str, int]] = {}  # each input's port, and its bit in that port
         self._known: dict[tuple[int, int, int, int], int] = {}
 
-    def inputs(self, name: str, bits: int) -> Word:
+    def inputs(self, name: str, bits: int) -> BitVector:
         word = self._leaves(INPUT, bits)
         self.names |= {bit >> 1: (name, n) for n, bit in enumerate(word)}
         return word
 
-    def latches(self, bits: int) -> Word:
+    def latches(self, bits: int) -> BitVector:
         return self._leaves(LATCH, bits)
 
-    def _leaves(self, kind: int, bits: int) -> Word:
+    def _leaves(self, kind: int, bits: int) -> BitVector:
         self.nodes += [(kind, 0, 0, 0)] * bits
         return list(range(2 * (len(self.nodes) - bits), 2 * len(self.nodes), 2))
 
@@ -78,35 +78,35 @@ class Circuit:
         gate = self.majority
         return gate(gate(select, high, FALSE), gate(select ^ 1, low, FALSE), TRUE)
 
-    def choose(self, select: int, high: Word, low: Word) -> Word:
+    def choose(self, select: int, high: BitVector, low: BitVector) -> BitVector:
         return [self.mux(select, a, b) for a, b in zip(high, low, strict=True)]
 
-    def lookup(self, index: Word, rows: Sequence[Word]) -> Word:
+    def lookup(self, index: BitVector, rows: Sequence[BitVector]) -> BitVector:
         """`rows[index]`. There must be a row for every value of `index`."""
         for bit in index:
             rows = [self.choose(bit, *pair) for pair in zip(rows[1::2], rows[::2], strict=True)]
         (row,) = rows
         return row
 
-    def differ(self, a: Word, b: Word) -> int:
+    def differ(self, a: BitVector, b: BitVector) -> int:
         return self.any(*(self.parity(x, y) for x, y in zip(a, b, strict=True)))
 
-    def equals(self, word: Word, value: int) -> int:
+    def equals(self, word: BitVector, value: int) -> int:
         """Whether an unsigned word has this value."""
         if value >> len(word):
             return FALSE
         return self.differ(word, constant(value, len(word))) ^ 1
 
-    def less(self, a: Word, b: Word) -> int:
+    def less(self, a: BitVector, b: BitVector) -> int:
         """Whether a < b, of signed words."""
         return self.add(a, invert(b), TRUE)[-1]
 
-    def within(self, word: Word, low: int, high: int) -> int:
+    def within(self, word: BitVector, low: int, high: int) -> int:
         """Whether an unsigned word is from `low` to `high`."""
         lowest, highest = (constant(end, end.bit_length() + 1) for end in (low, high))
         return self.any(self.less([*word, FALSE], lowest), self.less(highest, [*word, FALSE])) ^ 1
 
-    def add(self, a: Word, b: Word, carry: int = FALSE) -> Word:
+    def add(self, a: BitVector, b: BitVector, carry: int = FALSE) -> BitVector:
         """The exact sum of two signed words and a carry."""
         a, b = trim(a), trim(b)
         bits = max(len(a), len(b))
@@ -123,7 +123,7 @@ class Circuit:
         is_and = kind == MAJORITY and third == FALSE and not carry & 1
         return (a, b) if is_and and total == self.parity(a, b) else None
 
-    def multiply(self, a: Word, b: Word) -> Word:
+    def multiply(self, a: BitVector, b: BitVector) -> BitVector:
         """The exact product of two signed words."""
         a, b, total = trim(a), trim(b), [FALSE]
         for n, digit in enumerate(b):
@@ -131,7 +131,7 @@ class Circuit:
             total = self.add(total, invert(row), TRUE) if n == len(b) - 1 else self.add(total, row)
         return total
 
-    def count(self, word: Word, event: int) -> Word:
+    def count(self, word: BitVector, event: int) -> BitVector:
         """An unsigned word plus one bit, wrapped."""
         return resize(self.add([*word, FALSE], [FALSE], event), len(word))
 
@@ -158,7 +158,7 @@ class Circuit:
                     images[a >> 1] ^ a & 1, images[b >> 1] ^ b & 1, images[c >> 1] ^ c & 1
                 )
 
-    def given(self, bits: Word, leaf: int, value: int) -> Word:
+    def given(self, bits: BitVector, leaf: int, value: int) -> BitVector:
         """`bits`, with an input or a latch replaced by `value`."""
         cone = self.cone(bits)
         images = {node: 2 * node for node in cone} | {leaf >> 1: value}
@@ -200,20 +200,20 @@ class Circuit:
         return ports
 
 
-def constant(value: int, bits: int) -> Word:
+def constant(value: int, bits: int) -> BitVector:
     return [value >> n & 1 for n in range(bits)]
 
 
-def invert(word: Word) -> Word:
+def invert(word: BitVector) -> BitVector:
     return [bit ^ 1 for bit in word]
 
 
-def resize(word: Word, bits: int) -> Word:
+def resize(word: BitVector, bits: int) -> BitVector:
     """A signed word, extended or cut."""
     return word[:bits] + word[-1:] * (bits - len(word))
 
 
-def trim(word: Word) -> Word:
+def trim(word: BitVector) -> BitVector:
     """A signed word without the copies of its sign."""
     bits = len(word)
     while bits > 1 and word[bits - 1] == word[bits - 2]:
@@ -221,14 +221,14 @@ def trim(word: Word) -> Word:
     return word[:bits]
 
 
-def shift(word: Word, left: int) -> Word:
+def shift(word: BitVector, left: int) -> BitVector:
     """floor(word · 2^left), of a signed word."""
     return [FALSE] * left + word if left >= 0 else word[-left:] or word[-1:]
 
 
-def split(word: Word, bits: int) -> list[Word]:
+def split(word: BitVector, bits: int) -> list[BitVector]:
     return [word[low : low + bits] for low in range(0, len(word), bits)]
 
 
-def join(words: Iterable[Word]) -> Word:
+def join(words: Iterable[BitVector]) -> BitVector:
     return [bit for word in words for bit in word]

@@ -7,7 +7,7 @@ from pathlib import Path
 from cdc_hdl.export.tools import run_yosys, scratch_folder, yosys_name
 from cdc_model.support.errors import CdcError
 from cdc_tb.proof.findings import Fault
-from cdc_tb.sources import read_verilog
+from cdc_tb.simulators.sources import read_verilog
 
 from .clock_gate import library_cell, take_out_gate
 from .operators import OPERATORS

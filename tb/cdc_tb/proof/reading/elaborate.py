@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from cdc_tb.proof.findings import Fault, Undecided
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, X
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, BitVector, Circuit, X
 
 from .design import Design
 from .operators import operate
@@ -17,14 +17,14 @@ from .rtlil import UNDEFINED, Bits, Cell, Module, Pin, name_of
 
 Path = tuple[str, ...]
 """The names of the instances that lead to one, from the module that is being proved."""
-Ports = Mapping[str, Word]
+Ports = Mapping[str, BitVector]
 
 _MOST_RAM_BITS = 1 << 22
 
 
 class Ram(NamedTuple):
-    words: list[Word]
-    written: Word  # the data at its write port
+    words: list[BitVector]
+    written: BitVector  # the data at its write port
 
 
 class Elaboration:
@@ -59,10 +59,10 @@ class Elaboration:
             for port, bits in ports.items()
         }
 
-    def input(self, port: str) -> Word:
+    def input(self, port: str) -> BitVector:
         return self._inputs[port]
 
-    def port(self, path: Path, port: str) -> Word:
+    def port(self, path: Path, port: str) -> BitVector:
         """An output of the module itself, or an input of the instance at `path`."""
         scope = self._scope(path)
         ports = scope.module.inputs if path else scope.module.outputs
@@ -70,7 +70,7 @@ class Elaboration:
             raise Fault(f"{scope.module.name} has no port {port}")
         return self._finished(scope.word(ports[port]))
 
-    def wire(self, name: str, path: Path = ()) -> Word:
+    def wire(self, name: str, path: Path = ()) -> BitVector:
         """A net by its name. It has no bits if there is none."""
         scope = self._scope(path)
         return self._finished(scope.word(scope.module.wires.get(name, [])))
@@ -86,7 +86,7 @@ class Elaboration:
             scope = scope.child(scope.module.cells[name])
         return scope
 
-    def _finished(self, word: Word) -> Word:
+    def _finished(self, word: BitVector) -> BitVector:
         while self.unfinished:
             self.unfinished.pop()()
         return word
@@ -101,9 +101,9 @@ class Scope:
         self.whole, self.module, self.path, self.parent = whole, module, path, parent
         self.circuit = whole.circuit
         self._bits: dict[int, int | None] = {0: FALSE, 1: TRUE}  # None while it is being built
-        self._cells: dict[Cell, Word] = {}
+        self._cells: dict[Cell, BitVector] = {}
         self._children: dict[Cell, Scope] = {}
-        self._rams: dict[str, list[Word]] = {}
+        self._rams: dict[str, list[BitVector]] = {}
         given = whole.boxes.get(path)
         self._box = None if given is None else whole.sized(module, module.outputs, given)
 
@@ -113,7 +113,7 @@ class Scope:
             self._children[cell] = Scope(self.whole, module, (*self.path, cell.name), (self, cell))
         return self._children[cell]
 
-    def word(self, bits: Bits) -> Word:
+    def word(self, bits: Bits) -> BitVector:
         return [self.bit(bit) for bit in bits]
 
     def bit(self, bit: int) -> int:
@@ -141,7 +141,7 @@ class Scope:
                 return self.circuit.all(self.pulse(*gate.pins["clk"]), self.bit(*gate.pins["en"]))
         raise Fault(f"{name_of(self.module, bit)} clocks a register, but is not clk or a gated clk")
 
-    def _undefined(self, bits: int) -> Word:
+    def _undefined(self, bits: int) -> BitVector:
         return self.circuit.inputs(X, bits)
 
     def _pin(self, driver: Pin) -> int:
@@ -159,7 +159,7 @@ class Scope:
             self._cells[cell] = self._cell(cell)
         return self._cells[cell][n]
 
-    def _cell(self, cell: Cell) -> Word:
+    def _cell(self, cell: Cell) -> BitVector:
         if cell.kind == "$dff":
             word = self.circuit.latches(len(cell.pins["Q"]))
             self.whole.unfinished.append(lambda: self._clock(cell, word, self.word(cell.pins["D"])))
@@ -169,14 +169,14 @@ class Scope:
         operands = {pin: self.word(bits) for pin, bits in cell.pins.items() if pin != "Y"}
         return operate(self.circuit, cell, operands)
 
-    def _clock(self, cell: Cell, word: Word, values: Word) -> None:
+    def _clock(self, cell: Cell, word: BitVector, values: BitVector) -> None:
         if not cell.flag("CLK_POLARITY"):
             raise Fault(f"{self.module.name} has a register that is not on a rising edge")
         taken = self.circuit.choose(self.pulse(*cell.pins["CLK"]), values, word)
         self.whole.latches.update(bit >> 1 for bit in word)
         self.circuit.next |= {bit >> 1: value for bit, value in zip(word, taken, strict=True)}
 
-    def _read(self, cell: Cell) -> Word:
+    def _read(self, cell: Cell) -> BitVector:
         """A RAM is a register for each word. An address past its end reads as any value.
 
         So does the word that is being written, if a macro may take the RAM's place.
@@ -198,7 +198,7 @@ class Scope:
             unknown = self.circuit.any(unknown, self._being_written(name, address))
         return self.circuit.choose(unknown, beyond, found)
 
-    def _being_written(self, name: str, address: Word) -> int:
+    def _being_written(self, name: str, address: BitVector) -> int:
         pins, circuit = self._writer(name).pins, self.circuit
         written = self.word(pins["ADDR"])
         bits = max(len(address), len(written))

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Mapping
 from functools import reduce
 
-from cdc_tb.proof.logic.circuit import FALSE, TRUE, Circuit, Word, invert, resize, split, trim
+from cdc_tb.proof.logic.circuit import FALSE, TRUE, BitVector, Circuit, invert, resize, split, trim
 
 from .rtlil import Cell
 
 
-def _bitwise(gate: Callable[[int, int], int], x: Word, y: Word) -> Word:
+def _bitwise(gate: Callable[[int, int], int], x: BitVector, y: BitVector) -> BitVector:
     bits = max(len(x), len(y))
     return [*map(gate, resize(x, bits), resize(y, bits))]
 
 
-def _add(circuit: Circuit, x: Word, y: Word) -> Word:
+def _add(circuit: Circuit, x: BitVector, y: BitVector) -> BitVector:
     """Yosys reads a full adder, `a + b + c`, as two sums. Algebra needs it whole."""
     x, y = trim(x), trim(y)
     if x[2:] == y[1:] == [FALSE] and (pair := circuit.half_adder_operands(x[0], x[1])):
@@ -22,7 +22,7 @@ def _add(circuit: Circuit, x: Word, y: Word) -> Word:
 
 
 # From the operands' values, as signed words, to the exact result.
-_ARITHMETIC: dict[str, Callable[[Circuit, Word, Word], Word]] = {
+_ARITHMETIC: dict[str, Callable[[Circuit, BitVector, BitVector], BitVector]] = {
     "$pos": lambda c, x, y: x,
     "$not": lambda c, x, y: invert(x),
     "$neg": lambda c, x, y: c.add(invert(x), [FALSE], TRUE),
@@ -41,7 +41,7 @@ _ARITHMETIC: dict[str, Callable[[Circuit, Word, Word], Word]] = {
     "$ge": lambda c, x, y: [c.less(x, y) ^ 1, FALSE],
 }
 # From the operands' own bits to one bit.
-_REDUCTIONS: dict[str, Callable[[Circuit, Word, Word], int]] = {
+_REDUCTIONS: dict[str, Callable[[Circuit, BitVector, BitVector], int]] = {
     "$reduce_and": lambda c, a, b: c.all(*a),
     "$reduce_or": lambda c, a, b: c.any(*a),
     "$reduce_bool": lambda c, a, b: c.any(*a),
@@ -54,7 +54,7 @@ _REDUCTIONS: dict[str, Callable[[Circuit, Word, Word], int]] = {
 OPERATORS = {"$mux", "$pmux", *_ARITHMETIC, *_REDUCTIONS}
 
 
-def operate(circuit: Circuit, cell: Cell, operands: Mapping[str, Word]) -> Word:
+def operate(circuit: Circuit, cell: Cell, operands: Mapping[str, BitVector]) -> BitVector:
     """The pin Y of one of `OPERATORS`, from its other pins."""
     a, b = operands["A"], operands.get("B", [])
     if cell.kind in _REDUCTIONS:

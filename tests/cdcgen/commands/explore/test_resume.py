@@ -11,7 +11,7 @@ import pytest
 
 from cdc_model.spec.spec_io import load_spec, override
 from cdc_model.support.errors import CdcError
-from cdcgen.commands.explore import explore, lab
+from cdcgen.commands.explore import evaluator, explore
 
 SETTINGS = ["filter.fft_size=8", "filter.step=4", "link.length_km=4", "wordlengths.twiddle=7"]
 SPEC = load_spec(None, SETTINGS)
@@ -114,6 +114,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, tmp_path, 
         assert explore(SPEC, scheduler=address, progress=kill_midway, **OPTIONS) == local
         assert victim.poll() == -9
 
-        monkeypatch.setattr(lab, "code_digest", lambda: "another generator")
+        monkeypatch.setattr(evaluator, "code_digest", lambda: "another generator")
         with pytest.raises(CdcError, match="a Dask worker has another revision"):
             explore(SPEC, scheduler=address, **OPTIONS)

@@ -65,8 +65,8 @@ def test_a_coarser_adc_is_charged_to_the_penalty():
 
 def test_a_builds_noise_budget_comes_from_its_stored_graph(tmp_path, monkeypatch):
     build = generate(SPEC, output=tmp_path / "build")
-    monkeypatch.setattr("cdc_model.sizing.assembly._graph", None)
-    monkeypatch.setattr("cdcgen.commands.explore.lab.resolve", None)
+    monkeypatch.setattr("cdc_model.datapath.assembly._graph", None)
+    monkeypatch.setattr("cdcgen.commands.explore.evaluator.resolve", None)
     result = explore(
         build.path, sweep=(), max_penalty_db=1, symbols=1 << 14, output=tmp_path, jobs=1
     )

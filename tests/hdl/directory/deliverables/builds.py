@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 import cdcgen
-from cdc_tb.tools import find_verilator
+from cdc_tb.simulators.tools import find_verilator
 from cdcgen.project import open_project
 
 SMALL = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": [0, 3, 6]}

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from cdc_tb.tools import find_verilator
+from cdc_tb.simulators.tools import find_verilator
 from cdcgen.project import open_project
 
 from .builds import built, every_core, icarus, read, run, spec_of, verilator

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_model.graph.fixed import FixedCore
+from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Clip, Compute, Graph, Input, Instance, Kernel, Sum, Term
 from cdc_model.graph.tables import CoefficientTable
 from cdc_tb.proof.datapath.operations import encode, known_to_fit

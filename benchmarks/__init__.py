@@ -1,0 +1,1 @@
+"""Benchmarks, by subject. Run one from the checkout: `python -m benchmarks.SUBJECT.NAME`."""

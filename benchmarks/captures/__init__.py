@@ -1,0 +1,1 @@
+"""Blind estimates and the reference receiver, on seeded captures."""

@@ -1,0 +1,1 @@
+"""Fitting and checking the estimates of noise, area and energy."""

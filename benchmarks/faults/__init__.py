@@ -1,0 +1,1 @@
+"""Planted faults, and which of them `verify` and `prove` catch."""

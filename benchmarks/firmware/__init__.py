@@ -1,0 +1,1 @@
+"""The C firmware's tables and acquisition."""

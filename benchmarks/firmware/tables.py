@@ -1,0 +1,93 @@
+"""What a table from the C firmware costs beside the offline one, and how large the firmware is.
+
+Run as `python -m benchmarks.firmware.tables [SPEC.toml | BUILD_DIR ...]`. Exits 1 if a table costs
+over 0.03 dB more, or 0.1 dB with several taps a bin, or if the firmware is over 32 kB.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.cost.real_links import source_of
+from cdc_hdl.directory.deliverables.firmware import TableConstants
+from cdc_hdl.directory.reader import Build
+from cdc_model.filter.design import design_filter, retuned
+from cdc_model.graph.tables import CoefficientTable, make_table
+from cdc_model.performance.penalty import measure_penalty
+from cdc_tb.firmware.host import HostFirmware, c_compiler, firmware_sources
+from cdcgen.project import open_project
+
+STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror")
+MOST_BYTES = 32_000
+
+
+def excess_db(
+    build: Build, dispersion_ps_nm: float, wavelength_nm: float, offset_ghz: float, symbols: int
+) -> float:
+    """Both tables filter the same noisy signal in the bit-accurate model, at the FEC threshold."""
+    core, changes = build.core, {"length_km": None, "dispersion_ps_nm": (dispersion_ps_nm,)}
+    changes |= {"wavelength_nm": wavelength_nm, "carrier_offset_ghz": offset_ghz}
+    spec = retuned(core.spec, core.spec.link.model_copy(update=changes))
+    words = HostFirmware(build).table(dispersion_ps_nm, wavelength_nm, offset_ghz)
+    assert words is not None, "the firmware refused a fibre within its range"
+    tables = (
+        CoefficientTable.from_words(core.graph, dispersion_ps_nm, words),
+        make_table(core.graph, design_filter(spec), 0),
+    )
+    ours, offline = (
+        measure_penalty(replace(core, spec=spec, tables=(table,)), 0, symbols=symbols).penalty_db
+        for table in tables
+    )
+    return ours - offline
+
+
+def fibres(build: Build, count: int) -> list[tuple[float, float, float]]:
+    """Even steps across the range, ends included, at seeded wavelengths and offsets."""
+    rng, ranges = np.random.default_rng(0), TableConstants(build.core)
+    own_nm = build.spec.link.wavelength_nm
+    wavelengths_nm = own_nm * rng.uniform(1528.8 / 1550, 1567.1 / 1550, count)
+    dispersions = 0.99999 * np.linspace(*ranges.range_ps_nm, count) * (own_nm / wavelengths_nm) ** 2
+    offsets_ghz = rng.permutation(np.linspace(*ranges.range_ghz, count))
+    return list(zip(*(x.tolist() for x in (dispersions, wavelengths_nm, offsets_ghz)), strict=True))
+
+
+def size_bytes(build: Build) -> int:
+    """Code and constants at -Os, without libm. Any warning is an error."""
+    units = [path for path in firmware_sources(build) if path.suffix == ".c"]
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([*c_compiler(), *STRICT, "-Os", "-c", *units], cwd=folder, check=True)
+        sizes = subprocess.check_output(["size", "-t", *Path(folder).glob("*.o")], text=True)
+    text, data, zeroed = map(int, sizes.splitlines()[-1].split()[:3])
+    assert data == zeroed == 0, "the firmware has state of its own"
+    return text
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sources", nargs="*", default=["monitor", "openzr_plus"])
+    parser.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
+    parser.add_argument("--points", type=int, default=21)
+    parser.add_argument("--symbols", type=int, default=1 << 18)
+    options, missed = parser.parse_args(), False
+    warnings.simplefilter("ignore")
+    for source in options.sources:
+        build = open_project(source_of(source), options.set).build
+        costs = [
+            excess_db(build, *fibre, options.symbols) for fibre in fibres(build, options.points)
+        ]
+        size = size_bytes(build)
+        print(f"{source}: {min(costs):+.3f} to {max(costs):+.3f} dB, {size:,} bytes")
+        print("  " + " ".join(f"{cost:+.3f}" for cost in costs), flush=True)
+        allowed_db = 0.03 if build.spec.filter.taps_per_bin == 1 else 0.1
+        missed |= not max(costs) <= allowed_db or size > MOST_BYTES
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""How well `explore` and `init` choose."""

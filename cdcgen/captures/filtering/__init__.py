@@ -1,0 +1,1 @@
+"""A capture through the float filter, the model or the Verilog."""

@@ -1,0 +1,1 @@
+"""From a file's arrays to complex samples with a sample rate."""

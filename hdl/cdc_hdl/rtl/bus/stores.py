@@ -1,0 +1,153 @@
+"""The programmable coefficient stores. Each starts from reset with the table `initial`.
+
+A store has two tables. The datapath reads the active one while the bus fills the shadow one, and
+they change places between two blocks.
+"""
+
+import numpy as np
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+
+from cdc_hdl.rtl.base.blocks import Logic, Port, Ports, gives, register, takes, wire
+from cdc_hdl.rtl.base.netlist import AND, COPY, Netlist, Structure
+from cdc_hdl.rtl.base.words import split
+from cdc_hdl.rtl.memory.delay import ram
+from cdc_hdl.rtl.memory.rom import Rom
+
+
+def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
+    """`initial` is indexed [phase, lane]."""
+    return {
+        "write": takes(1, "Put word at index of the shadow table"),
+        "index": takes((initial.size - 1).bit_length(), "The phase times the lanes, plus the lane"),
+        "word": takes(bits, "A coefficient, below its delay select"),
+        "pending": takes(1, "Make the shadow table active at the next block boundary"),
+        "w": gives([bits] * initial.shape[1], "Each lane's word of the active table"),
+        "swapped": gives(1, "Pulses as the shadow table becomes active"),
+    }
+
+
+class ParallelStore(Structure):
+    """Registers. A block reads all of its coefficients on one clock, so any clock is a boundary."""
+
+    name = "store"
+    purpose = "The active and shadow coefficient tables, in registers."
+
+    def __init__(self, initial: np.ndarray, bits: int) -> None:
+        self.ports = _store_ports(initial, bits)
+        self.decoder = _Decoder(self.ports, initial.size)
+        self.active = _ActiveTable(initial[0].tolist(), bits)
+
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        netlist.drive(io.swapped, COPY, io.pending)
+        late = netlist.place("decoder", self.decoder, write=io.write, index=io.index, word=io.word)
+        rows, columns, shadow = split(late.rows, 1), split(late.columns, 1), []
+        for n in range(len(io.w)):
+            row, column = divmod(n, len(columns))
+            written = netlist.gate(f"write{n}", 1, AND, rows[row], columns[column])
+            shadow.append(netlist.register(f"shadow{n}", late.held, written))
+        netlist.place("active", self.active, io.pending, shadow=shadow, w=io.w)
+
+
+class _Decoder(Logic):
+    """The extra clock keeps it off the critical path. No commit can follow a write that closely."""
+
+    name = "store_decoder"
+    purpose = "Takes a clock to decode a write into a row and a column of the shadow table."
+
+    def __init__(self, store: dict[str, Port], words: int) -> None:
+        self.split = (words - 1).bit_length() // 2
+        self.ports = {name: store[name] for name in ("write", "index", "word")} | {
+            "rows": gives((words - 1 >> self.split) + 1, "One is set for a write"),
+            "columns": gives(1 << self.split, "One is always set"),
+            "held": gives(store["word"].bits, "The word"),
+        }
+
+    @property
+    def resets(self) -> bool:
+        return False
+
+    def build(self, m: Module, io: Ports) -> None:
+        row, column = io.index[self.split :], io.index[: self.split]
+        rows = Cat(io.write & (row == n) for n in range(len(io.rows)))
+        columns = Cat(column == n for n in range(len(io.columns)))
+        m.d.comb += [
+            io.rows.eq(register(m, "rows_q", rows)),
+            io.columns.eq(register(m, "columns_q", columns)),
+            io.held.eq(register(m, "word_q", io.word)),
+        ]
+
+
+class _ActiveTable(Logic):
+    name = "store_active"
+    purpose = "Takes the whole shadow table while it is enabled, and the initial one on reset."
+
+    def __init__(self, initial: list[int], bits: int) -> None:
+        self.initial, words = initial, [bits] * len(initial)
+        self.ports = {"shadow": takes(words, "The next table"), "w": gives(words, "This one")}
+
+    def build(self, m: Module, io: Ports) -> None:
+        for n, (shadow, port, initial) in enumerate(
+            zip(io.shadow, io.w, self.initial, strict=True)
+        ):
+            active = Signal(len(port), name=f"active{n}", init=initial)
+            m.d.sync += active.eq(shadow)
+            m.d.comb += port.eq(active)
+
+
+class FoldedStore(Structure):
+    """A RAM has no reset, so a ROM serves the initial table until another has been loaded."""
+
+    name = "store"
+    purpose = "The coefficient tables: two in RAM, and the initial one in a ROM."
+
+    def __init__(self, initial: np.ndarray, bits: int) -> None:
+        self.rom = Rom("initial_rom", "The table that reset gives, by phase.", initial, bits)
+        self.ports = _store_ports(initial, bits) | {
+            "loaded": takes(1, "A committed table has replaced the initial one"),
+            "advance": takes(1, "Low while backpressure holds the pipeline, and w with it"),
+            "fetch": takes(1, "The pipeline needs w on the next clock"),
+            "phase": takes(len(initial).bit_length() - 1, "The phase that it needs"),
+        }
+        self.pages = _Pages(self.ports, initial.shape[1], bits)
+
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        fallback = netlist.place("initial_rom", self.rom, io.advance, address=io.phase).w
+        netlist.place("pages", self.pages, fallback=fallback, **vars(io))
+
+
+class _Pages(Logic):
+    name = "store_pages"
+    purpose = "A RAM for each lane, of two pages that take turns as the active table."
+
+    def __init__(self, ports: dict[str, Port], lanes: int, bits: int) -> None:
+        self.ports = ports | {"fallback": takes([bits] * lanes, "What w is until loaded")}
+
+    def build(self, m: Module, io: Ports) -> None:
+        write_phase, write_lane = _divided(m, io.index, len(io.w), len(io.phase))
+        page, from_ram = Signal(name="page"), Signal(name="from_ram")
+        # Either a block's last words are being read, or no block is part way through.
+        boundary = Mux(io.fetch & io.advance, io.phase.all(), io.phase == 0)
+        swap = wire(m, "swap", io.pending & boundary)
+        m.d.comb += io.swapped.eq(swap)
+        m.d.sync += [page.eq(page ^ swap), from_ram.eq(Mux(io.advance, io.loaded, from_ram))]
+        write_address = wire(m, "write_address", Cat(write_phase, ~page))
+        read_address, depth = Cat(io.phase, page), 2 << len(io.phase)
+        for lane, (port, fallback) in enumerate(zip(io.w, io.fallback, strict=True)):
+            write = io.write & (write_lane == lane)
+            word = ram(
+                m, f"lane{lane}", depth, io.word, write_address, write, read_address, io.advance
+            )
+            m.d.comb += port.eq(Mux(from_ram, word, fallback))
+
+
+def _divided(m: Module, index: Value, lanes: int, phase_bits: int) -> tuple[Value, Value]:
+    """The phase and lane of an index. Lanes with no signal are left out, so any number remain."""
+    lane_bits = (lanes - 1).bit_length()
+    if lanes == 1 << lane_bits:
+        return index[lane_bits:], index[:lane_bits]
+    bits: list[Value] = []
+    for k in reversed(range(phase_bits)):  # long division
+        fits = wire(m, f"write_phase{k}", index >= lanes << k)
+        index = wire(m, f"write_rest{k}", Mux(fits, index - (lanes << k), index)[: lane_bits + k])
+        bits.insert(0, fits)
+    return Cat(bits), index

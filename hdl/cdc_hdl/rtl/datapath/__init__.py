@@ -1,0 +1,1 @@
+"""The graph's stages as hardware, and the pipeline that joins them."""

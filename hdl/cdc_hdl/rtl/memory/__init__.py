@@ -1,0 +1,1 @@
+"""RAMs, ROMs and delay lines."""

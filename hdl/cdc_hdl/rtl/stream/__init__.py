@@ -1,0 +1,1 @@
+"""Between the stream ports and the blocks of the FFT."""

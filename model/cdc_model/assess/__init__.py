@@ -1,0 +1,1 @@
+"""Judging a finished core: its measured penalty, its budget, and the figures that it reports."""

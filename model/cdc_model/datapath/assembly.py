@@ -1,0 +1,72 @@
+"""From a spec whose wordlengths are resolved to its core, with no search and no measurement."""
+
+import itertools
+from collections.abc import Sequence
+from functools import lru_cache
+
+from cdc_model.execute.fixed import FixedCore
+from cdc_model.graph.graph import Graph, Taps
+from cdc_model.graph.tables import make_table
+from cdc_model.spec.spec import Spec
+from cdc_model.support.errors import CdcError
+
+from .datapath import build_graph
+from .defaults import arithmetic_of, without_wordlengths
+from .workload import Workload, workload_of
+
+_BUS_BITS = 32
+
+
+def check_bus_width(spec: Spec) -> None:
+    """Refuse coefficients too wide for the bus, which needs no graph."""
+    bits = spec.wordlengths.coefficient
+    if bits and not fits_the_bus(spec):
+        raise CdcError(
+            f"a programmable coefficient and its delay must fit {_BUS_BITS} bits, not "
+            f"{_word_bits(spec, bits)}; lower wordlengths.coefficient"
+        )
+
+
+def assemble(spec: Spec) -> FixedCore:
+    check_bus_width(spec)
+    graph, design = graph_of(spec), workload(spec).design
+    tables = tuple(make_table(graph, design, bank) for bank in range(spec.banks))
+    return FixedCore(spec, graph, tables, design.delay_samples)
+
+
+def with_banks(core: FixedCore, dispersions_ps_nm: Sequence[float]) -> tuple[FixedCore, list[int]]:
+    """`core`, loaded for these dispersions if it is programmable, and the bank of each."""
+    if core.spec.core.coefficients == "programmable":
+        core = core.with_dispersions(dispersions_ps_nm)
+    held = core.spec.link.bank_dispersions_ps_nm
+    return core, [held.index(dispersion) for dispersion in dispersions_ps_nm]
+
+
+def fits_the_bus(spec: Spec) -> bool:
+    programmable = spec.core.coefficients == "programmable"
+    return not programmable or _word_bits(spec, spec.wordlengths.coefficient or 0) <= _BUS_BITS
+
+
+def _word_bits(spec: Spec, coefficient_bits: int) -> int:
+    served = workload(spec)
+    choices = tuple(itertools.compress(served.choices, served.live))
+    return 2 * coefficient_bits + Taps("", (), choices).select_bits
+
+
+def graph_of(spec: Spec) -> Graph:
+    return _graph(arithmetic_of(spec).model_dump_json())
+
+
+def workload(spec: Spec) -> Workload:
+    return _workload(without_wordlengths(spec).model_dump_json())
+
+
+@lru_cache(maxsize=16)
+def _graph(spec_json: str) -> Graph:
+    spec = Spec.model_validate_json(spec_json)
+    return build_graph(spec, workload(spec))
+
+
+@lru_cache(maxsize=32)
+def _workload(spec_json: str) -> Workload:
+    return workload_of(Spec.model_validate_json(spec_json))

@@ -1,0 +1,55 @@
+"""The wordlengths that follow from a rule, and need no search."""
+
+from typing import Any
+
+from cdc_model.spec.spec import Core, Spec, Wordlengths
+from cdc_model.spec.spec_io import override
+
+from .fft.passes import stage_names
+
+_FREE_DB = 1.1
+_NOT_ARITHMETIC = (
+    *("name", "polarizations", "reset", "clock_mhz", "ram_files"),
+    *("tready", "tuser", "tlast", "pad_tdata"),
+    *("max_adder_depth", "stage_adder_depth", "dsp_registers", "control_registers"),
+    *("adders", "clock_gating"),
+)
+
+
+def with_defaults(spec: Spec) -> Spec:
+    """`spec`, which gives the data, twiddle and coefficient bits, with the rest set too."""
+    given = spec.wordlengths
+    assert given.data
+
+    def headroom(bits: float) -> float:
+        # Clipping should stay below rounding as words grow. A wrap does far more harm.
+        nominal = max(3.8, 0.8 + 0.3 * bits) + (2.7 if given.overflow == "wrap" else 0)
+        # At the highest level, rounding harms less than at the lowest, which leaves room to clip.
+        return round(nominal * 10 ** (max(spec.tolerance.level_db - _FREE_DB, 0) / 20), 2)
+
+    textbook = spec.core.architecture == "textbook"
+    words: dict[str, Any] = {
+        "guard": given.guard or 0,
+        "rounding": given.rounding or ("half-up" if textbook else "compensated"),
+        "limiter": given.limiter or ("exact" if textbook else "lean"),
+        "headroom": given.headroom or headroom(given.data),
+    }
+    if not given.headroom and headroom(spec.core.output_bits) != words["headroom"]:
+        output = {stage_names(spec)[-1]: headroom(spec.core.output_bits)}
+        words["stage_headroom"] = output | given.stage_headroom
+    return with_words(spec, words)
+
+
+def with_words(spec: Spec, words: dict[str, Any]) -> Spec:
+    """`spec` with these keys of `[wordlengths]` changed."""
+    return override(spec, {f"wordlengths.{key}": value for key, value in words.items()})
+
+
+def arithmetic_of(spec: Spec) -> Spec:
+    """`spec` without the keys that change no bit, so that cores alike but for those share work."""
+    core = spec.core.model_copy(update={key: getattr(Core(), key) for key in _NOT_ARITHMETIC})
+    return spec.model_copy(update={"core": core})
+
+
+def without_wordlengths(spec: Spec) -> Spec:
+    return arithmetic_of(spec).model_copy(update={"wordlengths": Wordlengths()})

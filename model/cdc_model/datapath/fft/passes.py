@@ -1,0 +1,131 @@
+"""How a transform is split into passes, and what its stages are called.
+
+A pass is a parallel DFT across the lanes, on one digit of the sample index. A fully parallel core
+has one pass. A folded core has several: 64 points on 8 lanes are two passes of 8 points, with
+twiddles from a ROM between them. In front of each, an exchange brings that pass's digit from the
+clock phase into the lanes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cdc_model.graph.graph import Swaps, exchange
+from cdc_model.spec.spec import Spec
+from cdc_model.support.errors import CdcError
+
+from .plan import Tree, decimation_in_time, radices
+
+
+class Pass(NamedTuple):
+    """One digit of the forward transform. The inverse runs the same passes in reverse."""
+
+    tree: Tree
+    size: int
+    below: int  # the weight of its digit: the product of the later passes' sizes
+    swaps: Swaps  # the exchange in front of it
+    places: np.ndarray  # [phase, lane]: the place in the block that passes there
+    forward_names: tuple[str, ...]  # its stages, from the time side
+    inverse_names: tuple[str, ...]  # likewise, so the signal meets these in reverse
+    forward_multiplier: str  # the stage on its frequency side: twiddles, or the filter itself
+    inverse_multiplier: str
+
+    @property
+    def twiddles(self) -> np.ndarray:
+        """[phase, lane]: the forward factors between this pass and the next."""
+        digit, rest = self.places // self.below % self.size, self.places % self.below
+        return np.exp(-2j * np.pi * digit * rest / (self.size * self.below))
+
+
+def passes_of(spec: Spec) -> list[Pass]:
+    """The passes of the forward transform, from the time side."""
+    passes = _passes(spec, 4)
+    # The textbook core of format 1 was radix 2, and its specs may name stages that only it has.
+    if spec.core.architecture != "textbook" or not _unknown_stage(spec, passes):
+        return passes
+    twos = _passes(spec, 2)
+    return passes if _unknown_stage(spec, twos) else twos
+
+
+def _passes(spec: Spec, radix: int) -> list[Pass]:
+    sizes = _sizes(spec.filter.fft_size, spec.fft_lanes)
+    trees = [decimation_in_time(size, radix) for size in sizes]
+    layers = sum(len(radices(tree)) for tree in trees)
+    places = np.arange(spec.filter.fft_size).reshape(-1, spec.fft_lanes)
+    passes: list[Pass] = []
+    for i, (size, tree) in enumerate(zip(sizes, trees, strict=True)):
+        below, last = math.prod(sizes[i + 1 :]), i == len(sizes) - 1
+        swaps = _swaps(places, size, below) if len(sizes) > 1 else ()
+        places = exchange(places, swaps)
+        first = sum(len(earlier.forward_names) for earlier in passes)
+        numbers = range(first, first + len(radices(tree)))
+        passes.append(
+            Pass(
+                tree,
+                size,
+                below,
+                swaps,
+                places,
+                forward_names=tuple(f"fft{n + 1}" for n in numbers),
+                inverse_names=tuple(f"ifft{layers - n}" for n in numbers),
+                forward_multiplier="multiply" if last else f"twiddle{i + 1}",
+                inverse_multiplier="multiply" if last else f"itwiddle{len(sizes) - 1 - i}",
+            )
+        )
+    return passes
+
+
+def bins_of(passes: list[Pass], places: np.ndarray) -> np.ndarray:
+    """The bin that ends up at each of these places in the block: its digits, reversed."""
+    bins = np.zeros_like(places)
+    for p in reversed(passes):
+        bins = bins * p.size + places // p.below % p.size
+    return bins
+
+
+def stage_names(spec: Spec) -> list[str]:
+    """The names of the computing stages, in the order of the signal."""
+    return _names(passes_of(spec))
+
+
+def _names(passes: list[Pass]) -> list[str]:
+    forward = [name for p in passes for name in (*p.forward_names, p.forward_multiplier)]
+    inverse = [name for p in passes for name in (*p.inverse_names, p.inverse_multiplier)]
+    return forward + inverse[-2::-1]  # both lists end in "multiply"
+
+
+def check_stage_names(spec: Spec) -> None:
+    if unknown := _unknown_stage(spec, passes_of(spec)):
+        (key, name), choices = unknown, ", ".join(stage_names(spec))
+        raise CdcError(f"{key}: there is no stage {name!r}; this core has {choices}")
+
+
+def _unknown_stage(spec: Spec, passes: list[Pass]) -> tuple[str, str] | None:
+    """The first stage that the spec names and these passes lack, with the key that names it."""
+    names = _names(passes)
+    tables = {
+        "wordlengths": (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom),
+        "core.stage_adder_depth": tuple(spec.core.stage_adder_depth),
+    }
+    unknown = ((key, name) for key, given in tables.items() for name in given if name not in names)
+    return next(unknown, None)
+
+
+def _sizes(points: int, lanes: int) -> list[int]:
+    """As many passes of `lanes` points as fit, behind one for the rest: 512 on 128 is 4, 128."""
+    sizes: list[int] = []
+    while points > 1:
+        sizes.insert(0, min(lanes, points))
+        points //= sizes[0]
+    return sizes
+
+
+def _swaps(places: np.ndarray, size: int, below: int) -> Swaps:
+    """The (lane bit, phase bit) pairs that put the digit of weight `below` in the lowest lanes."""
+    swaps = []
+    for lane_bit in range(size.bit_length() - 1):
+        phase = int(np.argwhere(places == below << lane_bit)[0, 0])
+        if phase:
+            swaps.append((lane_bit, phase.bit_length() - 1))
+    return tuple(swaps)

@@ -1,0 +1,1 @@
+"""Noise, area and energy, estimated from a core without simulation or synthesis."""

@@ -1,0 +1,1 @@
+"""The bit-accurate model, which executes a graph."""

@@ -1,0 +1,150 @@
+"""The bit-accurate model of a core."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdc_model.filter.design import design_filter
+from cdc_model.graph.graph import Graph, Timing
+from cdc_model.graph.selects import with_selects_in_range
+from cdc_model.graph.tables import CoefficientTable, make_table
+from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec_io import override
+from cdc_model.support.errors import CdcError
+
+if TYPE_CHECKING:
+    from .program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class FixedCore:
+    """A datapath with its coefficient banks. `spec` has its wordlengths resolved.
+
+    Output sample n + `delay_samples` is about `gain` times compensated input sample n.
+    """
+
+    spec: Spec
+    graph: Graph
+    tables: tuple[CoefficientTable, ...]
+    delay_samples: int
+
+    def __post_init__(self) -> None:
+        timing = Timing(self.delay_samples, self.spec.link.sample_rate_hz)
+        if self.graph.timing != timing and not self.graph.signs_arithmetic_only:
+            object.__setattr__(self, "graph", replace(self.graph, timing=timing))
+
+    @property
+    def gain(self) -> float:
+        return self.graph.gain
+
+    @property
+    def input_rms(self) -> float:
+        """The best input level, in LSBs per real component."""
+        return self.spec.input_rms
+
+    @property
+    def stage_names(self) -> tuple[str, ...]:
+        return tuple(stage.name for stage in self.graph.computes)
+
+    @cached_property
+    def program(self) -> "Program":
+        from .program import Program
+
+        return Program(self.graph)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "program"}
+
+    def stream(self) -> "FixedStream":
+        """One polarisation, just after reset."""
+        return FixedStream(self)
+
+    def with_tables(self, tables: tuple[CoefficientTable, ...]) -> "FixedCore":
+        """The same datapath and spec, with other words in its banks. It shares `program`."""
+        core = replace(self, tables=tables)
+        vars(core)["program"] = self.program
+        return core
+
+    def table_for(self, dispersion_ps_nm: float) -> CoefficientTable:
+        """A new table for a programmable core."""
+        return self.with_dispersions([dispersion_ps_nm]).tables[0]
+
+    def with_dispersions(self, dispersions_ps_nm: Sequence[float]) -> "FixedCore":
+        """The same programmable datapath, with a table for each of these dispersions."""
+        if self.spec.core.coefficients != "programmable":
+            raise CdcError(
+                f'this core\'s coefficients are "{self.spec.core.coefficients}"; '
+                'only core.coefficients = "programmable" takes a new table'
+            )
+        changes = {"link.dispersion_ps_nm": [float(value) for value in dispersions_ps_nm]}
+        if self.graph.tap_stage:
+            changes["core.dispersion_range_ps_nm"] = list(self.spec.dispersion_span_ps_nm)
+        spec = override(self.spec, changes)
+        design = design_filter(spec)
+        tables = tuple(make_table(self.graph, design, bank) for bank in range(spec.banks))
+        return replace(self, spec=spec, tables=tables)
+
+
+class FixedStream:
+    """The core's output stream. Memory does not grow with the length of the signal.
+
+    `saturations` counts the values that each stage has saturated. `flags[block, stage]` says
+    which stages saturated in each block of the latest call.
+    """
+
+    def __init__(self, core: FixedCore) -> None:
+        self._core, self._program = core, core.program
+        self._rows, self._lines = self._program.memory()
+        tables = (with_selects_in_range(core.graph, table) for table in core.tables)
+        self._tables = np.stack([self._program.table_rows(table) for table in tables])
+        self._loaded = np.full(self._rows.shape[1], -1, np.int32)
+        graph = core.graph
+        self._history = np.zeros(2 * (graph.fft_size - graph.step), np.int16)
+        self.saturations = dict.fromkeys(core.stage_names, 0)
+        self.flags = np.zeros((0, len(core.stage_names)), bool)
+        # Rounding leaves the spectrum of silence not quite zero, and delay lines start full of it.
+        self._run(np.zeros(2 * graph.step * self._program.depth, np.int16), np.zeros(1, np.int32))
+        self.silence = self._lines[:, 0].reshape(-1, 2).astype(int)
+
+    def process(self, codes: ArrayLike, bank: ArrayLike = 0) -> np.ndarray:
+        """Filter whole blocks of ADC codes, shaped (samples, 2) for I and Q.
+
+        `bank` is one number, or one for each block. The result has the shape of `codes`.
+        """
+        codes, banks, graph = np.asarray(codes), np.atleast_1d(bank), self._core.graph
+        if codes.dtype.kind not in "iu" or codes.ndim != 2 or codes.shape[1] != 2:
+            raise CdcError("the model takes an integer array of shape (samples, 2)")
+        if len(codes) % graph.step:
+            raise CdcError(
+                f"the model takes whole blocks of {graph.step} samples, not {len(codes)}"
+            )
+        half = 1 << graph.input_bits - 1
+        if codes.size and not -half <= codes.min() <= codes.max() < half:
+            raise CdcError(f"a {graph.input_bits}-bit code must be from {-half} to {half - 1}")
+        if banks.dtype.kind not in "iu" or banks.shape not in ((1,), (len(codes) // graph.step,)):
+            raise CdcError("give one bank number, or one for each block")
+        if banks.size and not 0 <= banks.min() <= banks.max() < len(self._tables):
+            raise CdcError(f"a bank must be from 0 to {len(self._tables) - 1}")
+        out, counts = self._run(codes.ravel(), banks.astype(np.int32))
+        self.flags = counts > 0
+        for name, count in zip(self.saturations, counts.sum(axis=0).tolist(), strict=True):
+            self.saturations[name] += count
+        return out.reshape(-1, 2)
+
+    def _run(self, codes: np.ndarray, banks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        from .executor import run
+
+        program, stride = self._program, 2 * self._core.graph.step
+        samples = np.concatenate([self._history, codes], dtype=np.int16, casting="unsafe")
+        self._history = samples[len(codes) :].copy()
+        blocks = len(codes) // stride
+        out = np.empty((blocks, stride), np.int32)
+        counts = np.empty((blocks, len(self.saturations)), np.int32)
+        banks = np.broadcast_to(banks, blocks).copy()
+        memory = (self._rows, self._lines, samples, self._tables, banks, self._loaded)
+        run(program.code, *memory, program.input_rows, program.output_rows, out, counts)
+        return out, counts

@@ -1,0 +1,1 @@
+"""The searches for what a spec leaves open: wordlengths, pipelining and shape."""

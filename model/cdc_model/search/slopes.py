@@ -1,0 +1,73 @@
+"""What one more bit of each wordlength would cost and save, read from one graph.
+
+Building a neighbouring graph to find out takes a good part of a second, and a core has dozens of
+neighbours. These slopes rank them all at once, well enough to choose the few that are built.
+"""
+
+from statistics import fmean
+
+from cdc_model.assess.points import Slope
+from cdc_model.estimate.cost import stage_costs
+from cdc_model.estimate.rounding_noise import (
+    StageNoise,
+    coefficient_harm,
+    has_rows,
+    white_equivalent,
+)
+from cdc_model.graph.graph import Compute, Graph
+from cdc_model.spec.spec import Spec
+
+from .space import COEFFICIENT, DATA, TWIDDLE, stage_key, value_of
+
+_TWIDDLE_GROWTH = 0.05  # of a rotating stage, for each bit of the twiddles
+_ROWS_GROWTH = 1.6  # rows that are cut at the LSB form a triangle, which grows faster than a word
+_TWIDDLE_DELIVERED = 0.35  # finer rotators have more digits, and each is truncated
+_NEW_ROW = 0.55  # the size of a multiplier's lowest row, which is cut shortest, over the mean
+
+
+def slopes_of(
+    spec: Spec, graph: Graph, budget: list[StageNoise], penalty_db: float
+) -> dict[str, Slope]:
+    """`penalty_db` is shared out as `budget` predicts. Exact wordlengths get no slope."""
+    db_per_noise = penalty_db / white_equivalent(budget, spec)
+    costs = {name: cost.per_word(spec) for name, cost in stage_costs(spec, graph).items()}
+
+    # A stage's word sizes its own logic, and any delay lines that follow it.
+    per_bit: dict[str, float] = {}
+    name = graph.computes[0].name
+    for stage, widths in zip(graph.stages, graph.widths[1:], strict=True):
+        name = stage.name if isinstance(stage, Compute) else name
+        # The last stage's output is the port, so its word shows only in the spec.
+        bits = value_of(spec, stage_key(name)) if name == budget[-1].name else fmean(widths)
+        rows = isinstance(stage, Compute) and has_rows(stage)
+        growth = _ROWS_GROWTH if rows else 1
+        per_bit[name] = per_bit.get(name, 0.0) + growth * costs[stage.name] / bits
+
+    noise = {stage_key(stage.name): stage.rounding for stage in budget}
+    # No bit inside the last stage changes the rounding to the port.
+    noise[stage_key(budget[-1].name)] -= 1 / (12 * graph.computes[-1].levels[0] ** 2)
+    found = {
+        stage_key(name): Slope(cost, db_per_noise * noise[stage_key(name)])
+        for name, cost in per_bit.items()
+    }
+
+    coefficients = sum(stage.constants for stage in budget if stage.name == "multiply")
+    row_cost = _NEW_ROW * costs["multiply"] + costs.get("store", 0.0)
+    found[COEFFICIENT] = Slope(
+        row_cost / value_of(spec, COEFFICIENT), db_per_noise * coefficient_harm(spec) * coefficients
+    )
+    rotating = [stage for stage in budget if stage.name != "multiply" and stage.constants > 1e-12]
+    found[TWIDDLE] = Slope(
+        _TWIDDLE_GROWTH * sum(costs[stage.name] for stage in rotating),
+        db_per_noise * sum(stage.constants for stage in rotating),
+        _TWIDDLE_DELIVERED if graph.fold == 1 else Slope._field_defaults["delivered"],
+    )
+    return {key: slope for key, slope in found.items() if slope.penalty_db > 1e-9}
+
+
+def slope_of(slopes: dict[str, Slope], key: str) -> Slope | None:
+    """The slope of one key. That of `wordlengths.data` moves all the stages together."""
+    if key != DATA:
+        return slopes.get(key)
+    stages = [slope for other, slope in slopes.items() if other not in (TWIDDLE, COEFFICIENT)]
+    return Slope(sum(s.cost_per_bit for s in stages), sum(s.penalty_db for s in stages))

@@ -1,1 +1,0 @@
-"""A graph's noise and cost, and the search for the wordlengths that balance them."""

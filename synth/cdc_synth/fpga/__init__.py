@@ -1,0 +1,1 @@
+"""The UltraScale+ and ECP5 flows."""

@@ -1,0 +1,1 @@
+"""A core in standard cells: the flows that make its netlist, and its timing."""

@@ -1,0 +1,1 @@
+"""Standard-cell libraries: Liberty files, their cells and their tables."""

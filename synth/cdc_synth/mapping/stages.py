@@ -1,0 +1,38 @@
+"""Sharing a core's cells out among the stages that users know."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from cdc_hdl.directory.reader import Build
+
+from .mapper import MappedCore
+
+CONTROL = "control"
+
+
+def stage_of(path: Sequence[str]) -> str:
+    """The stage of the instance at `path` below the top. Polarisations share their stages."""
+    inside = path[1:] if path and path[0] == "pipeline" else path
+    # The clock gates of the top and the pipeline are control, and so is the counter for TLAST.
+    own = not inside or inside[0].startswith(("gclk", "last_beat"))
+    return CONTROL if own else re.sub(r"_[xy]$", "", inside[0])
+
+
+def cells_by_stage(core: MappedCore, build: Build) -> dict[str, Counter[str]]:
+    """Cells by kind for each stage that has any: the datapath in its order, and then the rest."""
+    order = [stage.name for stage in build.core.graph.stages]
+    stages: dict[str, Counter[str]] = {name: Counter() for name in ("frame", *order, "unframe")}
+    control: Counter[str] = Counter()
+
+    def visit(name: str, path: tuple[str, ...]) -> None:
+        control.update(cell.kind for cell in core.modules[name].cells)
+        for child in core.modules[name].children:
+            stage = stage_of((*path, child.name))
+            if stage == CONTROL:
+                visit(child.kind, (*path, child.name))
+            else:
+                stages.setdefault(stage, Counter()).update(core.cell_counts[child.kind])
+
+    visit(core.top, ())
+    return {name: cells for name, cells in (stages | {CONTROL: control}).items() if cells}

@@ -1,0 +1,1 @@
+"""Switching activity and energy of a netlist of standard cells."""

@@ -1,0 +1,41 @@
+"""The load and the transition time of every net, and from them each cell's delays."""
+
+import numpy as np
+
+from cdc_synth.gates.netlist import Gates, Netlist
+from cdc_synth.library.tables import tables_of
+
+_SLEW_PASSES = 3  # a gate's output transition depends only weakly on its input's
+
+
+class Electrical:
+    """In the library's units. Ports and ideal trees have instant edges, and those trees no load.
+
+    Raises ValueError or KeyError if the library has a malformed table.
+    """
+
+    def __init__(self, netlist: Netlist) -> None:
+        self._library, wiring = netlist.library, netlist.wiring
+        self.loads = netlist.loads * ~netlist.ideal
+        # A clock's source drives no more than one buffer of its tree does.
+        clocks = netlist.clocks
+        self.loads[clocks] = np.minimum(self.loads[clocks], wiring.clock_load if wiring else 0)
+        self.slews = np.zeros(netlist.size)
+        for _ in range(_SLEW_PASSES):
+            self.slews[clocks] = wiring.clock_slew if wiring else 0
+            for gates in netlist.gates:
+                for output, nets in gates.outputs.items():
+                    arcs = tables_of(gates.cell, self._library).arcs[output]
+                    times = [
+                        arc.slew.at(self.slews[gates.inputs[pin]], self.loads[nets])
+                        for pin, arc in arcs.items()
+                    ]
+                    if times:
+                        kept = netlist.ideal[nets] | np.isin(nets, clocks)
+                        self.slews[nets] = np.where(kept, self.slews[nets], np.mean(times, axis=0))
+
+    def delays(self, gates: Gates, pin: str, output: str) -> np.ndarray:
+        """From `pin` to a rise and to a fall of `output`, shaped (gates, 2)."""
+        arc = tables_of(gates.cell, self._library).arcs[output][pin]
+        point = self.slews[gates.inputs[pin]], self.loads[gates.outputs[output]]
+        return np.maximum(np.stack([arc.rise.at(*point), arc.fall.at(*point)], axis=1), 0)

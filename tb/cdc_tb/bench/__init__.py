@@ -1,0 +1,1 @@
+"""The cocotb bench: drivers for the core's ports, and checkers of its pins."""

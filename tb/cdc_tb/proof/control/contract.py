@@ -1,0 +1,76 @@
+"""What a build directory promises of its core: the model, and the shape of its ports."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cdc_hdl.directory.reader import MANIFEST, Build
+from cdc_model.graph.graph import Compute
+from cdc_model.graph.tables import word_bits
+from cdc_model.support.errors import CdcError
+
+
+class MonitorSizes(NamedTuple):
+    """The manifest's `monitor`."""
+
+    first_bin: int
+    pairs: int
+    apart_bins: int
+    correlators: int
+    window_blocks: int
+    most_lag: int
+    turn_step: int
+
+    @property
+    def last_first(self) -> int:
+        """The highest bin at which a measurement may start."""
+        return self.first_bin + max(self.pairs - self.correlators, 0)
+
+
+class Contract:
+    def __init__(self, build: Build) -> None:
+        options, self.core, manifest = build.spec.core, build.core, build.manifest
+        try:
+            self.latency_cycles = int(manifest["latency_cycles"])
+            self.ports = {(x["name"], x["direction"], x["bits"]) for x in manifest["ports"]}
+            sizes = (int(manifest["monitor"][key]) for key in MonitorSizes._fields)
+            self.monitor = MonitorSizes(*sizes) if options.monitor else None
+        except (KeyError, TypeError, ValueError) as error:
+            raise CdcError(f"{build.path / MANIFEST} is damaged: {error}") from None
+        self.graph = graph = self.core.graph
+        self.polarizations, self.stalls = options.polarizations, options.tready
+        self.programmable = options.coefficients == "programmable"
+        self.folded, self.phase_bits = graph.fold > 1, graph.fold.bit_length() - 1
+        self.unframes = self.folded and (graph.step < graph.fft_size or bool(graph.port_swaps))
+        # With `core.control_registers`, the input, each RAM's rows and each overflow take one more.
+        self.extra_steps = int(bool(options.control_registers))
+        # The steps from a block's last beat, as the input gearbox gets it, to its `coming`.
+        self.frame_latency = 2 + self.extra_steps if self.folded and not graph.port_swaps else 0
+        self.word_bits = word_bits(graph)
+        self.store_lanes = graph.table_words // graph.fold if self.word_bits else 0
+        banks = len(self.core.tables) if options.coefficients == "rom" else 1
+        self.bank_bits = (banks - 1).bit_length()
+
+    def beat_bits(self, component_bits: int) -> int:
+        return 2 * component_bits * self.polarizations * self.graph.step // self.graph.fold
+
+    def instances(self, stage: str) -> list[str]:
+        """The names of a stage's instances in the pipeline, by polarisation."""
+        return [stage] if self.polarizations == 1 else [f"{stage}_x", f"{stage}_y"]
+
+    def table(self, bank: int) -> np.ndarray:
+        """[phase, lane]. Spare codes of `bank` act as the last bank."""
+        table = self.core.tables[min(bank, len(self.core.tables) - 1)]
+        return table.words(self.graph).reshape(self.graph.fold, -1)
+
+    def twiddles(self, stage: Compute) -> tuple[np.ndarray, list[int]]:
+        """The words of a stage's ROM, as [phase, lane], and each lane's width.
+
+        A kernel that takes no coefficient has no lane.
+        """
+        assert stage.rom is not None
+        kernels = [kernel for kernel, _ in stage.instances]
+        lanes = [n for n, kernel in enumerate(kernels) if kernel.coefficients]
+        bits = np.array([kernels[n].ops[2 * kernels[n].inputs].width for n in lanes])
+        re, im = np.moveaxis(stage.rom[:, lanes].astype(np.int64), -1, 0) % (1 << bits)
+        return re | im << bits, (2 * bits).tolist()

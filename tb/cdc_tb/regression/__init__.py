@@ -1,0 +1,1 @@
+"""Running the scenarios for each seed, and reporting the results."""
