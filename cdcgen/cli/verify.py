@@ -126,6 +126,7 @@ def _text(report: "Verification") -> str:
         for result in results
         if "gain" in result.measured and result.seed == report.seed
     ]
+    lines.append(f"Verilog: {', '.join(map(str, report.verilog))}")
     if report.waves:
         lines.append(f"Waveforms: {report.waves}")
     last = report.seed + report.seeds - 1

@@ -17,6 +17,8 @@ from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 from cdc_model.support.flat import Flat
 
+from .file_list import source_files
+
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 GRAPH = "graph.json"
@@ -48,12 +50,8 @@ class Build(Flat):
 
     @property
     def verilog(self) -> list[Path]:
-        """The source files. They are not checked against the manifest: `verify` judges them."""
-        paths = [self.path / name for name in self.manifest["verilog"]]
-        for path in paths:
-            if not path.is_file():
-                raise CdcError(f"{path} is missing from the build directory")
-        return paths
+        """The source files, as files.f lists them. They may be edited: `verify` judges them."""
+        return source_files(self.path, self.manifest)
 
     @cached_property
     def core(self) -> FixedCore:

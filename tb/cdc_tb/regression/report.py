@@ -19,7 +19,8 @@ class Verification:
     """What a regression found. `repeat` is a command that shows the first failure in waveforms.
 
     `scenarios` has the results of `seeds` seeds, from `seed` up. `samples` were compared with the
-    model, over all polarisations.
+    model, over all polarisations. `verilog` has the files that were simulated, and those that they
+    bring in.
     """
 
     simulator: str
@@ -31,6 +32,7 @@ class Verification:
     seeds: int = 1
     samples: int = 0
     coverage: Coverage | None = None
+    verilog: tuple[Path, ...] = ()
 
     @property
     def passed(self) -> bool:

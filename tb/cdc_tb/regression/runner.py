@@ -70,7 +70,7 @@ def run_regression(
         raise CdcError(f"a scenario on this core takes at most {most:,} blocks, not {length:,}")
     plan = Plan(build.core, build.manifest, interface, names, seed, length, four_state)
     plan = replace(plan, fail_fast=fail_fast, count_points=coverage and not four_state)
-    files = Sources([Path(source) for source in sources] or build.verilog)
+    files = Sources(map(Path, sources)) if sources else Sources(build.verilog, build.path)
     job = Job(plan, name_of(tool), files, tuple(icarus_flags))
 
     with _error_in(junit, build.top, files), ExitStack() as stack:
@@ -95,6 +95,7 @@ def run_regression(
             waves=Path(waves) if waves else None,
             seeds=len(outcomes),
             samples=beat_samples * sum(result.beats for result in results),
+            verilog=tuple(files.inputs),
         )
         if coverage and report.passed:
             cases: Counter[str] = Counter()

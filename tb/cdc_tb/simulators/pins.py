@@ -46,7 +46,7 @@ class Pins:
         self._inputs, size = _places(self.interface.inputs)
         self._outputs, self._reply_size = _places(self.interface.outputs)
         self._held = np.zeros(size, np.uint8)
-        sources = Sources(build.verilog)
+        sources = Sources(build.verilog, build.path)
         with ExitStack() as resources:
             command = _compile(simulator, self.interface, sources, resources, progress)
             self._log = resources.enter_context(tempfile.TemporaryFile("w+", errors="replace"))

@@ -1,7 +1,8 @@
 """The Verilog to simulate, and the other files that it brings in.
 
-A name is looked for in the current folder, then beside each source, then beside each included
-file. Both simulators are given those same folders, so they compile the same text.
+A name is looked for in the current folder, then in the build directory if the sources are its own,
+then beside each source, then beside each included file.
+Both simulators are given those same folders, so they compile the same text.
 """
 
 import os
@@ -29,9 +30,10 @@ class Sources:
     `data` holds the files that `$readmemh` may read as the simulation runs, by the name it uses.
     """
 
-    def __init__(self, files: Iterable[Path]) -> None:
+    def __init__(self, files: Iterable[Path], build: Path | None = None) -> None:
         self.files = list(files)
-        self.folders = [Path.cwd(), *(file.absolute().parent for file in self.files)]
+        self.folders = [Path.cwd(), *([build.absolute()] if build else [])]
+        self.folders += [file.absolute().parent for file in self.files]
         texts = {file: read_verilog(file) for file in self.files}
         self.closed = not any(b"`include" in text or b"`uselib" in text for text in texts.values())
         waiting = list(texts.values())

@@ -26,6 +26,7 @@ _UNIT_BYTES = 12 << 20  # of C++ in one call of the compiler
 _VERILATE = (
     *("--cc", "--prefix", "Vtop", "-Mdir", "cpp", "--timescale", "1ns/1ps", "--no-timing"),
     *("-Wno-fatal", "-Wno-lint", "-Wno-style"),
+    "-Werror-MODDUP",  # Of two modules with one name, tools do not all take the same.
     *("--x-initial", "unique", "--x-assign", "unique"),
     # Without inlining, instances of a kernel share code, and the compiler's classes stay small.
     *("--output-split-cfuncs", "2000", "-fno-dfg", "-fno-inline"),
