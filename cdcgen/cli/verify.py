@@ -119,13 +119,9 @@ def _text(report: "Verification") -> str:
     lines = [columns(rows), ""]
     if report.coverage:
         lines += [*_module_lines(report.coverage.modules), "", *_case_lines(report.coverage), ""]
-    lines += [
-        f"Measured on the Verilog: gain {result.measured['gain']:.4g}, "
-        f"delay {counted(int(result.measured['delay_samples']), 'sample')}, "
-        f"latency {counted(int(result.measured['latency_cycles']), 'clock')}."
-        for result in results
-        if "gain" in result.measured and result.seed == report.seed
-    ]
+    for result in results:
+        if result.seed == report.seed:
+            lines += _measurement_lines(result)
     lines.append(f"Verilog: {', '.join(map(str, report.verilog))}")
     if report.waves:
         lines.append(f"Waveforms: {report.waves}")
@@ -140,6 +136,17 @@ def _text(report: "Verification") -> str:
         lines.append(f"{f'seed {result.seed}, ' * several}{result.name}: {result.failure}")
     lines.append(f"FAILED {len(failed)} of {counted(len(results), 'scenario')} {setting}.")
     return "\n".join([*lines, f"Repeat the first with waveforms: {report.repeat}"])
+
+
+def _measurement_lines(result: "ScenarioResult") -> list[str]:
+    found = result.measured
+    figures = [f"gain {found['gain']:.4g}"] if "gain" in found else []
+    if "delay_samples" in found:
+        figures.append(f"delay {counted(int(found['delay_samples']), 'sample')}")
+    if "latency_cycles" in found:
+        figures.append(f"latency {counted(int(found['latency_cycles']), 'clock')}")
+    lines = [f"Measured on the Verilog: {', '.join(figures)}."] if figures else []
+    return lines + [f"The scenario {result.name} {limit}." for limit in result.limits]
 
 
 def _module_lines(modules: Sequence["ModuleCoverage"]) -> list[str]:

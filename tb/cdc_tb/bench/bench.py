@@ -51,6 +51,7 @@ class Bench:
         self.latency_cycles: int = plan.manifest["latency_cycles"]
         self.bank_codes = 1 << plan.interface.inputs.get("bank", 0)
         self.measured: dict[str, float] = {}
+        self.limits: list[str] = []
         self.failure: str | None = None
         self._on_cycle, self.edge = on_cycle, RisingEdge(dut.clk if clock is None else clock)
         self._pins = {name: dut[name] for name in (*plan.interface.inputs, *plan.interface.outputs)}
@@ -87,11 +88,17 @@ class Bench:
 
     async def reset(self, cycles: int = 1, *, valid: bool = False) -> None:
         """With `valid`, a beat is offered meanwhile, which the core must not keep."""
-        self.drive(**self.plan.interface.reset(True), s_axis_tvalid=int(valid), bank=0)
+        self.drive(s_axis_tvalid=int(valid), bank=0)
         self.drive(s_axis_tdata=self.beats(self.stimulus.noise(1))[0])
+        await self.reset_core(cycles)
+        self.drive(s_axis_tvalid=0)
+
+    async def reset_core(self, cycles: int) -> None:
+        """Reset the core alone, while whatever drives its other inputs goes on."""
+        self.drive(**self.plan.interface.reset(True))
         for _ in range(cycles):
             await self.edge
-        self.drive(**self.plan.interface.reset(False), s_axis_tvalid=0)
+        self.drive(**self.plan.interface.reset(False))
 
     def beats(self, codes: np.ndarray) -> list[int]:
         """The values of `s_axis_tdata`, in which any padding is random."""

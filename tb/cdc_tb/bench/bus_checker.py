@@ -9,6 +9,7 @@ from .plan import Mismatch
 Level = Callable[[str], str]
 """A port's bits just before a rising edge, as text, which may hold X or Z."""
 
+_PATIENCE_CYCLES = 32  # far more than the core takes to answer
 _PAYLOADS = {
     "aw": ("awaddr",),
     "w": ("wdata", "wstrb"),
@@ -51,6 +52,7 @@ class BusWatch:
         self.read: Access | None = None
         self._taken: dict[str, deque[tuple[int, ...]]] = {c: deque() for c in ("aw", "w", "ar")}
         self._unanswered: deque[Access] = deque()
+        self._waited = {"b": 0, "r": 0}
 
     def observe(self, level: Level) -> None:
         before = self.held
@@ -79,6 +81,14 @@ class BusWatch:
             (address,), (data, strobes) = self._taken["aw"].popleft(), self._taken["w"].popleft()
             self.requested = Access(address, data, strobes == 0b1111 and address % 4 == 0)
             self._unanswered.append(self.requested)
+        self._await("b", "write", bool(self._unanswered))
+        self._await("r", "read", bool(self._taken["ar"]))
+
+    def _await(self, channel: str, access: str, owed: bool) -> None:
+        waiting = owed and channel not in self.offered
+        self._waited[channel] = self._waited[channel] + 1 if waiting else 0
+        if self._waited[channel] > _PATIENCE_CYCLES:
+            raise Mismatch(f"AXI4-Lite: a {access} was accepted, and is not answered")
 
     def _write_response(self) -> Access:
         if not self._unanswered:

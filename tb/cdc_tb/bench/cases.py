@@ -28,15 +28,16 @@ class Cases:
         self._took = False
         self.counts: dict[str, int] = {}
 
-    def observe(self, pins: Sample, reset: bool, board: Scoreboard, bus: BusWatch) -> None:
+    def observe(self, pins: Sample, board: Scoreboard, bus: BusWatch) -> None:
         """Call it after the scoreboard and the bus have seen this clock."""
-        cases = self._stream(pins, reset, board)
+        cases = self._stream(pins, board)
         if self._layout:
-            cases |= self._bus(self._layout, pins, reset, board, bus)
+            cases |= self._bus(self._layout, pins, board, bus)
         for name, met in cases.items():
             self.counts[name] = self.counts.get(name, 0) + bool(met)
 
-    def _stream(self, pins: Sample, reset: bool, board: Scoreboard) -> dict[str, object]:
+    def _stream(self, pins: Sample, board: Scoreboard) -> dict[str, object]:
+        reset = pins.reset
         took = pins.in_valid and pins.in_ready == "1" and not reset
         whole, gap = took and not board.phase, self._took and not pins.in_valid and not reset
         stalled, out = pins.out_valid == "1" and not pins.out_ready, board.finished
@@ -61,14 +62,15 @@ class Cases:
         if self._stalls:
             cases["output stalled"] = stalled
             cases["output stalled with overflow"] = stalled and pins.overflow == "1"
-            cases["input held off"] = pins.in_valid and pins.in_ready == "0"
+            cases["input held off"] = pins.in_valid and pins.in_ready == "0" and not reset
             cases["reset while stalled"] = reset and stalled
         self._took, self._bank = took, None if reset else pins.bank if whole else self._bank
         return cases
 
     def _bus(
-        self, layout: reg.RegisterMap, pins: Sample, reset: bool, board: Scoreboard, bus: BusWatch
+        self, layout: reg.RegisterMap, pins: Sample, board: Scoreboard, bus: BusWatch
     ) -> dict[str, object]:
+        reset = pins.reset
         cases: dict[str, object] = {"reset during an access": reset and bus.held}
         bus = BusWatch() if reset else bus  # which still holds the clock before
         offered, held, write, read = bus.offered, bus.held, bus.written, bus.read

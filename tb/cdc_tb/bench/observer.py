@@ -14,11 +14,15 @@ from .cases import Cases
 from .plan import Mismatch
 from .scoreboard import Sample, Scoreboard
 
+_READY_LOW_FROM_FORMAT = 4
+_READY_OUTPUTS = ("s_axis_tready", "s_axil_awready", "s_axil_wready", "s_axil_arready")
+
 
 class Observer:
     """Call `observe` on every clock. It raises Mismatch, and ignores all before the first reset.
 
     A programmable core's tables are learned from the writes on its bus, whoever makes them.
+    `refuses_in_reset` is false for the earlier builds whose READY outputs may be high in reset.
     """
 
     def __init__(self, core: FixedCore, manifest: dict[str, Any]) -> None:
@@ -27,6 +31,7 @@ class Observer:
         self._layout = (
             reg.register_map(core.spec, core.graph) if "s_axil_awaddr" in self._ports else None
         )
+        self.refuses_in_reset: bool = manifest["format_version"] >= _READY_LOW_FROM_FORMAT
         self.scoreboard = Scoreboard(core, manifest)
         self.cases = Cases(core, self._ports)
         self.cycles = 0
@@ -40,16 +45,25 @@ class Observer:
     def observe(self, level: Level, reset: bool) -> None:
         self.cycles += 1
         board = self.scoreboard
+        if reset and self.refuses_in_reset:
+            self._check_not_ready(level)
         if board.started:
             # A manager may drop a request as reset begins.
             if self._layout and not reset:
                 self._follow_bus(level, self._layout)
             pins = self._sample(level, reset)
             board.observe(self.cycles - 1, pins)
-            self.cases.observe(pins, reset, board, self._bus)
+            self.cases.observe(pins, board, self._bus)
         if reset:
             board.reset()
             self._restart()
+
+    def _check_not_ready(self, level: Level) -> None:
+        for port in _READY_OUTPUTS:
+            found = level(port) if port in self._ports else "0"
+            # Before the first clock of reset, a netlist's gates may still pass an X.
+            if found == "1" or (found != "0" and self.scoreboard.started):
+                raise Mismatch(f"{port} is {'high' if found == '1' else found} during reset")
 
     def _sample(self, level: Level, reset: bool) -> Sample:
         stalls = "m_axis_tready" in self._ports
@@ -74,6 +88,7 @@ class Observer:
             write_answered=self._bus.written is not None,
             user=level("m_axis_tuser") if "m_axis_tuser" in self._ports else None,
             last=level("m_axis_tlast") if "m_axis_tlast" in self._ports else None,
+            reset=reset,
         )
 
     def _follow_bus(self, level: Level, layout: reg.RegisterMap) -> None:

@@ -34,7 +34,7 @@ class ScenarioResult:
 
     `beats` were compared with the model, and `overflows` of them had `overflow` high. `measured`
     holds any figures that it took from the Verilog's output, and `cases` the times that it met
-    each functional case.
+    each functional case. `limits` says what it could not check on this core.
     """
 
     name: str
@@ -46,6 +46,7 @@ class ScenarioResult:
     seed: int = 0
     cases: dict[str, int] = field(default_factory=dict, repr=False)
     seconds: float = field(default=0.0, compare=False)
+    limits: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:

@@ -30,6 +30,7 @@ class Sample(NamedTuple):
     write_answered: bool
     user: str | None = None  # these two are None if the core has no such port
     last: str | None = None
+    reset: bool = False
 
 
 class Finished(NamedTuple):
@@ -137,7 +138,7 @@ class Scoreboard:
         for name, level in controls.items():
             if level not in "01":
                 raise Mismatch(f"{name} is {level}")
-        if pins.in_ready == "0" and not self._was_stalled:
+        if pins.in_ready == "0" and not (self._was_stalled or pins.reset):
             raise Mismatch("s_axis_tready is low, though the output was not stalled a cycle ago")
         if pins.write_answered and self._epochs[-1].answered_cycle is None:
             self._epochs[-1].answered_cycle = cycle

@@ -69,5 +69,6 @@ async def run_scenario(dut: Any, name: str) -> None:
             PLAN.seed,
             bench.observer.cases.counts,
             time.monotonic() - began,
+            bench.limits,
         )
         note(result=asdict(result))

@@ -18,6 +18,7 @@ from cdc_tb.simulators import icarus, verilator
 from cdc_tb.simulators.cache import Command, read
 from cdc_tb.simulators.sources import Sources
 from cdc_tb.simulators.tools import Simulator, Verilator, find_simulator
+from cdc_tb.simulators.top_ports import check_icarus_image
 
 from .coverage import COUNTS_FILE, Points, read_points
 from .session import run_session
@@ -96,6 +97,7 @@ def _compile(
     image = icarus.compile_for_cocotb(
         tool, interface.top, files, job.icarus_flags, waves, resources, progress
     )
+    check_icarus_image(image, interface)
     return lambda *_: [tool.runtime, "-n", "-m", config.lib_entry("vpi", "icarus"), image]
 
 

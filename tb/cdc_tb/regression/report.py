@@ -65,7 +65,8 @@ def junit_xml(report: Verification, top: str) -> bytes:
             if result.failure is not None:
                 failure = SubElement(case, "failure", message=_NOT_XML.sub("?", result.failure))
                 failure.text, repeat = _NOT_XML.sub("?", result.failure + repeat), ""
-            SubElement(case, "system-out").text = f"{result.beats} beats in {result.cycles} cycles"
+            lines = [f"{result.beats} beats in {result.cycles} cycles", *result.limits]
+            SubElement(case, "system-out").text = "\n".join(lines)
     return _document(root)
 
 

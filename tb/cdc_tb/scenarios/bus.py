@@ -11,6 +11,8 @@ from cdc_tb.bench.bench import Bench
 
 from .streams import overloads
 
+_ANSWER_CYCLES = 8
+
 
 async def _connect(bench: Bench) -> Firmware:
     await bench.idle()  # the bus model must not see the outputs from before reset
@@ -68,6 +70,9 @@ async def bus_traffic(bench: Bench) -> None:
         await bench.idle(cycles)
         bench.drive(s_axil_awvalid=0, s_axil_wvalid=0, s_axil_arvalid=0)
         await bench.reset()
+    if bench.observer.refuses_in_reset:
+        for lead_cycles, reset_cycles in ((0, 1), (0, 4), (1, 1), (1, 3), (2, 2), (3, 1)):
+            await _access_across_reset(bench, lead_cycles, reset_cycles)
     firmware = await _connect(bench)
     await _expect_reset_values(bench, firmware)
 
@@ -87,6 +92,30 @@ async def bus_traffic(bench: Bench) -> None:
         await gather(*accesses, firmware.write(reg.CONTROL.offset, 0))
     await _expect_reset_values(bench, firmware)
     await bench.send(bench.stimulus.noise(1))
+
+
+async def _access_across_reset(bench: Bench, lead_cycles: int, reset_cycles: int) -> None:
+    """A manager that is not reset offers a read and a write, and each must get one answer.
+
+    It makes the same requests for `lead_cycles` before the reset, which may lose their answers.
+    """
+    bench.drive(s_axil_araddr=reg.ID.offset, s_axil_awaddr=reg.CHECKSUM.offset, s_axil_wdata=0)
+    bench.drive(s_axil_wstrb=0b1111, s_axil_bready=1, s_axil_rready=1)
+    bench.drive(s_axil_awvalid=1, s_axil_wvalid=1, s_axil_arvalid=1)
+    await bench.idle(lead_cycles)
+    cocotb.start_soon(bench.reset_core(reset_cycles))
+    answers = []
+    for cycle in range(reset_cycles + _ANSWER_CYCLES):
+        await bench.idle()
+        for channel in ("aw", "w", "ar"):
+            if bench.level(f"s_axil_{channel}ready") == "1":
+                bench.drive(**{f"s_axil_{channel}valid": 0})
+        if cycle and bench.level("s_axil_bvalid") == "1":
+            answers.append(("write", bench.level("s_axil_bresp")))
+        if cycle and bench.level("s_axil_rvalid") == "1":
+            answers.append(("read", bench.level("s_axil_rresp") + bench.level("s_axil_rdata")))
+    if sorted(answers) != [("read", f"00{reg.IDENTITY:032b}"), ("write", "00")]:
+        raise bench.fail("a read and a write offered across a reset did not each get their answer")
 
 
 def _constants(bench: Bench) -> dict[reg.Register, int]:

@@ -1,12 +1,14 @@
 """Scenarios on the sample streams. Each starts just after reset, and is drained at its end."""
 
+import math
+
 import cocotb
 import numpy as np
 
 from cdc_tb.bench.axi import stall, stream_sink, stream_source
 from cdc_tb.bench.bench import Bench
 
-from .gain_delay import measure_scaling
+from .gain_delay import measure_scaling, scaling_signal
 
 _ALL_PHASES_UP_TO = 16
 
@@ -27,38 +29,25 @@ async def link(bench: Bench) -> None:
 
 
 async def scaling(bench: Bench) -> None:
-    manifest, step = bench.plan.manifest, bench.spec.filter.step
-    dispersions = bench.spec.link.bank_dispersions_ps_nm[: bench.bank_codes]
-    # A middling length shows the dispersion's sign, and is the likeliest to be within reach.
-    bank = int(np.argsort(np.abs(dispersions))[len(dispersions) // 2])
-    samples = bench.memory_blocks * step + max(bench.memory_blocks * step, 192)
-    codes = bench.stimulus.link(max(bench.blocks // 2, -(-samples // step)), dispersions[bank])
+    manifest = bench.plan.manifest
+    bank, codes = scaling_signal(bench.plan.core, bench.stimulus, bench.blocks)
+    dispersion = bench.spec.link.bank_dispersions_ps_nm[bank]
     await bench.send(codes, bank)
     await bench.drain()
     board = bench.scoreboard
     bench.measured["latency_cycles"] = board.given_cycles[0] - board.taken_cycles[0]
     signals = ((values @ [1, 1j]).T for values in (codes, board.output()))
     for x, y in zip(*signals, strict=True):
-        found = measure_scaling(
-            bench.spec, dispersions[bank], x, y, float(np.mean(board.overflowed))
-        )
-        if found is None:
-            raise bench.fail("the output is mostly quantisation error, so it has no clear gain")
-        bench.measured |= {
-            "gain": found.gain.real,
-            "delay_samples": found.delay_samples,
-            "sqnr_db": found.sqnr_db,
-        }
-        if found.delay_samples != manifest["delay_samples"]:
-            raise bench.fail(
-                f"the delay is {found.delay_samples} samples, and the manifest says "
-                f"{manifest['delay_samples']}"
-            )
-        if not abs(found.gain - manifest["gain"]) <= found.gain_tolerance * manifest["gain"]:
-            raise bench.fail(
-                f"the gain is {found.gain:.4g}, and the manifest says {manifest['gain']:.4g}; "
-                f"quantisation explains {found.gain_tolerance:.1%} at most"
-            )
+        found = measure_scaling(bench.spec, dispersion, x, y, float(np.mean(board.overflowed)))
+        if found.gain_tolerance < math.inf:
+            bench.measured["gain"] = found.gain.real
+        if not found.delay_tolerance:
+            bench.measured["delay_samples"] = found.delay_samples
+        if found.gain:
+            bench.measured["sqnr_db"] = found.sqnr_db
+        bench.limits += [limit for limit in found.limits if limit not in bench.limits]
+        if cause := found.failure(manifest["gain"], manifest["delay_samples"]):
+            raise bench.fail(cause)
 
 
 async def impulses(bench: Bench) -> None:
@@ -118,6 +107,18 @@ async def reset(bench: Bench) -> None:
         await bench.send(bench.stimulus.noise(filling + 1, 2.0)[: beats * lanes])
         await bench.reset(valid=n % 2 == 0)
     await bench.send(bench.stimulus.noise(bench.memory_blocks + 1))
+    if bench.spec.core.tready and bench.observer.refuses_in_reset:
+        await _send_across_reset(bench)
+
+
+async def _send_across_reset(bench: Bench) -> None:
+    """A source that is not reset holds its beat until it is taken, and must lose nothing."""
+    for cycles in (1, 3):
+        cocotb.start_soon(bench.reset_core(cycles))
+        await bench.send(bench.stimulus.noise(2))
+        await bench.drain()
+        if len(bench.scoreboard.given) != 2 * bench.fold:
+            raise bench.fail("a beat that was offered across a reset was lost")
 
 
 def _phases(bench: Bench) -> list[int]:

@@ -1,5 +1,6 @@
 """Running compilers, and keeping what they make."""
 
+import hashlib
 import itertools
 import os
 import re
@@ -17,6 +18,7 @@ from cdc_model.support.files import cache_dir
 from cdc_model.support.scratch import lock, scratch_in
 
 Command = Sequence[str | Path]
+_SEAL = "seal"
 
 
 def read(path: Path) -> bytes:
@@ -27,25 +29,49 @@ def read(path: Path) -> bytes:
 
 
 def cached(kind: str, key: Sequence[object], make: Callable[[Path], None]) -> Path:
-    """The folder that `make` fills, once for each `key`, where a path stands for its content."""
+    """The folder that `make` fills, once for each `key`, where a path stands for its content.
+
+    A folder that is no longer as `make` left it is made again.
+    """
 
     def name() -> str:
         parts = [(part.name, read(part)) if isinstance(part, Path) else (part,) for part in key]
         return f"{kind}-{cache_key(itertools.chain(*parts), ('cdc_tb',))}"
 
     folder = cache_dir("simulators") / name()
-    if folder.is_dir():
+    if _is_intact(folder):
         return folder
     # The lock makes a second process wait for the first one's work, rather than repeat it.
     with folder.with_suffix(".lock").open("w") as file, ExitStack() as resources:
         lock(file.fileno(), wait=True)
-        if not folder.is_dir():
+        if not _is_intact(folder):
             work = uncached(resources, make)
             if name() != folder.name:
                 raise CdcError("the Verilog changed while it was being compiled; run this again")
-            if not folder.is_dir():
+            (work / _SEAL).write_bytes(_seal(work, folder.name))
+            if not _is_intact(folder):
+                with suppress(FileNotFoundError):
+                    folder.rename(work.with_name("damaged"))  # which goes with `resources`
                 work.rename(folder)
     return folder
+
+
+def _is_intact(folder: Path) -> bool:
+    try:
+        return (folder / _SEAL).read_bytes() == _seal(folder, folder.name)
+    except OSError:
+        return False
+
+
+def _seal(folder: Path, name: str) -> bytes:
+    """The entry's name, and each file's name, digest and whether it can be run."""
+    lines = [name]
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and path.name != _SEAL:
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            lines.append(f"{digest} {os.access(path, os.X_OK):d} {path.relative_to(folder)}")
+    return os.fsencode("\n".join(lines))
 
 
 def uncached(resources: ExitStack, make: Callable[[Path], None]) -> Path:

@@ -1,5 +1,7 @@
 """Compiling a core for Icarus Verilog."""
 
+import os
+import re
 from codecs import BOM_UTF8
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -11,6 +13,7 @@ from cdc_tb.ports import Interface, words
 from .cache import Command, cached, read, run_tools, uncached
 from .sources import Sources
 from .tools import Icarus, fingerprint
+from .top_ports import check_icarus_image
 
 _IMAGE = "core.vvp"
 # Names with a $ cannot be a core's.
@@ -64,7 +67,9 @@ def compile_for_pins(
         unknown=", ".join(f"^{part} === 1'bx" for part in reversed(outputs.values())),
         connections=", ".join(f".{name}({part})" for name, part in (inputs | outputs).items()),
     )
-    return _compile(tool, sources, ["cdcgen$harness"], harness, (), resources, progress)
+    image = _compile(tool, sources, ["cdcgen$harness"], harness, (), resources, progress)
+    check_icarus_image(image, interface)
+    return image
 
 
 def compile_for_cocotb(
@@ -100,11 +105,29 @@ def _compile(
         files = [folder / "extra.v"]
         files += [_without_mark(file, folder / str(n)) for n, file in enumerate(sources.files)]
         command: Command = [tool.compiler, "-g2012", "-o", folder / _IMAGE, *options, *files]
-        run_tools("Icarus cannot compile the Verilog", [command], Path())
+        run_tools("Icarus cannot compile the Verilog", [command], Path(), _environment())
+        _mend_file_names(folder / _IMAGE)
 
     if flags or not sources.closed:  # A flag too can bring in files that no key covers.
         return uncached(resources, make) / _IMAGE
     return cached("icarus", [fingerprint(tool), tops, extra, *sources.files], make) / _IMAGE
+
+
+def _environment() -> dict[str, str]:
+    """iverilog passes its temporary files' names through a shell, so their folder must be plain."""
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("TMP", "TMPDIR", "TEMP") or not re.search(r'["$`\\]', value)
+    }
+
+
+def _mend_file_names(image: Path) -> None:
+    """An image ends with its sources' names, whose quotes Icarus writes and then cannot read."""
+    code, mark, table = read(image).rpartition(b"\n:file_names ")
+    names = re.sub(rb'(?m)(?<=^    ").*(?=";$)', lambda m: re.sub(rb'["\\]', b"_", m[0]), table)
+    if names != table:
+        image.write_bytes(code + mark + names)
 
 
 def _slices(vector: str, widths: dict[str, int]) -> tuple[dict[str, str], int]:

@@ -5,6 +5,7 @@ runtime again for every core, and parse the core's large header once for each of
 """
 
 import os
+import re
 import shutil
 import sys
 from contextlib import ExitStack
@@ -17,6 +18,7 @@ from cdc_tb.ports import Interface, words
 from .cache import Command, cached, read, run_tools, uncached
 from .sources import Sources
 from .tools import Verilator, fingerprint
+from .top_ports import check_verilator_header
 
 PowerUp = Literal["zeros", "ones", "random"]
 
@@ -72,6 +74,7 @@ def compile_core(
     def make(folder: Path) -> None:
         progress("Verilating", 0, None)
         _verilate(tool, interface, sources, extras, folder)
+        check_verilator_header(folder / "cpp" / "Vtop.h", interface)
         units = _write_units(folder / "cpp", interface, cocotb_main)
         runtime = _runtime(tool, waves, coverage, progress)
         task = "Compiling the Verilated core"
@@ -99,7 +102,8 @@ def _verilate(
     tool: Verilator, interface: Interface, sources: Sources, extras: list[str], folder: Path
 ) -> None:
     # Verilator expands a $ in a path, so it gets copies of the files and links to the folders.
-    names = [f"verilog/{n}/{file.name.replace('$', '_')}" for n, file in enumerate(sources.files)]
+    plain = (re.sub(r"[^\w.-]", "_", file.name) for file in sources.files)
+    names = [f"verilog/{n}/{name}" for n, name in enumerate(plain)]
     for file, name in zip(sources.files, names, strict=True):
         (folder / name).parent.mkdir(parents=True)
         shutil.copyfile(file, folder / name)

@@ -39,6 +39,8 @@ def test_a_response_that_waits_counts_once():
         ([WRITE | {"bvalid": 1}], "no write is waiting"),
         ([READ, *[{"rvalid": 1, "rready": 1}] * 2], "no read is waiting"),
         ([READ, {"rvalid": 1, "rdata": "0X"}], "s_axil_rdata holds X or Z"),
+        ([READ, *[{}] * 40], "a read was accepted, and is not answered"),
+        ([WRITE, *[{}] * 40], "a write was accepted, and is not answered"),
         ([{"bvalid": "Z"}], "s_axil_bvalid is Z"),
     ],
 )
