@@ -12,6 +12,7 @@ from cdc_hdl.export.layout import clock_gate_name
 from .render import render
 
 ADDERS_FILE, CELL_MAP_FILE = "adders.v", "cell_map.v"
+_YOSYS_VERSION = "0.70"  # on which the commands are tested
 # Adders of which both the sum (Y) and the carry (X) are read by a cell or are ports.
 _READ = "c:* %ci1 o:* %u w:* %i"
 _WHOLE_ADDERS = f"{_READ} %ci1:+[Y] {_READ} %ci1:+[X] %i t:$fa %i"
@@ -103,6 +104,7 @@ def synthesis_files(manifest: dict[str, Any]) -> dict[str, str]:
     script = render(
         "synth.sh",
         name=top,
+        yosys=_YOSYS_VERSION,
         verilog=manifest["verilog"],
         attempts=attempts,
         adders_file=ADDERS_FILE,

@@ -72,6 +72,28 @@ def test_opensta_reads_the_constraints_and_finds_every_port_timed(tmp_path):
     assert "missing set_input_delay" in timed("less.sdc")
 
 
+@pytest.mark.parametrize(("unit", "per_ns"), [("1ns", 1), ("100ps", 10), ("1ps", 1000)])
+def test_the_period_survives_being_written_out_and_read_again(tmp_path, unit, per_ns):
+    build = built("rom")
+    core = cdcgen.model(spec_of("rom", **{"core.clock_mhz": 536}))
+    (tmp_path / "0.sdc").write_text(deliverables(core, build.manifest)["rom.sdc"])
+    (tmp_path / "tiny.lib").write_text(liberty().replace("1ns", unit))
+    ports = build.manifest["ports"]
+    lines = ["{direction} [{bits}:0] {name};".format(**p | {"bits": p["bits"] - 1}) for p in ports]
+    lines = [line.replace("[0:0]", "") for line in lines]
+    names = ", ".join(port["name"] for port in ports)
+    (tmp_path / "ports.v").write_text("\n".join([f"module rom({names});", *lines, "endmodule\n"]))
+    for step in range(2):
+        (tmp_path / "run.tcl").write_text(
+            f"read_liberty tiny.lib\nread_verilog ports.v\nlink_design rom\nread_sdc {step}.sdc\n"
+            f"write_sdc {step + 1}.sdc\nputs seconds=[[get_clocks rom_clk] period]\n"
+        )
+        log = run("sta", "-no_init", "-no_splash", "-exit", "run.tcl", cwd=tmp_path)[1]
+        assert 1e9 * float(log.partition("seconds=")[2]) == pytest.approx(1.865), log
+    delay = re.search(r"set_input_delay +([\d.]+)", (tmp_path / "2.sdc").read_text())[1]
+    assert float(delay) == pytest.approx(0.373 * per_ns)
+
+
 @pytest.mark.parametrize(
     ("settings", "period", "beyond"),
     [
