@@ -5,7 +5,6 @@ figures are cached as soon as they are known, so an interrupted run goes on wher
 """
 
 import argparse
-import json
 import math
 import re
 import sys
@@ -26,6 +25,7 @@ from cdc_model.support.digest import cache_key
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
 from cdc_model.support.output import whole_file
+from cdc_synth.cache import load_entry, store_entry
 from cdc_synth.gates.flows import reference_flow
 from cdc_synth.library.cells import LIBRARY_FILE, load_library
 from cdc_synth.mapping.modules import UNIT, read_verilog
@@ -83,12 +83,10 @@ def measure(spec: Spec, *, area_only: bool, jobs: int | None = None) -> Measured
 
 
 def cached(key: list[Any], compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    path = cache_dir("area") / f"{cache_key(key)}.json"
-    if not path.exists():
-        text = json.dumps(compute())
-        with whole_file(path) as partial:
-            partial.write_text(text)
-    return dict(json.loads(path.read_text()))
+    folder, name = cache_dir("area"), cache_key(key)
+    if load_entry(folder, name) is None:
+        store_entry(folder, name, compute())
+    return dict(load_entry(folder, name))
 
 
 def penalty_and_reach(project: Project) -> dict[str, float]:

@@ -24,6 +24,7 @@ from .mapping.mapper import MappedCore
 from .mapping.memory import rams_of
 from .mapping.modules import module_bodies, read_verilog
 from .mapping.stages import cells_by_stage
+from .names import identifier
 from .power.activity import measure_activity
 from .power.electrical import Electrical
 from .power.energy import Energy, InstanceEnergy, energy_by_instance, leakage_w, summarise
@@ -176,11 +177,8 @@ def _with_energy(
 def _reading_tables(library: Library, advice: str) -> Iterator[None]:
     try:
         yield
-    except (KeyError, ValueError) as error:
-        cause = f"a cell or table has no {error}" if isinstance(error, KeyError) else error
-        raise CdcError(
-            f"cannot use the tables of the library {library.name}: {cause}; {advice}"
-        ) from None
+    except ValueError as error:
+        raise CdcError(f"cannot use {library.source}: {error}; {advice}") from None
 
 
 def cell_models(core: MappedCore, library: Library) -> str:
@@ -189,13 +187,12 @@ def cell_models(core: MappedCore, library: Library) -> str:
     # An integrated clock gate has a table of states in place of a function.
     gates = {cell.name: model for cell in used if (model := integrated_gate_model(cell))}
     with scratch_folder() as folder:
-        others = (cell.outline for cell in used if cell.name not in gates)
+        others = (cell for cell in used if cell.name not in gates)
         (folder / LIBRARY_FILE).write_bytes(library.cut(others))
-        ignore = "-ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch -ignore_buses"
-        commands = [f"read_liberty {ignore} {LIBRARY_FILE}", "clean", "write_verilog -noattr out.v"]
+        commands = [f"read_liberty {LIBRARY_FILE}", "clean", "write_verilog -noattr out.v"]
         run_yosys(commands, folder)
         bodies = module_bodies((folder / "out.v").read_text("utf-8")) | gates
-    return "\n".join(f"module {cell.name}{bodies[cell.name]}\n" for cell in used)
+    return "\n".join(f"module {identifier(cell.name)}{bodies[cell.name]}\n" for cell in used)
 
 
 def area_of(cells: Counter[str], library: Library) -> Area:

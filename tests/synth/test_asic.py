@@ -1,3 +1,4 @@
+import gzip
 import re
 import shutil
 from importlib.metadata import PackageNotFoundError
@@ -141,9 +142,10 @@ def test_a_module_is_mapped_once_whatever_its_name(osu, yosys_runs, monkeypatch,
     assert runs == 2
     assert mapped("b", "b_add_7") == (units, 0)
     assert mapped("a", "a_add_1", "&") == (8 * 32, 1)
-    for entry in (tmp_path / "synthesis").iterdir():
-        entry.write_bytes(entry.read_bytes()[:40])
-    assert mapped("a", "a_add_1") == (units, 2)
+    for damage in (lambda old: old[:40], lambda _: b"", lambda _: gzip.compress(b'{"ports": 1}')):
+        for entry in (tmp_path / "synthesis").iterdir():
+            entry.write_bytes(damage(entry.read_bytes()))
+        assert mapped("a", "a_add_1") == (units, 2)
     other = mapping.Flow(reference_flow(osu).commands, {"cells.lib": osu.text + b"\n"})
     assert mapped("a", "a_add_1", flow=other)[1] == 2
 
@@ -179,12 +181,17 @@ def test_the_output_folder_holds_one_run_and_spares_other_files(cli, tiny, tmp_p
     assert sorted(path.name for path in tmp_path.glob("cdc*")) == ["cdc_cells.v", "cdc_gates.v"]
 
 
-def test_a_library_that_abc_cannot_read(cli, tiny, round_liberty, tmp_path):
-    (path := tmp_path / "cells.lib").write_text(
-        round_liberty.replace("template (by_", "template (")
-    )
-    result = cli("synth", tiny.path, "--liberty", path, "--jobs", 1)
-    assert result.status == 2 and "ABC cannot read the library" in result.err.splitlines()[-1]
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        ('`include "more.v"', "`include"),
+        ("module leaf(input a);\nendmodule", "leaf more than once"),
+    ],
+)
+def test_verilog_that_tools_would_read_differently(osu, more, cause):
+    verilog = ADDERS.format(top="top", leaf="leaf", operator="+") + more
+    with pytest.raises(CdcError, match=cause):
+        mapping.map_core(verilog, "top", reference_flow(osu), 1, silent)
 
 
 def test_verilog_that_yosys_refuses(osu):

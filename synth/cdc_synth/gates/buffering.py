@@ -36,8 +36,7 @@ def buffered(core: MappedCore, wiring: Wiring) -> MappedCore:
             enable = _total(_sinks(module, inputs, wiring)[module.ports["en"][0]])
             modules[name], inputs[name] = module, {"clk": [_CLOCK], "en": [enable]}
         else:
-            module, inputs[name] = _buffer_module(module, inputs, wiring)
-            modules[name] = replace(module, verilog=_verilog(name, module))
+            modules[name], inputs[name] = _buffer_module(module, inputs, wiring)
     return MappedCore(core.top, modules)
 
 
@@ -141,25 +140,3 @@ def _add_buffers(
         sink.nets[sink.bit] = pins[result][0]
         room -= sink.load
     return inputs
-
-
-def _verilog(name: str, module: MappedModule) -> str:
-    """Net k is the wire _nk, and cell k is _gk."""
-
-    def joined(nets: list[int]) -> str:
-        bits = ", ".join(f"_n{net}" if net > 1 else f"1'b{net}" for net in reversed(nets))
-        return f"{{{bits}}}" if len(nets) > 1 else bits
-
-    lines = [f"module {name}({', '.join(module.ports)});"]
-    for port, nets in module.ports.items():
-        direction = "output" if port in module.outputs else "input"
-        lines.append(f"  {direction} {f'[{len(nets) - 1}:0] ' * (len(nets) > 1)}{port};")
-    lines += [f"  wire _n{net};" for net in range(2, module.net_count)]
-    for port, nets in module.ports.items():
-        sides = (port, joined(nets)) if port in module.outputs else (joined(nets), port)
-        lines.append("  assign {} = {};".format(*sides))
-    names = [f"_g{k}" for k in range(len(module.cells))] + [c.name for c in module.children]
-    for label, part in zip(names, (*module.cells, *module.children), strict=True):
-        pins = ", ".join(f".{pin}({joined(nets)})" for pin, nets in part.pins.items())
-        lines.append(f"  {part.kind} {label} ({pins});")
-    return "\n".join([*lines, "endmodule\n"])

@@ -1,5 +1,7 @@
 """The two ways to standard cells: the reference flow, and the timed flow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cdc_hdl.directory.deliverables import gate_flow
@@ -51,7 +53,7 @@ def timed_flows(wiring: Wiring) -> list[Flow]:
     for effort in gate_flow.EFFORTS:
         name, cells = ("fast.lib", fast) if effort.for_speed else ("small.lib", small)
         commands = gate_flow.mapping_commands(UNIT, effort, f"-liberty {name}")
-        flows.append(Flow(tuple(commands), files | {name: library.cut(c.outline for c in cells)}))
+        flows.append(Flow(tuple(commands), files | {name: library.cut(cells)}))
     return flows
 
 
@@ -108,14 +110,16 @@ def _map(
     """Whatever the clock gate's module holds, the library's cells take its place."""
     if (gate := gate_flow.clock_gate_name(top)) in modules:
         if not (cells := special_cells(library).clock_gate):
-            raise CdcError(
-                f"the library {library.name} has no clock gate for {gate}, nor a latch and an AND"
-            )
+            raise CdcError(f"{library.source} has no clock gate for {gate}, nor a latch and an AND")
         text = f"module {UNIT}(input clk, input en, output gclk);\n{cells}\nendmodule\n"
         modules, flows = modules | {gate: Module(gate, text, ())}, flows | {gate: _AS_WRITTEN}
-    core = MappedCore(top, map_modules(modules, flows, jobs, progress))
+    try:
+        mapped = map_modules(modules, flows, jobs, progress)
+    except CdcError as error:
+        raise CdcError(f"{error} (with the cells of {library.source})") from None
+    core = MappedCore(top, {name: replace(module, verilog="") for name, module in mapped.items()})
     if unmapped := sorted(core.cell_counts[top].keys() - library.cells.keys()):
-        raise CdcError(f"the library {library.name} has no cell that can serve as {unmapped[0]}")
+        raise CdcError(f"{library.source} has no cell that can serve as {unmapped[0]}")
     return core
 
 

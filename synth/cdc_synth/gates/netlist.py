@@ -10,8 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cdc_model.support.errors import CdcError
-from cdc_synth.library.cells import Cell, Library
-from cdc_synth.library.special_cells import INVERTER
+from cdc_synth.library.cells import INVERTER, Cell, Library
 from cdc_synth.mapping.mapper import MappedCore, MappedModule
 from cdc_synth.mapping.stages import stage_of
 
@@ -67,6 +66,11 @@ class Netlist:
 
     def pin_load(self, cell: Cell, pin: str) -> float:
         return self.library.capacitance(cell.inputs[pin]) + (self.wiring.wire if self.wiring else 0)
+
+    @cached_property
+    def wires(self) -> np.ndarray:
+        """The capacitance of each net's wire."""
+        return self.fanout * (self.wiring.wire if self.wiring else 0.0)
 
     @cached_property
     def loads(self) -> np.ndarray:

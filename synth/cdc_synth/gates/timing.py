@@ -3,20 +3,25 @@
 import re
 import shutil
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from cdc_hdl.export.tools import cause_in, run_tool, scratch_folder
 from cdc_model.support.errors import CdcError
-from cdc_synth.library.cells import LIBRARY_FILE, Cell, pins_of
-from cdc_synth.library.liberty import Group
+from cdc_synth.library.cells import LIBRARY_FILE
+from cdc_synth.library.tables import tables_of
 from cdc_synth.mapping.stages import stage_of
+from cdc_synth.names import identifier
 
 from .netlist import CLOCK, Netlist
 
 _PERIOD_NS = 100
 _PORT_SHARE = 1 / 5  # of the period, for the logic outside each port, as in the build's SDC
+_FROM_PORTS = "Paths from the inputs"
+# The ports' share is of a period that is not yet known. So they get no delay here, and the paths
+# from inputs and to outputs are reported apart.
 _SCRIPT = f"""
 read_liberty {LIBRARY_FILE}
 read_liberty ideal.lib
@@ -27,10 +32,17 @@ set_operating_conditions -analysis_type single
 set sta_gated_clock_checks_enabled 0
 create_clock -name clock -period {_PERIOD_NS} [get_ports {CLOCK}]
 set_clock_transition %(clock_slew_ns)g clock
-set_input_delay -clock clock %(outside_ns)g [get_ports in*]
-set_output_delay -clock clock %(outside_ns)g [all_outputs]
-report_checks -path_delay max -digits 4 -fields {{capacitance slew}}
-report_checks -path_delay max -digits 4 -format end -group_count 100000000
+set_input_delay -clock clock 0 [get_ports in*]
+set_output_delay -clock clock 0 [all_outputs]
+source wires.tcl
+proc report_paths {{args}} {{
+  report_checks {{*}}$args -path_delay max -digits 4 -fields {{capacitance slew}}
+  report_checks {{*}}$args -to [all_outputs] -path_delay max -digits 4 -fields {{capacitance slew}}
+  report_checks {{*}}$args -path_delay max -digits 4 -format end -group_count 100000000
+}}
+report_paths
+puts "{_FROM_PORTS}"
+report_paths -from [get_ports in*]
 """
 _PATH = re.compile(r"^Startpoint: (\w+).*?^Endpoint: (\w+).*?(\S+) +slack[^\n]*\n", re.M | re.S)
 _ENDPOINT = re.compile(r"^(g\d+_\d+/\S+|out\d+) .* (\S+) \((?:MET|VIOLATED)\)$", re.M)
@@ -64,7 +76,10 @@ library (ideal) {
 
 @dataclass(frozen=True)
 class CriticalPath:
-    """`delay_ns` is the shortest clock period: clock to output, the logic, and the setup time."""
+    """`delay_ns` is the shortest clock period: clock to output, the logic, and the setup time.
+
+    In the timed flow, a path through a port has only four fifths of the period.
+    """
 
     delay_ns: float
     start: str
@@ -94,69 +109,70 @@ def find_sta() -> str:
 
 
 def time_netlist(netlist: Netlist, period_ns: float) -> Timing:
-    library, wiring = netlist.library, netlist.wiring
-    settings = {"clock_slew_ns": 0.0, "outside_ns": 0.0}
-    if wiring:
-        slew_ns = 1e9 * library.unit("time_unit") * wiring.clock_slew
-        settings = {"clock_slew_ns": slew_ns, "outside_ns": _PORT_SHARE * period_ns}
-    cells = dict.fromkeys(gates.cell for gates in netlist.gates)
-    with scratch_folder() as folder:
-        groups = (_for_timing(cell, netlist) for cell in cells)
-        (folder / LIBRARY_FILE).write_bytes(library.cut(groups))
-        (folder / "ideal.lib").write_text(_IDEAL_LIBRARY)
-        (folder / "run.tcl").write_text(_SCRIPT % settings)
-        with (folder / "core.v").open("w") as file:
-            _write_verilog(netlist, file)
-        log = run_tool(
-            "OpenSTA", [find_sta(), "-no_init", "-no_splash", "-exit", "run.tcl"], folder
-        )
-    # Each group of paths, such as those to clock gates, has a report.
-    found = min(_PATH.finditer(log), key=lambda path: float(path[3]), default=None)
+    log = _run_sta(netlist)
+    shortest = partial(_period_ns, port_share=_PORT_SHARE if netlist.wiring else 0)
+
+    def period_of(path: re.Match[str]) -> float:
+        start, end, slack = path.groups()
+        return shortest(slack, from_port=start.startswith("in"), to_port=end.startswith("out"))
+
+    found = max(_PATH.finditer(log), key=period_of, default=None)
     # OpenSTA goes on after an error, and then times whatever part of the design it has.
     if not found or re.search(r"^Error|black box", log, re.M):
-        raise CdcError(f"OpenSTA failed: {cause_in(log)}")
+        raise CdcError(f"OpenSTA failed on the cells of {netlist.library.source}: {cause_in(log)}")
     start, end = (netlist.signal_name(*_point(netlist, name)) for name in found.group(1, 2))
     stages: dict[str, float] = {}
-    scope_stages, late = [stage_of(scope.path) for scope in netlist.scopes], []
-    for name, slack in _ENDPOINT.findall(log):
-        scope, net = _point(netlist, name)
-        stages[scope_stages[scope]] = max(stages.get(scope_stages[scope], 0.0), _delay_ns(slack))
-        if _delay_ns(slack) > period_ns:
-            late.append(net)
-    delay_ns, ideal_nets = _delay_ns(found[3]), int(netlist.ideal.sum())
+    scope_stages, late = [stage_of(scope.path) for scope in netlist.scopes], set()
+    for from_port, part in enumerate(log.split(_FROM_PORTS)):
+        for name, slack in _ENDPOINT.findall(part):
+            scope, net = _point(netlist, name)
+            needed = shortest(slack, from_port=bool(from_port), to_port=name.startswith("out"))
+            stages[scope_stages[scope]] = max(stages.get(scope_stages[scope], 0.0), needed)
+            if needed > period_ns:
+                late.add(net)
+    delay_ns, ideal_nets = period_of(found), int(netlist.ideal.sum())
     path = CriticalPath(delay_ns, start, end, stages, ideal_nets, round(period_ns - delay_ns, 3))
-    return Timing(path, found[0], np.array(late, int))
+    return Timing(path, found[0], np.array(sorted(late), int))
 
 
-def _for_timing(cell: Cell, netlist: Netlist) -> Group:
-    """A cell with the wire added to each input pin, and without its tables of power.
-
-    A latch, which only a clock gate has, is cut down to its setup check. A path then ends there
-    as it does at an integrated clock gate, instead of borrowing time.
-    """
-
-    def unwanted(group: Group, parent: Group) -> bool:
-        through = group.kind == "timing" and parent.attributes.get("direction") == "output"
-        is_power = group.kind in ("internal_power", "leakage_power")
-        return is_power or (through and cell.latch is not None)
-
-    group = cell.group.without(unwanted)
-    if not netlist.wiring:
-        return group
-    for pin in pins_of(group, "input").values():
-        names = ("capacitance", "rise_capacitance", "fall_capacitance")
-        usual = netlist.library.capacitance(pin)
-        pin.statements = [line for line in pin.statements if not line.startswith(names)]
-        pin.statements += [f"{n} : {pin.number(n, usual) + netlist.wiring.wire:g}" for n in names]
-    return group
+def _run_sta(netlist: Netlist) -> str:
+    library, wiring = netlist.library, netlist.wiring
+    slew_ns = 1e9 * library.unit("time_unit") * wiring.clock_slew if wiring else 0
+    cells = dict.fromkeys(gates.cell for gates in netlist.gates)
+    for cell in cells:
+        tables_of(cell, library)  # refuses a cell without delays, whose paths would go untimed
+    with scratch_folder() as folder:
+        (folder / LIBRARY_FILE).write_bytes(library.cut(cells, for_mapping=False))
+        (folder / "ideal.lib").write_text(_IDEAL_LIBRARY)
+        (folder / "run.tcl").write_text(_SCRIPT % {"clock_slew_ns": slew_ns})
+        with (folder / "core.v").open("w") as file:
+            names = _write_verilog(netlist, file)
+        with (folder / "wires.tcl").open("w") as file:
+            _write_wires(netlist, names, file)
+        command = [find_sta(), "-no_init", "-no_splash", "-exit", "run.tcl"]
+        return run_tool("OpenSTA", command, folder)
 
 
-def _delay_ns(slack: str) -> float:
-    return round(_PERIOD_NS - float(slack), 3)
+def _period_ns(slack: str, *, from_port: bool, to_port: bool, port_share: float) -> float:
+    """The shortest period for a path, of which each port at its ends leaves a share outside."""
+    return round((_PERIOD_NS - float(slack)) / (1 - port_share * (from_port + to_port)), 3)
 
 
-def _write_verilog(netlist: Netlist, file: TextIO) -> None:
-    """Cell i of `gates[k]` is gk_i. Net n is nn, and tn after its ideal tree."""
+def _write_wires(netlist: Netlist, names: np.ndarray, file: TextIO) -> None:
+    """Nets whose wires are within half a per cent share a command, which is far quicker."""
+    nets = np.flatnonzero((netlist.wires > 0) & ~netlist.is_clock)
+    nets = nets[nets > 1]
+    if not len(nets):
+        return
+    loads_ff = netlist.wires[nets] * netlist.library.unit("capacitive_load_unit") * 1e15
+    classes = np.rint(200 * np.log(loads_ff))
+    for chosen in (classes == each for each in np.unique(classes)):
+        listed = " ".join(names[nets[chosen]])
+        file.write(f"set_load {loads_ff[chosen].mean():.6g} [get_nets {{{listed}}}]\n")
+
+
+def _write_verilog(netlist: Netlist, file: TextIO) -> np.ndarray:
+    """Cell i of `gates[k]` is gk_i. Net n is nn, and tn after its ideal tree. Returns the names."""
     driven = np.array([f"n{net}" for net in range(netlist.size)], object)
     ports = {CLOCK: "input"}
     driven[:2], driven[netlist.ports[CLOCK]] = ("1'b0", "1'b1"), CLOCK
@@ -174,13 +190,14 @@ def _write_verilog(netlist: Netlist, file: TextIO) -> None:
         read[net] = f"t{net}"
         file.write(f"ideal_tree tree{net} (.A({driven[net]}), .Y(t{net}));\n")
     for k, gates in enumerate(netlist.gates):
-        pins = ", ".join(f".{pin}(%s)" for pin in gates.pins)
-        line = f"{gates.cell.group.name} g{k}_%d ({pins});\n"
+        pins = ", ".join(f".{identifier(pin)}(%s)" for pin in gates.pins)
+        line = f"{identifier(gates.cell.name)} g{k}_%d ({pins});\n"
         names = [
             (read if pin in gates.inputs else driven)[nets] for pin, nets in gates.pins.items()
         ]
         file.writelines(line % row for row in zip(range(len(gates.scopes)), *names, strict=True))
     file.write("endmodule\n")
+    return driven
 
 
 def _point(netlist: Netlist, name: str) -> tuple[int, int]:

@@ -6,9 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from cdc_model.support.errors import CdcError
-from cdc_synth.library.cells import Cell, Library
-from cdc_synth.library.special_cells import BUFFER, INVERTER
+from cdc_synth.library.cells import BUFFER, INVERTER, Cell, Library
 from cdc_synth.library.tables import tables_of
 
 # The wire to each pin is as long as 8 sides of a square with a NAND gate's area, taken as µm².
@@ -36,21 +34,19 @@ class Wiring:
     @cached_property
     def _inverter(self) -> Cell:
         """The strongest of the smallest inverters."""
-        inverters = self._all(INVERTER, "inverter")
+        inverters = self._all(INVERTER)
         smallest = [cell for cell in inverters if cell.area == inverters[0].area]
         return max(smallest, key=self.input_load)
 
     @cached_property
     def buffer(self) -> Cell:
         """The strongest buffer of at most 1.5 GE, or else the smallest."""
-        buffers = self._all(BUFFER, "buffer")
+        buffers = self._all(BUFFER)
         small = [cell for cell in buffers if cell.area <= 1.501 * self.library.nand2_area]
         return max(small or buffers[:1], key=self.drive)
 
-    def _all(self, table: int, name: str) -> list[Cell]:
-        if cells := [cell for cell in self.library.usable if cell.computes(1, table)]:
-            return cells
-        raise CdcError(f"the library {self.library.name} has no {name} that may be used")
+    def _all(self, table: int) -> list[Cell]:
+        return [cell for cell in self.library.usable if cell.computes(1, table)]
 
     def input_load(self, cell: Cell) -> float:
         return self.pin_load(cell, next(iter(cell.inputs)))

@@ -2,7 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -11,13 +12,19 @@ from pathlib import Path
 from cdc_hdl.export.tools import run_tool, scratch_folder
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
-from cdc_model.support.output import whole_file
+from cdc_model.support.output import digest, whole_file
 
 from .files import Archive, open_archive, unit_of
-from .liberty import Group, truth_table
+from .liberty import Group, canonical, names_in, pins_of, truth_table
+from .lookup import read_table
+from .normalise import Normaliser
+from .ordinary import has_another_purpose, named_for_another_purpose
 
 LIBRARY_FILE = "cells.lib"  # the name of its copy in a scratch folder
 MAX_INPUTS = 10  # of a cell whose function is worked out; ABC maps to none with more than six
+INVERTER, BUFFER = 0b01, 0b10  # as truth tables
+_LARGEST_TIE_GE = 4  # a larger cell with constant outputs is a bundle of spare gates
+_DELAY_RATIO = 2.5
 _LATCH_GE = 3  # stands in where a library gives its latch no area, as OSU does
 _OSU_PACKAGE = "qflow-tech-osu018"
 _OSU_FILE = "usr/share/qflow/tech/osu018/osu018_stdcells.lib"
@@ -44,16 +51,20 @@ class Cell:
 
     @cached_property
     def flip_flop(self) -> Group | None:
-        return next(iter(self.outline.all("ff")), None)
+        return None if self.is_clock_gate else next(iter(self.outline.all("ff")), None)
 
     @cached_property
     def clock_pin(self) -> str:
         """A flip-flop's clock input, or "" for any other cell."""
-        return self.flip_flop.attributes["clocked_on"].strip("() ") if self.flip_flop else ""
+        return self.flip_flop.attributes.get("clocked_on", "") if self.flip_flop else ""
+
+    @property
+    def is_clock_gate(self) -> bool:
+        return "clock_gating_integrated_cell" in self.outline.attributes
 
     @cached_property
     def latch(self) -> Group | None:
-        return next(iter(self.outline.all("latch")), None)
+        return None if self.is_clock_gate else next(iter(self.outline.all("latch")), None)
 
     @cached_property
     def inputs(self) -> dict[str, Group]:
@@ -67,7 +78,7 @@ class Cell:
     def logic(self) -> dict[str, int]:
         """Each output's truth table over `inputs`. Empty unless the cell is plain logic."""
         pins = self.outputs.items()
-        if len(self.inputs) > MAX_INPUTS or any("three_state" in p.attributes for _, p in pins):
+        if len(self.inputs) > MAX_INPUTS or self.is_clock_gate:
             return {}
         try:
             return {n: truth_table(p.attributes["function"], list(self.inputs)) for n, p in pins}
@@ -77,14 +88,23 @@ class Cell:
     def computes(self, inputs: int, *tables: int) -> bool:
         return len(self.inputs) == inputs and sorted(self.logic.values()) == sorted(tables)
 
+    def affects(self, pin: str, output: str) -> bool:
+        """Whether an input can change an output. In a register, any input is taken to."""
+        if not self.logic:
+            return True
+        table, bit = self.logic[output], 1 << list(self.inputs).index(pin)
+        return any((table >> i ^ table >> (i ^ bit)) & 1 for i in range(1 << len(self.inputs)))
 
-def pins_of(cell: Group, direction: str) -> dict[str, Group]:
-    return {
-        name.strip(): pin
-        for pin in cell.all("pin")
-        if pin.attributes.get("direction") == direction
-        for name in pin.name.split(",")
-    }
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turn a ValueError into a message that names this cell and its file."""
+        try:
+            yield
+        except ValueError as error:
+            raise CdcError(
+                f"{self.archive.file_of(self.outline)} has a cell that cannot be used, "
+                f"{self.name}: {error}; correct it, or leave it out with `avoid`"
+            ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +117,8 @@ class Library:
     group: Group
     cells: dict[str, Cell]
     nand2_area: float
+    source: str
+    """Its files, for messages."""
 
     @property
     def name(self) -> str:
@@ -109,12 +131,18 @@ class Library:
 
     @cached_property
     def text(self) -> bytes:
-        """The usable cells, with no more than mapping needs."""
-        return self.cut(cell.outline for cell in self.cells.values() if cell.usable)
+        """The usable gates and flip-flops, for mapping."""
+        usable = (cell for cell in self.cells.values() if cell.usable)
+        return self.cut(cell for cell in usable if len(cell.logic) == 1 or cell.flip_flop)
 
-    def cut(self, cells: Iterable[Group]) -> bytes:
-        """A Liberty file with only these cells."""
-        return replace(self.group, groups=[*self.group.groups, *cells]).text.encode()
+    def cut(self, cells: Iterable[Cell], *, for_mapping: bool = True) -> bytes:
+        """A normalised Liberty file with only these cells, for Yosys and ABC or for OpenSTA."""
+        normaliser, written = Normaliser(self.group), []
+        for cell in cells:
+            with cell.blamed():
+                group = cell.outline if for_mapping else cell.group
+                written.append(normaliser.cell(group, cell.area, for_mapping=for_mapping))
+        return normaliser.library(written).text.encode()
 
     def unit(self, name: str) -> float:
         """The value in SI of an attribute such as "time_unit". Raises ValueError if it is bad."""
@@ -127,7 +155,8 @@ class Library:
 def load_library(paths: LibraryPaths | None = None, avoid: Sequence[str] = ()) -> Library:
     """Read a library's Liberty files, plain or gzipped. None means the OSU library.
 
-    Mapping uses no cell that matches a pattern in `avoid`, or that the library marks `dont_use`.
+    Mapping uses no cell that matches a pattern in `avoid`, or that the library marks `dont_use`,
+    or that is not ordinary logic.
     """
     paths = osu_library() if paths is None else paths
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
@@ -141,38 +170,97 @@ def load_library(paths: LibraryPaths | None = None, avoid: Sequence[str] = ()) -
     try:
         return _library(archive, avoid)
     except ValueError as error:
-        more = f" with the other {len(files) - 1}" if len(files) > 1 else ""
-        raise CdcError(f"{files[0]}{more} is not a usable Liberty file: {error}") from None
+        raise CdcError(f"{_source(archive)} is not a usable Liberty file: {error}") from None
+
+
+def _source(archive: Archive) -> str:
+    first, *others = archive.files
+    return f"{first} with the other {len(others)}" if others else str(first)
 
 
 def _library(archive: Archive, avoid: Sequence[str]) -> Library:
-    cells = {}
-    for group in archive.outline.all("cell"):
+    header = archive.outline.without(lambda group, _: group.kind == "cell")
+    Normaliser(header).library([])  # checks the units and thresholds
+    groups = {group.name: group for group in archive.outline.all("cell")}
+    avoided = {name for name in groups if any(fnmatchcase(name, pattern) for pattern in avoid)}
+    special, cells = named_for_another_purpose(groups), {}
+    for name, group in groups.items():
+        cells[name] = cell = Cell(group, 0.0, False, archive)
         banned = group.attributes.get("dont_use") == "true"
-        cells[group.name] = Cell(group, group.number("area"), not banned, archive)
+        if not (banned or name in special or has_another_purpose(group)):
+            with suppress(ValueError) if name in avoided else cell.blamed():
+                cells[name] = Cell(group, group.number("area"), _is_understood(cell), archive)
     # `avoid` does not move the gate equivalent, so that areas with and without it compare.
     nands = [c.area for c in cells.values() if c.usable and c.area > 0 and c.computes(2, 0b0111)]
     if not nands:
         raise ValueError("it has no two-input NAND gate with an area")
     for name, cell in cells.items():
-        if any(fnmatchcase(name, pattern) for pattern in avoid):
+        is_spare = not cell.inputs and cell.area > _LARGEST_TIE_GE * min(nands)
+        if name in avoided or is_spare:
             cells[name] = cell = replace(cell, usable=False)
         if cell.latch and not cell.area:
             cells[name] = replace(cell, area=_LATCH_GE * min(nands))
-    if not any(cell.usable and cell.flip_flop for cell in cells.values()):
-        advice = "give `avoid` fewer cells" if avoid else "give each file with `liberty`"
-        raise ValueError(f"it has no flip-flop that may be used; {advice}")
-    header = archive.outline.without(lambda group, _: group.kind == "cell")
-    return Library(header, cells, min(nands))
+    cells |= {cell.name: replace(cell, usable=False) for cell in _delay_cells(cells, header)}
+    usable = [cell for cell in cells.values() if cell.usable]
+    for kind, found in {
+        "flip-flop": any(cell.flip_flop for cell in usable),
+        "inverter": any(cell.computes(1, INVERTER) for cell in usable),
+        "buffer": any(cell.computes(1, BUFFER) for cell in usable),
+    }.items():
+        if not found:
+            advice = "give `avoid` fewer cells" if avoid else "give each file with `liberty`"
+            raise ValueError(f"it has no {kind} that may be used; {advice}")
+    return Library(header, cells, min(nands), _source(archive))
+
+
+def _is_understood(cell: Cell) -> bool:
+    """Whether it is a clock gate, a register of one bit, or logic that reads all of its inputs.
+
+    Raises ValueError if a function is malformed.
+    """
+    if cell.is_clock_gate:
+        return True
+    if any("function" not in pin.attributes for pin in cell.outputs.values()):
+        return False
+    read = [names_in(canonical(pin.attributes["function"])) for pin in cell.outputs.values()]
+    if stores := [*cell.outline.all("ff"), *cell.outline.all("latch")]:
+        states = {name.strip() for name in stores[0].name.split(",")}
+        is_whole = bool(cell.flip_flop) or {"enable", "data_in"} <= stores[0].attributes.keys()
+        return len(stores) == 1 and is_whole and bool(read) and all(n <= states for n in read)
+    return bool(cell.logic) and all(
+        any(cell.affects(pin, output) for output in cell.outputs) for pin in cell.inputs
+    )
+
+
+def _delay_cells(cells: dict[str, Cell], header: Group) -> list[Cell]:
+    """The buffers that take far longer, with no load, than another that is no larger."""
+    delays = {}
+    for cell in cells.values():
+        if cell.usable and cell.computes(1, BUFFER):
+            with cell.blamed():
+                groups = (g for g in cell.outline.walk() if g.kind in ("cell_rise", "cell_fall"))
+                if found := [read_table(header, group).at(0.0, 0.0) for group in groups]:
+                    delays[cell] = sum(found) / len(found)
+    return [
+        cell
+        for cell, delay in delays.items()
+        if any(
+            0 < _DELAY_RATIO * d < delay for other, d in delays.items() if other.area <= cell.area
+        )
+    ]
 
 
 def osu_library() -> Path:
     """The OSU library. Its licence is the GPL, so it is fetched from Debian and not shipped."""
     installed, cached = Path("/", _OSU_FILE), cache_dir("libraries") / Path(_OSU_FILE).name
-    for path in (cached, installed):
-        if path.is_file():
-            return path
+    record = cached.with_suffix(".sha256")
+    if _is_intact(cached, record):
+        return cached
+    if installed.is_file():
+        return installed
     advice = f"give a library with `liberty`, or put {cached.name} in {cached.parent}"
+    if record.exists():
+        advice += f" and remove {record.name}"
     if not (shutil.which("apt-get") and shutil.which("dpkg")):
         raise CdcError(
             f"the default cell library is fetched with apt-get, which is missing; {advice}"
@@ -186,4 +274,16 @@ def osu_library() -> Path:
             raise CdcError(
                 f"cannot fetch {_OSU_PACKAGE} ({error}); run apt-get update, or {advice}"
             ) from None
+    with whole_file(record) as partial:
+        partial.write_text(digest(cached.read_bytes()))
     return cached
+
+
+def _is_intact(path: Path, record: Path) -> bool:
+    """A file that we fetched has its digest in `record`. Any other must at least be complete."""
+    if not path.is_file():
+        return False
+    content = path.read_bytes()
+    if record.is_file():
+        return record.read_bytes() == digest(content).encode()
+    return content.count(b"{") == content.count(b"}") > 0

@@ -2,20 +2,22 @@
 
 import gzip
 import io
+import json
 import os
 import re
-import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cdc_model.support.digest import cache_key
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir, text_encoding
 from cdc_model.support.gc_tuning import rare_collections
-from cdc_model.support.output import whole_file
+from cdc_synth.cache import load_entry, store_entry
 
-from .liberty import Group, parse
+from .liberty import Group, canonical, parse, pins_of
 
 MAX_LIBRARY_BYTES = 1 << 30
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
@@ -29,35 +31,48 @@ _UNITS = {
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 # Current-source and variation models, which are most of some files and which nothing here reads.
 _UNREAD = ("ccs", "output_current", "receiver_capacitance", "ecsm", "ocv_", "dynamic_current")
+_FUNCTIONS = ("function", "clocked_on", "next_state", "enable", "data_in", "clear", "preset")
+_WORDS = ("direction", "timing_sense", "timing_type", "pg_type", "clock_gating_integrated_cell")
+_FILE = "number of file"  # an attribute that we add to each cell, and that no file can have
 
 
 class Archive:
-    """A zip file in memory: an outline of the whole library, and each cell in full."""
+    """An outline of the whole library, and each cell in full, to be unpacked when it is needed."""
 
-    def __init__(self, data: bytes) -> None:
-        self._zip = zipfile.ZipFile(io.BytesIO(data))
-        if self._zip.testzip():
-            raise zipfile.BadZipFile
-        self.outline = parse(self._zip.read("outline").decode())
+    def __init__(self, entry: dict[str, Any], files: list[Path]) -> None:
+        self._cells, self.files = entry["cells"], files
+        self.outline = _unpacked(entry["outline"])
 
     def cell(self, name: str) -> Group:
-        return parse(f"library () {{{self._zip.read(f'cells/{name}').decode()}}}").groups[0]
+        return _unpacked(json.loads(self._cells[name]))
+
+    def file_of(self, cell: Group) -> Path:
+        return self.files[int(cell.attributes[_FILE])]
 
 
 @rare_collections()
 def open_archive(files: list[Path]) -> Archive:
     contents = {_read(file): file for file in files}  # a file given twice counts once
-    cached = cache_dir("libraries") / f"{cache_key(contents, ('cdc_synth',))}.zip"
-    try:
-        return Archive(cached.read_bytes())
-    except (OSError, KeyError, ValueError, zipfile.BadZipFile, zlib.error):
-        library = _joined({file: _parsed(file, data) for data, file in contents.items()})
-    with whole_file(cached) as path:
-        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            archive.writestr("outline", library.without(_is_detail).text)
-            for cell in library.all("cell"):
-                archive.writestr(f"cells/{cell.name}", cell.text)
-        return Archive(path.read_bytes())
+    folder, key = cache_dir("libraries"), cache_key(contents, ("cdc_synth",))
+    if not (entry := load_entry(folder, key)):
+        libraries = {file: _parsed(file, data) for data, file in contents.items()}
+        for number, part in enumerate(libraries.values()):
+            for cell in part.all("cell"):
+                cell.attributes[_FILE] = str(number)
+        library = _joined(libraries)
+        cells = {cell.name: json.dumps(_packed(cell)) for cell in library.all("cell")}
+        entry = {"outline": _packed(library.without(_is_detail)), "cells": cells}
+        store_entry(folder, key, entry)
+    return Archive(entry, list(contents.values()))
+
+
+def _packed(group: Group) -> list[Any]:
+    return [group.kind, group.name, group.attributes, list(map(_packed, group.groups))]
+
+
+def _unpacked(packed: list[Any]) -> Group:
+    kind, name, attributes, groups = packed
+    return Group(kind, name, attributes, list(map(_unpacked, groups)))
 
 
 def unit_of(library: Group, name: str) -> float:
@@ -90,9 +105,20 @@ def _parsed(file: Path, data: bytes) -> Group:
     except ValueError as error:
         hint = "; give the .lib that it was compiled from" if file.suffix == ".db" else ""
         raise CdcError(f"{file} is not a usable Liberty file: {error}{hint}") from None
-    # OpenSTA would add the library's wire-load model to the flow's own.
-    library.statements = [s for s in library.statements if not s.startswith("default_wire_load")]
-    return library.without(lambda group, _: group.kind.startswith(_UNREAD))
+    library = library.without(lambda group, _: group.kind.startswith(_UNREAD))
+    for group in library.walk():
+        _respell(group.attributes)
+    return library
+
+
+def _respell(attributes: dict[str, str]) -> None:
+    """Give each keyword and function one spelling. A broken function waits until it is used."""
+    for name, value in attributes.items():
+        if name in _FUNCTIONS:
+            with suppress(ValueError):
+                attributes[name] = canonical(value)
+        elif name in _WORDS or value in ("TRUE", "True", "FALSE", "False"):
+            attributes[name] = value.lower()
 
 
 def _is_detail(group: Group, parent: Group) -> bool:
@@ -119,6 +145,7 @@ def _joined(libraries: dict[Path, Group]) -> Group:
                 )
         try:
             _check_same_corner(library, first)
+            _spell_out_defaults(library)
             _convert(library, first)
         except ValueError as error:
             raise CdcError(f"cannot join {file} to {first_file}: {error}") from None
@@ -128,13 +155,12 @@ def _joined(libraries: dict[Path, Group]) -> Group:
         for group in library.walk():
             if group.name in names and (group.kind.endswith("template") or _is_table(group)):
                 group.name = f"{group.name}_file{number}"
-                group.head = f"{group.kind} ({group.name}) {{"
-        groups += [*templates, *library.all("type"), *library.all("cell")]
+        groups += [*templates, *library.all("cell")]
     names_given = [library.name for library in libraries.values()]
     name = os.path.commonprefix(names_given).rstrip("_-.")  # noqa: RUF071 - they are not paths
     name = name if len(name) > 2 else first.name
     groups.sort(key=lambda group: group.kind == "cell")
-    return replace(first, name=name, head=f'library ("{name}") {{', groups=groups)
+    return replace(first, name=name, groups=groups)
 
 
 def _is_table(group: Group) -> bool:
@@ -146,6 +172,14 @@ def _check_same_corner(library: Group, first: Group) -> None:
         both = name in library.attributes and name in first.attributes
         if both and library.number(name) != first.number(name):
             raise ValueError(f"its {name} differs; give one corner only")
+
+
+def _spell_out_defaults(library: Group) -> None:
+    """The joined library has only the first file's defaults."""
+    if usual := library.attributes.get("default_input_pin_cap"):
+        for cell in library.all("cell"):
+            for pin in pins_of(cell, "input").values():
+                pin.attributes.setdefault("capacitance", usual)
 
 
 def _convert(library: Group, target: Group) -> None:
@@ -170,13 +204,12 @@ def _convert(library: Group, target: Group) -> None:
         return load if "capacitance" in name else time if "transition" in name else 1.0
 
     for group in library.walk():
-        group.statements = [
-            _scaled(line, factor(group, re.split(r"\W", line, maxsplit=1)[0]))
-            for line in group.statements
-        ]
+        group.attributes = {
+            name: _scaled(value, factor(group, name)) for name, value in group.attributes.items()
+        }
 
 
-def _scaled(statement: str, factor: float) -> str:
+def _scaled(value: str, factor: float) -> str:
     if factor == 1:
-        return statement
-    return _NUMBER.sub(lambda number: f"{float(number[0]) * factor:.7g}", statement)
+        return value
+    return _NUMBER.sub(lambda number: f"{float(number[0]) * factor:.7g}", value)

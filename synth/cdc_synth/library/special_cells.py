@@ -1,13 +1,14 @@
 """Finding a library's adders, clock gate and tie cells by what they do, whatever their names."""
 
 from cdc_hdl.directory.deliverables.gate_flow import SpecialCells
+from cdc_synth.names import identifier
 
-from .cells import Cell, Library
-from .liberty import truth_table
+from .cells import INVERTER, Cell, Library
+from .liberty import names_in, truth_table
 
 # Truth tables, as in `truth_table`: the carry and the sum for each number of inputs.
 _ADDERS = {3: {"X": 0b11101000, "Y": 0b10010110}, 2: {"X": 0b1000, "Y": 0b0110}}
-INVERTER, BUFFER, _AND = 0b01, 0b10, 0b1000
+_AND = 0b1000
 
 
 def special_cells(library: Library) -> SpecialCells:
@@ -27,16 +28,21 @@ def has_inverting_adder(library: Library) -> bool:
 
 
 def _instance(cell: Cell, name: str, nets: dict[str, str]) -> str:
-    return f"{cell.name} {name} ({', '.join(f'.{pin}({net})' for pin, net in nets.items())});"
+    pins = ", ".join(f".{identifier(pin)}({net})" for pin, net in nets.items())
+    return f"{identifier(cell.name)} {name} ({pins});"
 
 
 def _logic(library: Library, table: int, name: str, *nets: str) -> str:
     """The cell with this truth table, on `nets`: its inputs and then its output."""
     for cell in library.usable:
-        if cell.computes(len(nets) - 1, table):
-            return _instance(
-                cell, name, dict(zip([*cell.inputs, *cell.outputs], nets, strict=True))
-            )
+        outputs = [pin for pin, found in cell.logic.items() if found == table]
+        # One tie cell may give both constants.
+        if (
+            outputs
+            and len(cell.inputs) == len(nets) - 1
+            and (len(cell.logic) == 1 or not cell.inputs)
+        ):
+            return _instance(cell, name, dict(zip([*cell.inputs, outputs[0]], nets, strict=True)))
     return ""
 
 
@@ -82,11 +88,11 @@ def _integrated_gate(library: Library) -> str:
 
 def integrated_gate_model(cell: Cell) -> str:
     """A Verilog module, from just after its name, or "" if the cell is no clock gate."""
-    if not (pins := {net: pin for pin, net in _gate_pins(cell).items()}):
+    if not (pins := {net: identifier(pin) for pin, net in _gate_pins(cell).items()}):
         return ""
     enables = " | ".join(pins[net] for net in ("en", "low") if net in pins)
     return (
-        f"(input {', '.join(cell.inputs)}, output {pins['gclk']});\n"
+        f"(input {', '.join(map(identifier, cell.inputs))}, output {pins['gclk']});\n"
         f"  reg held;\n  always @* if (!{pins['clk']}) held = {enables};\n"
         f"  assign {pins['gclk']} = {pins['clk']} & held;\nendmodule"
     )
@@ -99,9 +105,13 @@ def _latch_and_gate(library: Library) -> str:
         if not cell.latch or len(cell.inputs) != 2:
             continue
         state, latch = cell.latch.name.split(",")[0].strip(), cell.latch.attributes
-        enable, data = latch.get("enable", ""), latch.get("data_in", "").strip("()")
+        enable, data = latch.get("enable", ""), latch.get("data_in", "")
         outputs = [n for n, pin in cell.outputs.items() if pin.attributes.get("function") == state]
-        if data not in cell.inputs or not outputs or not enable:
+        if (
+            data not in cell.inputs
+            or not outputs
+            or names_in(enable) != cell.inputs.keys() - {data}
+        ):
             continue
         (clock,) = cell.inputs.keys() - {data}
         open_low = truth_table(enable, [clock]) == INVERTER

@@ -4,41 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from .cells import Cell, Library, pins_of
-from .liberty import Group, all_states, parse_function
+from .cells import Cell, Library
+from .liberty import Group, all_states, parse_function, pins_of
+from .lookup import ZERO, Table, read_table
 
 _CHECKS = ("setup", "hold", "recovery", "removal", "min_pulse", "three_state")
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """`values[i, j]` is at `slews[i]` and `loads[j]`."""
-
-    slews: np.ndarray
-    loads: np.ndarray
-    values: np.ndarray
-
-    def at(self, slews: Any, loads: Any) -> np.ndarray:
-        """Linear in each index, and extended past the table's ends, as timing tools do it."""
-        (i, k, u), (j, m, v) = _between(self.slews, slews), _between(self.loads, loads)
-        low = (1 - v) * self.values[i, j] + v * self.values[i, m]
-        high = (1 - v) * self.values[k, j] + v * self.values[k, m]
-        return (1 - u) * low + u * high
-
-
-def _between(index: np.ndarray, points: Any) -> tuple[Any, Any, Any]:
-    """The entries on each side of each point, and how far it is from the first to the second."""
-    if len(index) == 1:
-        return 0, 0, np.zeros(np.shape(points))
-    below = np.searchsorted(index[1:-1], points)
-    return below, below + 1, (points - index[below]) / (index[below + 1] - index[below])
-
-
-_ZERO = Table(np.zeros(1), np.zeros(1), np.zeros((1, 1)))
 
 
 @dataclass(frozen=True)
@@ -63,7 +36,11 @@ class CellTables:
 
 @lru_cache(maxsize=1024)
 def tables_of(cell: Cell, library: Library) -> CellTables:
-    """Raises ValueError or KeyError if a table is malformed."""
+    with cell.blamed():
+        return _tables(cell, library)
+
+
+def _tables(cell: Cell, library: Library) -> CellTables:
     arcs = {
         name: {
             source: arc
@@ -72,6 +49,10 @@ def tables_of(cell: Cell, library: Library) -> CellTables:
         }
         for name, pin in pins_of(cell.group, "output").items()
     }
+    for output, found in arcs.items():
+        needed = [cell.clock_pin] if cell.flip_flop else cell.inputs if cell.logic else []
+        if missing := [pin for pin in needed if pin not in found and cell.affects(pin, output)]:
+            raise ValueError(f"it has no table of the delay from {missing[0]} to {output}")
     inputs = {
         name: _energy(library, cell, pin.all("internal_power"), always=False)
         for name, pin in pins_of(cell.group, "input").items()
@@ -84,12 +65,12 @@ def _arc(library: Library, cell: Cell, output: Group, source: str) -> Arc | None
         return [
             group
             for group in output.all(kind)
-            if source in group.attributes.get("related_pin", source).split()
+            if source in group.attributes.get("related_pin", source).replace(",", " ").split()
             and not group.attributes.get("timing_type", "").startswith(_CHECKS)
         ]
 
     timings, powers = from_source("timing"), from_source("internal_power")
-    if not timings:
+    if not any(arc.all("cell_rise") or arc.all("cell_fall") for arc in timings):
         return None
     # Beside arcs for single states, the one without a condition repeats the worst of them.
     stated = [arc for arc in timings if "when" in arc.attributes]
@@ -97,8 +78,8 @@ def _arc(library: Library, cell: Cell, output: Group, source: str) -> Arc | None
     def mean(*kinds: str) -> Table:
         for arcs in (stated, timings):
             if found := [table for arc in arcs for kind in kinds for table in arc.all(kind)]:
-                return _sum((1 / len(found), _read(library, table)) for table in found)
-        return _ZERO
+                return _sum((1 / len(found), read_table(library.group, table)) for table in found)
+        return ZERO
 
     slew = mean("rise_transition", "fall_transition")
     return Arc(mean("cell_rise"), mean("cell_fall"), slew, _energy(library, cell, powers, True))
@@ -110,7 +91,7 @@ def _energy(library: Library, cell: Cell, powers: list[Group], always: bool) -> 
     for edge in ("rise_power", "fall_power"):
         given = [power for power in powers if _edge(power, edge)]
         for share, power in _shares(cell, given, always):
-            terms.append((share / 2, _read(library, _edge(power, edge)[0])))
+            terms.append((share / 2, read_table(library.group, _edge(power, edge)[0])))
     return _sum(terms)
 
 
@@ -161,28 +142,8 @@ def _chance(cell: Cell, condition: str) -> float:
 def _sum(terms: Iterable[tuple[float, Table]]) -> Table:
     """A weighted sum, on the indexes of the largest table."""
     terms = list(terms)
-    grid = max((table for _, table in terms), key=lambda t: t.values.size, default=_ZERO)
+    grid = max((table for _, table in terms), key=lambda t: t.values.size, default=ZERO)
     values = np.zeros(grid.values.shape)
     for weight, table in terms:
-        same = np.array_equal(table.slews, grid.slews) and np.array_equal(table.loads, grid.loads)
-        values += weight * (table.values if same else table.at(grid.slews[:, None], grid.loads))
+        values += weight * table.on(grid.slews, grid.loads)
     return Table(grid.slews, grid.loads, values)
-
-
-def _read(library: Library, table: Group) -> Table:
-    kind = "power_lut_template" if table.kind.endswith("power") else "lu_table_template"
-    templates = [group for group in library.group.all(kind) if group.name == table.name]
-    attributes = (templates[0].attributes if templates else {}) | table.attributes
-    axes = {attributes[f"variable_{n}"]: n for n in "123" if f"variable_{n}" in attributes}
-    indexes = [_numbers(attributes[f"index_{n}"]) for n in axes.values()]
-    values = _numbers(attributes["values"]).reshape([len(index) for index in indexes] + [1, 1])
-    indexes += [np.zeros(1), np.zeros(1)]
-    slew = next((n for n, name in enumerate(axes) if "transition" in name), len(axes))
-    load = next((n for n, name in enumerate(axes) if name.startswith("total_")), len(axes) + 1)
-    # Any other index, such as the load on a second output, is taken at its first entry.
-    values = np.moveaxis(values, (slew, load), (0, 1))
-    return Table(indexes[slew], indexes[load], values.reshape(*values.shape[:2], -1)[..., 0])
-
-
-def _numbers(text: str) -> np.ndarray:
-    return np.array(text.replace(",", " ").split(), float)

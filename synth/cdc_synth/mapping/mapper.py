@@ -4,10 +4,8 @@ In a flow with batches of one, each module has a Yosys process of its own. Its r
 only on its text, and not on which core first asked for it.
 """
 
-import gzip
 import json
 import re
-import zlib
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -21,10 +19,11 @@ from cdc_hdl.export.tools import run_yosys, scratch_folder
 from cdc_model.support.digest import cache_key
 from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
-from cdc_model.support.output import whole_file
 from cdc_model.support.progress import Progress
+from cdc_synth.cache import load_entry, store_entry
 
 from .modules import UNIT, Module, child_name, module_bodies, rename_children, split
+from .structural import structural_verilog
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,7 @@ class MappedModule:
     signals: dict[str, list[int]]
     """The nets of each signal that has kept its name."""
     verilog: str
+    """As Yosys wrote it, with the parameters of its cells. It is empty for standard cells."""
     outputs: frozenset[str] = frozenset()
     """Which of the ports are outputs."""
 
@@ -94,7 +94,7 @@ class MappedCore:
 
     @property
     def verilog(self) -> str:
-        return "\n".join(module.verilog for module in self.modules.values())
+        return "\n".join(m.verilog or structural_verilog(n, m) for n, m in self.modules.items())
 
 
 def map_core(verilog: str, top: str, flow: Flow, jobs: int, progress: Progress) -> MappedCore:
@@ -110,7 +110,7 @@ def map_modules(
     keys = {
         name: cache_key([flows[name].key, m.text], ("cdc_synth",)) for name, m in modules.items()
     }
-    results = {key: _load(cache / f"{key}.json.gz") for key in set(keys.values())}
+    results = {key: load_entry(cache, key) for key in set(keys.values())}
     missing = {key: name for name, key in keys.items() if not results[key]}
     if missing:
         with scratch_folder() as folder, ThreadPoolExecutor(jobs) as pool:
@@ -134,14 +134,6 @@ def map_modules(
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
     return {name: _named(modules[name], results[keys[name]]) for name in modules}
-
-
-def _load(path: Path) -> dict[str, Any]:
-    """A cached result, or nothing if it is absent or damaged."""
-    try:
-        return dict(json.loads(gzip.decompress(path.read_bytes())))
-    except (OSError, EOFError, ValueError, zlib.error):
-        return {}
 
 
 def _map_batch(
@@ -178,9 +170,7 @@ def _map_batch(
         back = {child_name(n, name): child_name(n) for n in range(len(modules[key].children))}
         results[key] = _compact(designs[name], back)
         results[key]["verilog"] = rename_children(bodies[name], back) + "\n"
-        content = json.dumps(results[key], separators=(",", ":")).encode()
-        with whole_file(cache / f"{key}.json.gz") as path:
-            path.write_bytes(gzip.compress(content, 1))
+        store_entry(cache, key, results[key])
     return results
 
 

@@ -1,6 +1,7 @@
 """A core's Verilog as separate modules, each in a form that does not depend on its name."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from cdc_hdl.directory.reader import Build
@@ -8,7 +9,7 @@ from cdc_model.support.errors import CdcError
 
 UNIT = "unit"
 _COMMENT = re.compile(r'("[^"\n]*")|/\*.*?\*/|//[^\n]*', re.S)
-_MODULE = re.compile(r"^[ \t]*module\s+(\w+)(\s*\(.*?\bendmodule\b)", re.M | re.S)
+_MODULE = re.compile(r"^[ \t]*module\s+\\?((?<=\\)\S+|\w+)(\s*\(.*?\bendmodule\b)", re.M | re.S)
 _INSTANCE = re.compile(r"^([ \t]*)(\w+)(?=\s+(\w+|\\\S+ )\s*\()", re.M)
 _RAM = re.compile(r"_ram_\d+x\d+$")
 _FUNCTION = re.compile(r"^ *function\b.*?\bendfunction\b", re.M | re.S)
@@ -58,7 +59,13 @@ def module_bodies(verilog: str) -> dict[str, str]:
 
 def split(verilog: str, top: str) -> dict[str, Module]:
     """The modules that `top` needs, children before their parents."""
-    bodies = module_bodies(without_comments(verilog))
+    verilog = without_comments(verilog)
+    if re.search(r"`include\b", verilog):
+        raise CdcError("the Verilog has an `include, which is not followed; list it in files.f")
+    for name, count in Counter(name for name, _ in _MODULE.findall(verilog)).items():
+        if count > 1:
+            raise CdcError(f"the Verilog defines the module {name} more than once")
+    bodies = module_bodies(verilog)
     if top not in bodies:
         raise CdcError(f"the Verilog has no module {top}")
     bodies |= {name: _tied_ram(name, bodies) for name in bodies if _RAM.search(name)}

@@ -62,7 +62,7 @@ class Meter:
         # Inside a clock gate, an inverter follows the clock, and a latch the settled enable.
         for gates in (gates for gates in netlist.gates if gates.in_clock_gate):
             if latch := gates.cell.latch:
-                source = gates.inputs[latch.attributes["data_in"].strip("()")]
+                source = gates.inputs[latch.attributes["data_in"]]
             elif len(gates.inputs) == 1:
                 (source,) = gates.inputs.values()
             else:

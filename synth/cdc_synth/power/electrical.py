@@ -9,10 +9,7 @@ _SLEW_PASSES = 3  # a gate's output transition depends only weakly on its input'
 
 
 class Electrical:
-    """In the library's units. Ports and ideal trees have instant edges, and those trees no load.
-
-    Raises ValueError or KeyError if the library has a malformed table.
-    """
+    """In the library's units. Ports and ideal trees have instant edges, and those trees no load."""
 
     def __init__(self, netlist: Netlist) -> None:
         self._library, wiring = netlist.library, netlist.wiring

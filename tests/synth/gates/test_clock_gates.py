@@ -105,9 +105,9 @@ def test_a_clock_costs_only_where_it_toggles(modern_liberty, load_text):
 def test_the_enable_is_timed(library):
     stages = timed(library)[2].path.stages_ns
     if "stopper" in library.cells:
-        assert (stages["gate"], stages["nested"]) == pytest.approx((0.2 + 0.4, 10 / 5 + 0.4))
+        assert (stages["gate"], stages["nested"]) == pytest.approx((0.2 + 0.4, 0.4 / 0.8))
     else:  # OSU's latch needs 0.1 to 0.4 ns, and its flip-flop takes 0.1 to 0.2 ns
-        assert 0.2 < stages["gate"] < 0.6 and 0.1 < stages["nested"] - 10 / 5 < 0.4
+        assert 0.2 < stages["gate"] < 0.6 and 0.1 < 0.8 * stages["nested"] < 0.4
 
 
 def test_clocks_that_cannot_be_handled_are_refused(round_liberty, load_text, osu):

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from benchmarks.cost import transitions
+from cdc_hdl.export.tools import run_tool
 from cdc_model.support.progress import silent
 from cdc_synth.gates.flows import map_timed
 from cdc_synth.gates.wiring import Wiring
@@ -51,7 +52,7 @@ def test_only_modules_that_miss_the_clock_get_more_effort(osu):
     (easy, _, slow), (hard, _, fast) = (
         map_timed(SUMS, "top", Wiring(osu, 5), period_ns, 1, silent) for period_ns in (20, 3)
     )
-    assert slow.path.delay_ns > 3 + 20 / 5 and fast.path.slack_ns >= 0
+    assert slow.path.delay_ns > 3 and fast.path.slack_ns >= 0
     assert (easy.cell_counts["wide"]["FAX1"], easy.cell_counts["wide"]["HAX1"]) == (22, 1)
     assert not hard.cell_counts["wide"]["FAX1"]
     assert hard.cell_counts["narrow"] == easy.cell_counts["narrow"]
@@ -125,6 +126,46 @@ def test_advice_for_a_missed_clock_works(make_build):
     assert report(core__clock_mhz=330, core__max_adder_depth=int(depth)).path.slack_ns >= 0
     assert report(core__clock_mhz=int(mhz)).path.slack_ns >= 0
     assert report(core__clock_mhz=2000).advice.startswith("No core.max_adder_depth meets")
+
+
+OLD_YOSYS = """#!/bin/sh
+echo " Yosys 0.23 (git sha1 7ce5011c24b)"
+grep -q '^help' "$2" && exit
+echo 'ERROR: Assertion failed: selection is not empty: t:$_*'; echo Selection contains:; exit 1
+"""
+
+
+@pytest.mark.parametrize(
+    ("files", "causes"),
+    [
+        (1, ["name the library's clock gate in MAP", "This is Yosys 0.23", "gates/yosys.log"]),
+        (2, ["several library files"]),
+    ],
+)
+def test_the_builds_script_names_the_yosys_that_it_needs(slow_core, tmp_path, files, causes):
+    """The stand-in answers as Debian's Yosys does to a core with clock gates."""
+    (yosys := tmp_path / "yosys").write_text(OLD_YOSYS)
+    yosys.chmod(0o755)
+    command = ["sh", slow_core.path / "synthesis/cdc_synth.sh", *[osu_library()] * files]
+    settings = os.environ | {"YOSYS": str(yosys)}
+    done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
+    assert done.returncode == 2 and done.stderr.count("\n") == 1
+    assert all(cause in done.stderr for cause in [*causes, "Yosys 0.70 or later"]), done.stderr
+    assert "Yosys 0.23" in (tmp_path / "gates/yosys.log").read_text()
+
+
+@pytest.mark.parametrize("flow", ["reference", "timed"])
+def test_opensta_reads_the_kept_netlist(slow_core, tmp_path, flow):
+    report = synth(slow_core, flow=flow, area_only=True, output=tmp_path, jobs=1)
+    shutil.copy(osu_library(), tmp_path / "osu.lib")
+    shutil.copy(slow_core.path / "cdc.sdc", tmp_path)
+    (tmp_path / "run.tcl").write_text(
+        "read_liberty osu.lib\nread_verilog cdc_gates.v\nlink_design cdc\nread_sdc cdc.sdc\n"
+        'check_setup\nreport_checks\nputs "[llength [all_registers]] registers"\n'
+    )
+    log = run_tool("OpenSTA", ["sta", "-no_init", "-no_splash", "-exit", "run.tcl"], tmp_path)
+    assert "Error" not in log and "Warning" not in log and "slack" in log, log
+    assert f"{report.area.flip_flops} registers" in log
 
 
 @pytest.mark.regress

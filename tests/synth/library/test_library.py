@@ -63,7 +63,8 @@ def test_a_library_however_it_is_saved(round_liberty, tmp_path, save):
         (lambda text: text.replace("delay_model :", "delay_model ="), "line 3 is not understood"),
         (lambda text: text.replace("ff (S", "latch (S"), "no flip-flop"),
         (lambda text: text.replace("!A + !B", "A").replace("A & B", "A"), "no two-input NAND"),
-        (lambda text: text.replace("area : 10", "area : ten"), "ten"),
+        (lambda text: text.replace('"1ps"', '"soon"'), "no valid time_unit"),
+        (lambda text: text.replace("(buffer) {", "(buffer) { dont_use : TRUE;"), "no buffer"),
     ],
 )
 def test_a_bad_library_is_one_line(cli, round_liberty, tmp_path, spoil, cause):
@@ -137,6 +138,26 @@ def test_a_library_is_parsed_once(round_liberty, load_text, monkeypatch, tmp_pat
     assert load_text(round_liberty).text == text
     monkeypatch.delattr("cdc_synth.library.files._parsed")
     assert load_text(round_liberty).text == text
+
+
+@pytest.mark.parametrize("recorded", [False, True])
+def test_a_damaged_copy_of_the_default_library_is_fetched_again(monkeypatch, tmp_path, recorded):
+    whole = osu_library().read_bytes()
+
+    def fetch(tool, _, folder):
+        (folder / "osu.deb").touch()
+        (folder / "package").mkdir(exist_ok=True)
+        (folder / "package/osu.lib").write_bytes(whole)
+
+    monkeypatch.setattr("cdc_synth.library.cells._OSU_FILE", "package/osu.lib")
+    monkeypatch.setattr("cdc_synth.library.cells.run_tool", fetch)
+    monkeypatch.setattr("shutil.which", str)
+    monkeypatch.setenv("CDCGEN_CACHE", str(tmp_path))
+    path = osu_library()
+    if not recorded:
+        path.with_suffix(".sha256").unlink()
+    path.write_bytes(whole.replace(b"area : 24", b"area : 25") if recorded else whole[:9999])
+    assert path.read_bytes() != whole and osu_library().read_bytes() == whole
 
 
 def test_files_that_cannot_be_read(tmp_path):

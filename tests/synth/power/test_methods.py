@@ -1,5 +1,7 @@
 """Timing, simulation and energy, on circuits small enough to work out by hand."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -52,7 +54,23 @@ def test_the_path_is_clock_to_output_and_logic_and_setup(library):
 def test_a_wire_slows_its_driver_and_no_net_is_ideal(library):
     path = time_netlist(fan(library, 40, Wiring(library, wire_ff=1)), 2).path
     assert path.delay_ns == pytest.approx(0.35 + 0.01 * 40 * (2 + 1)) and not path.ideal_nets
-    assert path.stages_ns["fft1"] == pytest.approx(2 / 5 + 0.05)
+    assert path.stages_ns["fft1"] == pytest.approx(0.05 / 0.8, abs=1e-3)
+
+
+@pytest.mark.parametrize(("source", "share"), [(4, 0.8), (3, 0.6)])
+def test_the_shortest_period_does_not_depend_on_the_clock_asked_for(library, source, share):
+    """Five inverters lead to an output, from a flip-flop or from an input."""
+    nets = [source, *range(5, 10)]
+    chain = [cell("invert", A=a, Z=z) for a, z in itertools.pairwise(nets)]
+    ports = {"clk": [2], "x": [3], "y": [9]}
+    top = MappedModule(ports, [cell("flop", CK=2, D=3, Q=4), *chain], [], {}, "")
+    netlist = flatten(MappedCore("top", {"top": top}), library, Wiring(library, 0))
+    shortest = (0.2 * (source == 4) + 4 * 0.12 + 0.1) / share
+    for period_ns in (0.5, 50):
+        path, _, late = time_netlist(netlist, period_ns)
+        assert path.delay_ns == pytest.approx(shortest, abs=1e-3)
+        assert max(path.stages_ns.values()) == path.delay_ns
+        assert (path.slack_ns < 0) == bool(len(late)) == (period_ns < shortest)
 
 
 def test_a_librarys_own_wire_load_is_not_added(round_liberty, load_text):
