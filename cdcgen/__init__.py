@@ -22,8 +22,8 @@ if TYPE_CHECKING:  # for editors and type checkers
     from cdc_tb.regression.report import Verification as Verification
     from cdcgen.commands.acquire import Acquisition as Acquisition
     from cdcgen.commands.acquire import acquire as acquire
-    from cdcgen.commands.ber import BerReport as BerReport
     from cdcgen.commands.ber import ber as ber
+    from cdcgen.commands.ber_report import BerReport as BerReport
     from cdcgen.commands.coefficients import Table as Table
     from cdcgen.commands.coefficients import Tables as Tables
     from cdcgen.commands.coefficients import coefficients as coefficients
@@ -80,7 +80,7 @@ _HOMES = {
     "Acquisition": "cdcgen.commands.acquire",
     "AsicReport": "cdc_synth.asic",
     "Attached": "cdc_tb.bench.attached",
-    "BerReport": "cdcgen.commands.ber",
+    "BerReport": "cdcgen.commands.ber_report",
     "CdcCore": "cdc_hdl.rtl.core",
     "Choice": "cdcgen.commands.init",
     "DesignReport": "cdcgen.commands.design",

@@ -18,7 +18,7 @@ from .support.common import JsonOption, SetOption, emit, show_progress
 if TYPE_CHECKING:
     from cdc_model.performance.ber import Margin
     from cdc_model.spec.spec import Link
-    from cdcgen.commands.ber import BerReport, CornerBer
+    from cdcgen.commands.ber_report import BerReport, CornerBer
 
 FORMAT_VERSION = 1
 

@@ -1,7 +1,5 @@
 """The plot of `ber`: each bank's BER against Eb/N0."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
@@ -9,15 +7,14 @@ from matplotlib.figure import Figure
 from cdc_model.link.modulation import ideal_ber
 from cdc_model.spec.spec import Link
 
-if TYPE_CHECKING:
-    from .ber import BerReport
+from .ber_report import BerReport
 
 _MOST_LABELS = 10
 _LEAST_BER = 1e-12
 _ENGINES = {"float": "float filter", "fixed": "ADC and model", "rtl": "ADC and Verilog"}
 
 
-def ber_figure(link: Link, report: "BerReport") -> Figure:
+def ber_figure(link: Link, report: BerReport) -> Figure:
     """A point whose interval reaches zero is only known to be low, and is drawn as its limit."""
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes, count = figure.subplots(), len(report.banks)
