@@ -2,12 +2,14 @@
 
 import os
 import reprlib
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from cdc_model.spec import spec_io
-from cdc_model.spec.receiver_response import source_files
+from cdc_model.spec.receiver_response import source_files, source_of
+from cdc_model.spec.responses.source import ResponseSource
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import Overrides, override, parse_overrides
 from cdc_model.support.errors import CdcError, warn
@@ -20,10 +22,17 @@ if TYPE_CHECKING:
 class Project:
     """A spec with its bit-accurate model and its build directory, each made on first use."""
 
-    def __init__(self, spec: Spec, stored: "Build | None" = None, file: Path | None = None) -> None:
+    def __init__(
+        self,
+        spec: Spec,
+        stored: "Build | None" = None,
+        file: Path | None = None,
+        changed: Iterable[str] = (),
+    ) -> None:
         self.spec = spec
         self.stored = stored
         self.file = file
+        self.changed = frozenset(changed)  # the keys that were set over those of `file`
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -33,6 +42,15 @@ class Project:
             return response if self.file is None else (self.file, *response)
         names = ("manifest.json", *self.stored.manifest["files"])
         return (*(self.stored.path / name for name in names), *response)
+
+    @property
+    def response_source(self) -> ResponseSource | None:
+        """What was read for the receiver's response. None if the spec or build held its numbers."""
+        response = self.spec.link.receiver_response
+        built = getattr(self.stored, "original", self.stored)
+        if built is not None and built.spec.link.receiver_response == response:
+            return None
+        return source_of(response)
 
     @cached_property
     def core(self) -> "FixedCore":
@@ -80,9 +98,8 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
 
         source = reader.load_build(source)
     if source is None or isinstance(source, str | os.PathLike):
-        return Project(
-            spec_io.load_spec(source, changes), file=None if source is None else Path(source)
-        )
+        file = None if source is None else Path(source)
+        return Project(spec_io.load_spec(source, changes), file=file, changed=changes)
     if isinstance(source, Spec):
         source = Project(source)
     elif not isinstance(source, Project):
@@ -94,7 +111,9 @@ def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
 
         build = reload_build(source.stored, changes)
         return Project(build.spec, build)
-    return Project(override(source.spec, changes), file=source.file)
+    return Project(
+        override(source.spec, changes), file=source.file, changed={*source.changed, *changes}
+    )
 
 
 def load_spec(path: Source = None, overrides: Overrides = ()) -> Spec:

@@ -54,4 +54,4 @@ def design(
     ]
     figures = {key: value for key, value in vars(report).items() if key not in ("H", "delays")}
     result = {"format_version": FORMAT_VERSION, **figures, "peak_gain": report.peak_gain}
-    emit(as_json, result, "\n".join(lines))
+    emit(as_json, result, "\n".join(lines), report.response_source)

@@ -28,7 +28,9 @@ def generate(
     project = open_project(source, settings or ())
     with show_progress() as progress:
         build = command.generate(project, output=output, progress=progress)
-    emit(as_json, {"directory": build.path, **build.manifest}, _text(build))
+    emit(
+        as_json, {"directory": build.path, **build.manifest}, _text(build), project.response_source
+    )
 
 
 def _coefficients(build: "Build") -> str:

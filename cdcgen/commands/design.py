@@ -8,6 +8,7 @@ import numpy as np
 
 from cdc_model.filter.design import design_filter
 from cdc_model.performance.analytic import float_margin, warn_beyond_reach
+from cdc_model.spec.responses.source import ResponseSource
 from cdc_model.spec.spec import DEFAULT_TARGET_BER
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
@@ -37,6 +38,8 @@ class DesignReport:
     files: tuple[Path, ...]
     target_ber: float = DEFAULT_TARGET_BER
     """The threshold."""
+    response_source: ResponseSource | None = None
+    """The path and columns that were read, if the receiver's response came from a file."""
 
     @property
     def peak_gain(self) -> tuple[float, ...]:
@@ -76,11 +79,13 @@ def design(
         penalty_db=tuple(penalties),
         files=files,
         target_ber=spec.link.target_ber,
+        response_source=project.response_source,
     )
     if files:
         from .design_plot import design_figure
 
-        arrays = {k: v for k, v in vars(report).items() if k != "files" and v is not None}
+        figures = vars(report) | {"files": None, "response_source": None}
+        arrays = {key: value for key, value in figures.items() if value is not None}
         if plot is None:
             make_way(files[-1], is_our_picture)
         with whole_files(files, read=project.inputs) as (*data, picture):

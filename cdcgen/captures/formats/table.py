@@ -11,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from cdc_model.support.dialect import Dialect, Line, counts_columns, is_blank, sniff
 from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.files import CODE_PAGE, text_encoding
 from cdc_model.support.progress import Progress
@@ -24,7 +25,6 @@ from cdcgen.captures.contents.arrays import (
 from cdcgen.captures.contents.names import standard_names
 from cdcgen.captures.contents.output import Output
 
-from .dialect import Dialect, Line, counts_columns, is_blank, sniff
 from .titles import check_length, column_names, settings_in
 
 _HEAD_LINES = 1000

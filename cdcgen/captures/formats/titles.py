@@ -5,12 +5,11 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
+from cdc_model.support.dialect import Dialect, Line, counts_columns, is_number
 from cdc_model.support.errors import warn
 from cdcgen.captures.contents.arrays import Setting
 from cdcgen.captures.contents.names import is_known, is_role, tokens
 from cdcgen.captures.contents.settings import from_text
-
-from .dialect import Dialect, Line, counts_columns, is_number
 
 _UNIT = re.compile(r"[(\[]?([fpnuµm]?s|[a-z]*seconds?|[mµu]?v|deg\w*|°|rad\w*|dbm?)[)\]]?", re.I)
 _LENGTH_NAMES = (["record", "length"], ["points"])

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from rich.console import Console
 from rich.progress import Progress as Bars
 from rich.progress import TaskID, TimeElapsedColumn
 
+from cdc_model.spec.responses.source import ResponseSource
 from cdc_model.support.progress import Progress
 
 from .completion import settings
@@ -34,8 +36,15 @@ SetOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
-def emit(as_json: bool, result: Mapping[str, Any], text: str) -> None:
-    """Print a command's result. In JSON, a number that is not finite becomes null."""
+def emit(
+    as_json: bool, result: Mapping[str, Any], text: str, response: ResponseSource | None = None
+) -> None:
+    """Print a command's result, with what it read for the receiver's `response`.
+
+    In JSON, a number that is not finite becomes null.
+    """
+    if response:
+        result, text = {**result, "response_source": asdict(response)}, f"{response}\n{text}"
     print(json.dumps(_plain(result), indent=2) if as_json else text)
 
 

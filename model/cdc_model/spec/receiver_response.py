@@ -1,16 +1,19 @@
 """The receiver's frequency response, which a spec holds whole so that it needs no file later."""
 
 import os
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from .responses.source import ResponseSource
 from .section import Section
 
 MAX_POINTS = 4096
-_read_from: dict[Path, "ReceiverResponse"] = {}
+# Where a response came from is no part of a spec, which must not change when a file is moved.
+_read_from: dict[tuple[Path, ResponseSource], "ReceiverResponse"] = {}
 
 _Column = Annotated[
     tuple[Annotated[float, Field(ge=-1e9, le=1e9)], ...],
@@ -51,7 +54,14 @@ class ReceiverResponse(Section):
 
 def source_files(response: ReceiverResponse | None) -> tuple[Path, ...]:
     """The files that this process has read `response` from, which no output should replace."""
-    return tuple(path for path, found in _read_from.items() if found == response)
+    return tuple(path for (path, _), found in _read_from.items() if found == response)
+
+
+def source_of(response: ReceiverResponse | None) -> ResponseSource | None:
+    """What `response` was read from. For a copy, it is the latest file that gave its numbers."""
+    equal = [(found, source) for (_, source), found in _read_from.items() if found == response]
+    same = [pair for pair in equal if pair[0] is response] or equal
+    return same[-1][1] if same else None
 
 
 def anchor_path(document: dict[str, Any], folder: Path) -> None:
@@ -64,12 +74,15 @@ def anchor_path(document: dict[str, Any], folder: Path) -> None:
 def read_if_path(value: Any) -> Any:
     """The response in the file that `value` names, or else `value` itself."""
     if isinstance(value, str | os.PathLike):
-        from .response_files import read_response  # It needs NumPy, which most specs do not.
+        from .responses.reader import read_response  # It needs NumPy, which most specs do not.
 
-        path = Path(os.path.expanduser(value))
-        response = ReceiverResponse.model_validate(read_response(path, MAX_POINTS))
-        _read_from[path.absolute()] = response
+        fields, source = read_response(Path(os.path.expanduser(value)), MAX_POINTS)
+        response, key = ReceiverResponse.model_validate(fields), (source.file.absolute(), source)
+        _read_from.pop(key, None)  # so that the latest is last
+        _read_from[key] = response
         return response
-    if not isinstance(value, dict | ReceiverResponse | None):
+    if isinstance(value, Mapping):
+        return dict(value)
+    if not isinstance(value, ReceiverResponse | None):
         raise ValueError(f"must be the name of a table or a Touchstone file, not {value!r:.40}")
     return value

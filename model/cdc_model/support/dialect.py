@@ -6,19 +6,19 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from cdc_model.support.errors import CdcError
-from cdc_model.support.plurals import counted
-from cdcgen.captures.contents.arrays import MAX_COLUMNS
+from .errors import CdcError
+from .plurals import counted
 
 # In order of preference. None splits at spaces.
 _DELIMITERS = (";", "\t", ",", "|", None)
 _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": ""})
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|#+[,;\t][-+\d])")
 _NOT_A_LABEL = re.compile(r"^(|n/?a|null|none|-+|\?)$|^#|(?<![a-z\d])\d", re.IGNORECASE)
 _SETTING = re.compile(r"[^\W\d][^=:]*[=:] *[-+]?[\d.,]+( ?[^\W\d]|$)")
 _ONE_COMMA = re.compile(r"([-+]?(?:0|[1-9]\d*)),(\d+(?:[eE][-+]?\d+)?)")
 _JUDGED_LINES = 50
+_MOST_COLUMNS = 33  # A wider table has a signal in each row.
 
 
 class Line(NamedTuple):
@@ -105,42 +105,61 @@ def number(cell: str, decimal_comma: bool) -> float | complex | None:
         return None
 
 
+def real_number(cell: str) -> float | None:
+    """With either decimal mark."""
+    value = number(cell, decimal_comma=True)
+    return None if isinstance(value, complex) else value
+
+
 def is_number(cell: str) -> bool:
     return number(cell, decimal_comma=True) is not None
 
 
-def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
-    """The dialect of a table that starts with `head`, and the index of its first row of samples."""
-    judged = [line.text for line in head if not is_blank(line.text)][-_JUDGED_LINES:]
-    marks = [mark for mark in _DELIMITERS if mark != "," or not _is_one_column(judged)]
-    tallies = [Counter(map(Dialect(mark).fitted_to, judged)) for mark in marks]
+def dialect_of(rows: list[str], heading: str | None = None) -> Dialect | None:
+    """The commonest shape of `rows`, or None if they hold no numbers.
+
+    A `heading` is more evidence: the delimiter must part it too, and there are several columns.
+    """
+    if heading is None:
+        marks = [mark for mark in _DELIMITERS if mark != "," or not _is_one_column(rows)]
+    else:
+        marks = [mark for mark in _DELIMITERS if len(Dialect(mark).cells(heading)) > 1]
+    tallies = [Counter(map(Dialect(mark).fitted_to, rows)) for mark in marks]
     counts = {fit: count for tally in tallies for fit, count in tally.items() if fit.columns}
     fits = [fit for fit in counts if not fit.notes]
-    if 2 * max(map(counts.__getitem__, fits), default=0) < len(judged):
+    if heading is not None:
+        fits = [fit for fit in counts if len(fit.columns) > 1]
+    elif 2 * max(map(counts.__getitem__, fits), default=0) < len(rows):
         # Every row may have a remark or a date beside its numbers.
         fits += [
             fit
             for fit, count in counts.items()
-            if 0 < len(fit.notes) < len(fit.columns) <= MAX_COLUMNS
-            and 2 * count > len(judged) >= _JUDGED_LINES // 2
+            if 0 < len(fit.notes) < len(fit.columns) <= _MOST_COLUMNS
+            and 2 * count > len(rows) >= _JUDGED_LINES // 2
         ]
     if not fits:
-        shown = f"; line {head[-1].number} is {head[-1].text.strip()[:60]!r}" if head else ""
-        raise CdcError(f"{origin} has no rows of numbers{shown}")
+        return None
     # The commonest shape settles the delimiter. Title rows and cut rows are short, so then the
     # widest of that delimiter's equally common shapes is the table's.
     delimiter = max(fits, key=lambda fit: (counts[fit], len(fit.columns) > 1)).delimiter
-    dialect = max(
+    return max(
         (fit for fit in fits if fit.delimiter == delimiter),
         key=lambda fit: (counts[fit], len(fit.columns)),
     )
 
+
+def sniff(head: list[Line], origin: str) -> tuple[Dialect, int]:
+    """The dialect of a table that starts with `head`, and the index of its first row of samples."""
+    dialect = dialect_of([line.text for line in head if not is_blank(line.text)][-_JUDGED_LINES:])
+    if dialect is None:
+        shown = f"; line {head[-1].number} is {head[-1].text.strip()[:60]!r}" if head else ""
+        raise CdcError(f"{origin} has no rows of numbers{shown}")
     dialect = _with_side_columns(_delimited(dialect, head), head)
     first = next(k for k, line in enumerate(head) if dialect.is_row(line))
     rows = [dialect.cells(line.text) for line in head[first:] if dialect.is_row(line)]
     columns = [[row[k] for row in rows] for k in dialect.columns]
     cells = [cell for column in columns for cell in column]
-    for group in [cells] if len(columns) > MAX_COLUMNS else [*columns, cells]:
+    for group in [cells] if len(columns) > _MOST_COLUMNS else [*columns, cells]:
         _check_marks(group, origin)
     return replace(
         dialect,
@@ -224,7 +243,7 @@ def _check_marks(cells: list[str], origin: str) -> None:
     """Refuse "1,234" among whole numbers, where it may be a thousand as well as one."""
     marked = [cell for cell in cells if "," in cell or "." in cell]
     plain = [cell.lstrip("+-") for cell in cells if "," not in cell and "." not in cell]
-    if marked and all(map(_GROUPED.fullmatch, marked)) and any(len(cell) == 3 for cell in plain):
+    if marked and all(map(GROUPED.fullmatch, marked)) and any(len(cell) == 3 for cell in plain):
         raise CdcError(
             f"{origin}: {marked[0]!r} may have a decimal mark or a thousands separator; "
             "save the numbers without digit grouping"
