@@ -45,4 +45,4 @@ def coefficients(
         "words": words,
         "tables": [{field: getattr(table, field) for field in fields} for table in tables],
     }
-    emit(as_json, result, "\n".join(lines))
+    emit(as_json, result, "\n".join(lines), tables.response_source)

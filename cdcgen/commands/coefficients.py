@@ -1,17 +1,22 @@
 """Coefficient tables for a programmable core."""
 
+import hashlib
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cdc_model.spec.receiver_response import ReceiverResponse
+from cdc_model.spec.responses.source import ResponseSource
+from cdc_model.spec.spec_io import dotted
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
-from cdcgen.project import Source, open_project
+from cdcgen.project import Project, Source, open_project
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Tables(tuple[Table, ...]):
 
     top: str
     directory: Path | None
+    response_source: ResponseSource | None
 
     @property
     def tables(self) -> tuple[Table, ...]:
@@ -59,7 +65,8 @@ def coefficients(
     wavelength_nm: float | None = None,
     carrier_offset_ghz: float | None = None,
     dispersion_slope_ps_nm2_km: float | None = None,
-    receiver_response: str | os.PathLike[str] | None = None,
+    dispersion_ps_nm_km: float | None = None,
+    receiver_response: str | os.PathLike[str] | Mapping[str, Any] | ReceiverResponse | None = None,
     output: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Tables:
@@ -71,7 +78,7 @@ def coefficients(
     """
     from cdc_hdl.directory.deliverables.table_header import table_checksum
     from cdc_hdl.directory.reloaded import ReloadedBuild
-    from cdc_hdl.directory.table_files import table_folder, table_names, write_tables
+    from cdc_hdl.directory.table_files import free_names, table_folder, table_names, write_tables
     from cdc_model.graph.graph_io import graph_signature
     from cdc_model.performance.analytic import warn_beyond_reach
 
@@ -81,6 +88,7 @@ def coefficients(
         "link.wavelength_nm": wavelength_nm,
         "link.carrier_offset_ghz": carrier_offset_ghz,
         "link.dispersion_slope_ps_nm2_km": dispersion_slope_ps_nm2_km,
+        "link.dispersion_ps_nm_km": dispersion_ps_nm_km,
         "link.receiver_response": receiver_response,
     }
     changes |= {key: value for key, value in others.items() if value is not None}
@@ -92,12 +100,18 @@ def coefficients(
         )
     built = project.stored.original if isinstance(project.stored, ReloadedBuild) else project
     names = table_names(project.spec, built.spec.link)
-    folder = None if output is None else table_folder(output, project.spec, names, project.inputs)
+    if output is not None:
+        table_folder(output, project.spec, names, project.inputs)
     progress("Designing the tables", 0, None)
     core = project.core
     if project.stored is not None and not isinstance(project.stored, ReloadedBuild):
         warn_beyond_reach(core.spec)  # any other core has warned as its tables were designed
-    files = [[] for _ in core.tables] if folder is None else write_tables(core, names, folder)
+    files: list[list[Path]] = [[] for _ in core.tables]
+    if output is not None:
+        origin = _origin(project, Path(output))
+        names = free_names(core, names, output, origin)
+        folder = table_folder(output, project.spec, names, project.inputs)
+        files = write_tables(core, names, folder, origin)
     signature = graph_signature(core.graph)
     tables = Tables(
         Table(
@@ -111,4 +125,19 @@ def coefficients(
         for bank, table in enumerate(core.tables)
     )
     tables.top, tables.directory = core.spec.core.name, None if output is None else Path(output)
+    tables.response_source = project.response_source
     return tables
+
+
+def _origin(project: Project, output: Path) -> str:
+    """A digest of the source's name and of the keys set over it, apart from the fibres.
+
+    What is set over a build is in the tables' names already.
+    """
+    file = project.stored.path / "spec.toml" if project.stored else project.file
+    keys = dotted(project.spec.model_dump(mode="json", exclude_none=True))
+    given = {".".join(key.split(".")[:2]) for key in project.changed} if file else set(keys)
+    given -= {"link.length_km", "link.dispersion_ps_nm"}
+    name = file and os.path.relpath(file.resolve(), output.resolve())
+    request = json.dumps([name, {key: keys.get(key) for key in given}], sort_keys=True)
+    return hashlib.sha256(request.encode()).hexdigest()[:6]

@@ -26,7 +26,7 @@ PARAMETERS = {
     "run_file": f"{RUN} output mat_version",
     "estimate": CAPTURE,
     "coefficients": "source length_km dispersion_ps_nm output progress wavelength_nm "
-    "carrier_offset_ghz dispersion_slope_ps_nm2_km receiver_response",
+    "carrier_offset_ghz dispersion_slope_ps_nm2_km receiver_response dispersion_ps_nm_km",
     "verify": "source simulator seed scenarios blocks waves verilog icarus_flags progress "
     "seeds jobs scheduler fail_fast coverage junit",
     "attach": "source instance clock ports seed",

@@ -37,12 +37,43 @@ def table_names(spec: Spec, built_for: Link) -> list[str]:
     for key, unit in _NAMED.items():
         if getattr(link, key) != getattr(built_for, key):
             others += f"_{_number(getattr(link, key))}{unit}"
+    # A total dispersion depends on the fibre's coefficient only through the slope.
+    matters = link.length_km or link.dispersion_slope_ps_nm2_km
+    if matters and link.dispersion_ps_nm_km != built_for.dispersion_ps_nm_km:
+        others += f"_{_number(link.dispersion_ps_nm_km)}ps_nm_km"
     if link.receiver_response != built_for.receiver_response:
         response = link.receiver_response.model_dump_json() if link.receiver_response else ""
         others += f"_rx{digest(response.encode())[:6]}"
     unit = "km" if link.length_km else "ps_nm"
     fibres = link.length_km or link.bank_dispersions_ps_nm
     return [f"{spec.core.name}_table_{_number(fibre)}{unit}{others}" for fibre in fibres]
+
+
+def free_names(core: FixedCore, names: Sequence[str], path: AnyPath, origin: str) -> list[str]:
+    """`names`, with `origin` added to any that belongs to a different table in the folder.
+
+    `origin` is a digest of the request. The same request replaces its own earlier tables, or else
+    firmware would go on being built with those of a spec that has since been edited.
+    """
+    entries, free = _read_index(Path(path, _index_name(core.spec))), []
+    for bank, name in enumerate(names):
+        held, own = entries.get(name), f"{name}_{origin}"
+        if own in entries:
+            name = own
+        elif held and not _may_replace(_entry(core, bank, name, origin), held, name):
+            warn(f"{name} in {path} is a different table, so it is kept, and the new one is {own}")
+            name = own
+        free.append(name)
+    return free
+
+
+def _may_replace(new: dict[str, Any], held: dict[str, Any], name: str) -> bool:
+    words = f"{name}.npy"
+    if (held.get("signature"), held["files"].get(words)) == (new["signature"], new["files"][words]):
+        return True
+    # An index from an earlier release has only the fibre to go by.
+    keys = ["origin"] if "origin" in held else held.keys() & {"dispersion_ps_nm", *_NAMED}
+    return all(held[key] == new[key] for key in keys)
 
 
 def _number(value: float) -> str:
@@ -74,22 +105,17 @@ def table_folder(
     return folder
 
 
-def write_tables(core: FixedCore, names: Sequence[str], folder: ResultFolder) -> list[list[Path]]:
+def write_tables(
+    core: FixedCore, names: Sequence[str], folder: ResultFolder, origin: str
+) -> list[list[Path]]:
     """Write each bank as .hex, .h and .npy, and return those three paths for each."""
     files: dict[str, bytes] = {}
-    paths, entries, signature = [], {}, graph_signature(core.graph)
-    for bank, (name, table) in enumerate(zip(names, core.tables, strict=True)):
+    paths, entries = [], {}
+    for bank, name in enumerate(names):
         forms = _forms(core, bank, name)
         files |= forms
         paths.append([folder.path / file for file in forms])
-        entries[name] = {
-            "dispersion_ps_nm": table.dispersion_ps_nm,
-            **{key: getattr(core.spec.link, key) for key in _NAMED},
-            "signature": signature,
-            "checksum": table_checksum(core.graph, table),
-            "word_bits": word_bits(core.graph),
-            "files": {file: _digest(file, content) for file, content in forms.items()},
-        }
+        entries[name] = _entry(core, bank, name, origin)
     index_name = _index_name(core.spec)
     entries = _read_index(folder.path / index_name) | entries
     index = {"format_version": FORMAT_VERSION, "tables": entries}
@@ -111,6 +137,19 @@ def warn_of_other_cores(path: Path, core: FixedCore) -> None:
             found.append("the build of another core")
     if found:
         warn(f"{path} also holds {'; and '.join(found)}")
+
+
+def _entry(core: FixedCore, bank: int, name: str, origin: str) -> dict[str, Any]:
+    table = core.tables[bank]
+    return {
+        "dispersion_ps_nm": table.dispersion_ps_nm,
+        **{key: getattr(core.spec.link, key) for key in _NAMED},
+        "origin": origin,
+        "signature": graph_signature(core.graph),
+        "checksum": table_checksum(core.graph, table),
+        "word_bits": word_bits(core.graph),
+        "files": {file: _digest(file, data) for file, data in _forms(core, bank, name).items()},
+    }
 
 
 def _forms(core: FixedCore, bank: int, name: str) -> dict[str, bytes]:

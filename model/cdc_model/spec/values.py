@@ -11,6 +11,8 @@ from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
+from pydantic import BaseModel
+
 from cdc_model.support.errors import CdcError
 
 from .quantities import parse_number, parse_numbers
@@ -25,6 +27,7 @@ _TYPES: dict[Any, str] = {
     list: "a list",
     Mapping: "a dict",
     Callable: "a function",
+    BaseModel: "a part of a spec",
 }
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -105,6 +108,7 @@ def _argument(parameter: inspect.Parameter, value: Any) -> Any:
 def _type_of(kind: Any) -> Any:
     """The key in `_TYPES` for one of the kinds that `kinds_of` gives, or None."""
     found = str if isinstance(kind, str) else get_origin(kind) or kind
+    found = BaseModel if isinstance(found, type(BaseModel)) else found
     return found if found in _TYPES else None
 
 

@@ -16,6 +16,7 @@ import cdcgen
 from cdc_model import generator
 from cdc_model.core.register_map import register_map
 from cdc_model.performance.penalty import measure_penalty
+from cdc_model.spec.spec_io import spec_to_toml
 from cdcgen import CdcError, CdcWarning
 from cdcgen.commands.coefficients import coefficients
 from cdcgen.project import open_project
@@ -128,21 +129,71 @@ def test_a_length_beyond_reach_is_written_with_one_warning(cli, tmp_path):
     assert (tmp_path / "cdc_table_60km.hex").exists()
 
 
-def test_later_tables_join_and_replace_earlier_ones(tmp_path):
+def test_later_tables_join_earlier_ones(tmp_path):
     path = built("parallel").path
     coefficients(path, length_km=[1, 2, 2, 2.0000001], output=tmp_path)
     header = tmp_path / "cdc_table_2km.h"
     header.write_bytes(header.read_bytes().replace(b"\n", b"\r\n"))  # as Git may check it out
     steeper = open_project(path, ["link.dispersion_ps_nm_km=20", "link.length_km=2"])
-    (table,) = coefficients(steeper, output=tmp_path)
+    (steep,) = coefficients(steeper, output=tmp_path)
+    (table,) = coefficients(path, length_km=2, output=tmp_path)
     np.testing.assert_array_equal(np.load(tmp_path / "cdc_table_2km.npy"), table.words)
+    np.testing.assert_array_equal(np.load(tmp_path / "cdc_table_2km_20ps_nm_km.npy"), steep.words)
     index = json.loads((tmp_path / "cdc_tables.json").read_text())
     assert index["format_version"] == 1
     assert {name: round(entry["dispersion_ps_nm"]) for name, entry in index["tables"].items()} == {
         "cdc_table_1km": 17,
-        "cdc_table_2km": 40,
+        "cdc_table_2km": 34,
+        "cdc_table_2km_20ps_nm_km": 40,
         "cdc_table_2p0000001km": 34,
     }
+
+
+TINY = PARALLEL | {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 1}
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ["link.dispersion_ps_nm_km=4", "link.wavelength_nm=1300", "filter.method=frequency-sampling"],
+)
+def test_a_specs_table_never_takes_the_place_of_a_different_one(cli, tmp_path, setting):
+    def written(*more):
+        settings = [*(f"{key}={value}" for key, value in TINY.items()), *more]
+        words = [word for each in settings for word in ("--set", each)]
+        outcome = cli("coefficients", *words, "-o", tmp_path, "--json")
+        return Path(outcome.json["tables"][0]["files"][0]), outcome.err
+
+    first, _ = written()
+    before = first.read_text()
+    second, said = written(setting)
+    assert first.name == "cdc_table_1km.hex" and first.read_text() == before != second.read_text()
+    assert f"the new one is {second.stem}" in said
+    assert f"cdc_table {second.stem}" in second.with_suffix(".h").read_text()
+    assert (written(setting)[0], written()[0]) == (second, first)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_same_request_replaces_its_table_after_its_spec_is_edited(tmp_path):
+    def table(name, per_km):
+        spec = cdcgen.load_spec(None, TINY | {"link.dispersion_ps_nm_km": per_km})
+        (tmp_path / name).write_text(spec_to_toml(spec))
+        return coefficients(tmp_path / name, output=tmp_path / "tables")[0]
+
+    first, edited, other = table("a.toml", 17), table("a.toml", 4), table("b.toml", 10)
+    assert first.files == edited.files != other.files and (first.words != edited.words).any()
+    np.testing.assert_array_equal(np.load(first.files[2]), edited.words)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("held_ps_nm", "is_replaced"), [(17, True), (4, False)])
+def test_an_index_with_no_origins_goes_by_the_fibre(tmp_path, held_ps_nm, is_replaced):
+    (first,) = coefficients(built("parallel").path, length_km=1, output=tmp_path)
+    index = json.loads((tmp_path / "cdc_tables.json").read_text())
+    del index["tables"]["cdc_table_1km"]["origin"]
+    index["tables"]["cdc_table_1km"]["dispersion_ps_nm"] = held_ps_nm
+    (tmp_path / "cdc_tables.json").write_text(json.dumps(index))
+    (second,) = coefficients(built("folded").path, length_km=1, output=tmp_path)
+    assert (second.files == first.files) == is_replaced
 
 
 @pytest.mark.parametrize(
@@ -308,6 +359,7 @@ def real_link(tmp_path_factory):
         ("wavelength_nm", 1567.5, "15km_1567p5nm"),
         ("carrier_offset_ghz", -2, "15km_m2ghz"),
         ("dispersion_slope_ps_nm2_km", 40, "15km_40slope"),
+        ("dispersion_ps_nm_km", 4, "15km_4ps_nm_km"),
         ("receiver_response", 5, "15km_rx[0-9a-f]{6}"),
     ],
 )
@@ -321,6 +373,20 @@ def test_a_finished_core_takes_a_table_for_another_link(real_link, tmp_path, key
     core = open_project(real_link, {"link.length_km": 15, f"link.{key}": value}).core
     np.testing.assert_array_equal(core.tables[0].words(core.graph).ravel(), table.words)
     assert measure_penalty(core, 0, symbols=1 << 16).penalty_db < 0.12
+
+
+def test_a_response_may_be_a_file_a_dict_or_a_specs_own(real_link, tmp_path):
+    file = droop(tmp_path / "other.csv", 5)
+    response = cdcgen.load_spec(None, {"link.receiver_response": file}).link.receiver_response
+    arrays = {key: np.array(value) for key, value in response if value}
+    wanted = cdcgen.coefficients(real_link, receiver_response=file)
+    assert wanted.response_source.columns == ('1 "Frequency (GHz)"', '2 "Magnitude (dB)"')
+    assert cdcgen.coefficients(real_link).response_source is None
+    for value in (arrays, response):
+        (table,) = cdcgen.coefficients(real_link, receiver_response=value)
+        np.testing.assert_array_equal(table.words, wanted[0].words)
+    with pytest.raises(CdcError, match=r"receiver_response\.magnitude_db"):
+        cdcgen.coefficients(real_link, receiver_response={"frequency_ghz": [0, 40]})
 
 
 def test_a_response_that_the_words_cannot_hold_is_refused(real_link, tmp_path, cli):
