@@ -136,6 +136,12 @@ def _result_lines(result: "RunResult") -> list[str]:
             f"BER {polarization_name(k, len(result.scores)):<9}{score.ber:.2e} "
             f"({score.errors:,} of {score.bits:,} bits{found})"
         )
+        if score.rotation_deg:
+            lines.append(f"  Symbols    scored as rotated by {score.rotation_deg:g}°")
+        if score.pilots:
+            lines.append(
+                f"  Pilots     {score.pilots:,} symbols off the constellation are left out"
+            )
         if score.locked:
             offset_mhz = (score.carrier_offset_hz or 0) / 1e6
             lines.append(

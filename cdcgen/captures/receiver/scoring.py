@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdc_model.link.channel import equalise, on_grid
+from cdc_model.link.channel import equalise
 from cdc_model.link.modulation import bit_errors, ideal_noise_density, mean_power
 from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
 from cdc_model.support.errors import CdcError, warn
@@ -15,7 +15,7 @@ from cdcgen.captures.interpret.capture import Channels, Samples, open_capture
 
 from .equaliser import MIN_TRAINING_SYMBOLS, Equaliser, train
 from .sampling import Sampler
-from .sent_symbols import check_modulation
+from .sent_symbols import Sent, check_modulation, fitted
 from .synchronise import Sync, synchronise
 
 SCORED_SAMPLES = 1 << 20
@@ -35,7 +35,8 @@ class Score:
 
     Unless the receiver `locked`, the errors say nothing of the core, and the later fields are None.
     `snr_db` is Es/N0 at the decisions. `equalized_ps_nm` is the dispersion that the filter left and
-    the receiver's equaliser took out. The last three compare a core with the float filter.
+    the receiver's equaliser took out. `float_ber`, `float_snr_db` and `penalty_db` compare a core
+    with the float filter. The BER and the SNR are those of the payload, without the `pilots`.
     """
 
     ber: float
@@ -50,6 +51,8 @@ class Score:
     float_ber: float | None = None
     float_snr_db: float | None = None
     penalty_db: float | None = None
+    pilots: int = 0
+    rotation_deg: float = 0.0
 
 
 def read_symbols(
@@ -87,7 +90,7 @@ def score(
     # Within half the dispersion's spread of either end, part of each pulse was never captured.
     skip = math.ceil(2 * math.pi * abs(link.chirp(dispersion_ps_nm))) + _TAIL_SYMBOLS
     results = [
-        _score_one(scored, training, on_grid(link, symbols), column, skip)
+        _score_one(scored, training, fitted(link, symbols), column, skip)
         for column, symbols in enumerate(sent.T)
     ]
     scores = tuple(found for found, _ in results)
@@ -97,9 +100,10 @@ def score(
 
 
 def _score_one(
-    scored: Sampler, training: Sampler, sent: np.ndarray, column: int, skip: int
+    scored: Sampler, training: Sampler, given: Sent, column: int, skip: int
 ) -> tuple[Score, np.ndarray]:
     link, sps = scored.link, float(scored.link.samples_per_symbol)
+    sent = given.symbols
     found = synchronise(training, sent, skip)
     sync = found or Sync.nominal(link)
     common = sync.overlap(len(scored), len(sent))
@@ -109,7 +113,9 @@ def _score_one(
             f"each end, and the capture and the sent symbols have {len(common):,} in common"
         )
     kept = common[skip:-skip]
-    sent = sent[kept.start : kept.stop]
+    sent, payload = sent[kept.start : kept.stop], given.is_payload[kept.start : kept.stop]
+    if not payload.any():
+        raise CdcError("the sent symbols that the capture holds are all pilots, so there is no BER")
     trainable = found is not None and len(kept) >= MIN_TRAINING_SYMBOLS
     if trainable:
         equaliser = train(training, sent, sync, kept)
@@ -119,11 +125,16 @@ def _score_one(
 
     points = equalise(equaliser.apply(scored), sent)
     trained = points if training is scored else equalise(equaliser.apply(training), sent)
+    locked = trainable and _stays_locked(trained, sent)
+    points, trained, sent = points[payload], trained[payload], sent[payload]
     errors, bits = bit_errors(link, points, sent), len(sent) * BITS_PER_SYMBOL[link.modulation]
     # The offset's standard error is about 1 / sqrt(symbols x SNR) samples.
     offset = round(sync.offset, 3) if abs(sync.offset) > 0.01 + len(sent) ** -0.5 else 0.0
-    result = Score(errors / bits, errors, bits, offset)
-    if not trainable or not _stays_locked(trained, sent):
+    pilots = len(payload) - len(sent)
+    result = Score(
+        errors / bits, errors, bits, offset, pilots=pilots, rotation_deg=given.rotation_deg
+    )
+    if not locked:
         return result, points
 
     snr_db = _snr_db(points, sent)
