@@ -15,8 +15,10 @@ from .units import convert, unit_of
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\d\s,.].*|)")
 # "1.000,5" and "1,000.5"
 _GROUPED_DECIMAL = re.compile(
-    r"(?<![\d.,])(?:([1-9]\d{0,2})\.(\d{3}),(\d+)|([1-9]|[1-9]\d{1,2}(?=,0)),(\d{3})\.(\d+))(?![\d.])"
+    r"(?<![\d.,eE])(?<![eE][-+])"
+    r"(?:([1-9]\d{0,2})\.(\d{3}),(\d+)|([1-9]|[1-9]\d{1,2}(?=,0)),(\d{3})\.(\d+))(?![\d.])"
 )
+_RUN = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?(?:,[\d.]+(?:[eE][-+]?\d+)?)+")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -50,11 +52,14 @@ def comma_doubt(text: str) -> str | None:
         one = f"{both[1] or both[4]}{both[2] or both[5]}.{both[3] or both[6]}"
         return f"could mean {one}; write that, or put a space after each comma of a list"
     mixed = re.search(r",\s+[-+\d]", text)
-    runs = [run for run in re.findall(r"[\d.]+(?:,[\d.]+)+", text) if "." not in run]
+    runs = [run for run in _RUN.findall(text) if "." not in run]
     for first, second in (pair for run in runs for pair in pairwise(run.split(","))):
+        if not first.isdecimal():  # No decimals follow an exponent.
+            continue
         grouped = _THOUSANDS.fullmatch(f"{first},{second}")
-        padded = len(second) > 1 and second[0] == "0"
-        falls = float(second) < float(first) and second[-1] != "0"
+        digits = second.lower().partition("e")[0]
+        padded = len(digits) > 1 and digits[0] == "0"
+        falls = float(second) < float(first) and digits[-1] != "0"
         if mixed or padded or falls or (grouped and len(first) == 1):
             one = f"{first}{'' if grouped else '.'}{second}"
             return f"could mean {one}; write that, or put a space after each comma of a list"
