@@ -13,6 +13,7 @@ class Preset(NamedTuple):
     summary: str
     lanes: int  # unless the user gives samples a clock, or a clock rate
     settings: dict[str, Any]
+    is_standard: bool = True  # A standard leaves the transmitter's roll-off open.
 
 
 # The tolerances are OpenZR+'s.
@@ -45,11 +46,12 @@ PRESETS = {
         },
     ),
     "openzr_plus": Preset(
-        "OpenZR+ 400G: firmware loads any dispersion up to 20,000 ps/nm",
+        "OpenZR+ 400G: firmware loads any dispersion up to 20,000 ps/nm, on any C-band channel",
         128,
         {
             "link.symbol_rate_gbd": 60.138546798,
-            "link.dispersion_ps_nm": 20000,
+            # Delay lines serve a range of dispersion times λ², and the last channel is 1567.1 nm.
+            "link.dispersion_ps_nm": 20450,
             "link.target_ber": 2e-2,
             **_PLUGGABLE,
         },
@@ -58,6 +60,7 @@ PRESETS = {
         "A small core to learn on: 10 GBd over 700 km",
         16,
         {"link.symbol_rate_gbd": 10, "link.length_km": 700},
+        is_standard=False,
     ),
 }
 

@@ -19,6 +19,7 @@ from cdcgen.project import Source, open_project
 
 CLOCK, FAMILY, RESPONSE = "core.clock_mhz", "core.fpga_family", "link.receiver_response"
 MOST_BUDGET_DB = 3.0
+_WIDEST_ROLL_OFF = 0.4
 _MOST_ECP5_MHZ = ECP5_PIPELINES[-1].mhz
 # With neither lanes nor a clock, a core gets the least power of two that needs no more than this.
 _USUAL_MHZ = {"asic": 600, "fpga": 300, "ecp5": _MOST_ECP5_MHZ}
@@ -60,6 +61,8 @@ def request_of(
     settings = written | ({RESPONSE: base.link.receiver_response} if RESPONSE in written else {})
 
     remarks = []
+    if preset and preset.is_standard and "link.roll_off" not in written:
+        remarks.append(_assumed_roll_off(base))
     # A finished core's own clock is not a request for other lanes.
     new_clock = CLOCK in written and (opened.lanes is None or written[CLOCK] != _clock_of(opened))
     if lanes is None and "filter.step" in written:
@@ -82,6 +85,20 @@ def request_of(
     return Request(
         Requirements(settings, lanes, budget_db), written, reasons, title, inputs, remarks
     )
+
+
+def _assumed_roll_off(base: Spec) -> str:
+    link = base.link
+    remark = (
+        f"The preset assumes a roll-off of {link.roll_off:g}; give link.roll_off if your "
+        "transmitter's differs."
+    )
+    if (spare := float(link.samples_per_symbol - 1)) < _WIDEST_ROLL_OFF:
+        remark += (
+            f" OpenZR+ allows {_WIDEST_ROLL_OFF:g}, and above {spare:.2f} the signal aliases at "
+            f"{link.oversampling} samples a symbol."
+        )
+    return remark
 
 
 def _for_an_fpga(base: Spec, lanes: int) -> dict[str, tuple[Any, str]]:

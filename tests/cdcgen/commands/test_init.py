@@ -1,5 +1,6 @@
 """`init`. benchmarks/search/init_choice.py compares its choices with a sweep."""
 
+import re
 import tomllib
 import warnings
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 import cdcgen
+from cdc_hdl.directory.deliverables.firmware import dispersion_range_ps_nm
 from cdc_model.estimate.cost import stage_costs, total_cost
 from cdc_model.search.shape import search
 from cdc_model.spec.spec_io import dotted, override
@@ -171,7 +173,7 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
         ("--set wordlengths.max_penalty_db=0.25", "drop wordlengths.max_penalty_db"),
         ("--set filter.fft_size=160", "drop filter.fft_size, since N = 270, M = 128 would serve"),
         ("--set filter.fft_size=100", "none can be built with filter.fft_size = 100"),
-        ("--lanes 512 --set link.length_km=900", "set --lanes to 256"),
+        ("--lanes 512 --set link.length_km=900", "power of two that serves is 256"),
         pytest.param(
             "--set link.length_km=1 --set filter.fft_size=8 --lanes 4 --set core.output_bits=4",
             "raise core.output_bits",
@@ -183,6 +185,53 @@ def test_a_refusal_says_what_to_change(cli, tmp_path, words, says):
     outcome = cli("init", *words.split(), "-o", tmp_path / "core.toml")
     assert outcome.status == 2 and says in outcome.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.regress
+def test_the_suggested_lanes_are_the_nearest_that_serve():
+    given = {"preset": "800zr", "overrides": {"link.symbol_rate_gbd": 236.4}}
+    with pytest.raises(cdcgen.CdcError, match="power of two that serves is 256") as refusal:
+        cdcgen.init(**given, lanes=384)
+    lanes = int(re.search(r"`lanes` to (\d+)", str(refusal.value))[1])
+
+    def best_room_db(lanes):
+        asked = requirements(**given, lanes=lanes)
+        shapes = [family[-1] for family in asked.shapes()]
+        return asked.front_end_limit_db - min(map(asked.front_end_db, shapes))
+
+    half_db = best_room_db(256) / 2
+    assert 256 < lanes < 384 and best_room_db(lanes + 1) < 1.05 * half_db < 1.1 * best_room_db(
+        lanes
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "promised_ps_nm", "size", "step", "taps"),
+    [
+        ("openzr_plus", 20_000, 256, 128, 2),
+        ("400zr", 2400, 256, 128, 1),
+        ("800zr", 2400, 512, 192, 1),
+    ],
+)
+def test_a_presets_firmware_serves_its_range_on_the_last_channel(
+    name, promised_ps_nm, size, step, taps
+):
+    shape = {"filter.fft_size": size, "filter.step": step, "filter.taps_per_bin": taps}
+    spec = cdcgen.load_spec(None, PRESETS[name].settings | shape)
+    last_nm = 299_792.458 / 191.3
+    assert dispersion_range_ps_nm(spec)[1] * (1550 / last_nm) ** 2 >= promised_ps_nm
+
+
+def test_a_standards_preset_says_which_roll_off_it_assumes():
+    def remarks(name, *overrides):
+        return " ".join(request_of(None, PRESETS[name], overrides, None, None, 0.3).remarks)
+
+    for name in ("400zr", "800zr", "openzr_plus"):
+        assert re.search(
+            r"assumes a roll-off of 0\.1.*above 0\.14 the signal aliases", remarks(name)
+        )
+    assert "aliases" not in remarks("400zr", "link.oversampling=2")
+    assert not remarks("400zr", "link.roll_off=0.05") and not remarks("tutorial")
 
 
 def test_the_link_is_not_overwritten(cli, tmp_path):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from cdc_model.assess.shapes import Shape
@@ -103,16 +104,41 @@ def _no_shape(requirements: Requirements) -> str:
         return f"{cause}; drop {' and '.join(requirements.fixed)}, since {shape} would serve"
     if all(refusals) and shapes:
         return cause
-    # Fewer lanes leave more of each block for the overlap. More shorten several taps' delay lines.
-    for lanes in (requirements.lanes // 2, requirements.lanes // 4, 2 * requirements.lanes, 128):
-        if (
-            lanes
-            and lanes != requirements.lanes
-            and (shape := _serving(replace(free, lanes=lanes)))
-        ):
-            mhz = requirements.base.link.clock_mhz(lanes)
-            return f"{cause}; set `lanes` to {lanes}, for {mhz:,.0f} MHz, and {shape} would serve"
+    if hint := _other_lanes(free):
+        return f"{cause}; {hint}"
     return f"{cause}; shorten the link, or lower link.symbol_rate_gbd or link.oversampling"
+
+
+def _other_lanes(requirements: Requirements) -> str:
+    """Advice that names the nearest number of lanes that serves, if any does."""
+    if BUDGET not in requirements.settings:
+        # A filter that only just serves would leave nothing for fixed point.
+        spare_db = (requirements.front_end_limit_db - requirements.floor_db) / 2
+        requirements = replace(requirements, budget_db=requirements.budget_db - spare_db)
+    asked = requirements.lanes
+
+    @cache
+    def shape(lanes: int) -> Shape | None:
+        return _serving(replace(requirements, lanes=lanes))
+
+    def edge(failing: int, serving: int) -> int:
+        while abs(serving - failing) > 1:
+            middle = (serving + failing) // 2
+            failing, serving = (failing, middle) if shape(middle) else (middle, serving)
+        return serving
+
+    # Fewer lanes leave more of each block for the overlap. More shorten several taps' delay lines.
+    powers = [2**k for k in range(MAX_LANES.bit_length()) if 2**k != asked]
+    powers = [lanes for lanes in powers if asked / 8 <= lanes <= max(2 * asked, 128)]
+    power = next(filter(shape, sorted(powers, key=lambda lanes: abs(lanes - asked))), None)
+    if power is None:
+        return ""
+    lanes = edge(asked, power)
+    if 1 <= (opposite := 2 * asked - lanes) <= MAX_LANES and shape(opposite):
+        lanes = edge(asked, opposite)
+    mhz = requirements.base.link.clock_mhz(lanes)
+    hint = f"set `lanes` to {lanes}, for {mhz:,.0f} MHz, and {shape(lanes)} would serve"
+    return hint + f"; the nearest power of two that serves is {power}" * (lanes != power)
 
 
 def _refusal(requirements: Requirements, shape: Shape) -> str:
