@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import cdcgen
 from benchmarks.cost.area import markdown
 from cdc_model.assess.shapes import Shape
-from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.estimate.cost import total_cost
 from cdc_model.performance.corners import corners
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.spec.spec import Spec
@@ -67,7 +67,7 @@ def source_of(name: str) -> Spec | Path:
 
 def cost(example: str, changes: dict[str, Any], synth: bool) -> tuple[float, float]:
     project = open_project(source_of(example), changes)
-    estimate = total_cost(stage_costs(project.core.spec, project.core.graph).values())
+    estimate = total_cost(project.core.description)
     return cdcgen.synth(project, area_only=True).area.ge if synth else estimate.ge, estimate.fj
 
 

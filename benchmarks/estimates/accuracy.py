@@ -13,7 +13,7 @@ from pathlib import Path
 
 import cdcgen
 from benchmarks.estimates.designs import CHECKED, FULL_SIZE
-from cdc_model.estimate.cost import LUTS_PER_DSP, stage_costs, total_cost
+from cdc_model.estimate.cost import LUTS_PER_DSP, total_cost
 from cdc_model.estimate.prediction import predicted_sqnr_db
 from cdc_model.performance.penalty import measure_penalty
 from cdcgen.project import Project, open_project
@@ -24,7 +24,7 @@ BOUNDS = {"SQNR, dB": 1.0, "Cost, %": 10, "Energy, %": 15}
 def errors(project: Project, liberty: list[Path] | None, jobs: int | None) -> dict[str, float]:
     """Each estimate less its measurement, in the units of `BOUNDS`."""
     core, spec = project.core, project.spec
-    estimate = total_cost(stage_costs(core.spec, core.graph).values())
+    estimate = total_cost(core.description)
     sqnr_db = measure_penalty(core, spec.banks - 1, symbols=1 << 17).sqnr_db
     found = {
         "SQNR, dB": predicted_sqnr_db(spec, core.graph, core.tables[-1].dispersion_ps_nm) - sqnr_db

@@ -60,7 +60,7 @@ def main() -> None:
     for name, spec in FITTED:
         print(name, file=sys.stderr)
         project = open_project(spec)
-        parts = stage_parts(project.core.spec, project.core.graph)
+        parts = stage_parts(project.core.description)
         for unit, stages in measured(project, options.liberty, options.jobs).items():
             rows[unit] += [(parts[stage], stages[stage]) for stage in parts if stage in stages]
     columns = []

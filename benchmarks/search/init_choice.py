@@ -29,7 +29,7 @@ from cdc_model.assess.shapes import Shape
 from cdc_model.assess.verdict import judge
 from cdc_model.datapath.assembly import assemble
 from cdc_model.datapath.defaults import with_words
-from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.estimate.cost import total_cost
 from cdc_model.performance.front_end import least_front_end_db, worst_front_end_db
 from cdc_model.search.wordlengths import resolve
 from cdc_model.spec.sizes import check_buildable
@@ -123,7 +123,7 @@ def size_for(spec: Spec, budget_db: float) -> Swept:
     if room_db <= 0.002:
         return Swept(math.inf, 0.0)
     core = assemble(resolve(with_words(spec, {"max_penalty_db": room_db})))
-    cost = total_cost(stage_costs(core.spec, core.graph).values()).figure_for(spec)
+    cost = total_cost(core.description).figure_for(spec)
     return Swept(cost if judge(core).within_budget else math.inf, room_db)
 
 

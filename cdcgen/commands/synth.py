@@ -9,7 +9,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal, overload
 
-from cdc_model.graph.schedule import depth_limit, stage_depth
+from cdc_model.core.techniques import techniques_of
+from cdc_model.graph.schedule import stage_depth
 from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.values import plain_arguments
@@ -225,7 +226,10 @@ def _advice(
 ) -> str:
     """The deepest logic that meets the clock, found by mapping and timing shallower cores."""
     deepest = max(map(stage_depth, project.core.graph.computes))
-    choices, slacks = range(1, min(depth_limit(project.spec) or deepest, deepest + 1)), {}
+    choices, slacks = (
+        range(1, min(techniques_of(project.spec).max_adder_depth or deepest, deepest + 1)),
+        {},
+    )
 
     def misses(depth: int) -> bool:
         def trying(task: str, done: float, total: float | None) -> None:

@@ -1,8 +1,6 @@
-import subprocess
-import sys
-
 import pytest
 
+from benchmarks.cost import techniques
 from benchmarks.cost.area import main
 from cdc_model.spec.spec_io import load_spec, spec_to_toml
 
@@ -42,10 +40,8 @@ def test_the_tables_and_the_plot(capsys, monkeypatch, tmp_path):
 
 
 @pytest.mark.regress
-def test_each_technique_can_be_left_out():
-    # In a process of its own, as it patches the generator, whose caches would keep the result.
+def test_each_technique_can_be_left_out(capsys):
     tiny = ("filter.fft_size=16", "filter.step=8", "link.length_km=5")
-    command = [sys.executable, "-m", "benchmarks.cost.techniques", "--jobs", "1"]
-    command += [word for setting in tiny for word in ("--set", setting)]
-    rows = table(subprocess.run(command, capture_output=True, check=True, text=True).stdout)
+    techniques.main(["--jobs", "1", *(word for setting in tiny for word in ("--set", setting))])
+    rows = table(capsys.readouterr().out)
     assert len({row["Area (kGE)"] for row in rows}) == len(rows) == 7

@@ -21,7 +21,7 @@ from cdcgen.project import Source, open_project
 from cdcgen.workers import Workers
 
 from .diagnosis import diagnose, limit_of
-from .evaluator import SharedLab
+from .evaluator import SharedEvaluator
 from .outputs import output_folder, write_outputs
 from .results import Exploration, Point, pareto_front
 from .search import Found, confirm, search
@@ -100,7 +100,7 @@ def explore(
 
     with Workers(jobs=jobs, scheduler=scheduler) as workers:
         start = spec if specs else _with_budget(_reopened(spec, keep), max_penalty_db)
-        evaluator = SharedLab(
+        evaluator = SharedEvaluator(
             start,
             symbols,
             seed,
@@ -165,7 +165,7 @@ def _with_budget(spec: Spec, budget_db: float) -> Spec:
     return with_words(spec, {"max_penalty_db": budget_db})
 
 
-def _sweep(evaluator: SharedLab, specs: list[Spec], budget_db: float, chooses: bool) -> Found:
+def _sweep(evaluator: SharedEvaluator, specs: list[Spec], budget_db: float, chooses: bool) -> Found:
     evaluator.phase("Measuring", 3 * len(specs))
     specs = specs if evaluator.stored else evaluator.resolve(specs)
     evaluator.measure([_with_budget(spec, budget_db) if chooses else spec for spec in specs])

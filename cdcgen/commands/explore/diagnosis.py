@@ -7,6 +7,7 @@ import numpy as np
 
 from cdc_model.assess.points import Point
 from cdc_model.assess.verdict import main_cause
+from cdc_model.datapath.fft.passes import stage_roles
 from cdc_model.estimate.conditions import Condition, conditions
 from cdc_model.estimate.cost import stage_costs
 from cdc_model.estimate.prediction import link_noise
@@ -17,7 +18,7 @@ from cdc_model.performance.analytic import operating_density
 from cdc_model.performance.penalty import core_period, measure_penalty, operating_point
 from cdc_model.search.evaluation import Task, core_of
 
-from .evaluator import SharedLab
+from .evaluator import SharedEvaluator
 from .results import LevelPoint, NoiseBudget, StageBudget
 
 LEVELS_DB = (-6.0, -4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0)
@@ -26,7 +27,7 @@ _CONSTELLATION_BINS = 90
 
 
 def diagnose(
-    evaluator: SharedLab, point: Point, default: Point | None
+    evaluator: SharedEvaluator, point: Point, default: Point | None
 ) -> tuple[NoiseBudget, np.ndarray]:
     """The budget in the point's worst bank, and the counts of its constellation by [Q, I]."""
     specs = [point.spec] + ([default.spec] if default and default.spec != point.spec else [])
@@ -50,10 +51,13 @@ def diagnose(
     return budget, np.array(nominal["constellation"])
 
 
-def limit_of(evaluator: SharedLab, noise: NoiseBudget, budget_db: float) -> str:
+def limit_of(evaluator: SharedEvaluator, noise: NoiseBudget, budget_db: float) -> str:
     """What most keeps the core of `noise` from the budget, and what to do about it."""
     point, reference = noise.point, evaluator.reference(noise.point.spec)
-    stages = [StageNoise(s.name, s.rounding, s.clipping, s.constants) for s in noise.stages]
+    roles = stage_roles(point.spec)
+    stages = [
+        StageNoise(s.name, roles[s.name], s.rounding, s.clipping, s.constants) for s in noise.stages
+    ]
     if dead := [at for at in conditions(reference) if not operating_density(reference, *at)]:
         return main_cause(reference, dead[0].dispersion_ps_nm, stages)
     if point.might_meet(budget_db):
@@ -94,7 +98,7 @@ def _at_level(task: Task) -> dict[str, Any]:
 
 def _stages(core: FixedCore, saturated_blocks: list[float]) -> list[dict[str, Any]]:
     graph = core.graph
-    costs, budget = stage_costs(core.spec, graph), link_noise(core.spec.link, graph)
+    costs, budget = stage_costs(core.description), link_noise(core.spec.link, graph)
     after = zip(graph.stages, graph.widths[1:], strict=True)
     widths = [bits for stage, bits in after if isinstance(stage, Compute)]
     return [

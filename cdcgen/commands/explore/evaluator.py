@@ -17,7 +17,7 @@ from cdcgen.workers import Workers
 from .store import Store
 
 
-class SharedLab(LinkLab):
+class SharedEvaluator(LinkLab):
     """Runs each task once, on the workers, and adds its result to the store as it arrives."""
 
     def __init__(

@@ -22,7 +22,7 @@ class StageBudget:
     rounding: float
     clipping: float
     constants: float
-    """Of the twiddles, or of the filter's coefficients in the stage "multiply"."""
+    """Of the stage's twiddle factors, or of the filter's coefficients."""
     saturated_blocks: float
     """The measured share of blocks in which the stage saturates."""
 

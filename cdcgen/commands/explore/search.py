@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, get_args
 
 from cdc_model.assess.points import Point
+from cdc_model.core.techniques import techniques_of
 from cdc_model.datapath.defaults import with_defaults
 from cdc_model.datapath.fft.passes import stage_names
 from cdc_model.estimate.conditions import conditions
@@ -33,7 +34,7 @@ from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
 from cdc_model.spec.spec import Overflow, Rounding, Spec
 from cdc_model.spec.spec_io import override
 
-from .evaluator import SharedLab
+from .evaluator import SharedEvaluator
 
 ATTEMPTS = 6
 _CLOSE = 1.02  # openings this near the best are searched too
@@ -53,7 +54,7 @@ class _Opening(NamedTuple):
 
 
 def search(
-    evaluator: SharedLab, budget_db: float, keep: Collection[str], vary: Collection[str]
+    evaluator: SharedEvaluator, budget_db: float, keep: Collection[str], vary: Collection[str]
 ) -> Found:
     """Search the wordlengths that `keep` does not name and `evaluator.spec` leaves open.
 
@@ -99,7 +100,7 @@ def search(
 
 
 def confirm(
-    evaluator: SharedLab, budget_db: float, refine: Callable[[float], Any] | None = None
+    evaluator: SharedEvaluator, budget_db: float, refine: Callable[[float], Any] | None = None
 ) -> Point | None:
     """The cheapest measured point that also meets the budget on fresh data.
 
@@ -142,7 +143,7 @@ def _hold(spec: Spec, default: Spec, keep: Collection[str]) -> Spec:
 def _shifted(base: Spec, default: Spec, bits: float) -> Settings:
     """Uniform wordlengths, `bits` above the default ones, for the keys that `base` leaves open."""
     stages = [value_of(default, stage_key(name)) for name in stage_names(default)]
-    steps = 1 if base.core.architecture == "textbook" else 8
+    steps = 8 if techniques_of(base).fine_wordlengths else 1
     words = {
         DATA: round(clipped_bits(sum(stages) / len(stages) + bits)),
         TWIDDLE: round(steps * clipped_bits(value_of(default, TWIDDLE) + bits)) / steps,
@@ -152,7 +153,9 @@ def _shifted(base: Spec, default: Spec, bits: float) -> Settings:
     return {key: value for key, value in words.items() if value_of(base, key) is None}
 
 
-def _uniform(evaluator: SharedLab, base: Spec, start: Settings, budget_db: float) -> Point | None:
+def _uniform(
+    evaluator: SharedEvaluator, base: Spec, start: Settings, budget_db: float
+) -> Point | None:
     """The shortest single wordlength for the data, twiddles and coefficients that will do."""
     space = Space(base, ())
     for bits in range(max(int(min(start.values(), default=0)) - 1, LEAST_BITS), MOST_BITS + 1):
@@ -164,7 +167,7 @@ def _uniform(evaluator: SharedLab, base: Spec, start: Settings, budget_db: float
     return None
 
 
-def _richest(evaluator: SharedLab, space: Space, default: Spec) -> Point:
+def _richest(evaluator: SharedEvaluator, space: Space, default: Spec) -> Point:
     """About the least penalty in the space: long words, and the best scaling of the output."""
     axes = {axis.key: axis for axis in space.axes}
     settings = dict(_shifted(space.base, default, _RICH_BITS))
@@ -182,7 +185,7 @@ def _richest(evaluator: SharedLab, space: Space, default: Spec) -> Point:
 
 
 def _sizes(
-    evaluator: SharedLab, base: Spec, budget_db: float, vary: bool
+    evaluator: SharedEvaluator, base: Spec, budget_db: float, vary: bool
 ) -> list[tuple[Spec, float]]:
     """The FFT sizes worth a try, each with the penalty of its float filter over the spec's.
 
@@ -211,7 +214,7 @@ def _sizes(
 
 
 def _openings(
-    evaluator: SharedLab, spaces: list[tuple[Space, float]], default: Spec, budget_db: float
+    evaluator: SharedEvaluator, spaces: list[tuple[Space, float]], default: Spec, budget_db: float
 ) -> list[_Opening]:
     """The most promising FFT sizes and modes, judged on uniform wordlengths.
 

@@ -3,14 +3,17 @@
 import hashlib
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cdc_model.core.description import Description, describe
+from cdc_model.core.description_io import description_from_json
 from cdc_model.execute.fixed import FixedCore
+from cdc_model.graph.graph import Graph
 from cdc_model.graph.graph_io import graph_from_json
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.spec.spec import Spec
@@ -22,6 +25,7 @@ from .file_list import source_files
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 GRAPH = "graph.json"
+DESCRIPTION = "description.json"
 _REQUIRED = ("top", "verilog", "lanes", "latency_cycles", "delay_samples", "banks", "spec", "files")
 
 
@@ -63,7 +67,13 @@ class Build(Flat):
             if bank["file"]:
                 words = np.array([int(word, 16) for word in self._read(bank["file"]).split()])
             tables.append(CoefficientTable.from_words(graph, bank["dispersion_ps_nm"], words))
-        return FixedCore(self.spec, graph, tuple(tables), self.manifest["delay_samples"])
+        return FixedCore(self.spec, self._description(graph), tuple(tables))
+
+    def _description(self, graph: Graph) -> Description:
+        if DESCRIPTION in self.manifest["files"]:
+            return description_from_json(self._read(DESCRIPTION), graph)
+        # Before format 4, the spec stood for it.
+        return replace(describe(self.spec, graph), delay_samples=self.manifest["delay_samples"])
 
     def _read(self, name: str) -> str:
         path = self.path / name

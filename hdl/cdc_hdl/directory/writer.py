@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from cdc_model.core.description_io import description_to_json
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_to_json
 from cdc_model.spec.spec import Spec
@@ -45,7 +46,8 @@ def write_build(core: FixedCore, path: AnyPath, progress: Progress = silent) -> 
 def cached_build(core: FixedCore, progress: Progress = silent) -> Build:
     """A build of `core` in the cache, made only if this version of cdcgen has not made it."""
     words = [table.words(core.graph).tolist() for table in core.tables]
-    key = cache_key([core.spec.model_dump_json(), graph_to_json(core.graph), words])
+    stored = description_to_json(core.description), graph_to_json(core.graph)
+    key = cache_key([core.spec.model_dump_json(), *stored, words])
     path = cache_dir("builds") / key
     # A failed `verify` names this directory, so somebody may have edited it while debugging.
     with suppress(FileNotFoundError):

@@ -6,8 +6,6 @@ from amaranth.hdl import Module, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from cdc_model.core.monitor import design_monitor
-from cdc_model.core.register_map import register_map
 from cdc_model.execute.fixed import FixedCore
 
 from .base.blocks import Pin
@@ -47,8 +45,8 @@ class CdcCore(wiring.Component):
         self.model = model
         options = model.spec.core
         registers = None
-        self.monitor = design_monitor(model.spec, model.graph) if options.monitor else None
-        self._pipeline = Pipeline(model, self.monitor)
+        self.monitor = model.description.monitor
+        self._pipeline = Pipeline(model)
 
         def samples(bits: int, field_bits: int) -> stream.Signature:
             sample: data.Layout = data.StructLayout({"i": signed(bits), "q": signed(bits)})
@@ -73,7 +71,7 @@ class CdcCore(wiring.Component):
             members["bank"] = In(self._pipeline.bank_bits)
         if options.coefficients == "programmable":
             monitor = MonitorBlock(self.monitor, options.polarizations) if self.monitor else None
-            registers = Registers(register_map(model.spec, model.graph), monitor)
+            registers = Registers(model.description.register_map, monitor)
             members["s_axil"] = In(axi_lite(registers.layout.address_bits))
         super().__init__(members)
 
@@ -89,7 +87,7 @@ class CdcCore(wiring.Component):
 
     @property
     def latency_cycles(self) -> int:
-        return self._pipeline.latency
+        return self.model.description.timing.latency_cycles
 
     def elaborate(self, platform: Any) -> Module:
         return elaborate(self.top, self._signals)

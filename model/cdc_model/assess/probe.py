@@ -13,10 +13,11 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
+from cdc_model.core.description import describe
 from cdc_model.datapath.defaults import without_wordlengths
 from cdc_model.estimate.conditions import Condition
 from cdc_model.execute.fixed import FixedCore
-from cdc_model.filter.design import delay_samples, design_filter
+from cdc_model.filter.design import design_filter
 from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.tables import make_table
@@ -35,7 +36,7 @@ def probed_noise(spec: Spec, graph: Graph, conditions: Sequence[Condition]) -> l
     """At each condition, the white noise that equals the graph's error, over its output power."""
     key = without_wordlengths(spec).model_dump_json()
     found: dict[Condition, float] = {}
-    core = FixedCore(spec, graph, (), delay_samples(spec))
+    core = FixedCore(spec, describe(spec, graph), ())
     for corner in dict.fromkeys(condition.corner for condition in conditions):
         dispersions = tuple(c.dispersion_ps_nm for c in conditions if c.corner == corner)
         probe = _probe(key, corner, dispersions)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from cdc_model.estimate.conditions import Condition, conditions
-from cdc_model.estimate.cost import Cost, stage_costs, total_cost
+from cdc_model.estimate.cost import Cost, total_cost
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.performance.analytic import (
     REACH_PENALTY_DB,
@@ -52,7 +52,7 @@ def summarise(core: FixedCore) -> Summary:
     fixed_point_db = judge(core, [at]).penalty_db
     nominal = max((each for each in probed if each.corner == NOMINAL), key=probed.__getitem__)
     noise = _noise(spec, nominal, fixed_point_db if nominal == at else probed[nominal])
-    resources = total_cost(stage_costs(spec, core.graph).values())
+    resources = total_cost(core.description)
     return summary_of(spec, at, fixed_point_db, noise, resources)
 
 

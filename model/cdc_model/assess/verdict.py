@@ -91,7 +91,7 @@ def main_cause(spec: Spec, dispersion_ps_nm: float, stages: Sequence[StageNoise]
     if front_end:
         return front_end
     *inner, last = stages
-    coefficients = sum(stage.constants for stage in inner if stage.name == "multiply")
+    coefficients = sum(stage.constants for stage in inner if stage.role == "filter")
     output = f"the {spec.core.output_bits}-bit output; raise core.output_bits"
     causes = {
         f"rounding and clipping to {output}": last.rounding + last.clipping,

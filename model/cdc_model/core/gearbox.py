@@ -1,7 +1,4 @@
-"""The shape of the buffers between a folded core's ports and its FFT.
-
-The hardware and the cost model both read this.
-"""
+"""The shape of the buffers between a folded core's ports and its FFT."""
 
 import math
 from dataclasses import dataclass
@@ -9,10 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdc_model.graph.graph import Graph
-from cdc_model.graph.schedule import RAM_DEPTH
-from cdc_model.spec.spec import Spec
-
-_MOST_BITS_IN_REGISTERS = 16_384  # of a block, on one polarisation
 
 
 @dataclass(frozen=True)
@@ -44,6 +37,10 @@ class GearboxGeometry:
         if self.lanes_out >= self.lanes_in and self.first <= 0:
             return self.fold - 1
         return (self.first + self.lanes_out - 1) // self.lanes_in
+
+    def latency(self, extra_registers: int) -> int:
+        """Clocks from the trigger beat until the first beat out is announced."""
+        return 2 + extra_registers
 
     @property
     def span(self) -> int:
@@ -88,31 +85,8 @@ class Collection:
         return [int(self.delays[self.lanes == lane].max()) for lane in range(self.lanes.max() + 1)]
 
 
-def frames_in_registers(spec: Spec) -> bool:
-    """Whether a core's gearboxes are registers, whose lines are up to two blocks long.
-
-    Registers can be read in any order, so they also do the work of the first and last exchanges.
-    """
-    small = 2 * spec.core.input_bits * spec.filter.fft_size <= _MOST_BITS_IN_REGISTERS
-    return small and 1 < spec.fold <= RAM_DEPTH[spec.core.target] // 2
-
-
-def input_gearbox(graph: Graph) -> GearboxGeometry | None:
-    """Puts the overlap before each block's new samples, if a RAM does that."""
-    if graph.fold == 1 or graph.port_swaps:
-        return None
-    overlap = graph.fft_size - graph.step
-    return GearboxGeometry(graph.step // graph.fold, graph.fft_lanes, graph.fold, -overlap)
-
-
-def output_gearbox(graph: Graph) -> GearboxGeometry | Collection | None:
-    """Drops the overlap from each block's results, if they need that or another order."""
-    if graph.port_swaps:
-        phases, lanes = graph.results.T.reshape(2, graph.fold, -1)
-        early = np.arange(graph.fold)[:, None] - phases
-        wait = -int(early.min())
-        return Collection(wait, lanes, early + wait)
-    overlap = graph.fft_size - graph.step
-    if graph.fold == 1 or not overlap:
-        return None
-    return GearboxGeometry(graph.fft_lanes, graph.step // graph.fold, graph.fold, overlap)
+def collection_of(graph: Graph) -> Collection:
+    phases, lanes = graph.results.T.reshape(2, graph.fold, -1)
+    early = np.arange(graph.fold)[:, None] - phases
+    wait = -int(early.min())
+    return Collection(wait, lanes, early + wait)

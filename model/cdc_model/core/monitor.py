@@ -165,8 +165,7 @@ def design_monitor(spec: Spec, graph: Graph) -> Monitor:
 
 def fft_stages(graph: Graph) -> int:
     """How many of a fully parallel core's stages are its FFT."""
-    names = [stage.name for stage in graph.stages]
-    return names.index(graph.tap_stage.name if graph.tap_stage else "multiply")
+    return graph.stages.index(graph.tap_stage or graph.filter_stage)
 
 
 def bin_wires(graph: Graph) -> dict[int, int]:

@@ -1,16 +1,23 @@
-"""A programmable core's register map, as data for the hardware, the C header and the datasheet."""
+"""A programmable core's registers.
 
+Each is declared once, here. The declarations give the bus's decoder, the C header, the datasheet
+and the manifest.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from cdc_model.graph.graph import Graph
-from cdc_model.graph.graph_io import graph_signature
-from cdc_model.graph.tables import word_bits
-from cdc_model.spec.spec import Spec
-
-from .monitor import Setting, correlators_of
+from .monitor import Monitor, Setting
+from .store import Store
 
 IDENTITY = 0x43444347  # "CDCG"
+WORD_BITS = 32
+
+_COUNTERS = 0x40
+_LOWEST_TABLE = 0x100
+
+OfTheCore = Callable[["RegisterMap"], int]
 
 
 class Field(NamedTuple):
@@ -18,14 +25,29 @@ class Field(NamedTuple):
     bit: int
     meaning: str
     bits: int = 1
+    largest: OfTheCore | None = None
+    """The largest value that a core uses. It stores only the bits for that, and the rest read 0."""
 
 
 class Register(NamedTuple):
+    """A register, or an array of `length` of them at consecutive addresses."""
+
     name: str
     offset: int
-    access: str
     meaning: str
     fields: tuple[Field, ...] = ()
+    on_write: Literal["store", "pulse", "clear"] | None = None
+    """The register keeps the word, gives its bits to the logic for one clock, or becomes 0."""
+    constant: OfTheCore | None = None
+    """The value of a register that never changes. All others are 0 after reset."""
+    readable: bool = True
+    needs_monitor: bool = False
+    length: int | None = None
+
+    @property
+    def access(self) -> str:
+        """R, W or RW. A register of pulses has nothing to show, and reads as 0."""
+        return {None: "R", "pulse": "W"}.get(self.on_write, "RW")
 
     def bit(self, name: str) -> int:
         return self.field(name).bit
@@ -33,123 +55,201 @@ class Register(NamedTuple):
     def field(self, name: str) -> Field:
         return next(field for field in self.fields if field.name == name)
 
+    def elements(self) -> tuple["Register", ...]:
+        """Each word of an array as a register of its own."""
+        if self.length is None:
+            return (self,)
+        return tuple(
+            self._replace(name=f"{self.name}{n}", offset=self.offset + 4 * n, length=None)
+            for n in range(self.length)
+        )
 
-ID = Register("ID", 0x00, "R", f"Always {IDENTITY:#010x}")
-SIGNATURE = Register(
-    "SIGNATURE", 0x04, "R", "Names this datapath; a table fits only the core with its signature"
+
+_DECLARED: list[Register] = []
+
+
+def _declare(name: str, offset: int, meaning: str, *fields: Field, **rest: Any) -> Register:
+    _DECLARED.append(Register(name, offset, meaning, fields, **rest))
+    return _DECLARED[-1]
+
+
+ID = _declare("ID", 0x00, f"Always {IDENTITY:#010x}", constant=lambda _: IDENTITY)
+SIGNATURE = _declare(
+    "SIGNATURE",
+    0x04,
+    "Names this datapath; a table fits only the core with its signature",
+    constant=lambda core: core.signature,
 )
-TABLE_WORDS = Register("TABLE_WORDS", 0x08, "R", "The number of words in a table")
-CONTROL = Register(
+TABLE_WORDS = _declare(
+    "TABLE_WORDS", 0x08, "The number of words in a table", constant=lambda core: core.table_words
+)
+CONTROL = _declare(
     "CONTROL",
     0x0C,
-    "W",
     "Commands; reads as 0",
-    (
-        Field("COMMIT", 0, "The shadow table takes over at the next block boundary"),
-        Field("CLEAR", 1, "Zero the counters and STATUS.OVERFLOW"),
-    ),
+    Field("COMMIT", 0, "The shadow table takes over at the next block boundary"),
+    Field("CLEAR", 1, "Zero the counters and STATUS.OVERFLOW"),
+    on_write="pulse",
 )
-STATUS = Register(
+STATUS = _declare(
     "STATUS",
     0x10,
-    "R",
     "State",
-    (
-        Field(
-            "PENDING", 0, "A commit is waiting for a block boundary; table writes fail meanwhile"
-        ),
-        Field("LOADED", 1, "A committed table has replaced the one that reset gives"),
-        Field("OVERFLOW", 2, "Some stage has saturated"),
-    ),
+    Field("PENDING", 0, "A commit is waiting for a block boundary; table writes fail meanwhile"),
+    Field("LOADED", 1, "A committed table has replaced the one that reset gives"),
+    Field("OVERFLOW", 2, "Some stage has saturated"),
 )
-CHECKSUM = Register(
+CHECKSUM = _declare(
     "CHECKSUM",
     0x14,
-    "RW",
     "The sum, modulo 2^32, of the words written to the table since reset or the last write here",
+    on_write="clear",
 )
-BLOCKS = Register("BLOCKS", 0x18, "R", "Blocks filtered, modulo 2^32")
-MONITOR_CONTROL = Register(
+BLOCKS = _declare("BLOCKS", 0x18, "Blocks filtered, modulo 2^32")
+MONITOR_CONTROL = _declare(
     "MONITOR_CONTROL",
     0x20,
-    "RW",
     "A write ends any measurement and zeroes the counts. START needs FIRST and LAG in range",
-    (
-        Field("START", 0, "Measure, on the blocks that follow"),
-        Field("SWAP", 1, "Delay the upper bin of each pair, and not the lower one"),
-        Field("Y", 2, "The delayed bin is of polarisation Y, and not of X"),
-        Field("FIRST", 4, "The upper bin of the first pair", 12),
-        Field("LAG", 16, "The delay, in blocks", 16),
+    Field("START", 0, "Measure, on the blocks that follow"),
+    Field("SWAP", 1, "Delay the upper bin of each pair, and not the lower one"),
+    Field(
+        "Y",
+        2,
+        "The delayed bin is of polarisation Y, and not of X",
+        largest=lambda core: core.polarizations - 1,
     ),
+    Field(
+        "FIRST",
+        4,
+        "The upper bin of the first pair",
+        bits=12,
+        largest=lambda core: core.monitor.last_first if core.monitor else 0,
+    ),
+    Field(
+        "LAG",
+        16,
+        "The delay, in blocks",
+        bits=16,
+        largest=lambda core: core.monitor.most_lag if core.monitor else 0,
+    ),
+    on_write="store",
+    needs_monitor=True,
 )
-MONITOR_STATUS = Register(
+MONITOR_STATUS = _declare(
     "MONITOR_STATUS",
     0x24,
-    "R",
     "The monitor's state",
-    (
-        Field("BUSY", 0, "A measurement is under way"),
-        Field("DONE", 1, "It has finished, and the counts hold until the next write"),
-    ),
+    Field("BUSY", 0, "A measurement is under way"),
+    Field("DONE", 1, "It has finished, and the counts hold until the next write"),
+    needs_monitor=True,
 )
-_COUNTERS = 0x40
-_LOWEST_TABLE = 0x100
 
 
 @dataclass(frozen=True)
 class RegisterMap:
-    """All accesses are whole, aligned 32-bit words. Any other, or any to no register, is SLVERR.
+    """One core's registers: those above, and the ones whose number depends on the core.
 
-    Table word n is at `table_offset + 4n`, and is write-only. A monitor's counts end just below it.
+    All accesses are whole, aligned 32-bit words. Any other, or any to no register, is SLVERR.
     """
 
     signature: int
-    counters: tuple[Register, ...]
-    table_offset: int
-    table_words: int
-    word_bits: int
-    correlators: int = 0
+    stages: tuple[str, ...]  # the computing stages
+    store: Store
+    polarizations: int
+    monitor: Monitor | None
 
     @property
-    def named(self) -> tuple[Register, ...]:
-        """All but the monitor's counts, which a header or a datasheet gives as one array."""
-        monitor = (MONITOR_CONTROL, MONITOR_STATUS) if self.correlators else ()
-        fixed = (ID, SIGNATURE, TABLE_WORDS, CONTROL, STATUS, CHECKSUM, BLOCKS)
-        return (*fixed, *monitor, *self.counters)
-
-    @property
-    def monitor_counts(self) -> tuple[Register, ...]:
-        meaning = f"The counts of the pair whose upper bin is n modulo {self.correlators}"
-        offsets = range(self.table_offset - 4 * self.correlators, self.table_offset, 4)
+    def counters(self) -> tuple[Register, ...]:
         return tuple(
-            Register(f"MONITOR_COUNTS{n}", offset, "R", meaning) for n, offset in enumerate(offsets)
+            Register(
+                f"SATURATED_{stage.upper()}",
+                _COUNTERS + 4 * n,
+                f"Blocks in which stage {stage} saturated, modulo 2^32",
+            )
+            for n, stage in enumerate(self.stages)
         )
 
     @property
+    def _monitor_array(self) -> Register:
+        """It ends just below the table."""
+        count = self.monitor.correlators if self.monitor else 0
+        meaning = f"The counts of the pair whose upper bin is n modulo {count}"
+        offset = self.table_offset - 4 * count
+        return Register("MONITOR_COUNTS", offset, meaning, needs_monitor=True, length=count)
+
+    @property
+    def table(self) -> Register:
+        """It fills the upper half of the address space, so that one bit decodes it."""
+        words, meaning = self.table_words, "Word n of the shadow table"
+        offset = max(_LOWEST_TABLE, 4 << (words - 1).bit_length())
+        return Register("TABLE", offset, meaning, on_write="pulse", readable=False, length=words)
+
+    @property
+    def declared(self) -> tuple[Register, ...]:
+        """The whole map, in the order of addresses."""
+        every = (*_DECLARED, *self.counters, self._monitor_array, self.table)
+        present = (register for register in every if self.monitor or not register.needs_monitor)
+        return tuple(sorted(present, key=lambda register: register.offset))
+
+    @property
     def registers(self) -> tuple[Register, ...]:
-        return (*self.named, *self.monitor_counts)
+        """Each word that can be read."""
+        words = [word for each in self.declared if each.readable for word in each.elements()]
+        assert len({word.offset for word in words}) == len(words), "two registers share an address"
+        return tuple(words)
+
+    @property
+    def monitor_counts(self) -> tuple[Register, ...]:
+        return self._monitor_array.elements()
+
+    @property
+    def table_offset(self) -> int:
+        return self.table.offset
+
+    @property
+    def table_words(self) -> int:
+        return self.store.words
+
+    @property
+    def word_bits(self) -> int:
+        return self.store.word_bits
 
     @property
     def address_bits(self) -> int:
         return self.table_offset.bit_length()
 
+    def reset_value(self, register: Register) -> int:
+        return register.constant(self) if register.constant else 0
 
-def register_map(spec: Spec, graph: Graph) -> RegisterMap:
-    counters = tuple(
-        Register(
-            f"SATURATED_{name.upper()}",
-            _COUNTERS + 4 * i,
-            "R",
-            f"Blocks in which stage {name} saturated, modulo 2^32",
-        )
-        for i, name in enumerate(stage.name for stage in graph.computes)
-    )
-    words = graph.table_words
-    offset = max(_LOWEST_TABLE, 4 << (words - 1).bit_length())
-    correlators = correlators_of(spec) if spec.core.monitor else 0
-    assert counters[-1].offset < offset - 4 * correlators
-    signature, bits = graph_signature(graph), word_bits(graph)
-    return RegisterMap(signature, counters, offset, words, bits, correlators)
+    def stored_bits(self, field: Field) -> int:
+        """How many of a field's bits this core has."""
+        return field.largest(self).bit_length() if field.largest else field.bits
+
+    def to_json(self) -> list[dict[str, Any]]:
+        """The manifest's `registers`."""
+        return [
+            {
+                "name": register.name,
+                "offset": register.offset,
+                "length": register.length or 1,
+                "access": register.access,
+                "readable": register.readable,
+                "reset": self.reset_value(register),
+                "on_write": register.on_write,
+                "meaning": register.meaning,
+                "fields": [
+                    {
+                        "name": field.name,
+                        "bit": field.bit,
+                        "bits": field.bits,
+                        "stored_bits": self.stored_bits(field),
+                        "meaning": field.meaning,
+                    }
+                    for field in register.fields
+                ],
+            }
+            for register in self.declared
+        ]
 
 
 def monitor_command(setting: Setting) -> int:

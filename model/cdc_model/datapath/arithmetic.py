@@ -8,7 +8,7 @@ a later adder cancel the bias of truncation.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -310,4 +310,7 @@ def _renumber(op: Op, index: dict[int, int]) -> Op:
             return Turn(op.width, same, other, sign, partner, op.digit, op.shift)
         case Clip() | Low():
             return op._replace(source=index[op.source])
-    return op
+        case Input():
+            return op
+        case _:
+            assert_never(op)

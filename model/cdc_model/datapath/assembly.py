@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 
+from cdc_model.core.description import describe
+from cdc_model.core.register_map import WORD_BITS
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Graph, Taps
 from cdc_model.graph.tables import make_table
@@ -14,15 +16,13 @@ from .datapath import build_graph
 from .defaults import arithmetic_of, without_wordlengths
 from .workload import Workload, workload_of
 
-_BUS_BITS = 32
-
 
 def check_bus_width(spec: Spec) -> None:
     """Refuse coefficients too wide for the bus, which needs no graph."""
     bits = spec.wordlengths.coefficient
     if bits and not fits_the_bus(spec):
         raise CdcError(
-            f"a programmable coefficient and its delay must fit {_BUS_BITS} bits, not "
+            f"a programmable coefficient and its delay must fit {WORD_BITS} bits, not "
             f"{_word_bits(spec, bits)}; lower wordlengths.coefficient"
         )
 
@@ -31,12 +31,12 @@ def assemble(spec: Spec) -> FixedCore:
     check_bus_width(spec)
     graph, design = graph_of(spec), workload(spec).design
     tables = tuple(make_table(graph, design, bank) for bank in range(spec.banks))
-    return FixedCore(spec, graph, tables, design.delay_samples)
+    return FixedCore(spec, describe(spec, graph), tables)
 
 
 def with_banks(core: FixedCore, dispersions_ps_nm: Sequence[float]) -> tuple[FixedCore, list[int]]:
     """`core`, loaded for these dispersions if it is programmable, and the bank of each."""
-    if core.spec.core.coefficients == "programmable":
+    if core.description.store.programmable:
         core = core.with_dispersions(dispersions_ps_nm)
     held = core.spec.link.bank_dispersions_ps_nm
     return core, [held.index(dispersion) for dispersion in dispersions_ps_nm]
@@ -44,7 +44,7 @@ def with_banks(core: FixedCore, dispersions_ps_nm: Sequence[float]) -> tuple[Fix
 
 def fits_the_bus(spec: Spec) -> bool:
     programmable = spec.core.coefficients == "programmable"
-    return not programmable or _word_bits(spec, spec.wordlengths.coefficient or 0) <= _BUS_BITS
+    return not programmable or _word_bits(spec, spec.wordlengths.coefficient or 0) <= WORD_BITS
 
 
 def _word_bits(spec: Spec, coefficient_bits: int) -> int:

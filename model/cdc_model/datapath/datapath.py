@@ -14,17 +14,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.core.gearbox import frames_in_registers
-from cdc_model.graph.graph import Compute, Exchange, Graph, Stage, Swaps, Taps, kept_lanes
+from cdc_model.core.frames import frames_fit_registers
+from cdc_model.graph.graph import (
+    Compute,
+    Exchange,
+    Graph,
+    Role,
+    Stage,
+    Swaps,
+    Taps,
+    Timing,
+    kept_lanes,
+)
 from cdc_model.graph.tables import by_slot
-from cdc_model.spec.spec import Spec
+from cdc_model.spec.spec import Multiplier, Spec
 
 from .fft.passes import Pass, bins_of, passes_of
 from .fft.plan import plan
 from .fft.rotators import Shape, choose_forward, choose_inverse
 from .fft.transform import Transform, build_forward, build_inverse
 from .fft.twiddles import take_few_values
-from .kernels import InputFormat, Multiplier, OutputFormat, coefficient_offset, common_mean
+from .kernels import InputFormat, OutputFormat, coefficient_offset, common_mean
 from .multipliers import MultiplierStage
 from .scaling import Precision, Scaling
 from .wires import Wire
@@ -68,7 +78,8 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
         coefficient_bits=0 if parts.constants else parts.precision.coefficient_bits,
         coefficient_offset=0.0
         if parts.constants
-        else coefficient_offset(parts.precision.multiplier),
+        else coefficient_offset(parts.precision.techniques.multiplier),
+        timing=Timing(workload.design.delay_samples, spec.link.sample_rate_hz),
         port_swaps=parts.port_swaps,
     )
 
@@ -86,7 +97,7 @@ class _Parts:
         # Where a lane only ever has one coefficient, shifts and adds replace its multiplier.
         self.constants = spec.core.coefficients == "fixed" and spec.fold == 1
         # With a shorter step, some DFTs of the last pass would give no result at all.
-        merged = frames_in_registers(spec) and spec.filter.step >= self.passes[0].below
+        merged = frames_fit_registers(spec) and spec.filter.step >= self.passes[0].below
         self.port_swaps = self.passes[0].swaps if merged else ()
 
     def forward(self, chain: _Chain, p: Pass) -> _Chain:
@@ -162,7 +173,7 @@ class _Parts:
 
     def weighed(self, stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
         """The filter passes only a share of the noise that is made in front of it, or boosts it."""
-        filter = [stage.name for stage in stages].index("multiply")
+        filter = [isinstance(s, Compute) and s.role == "filter" for s in stages].index(True)
         gain = self.workload.power_gain
         before = (replace(s, weight=gain) if isinstance(s, Compute) else s for s in stages[:filter])
         return (*before, *stages[filter:])
@@ -170,10 +181,11 @@ class _Parts:
     def _multiplier(self, p: Pass) -> Multiplier:
         """The kind on the frequency side of a pass."""
         few = p is not self.passes[-1] and take_few_values(p.twiddles)
-        return "digits" if few and not self.precision.style.textbook else self.precision.multiplier
+        techniques = self.precision.techniques
+        return "digits" if few and techniques.digit_twiddles else techniques.multiplier
 
     def _aim(self, p: Pass) -> float:
-        """A multiplier of digits sees its input half an LSB high, so its feeder aims that low."""
+        """The multiplier "digits" adds ½ LSB to its input, so the stage before rounds ½ LSB low."""
         return 0.0 if self.constants else -coefficient_offset(self._multiplier(p))
 
     def _delivery(self, p: Pass) -> tuple[list[int], OutputFormat]:
@@ -213,8 +225,10 @@ class _Parts:
         name = p.inverse_multiplier if inverse else p.forward_multiplier
         places, points = p.places[:, self._lanes_after(p)], self.spec.filter.fft_size // p.below
         scaling, precision = self._scaling(name, places, points, inverse), self.precision
-        stage = partial(MultiplierStage, precision, name, self._multiplier(p), scaling, chain.wires)
-        if name != "multiply":
+        role: Role = "filter" if p is self.passes[-1] else "twiddle"
+        kind = self._multiplier(p)
+        stage = partial(MultiplierStage, precision, name, role, kind, scaling, chain.wires)
+        if role == "twiddle":
             return stage(precision.rom_twiddle_bits, np.ones(len(chain.wires)))
         peaks = self.workload.peaks[self.bins].max(axis=0)
         return stage(precision.coefficient_bits, peaks, self.spec.filter.taps_per_bin)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cdc_model.core.techniques import techniques_of
 from cdc_model.spec.spec import Core, Spec, Wordlengths
 from cdc_model.spec.spec_io import override
 
@@ -27,11 +28,11 @@ def with_defaults(spec: Spec) -> Spec:
         # At the highest level, rounding harms less than at the lowest, which leaves room to clip.
         return round(nominal * 10 ** (max(spec.tolerance.level_db - _FREE_DB, 0) / 20), 2)
 
-    textbook = spec.core.architecture == "textbook"
+    techniques = techniques_of(spec)
     words: dict[str, Any] = {
         "guard": given.guard or 0,
-        "rounding": given.rounding or ("half-up" if textbook else "compensated"),
-        "limiter": given.limiter or ("exact" if textbook else "lean"),
+        "rounding": given.rounding or techniques.rounding,
+        "limiter": given.limiter or techniques.limiter,
         "headroom": given.headroom or headroom(given.data),
     }
     if not given.headroom and headroom(spec.core.output_bits) != words["headroom"]:

@@ -8,22 +8,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from cdc_model.core.techniques import Techniques
 from cdc_model.graph.graph import Kernel
-from cdc_model.spec.spec import Rounding
+from cdc_model.spec.spec import Multiplier, Rounding
 
 from .arithmetic import ZERO, Builder, Complex, Real
 from .shift_add import Constant, Digit, nearest, price_of, signed_digits
 
-Multiplier = Literal["digits", "three", "two"]
-"""Rows selected by the coefficient's digits, three real multipliers, or two wide ones."""
+MultiplierKind = Multiplier | Literal["two"]
+"""Partial products that the coefficient's digits select, or that many real multipliers."""
 
 
-def coefficient_unit(multiplier: Multiplier) -> complex:
+def coefficient_unit(multiplier: MultiplierKind) -> complex:
     """What one LSB of a stored coefficient multiplies by."""
     return 1 - 1j if multiplier == "digits" else 1
 
 
-def coefficient_offset(multiplier: Multiplier) -> float:
+def coefficient_offset(multiplier: MultiplierKind) -> float:
     """What the multiplier adds to each component. Read as ±1, the bits of c are worth 2(c + ½)."""
     return 0.5 if multiplier == "digits" else 0.0
 
@@ -40,12 +41,11 @@ class Style(NamedTuple):
     rounding: Rounding
     wrap: bool
     twiddle_bits: float
-    textbook: bool
-    chains: bool = False  # whether the adders are an FPGA's carry chains
+    techniques: Techniques = Techniques()
 
     def constant(self, value: complex, bits: float) -> Constant:
         """`value`, which is about 1 in size, to the accuracy of `bits` bits."""
-        if self.textbook:
+        if self.techniques.constants == "signed-digit":
             return signed_digits(value, math.ceil(bits))
         size = max(abs(value), 2.0**-bits)
         return nearest(value if abs(value) == size else size, price_of(bits) / size**2)
@@ -152,7 +152,7 @@ def constant_kernel(
 @lru_cache(maxsize=1024)
 def multiplier_kernel(
     style: Style,
-    multiplier: Multiplier,
+    multiplier: MultiplierKind,
     ports: tuple[InputFormat, ...],
     bits: int,
     shift: int,
@@ -164,8 +164,8 @@ def multiplier_kernel(
     A coefficient is a stored word of `bits` bits, plus any `fixed` part.
     """
     rows = multiplier == "digits"
-    # A textbook core adds whole products. Others cut them first, which shortens the carry chain.
-    inner = word._replace(floor=min(shift, 0)) if style.textbook else word
+    # Truncating the products before they are added shortens the carry chain.
+    inner = word if style.techniques.early_truncation else word._replace(floor=min(shift, 0))
     builder, x = _start(style, ports, bits, inner)
     re: list[Real] = []
     im: list[Real] = []
@@ -210,6 +210,12 @@ def _three_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
     return real, [shared, builder.product(builder.add(d, -c), a)]
 
 
+def _four_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
+    a, b, c, d = x.re, x.im, stored.re, stored.im
+    real = [builder.product(a, c), -builder.product(b, d)]
+    return real, [builder.product(a, d), builder.product(b, c)]
+
+
 def _two_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
     """Both components of the narrower factor share one port of each multiplier."""
     packed, other = sorted((stored, x), key=lambda z: builder.ops[z.re.node].width)
@@ -218,7 +224,7 @@ def _two_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
     return [ac, -bd], [ad, bc]
 
 
-_TERMS = {"digits": _rows, "three": _three_products, "two": _two_products}
+_TERMS = {"digits": _rows, "four": _four_products, "three": _three_products, "two": _two_products}
 
 
 def common_mean(means: Sequence[float]) -> float:
@@ -233,7 +239,10 @@ def _start(
         coefficient_bits > 0
     )
     builder = Builder(
-        [width for width in widths for _ in "ri"], style.rounding, word.floor, style.chains
+        [width for width in widths for _ in "ri"],
+        style.rounding,
+        word.floor,
+        style.techniques.carry_chains,
     )
     return builder, [builder.port(i, port.mean) for i, port in enumerate(ports)]
 

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_model.graph.graph import Compute, Instance
+from cdc_model.graph.graph import Compute, Instance, Role
 from cdc_model.graph.tables import quantize
+from cdc_model.spec.spec import Multiplier
 
 from .fft.twiddles import Lane, leanest_lane
 from .kernels import (
     Built,
     InputFormat,
-    Multiplier,
     OutputFormat,
     coefficient_offset,
     coefficient_unit,
@@ -39,6 +39,7 @@ class MultiplierStage:
 
     precision: Precision
     name: str
+    role: Role
     multiplier: Multiplier
     scaling: Scaling
     inputs: list[Wire]
@@ -142,7 +143,7 @@ class MultiplierStage:
         ):
             kind = self.precision.fitted(self.multiplier, wire.format.width, bits)
             ports, style = (wire.format,) * self.taps, self.precision.style
-            if fixed and kind == "digits" and not style.chains:
+            if fixed and kind == "digits" and not style.techniques.carry_chains:
                 # With so few rows, a guard bit costs less than the noise that it saves.
                 word = word._replace(floor=word.floor - 1)
             built.append(multiplier_kernel(style, kind, ports, bits, shift, word, fixed))
@@ -156,7 +157,9 @@ class MultiplierStage:
             for one, wire in zip(built, self.inputs, strict=True)
         )
         crests = tuple(self.scaling.crests.tolist())
-        return Compute(self.name, instances, rom, tuple(map(float, levels)), crests, distortion)
+        return Compute(
+            self.name, self.role, instances, rom, tuple(map(float, levels)), crests, distortion
+        )
 
 
 def _outputs(built: list[Built], levels: np.ndarray) -> list[Wire]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.spec.fpgas import family_of
-from cdc_model.spec.spec import Spec
+from cdc_model.core.techniques import techniques_of
+from cdc_model.spec.spec import Multiplier, Spec
 
-from .kernels import Multiplier, Style, packed_bits
+from .kernels import MultiplierKind, Style, packed_bits
 from .spectrum import Strength
 
 _SLACK = 1e-6  # keeps a level that exactly fills its word from counting as too large
@@ -61,23 +61,20 @@ class Precision:
         assert words.data and words.twiddle and words.coefficient and words.headroom
         assert words.rounding and words.guard is not None
         self._words, self._data, self._headroom = words, words.data, words.headroom
-        textbook = spec.core.architecture == "textbook"
-        fpga = spec.core.target == "fpga"
-        self.style = Style(words.rounding, words.overflow == "wrap", words.twiddle, textbook, fpga)
+        self.techniques = techniques = techniques_of(spec)
+        self.style = Style(words.rounding, words.overflow == "wrap", words.twiddle, techniques)
         self.lean = words.limiter == "lean"
         self.guard = words.guard
         self.coefficient_bits = words.coefficient
-        self.multiplier: Multiplier = "three" if textbook or fpga else "digits"
-        self._dsp_bits = family_of(spec).multiplier_bits if fpga and not textbook else None
-        # `twiddle` counts two integer bits, as a textbook ROM needs them to hold 1 itself. A ROM
-        # with a free gain fills its whole range, and is as exact with one bit fewer.
-        self.rom_twiddle_bits = min(16, round(words.twiddle) - (not textbook))
+        # `twiddle` counts two integer bits, as a plain ROM needs them to hold 1 itself. A ROM with
+        # a free gain fills its whole range, and is as exact with one bit fewer.
+        self.rom_twiddle_bits = min(16, round(words.twiddle) - techniques.free_gains)
 
-    def fitted(self, multiplier: Multiplier, sample_bits: int, bits: int) -> Multiplier:
+    def fitted(self, multiplier: Multiplier, sample_bits: int, bits: int) -> MultiplierKind:
         """Two DSP blocks in place of three, if the words fit their ports."""
-        if multiplier == "digits" or not self._dsp_bits:
+        if multiplier == "digits" or not self.techniques.dsp_ports:
             return multiplier
-        ports = zip(packed_bits(sample_bits, bits), self._dsp_bits, strict=True)
+        ports = zip(packed_bits(sample_bits, bits), self.techniques.dsp_ports, strict=True)
         return "two" if all(needed <= port for needed, port in ports) else multiplier
 
     def scaling(self, stage: str, strength: Strength) -> Scaling:

@@ -1,4 +1,4 @@
-"""A core's area and energy by stage, estimated from its graph in milliseconds.
+"""A core's area and energy by stage, estimated from its description in milliseconds.
 
 Each stage is counted as parts, such as adder bits and flip-flops, and each part has a price.
 benchmarks/estimates/accuracy.py checks the result on designs that the prices were not fitted to.
@@ -6,16 +6,17 @@ benchmarks/estimates/accuracy.py checks the result on designs that the prices we
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
+from typing import assert_never
 
 import numpy as np
 
-from cdc_model.core.gearbox import Collection, GearboxGeometry, input_gearbox, output_gearbox
-from cdc_model.core.monitor import COUNT_BITS, design_monitor
-from cdc_model.graph.graph import Compute, Exchange, Graph, Taps
-from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
-from cdc_model.graph.tables import word_bits
+from cdc_model.core.description import Description
+from cdc_model.core.frames import InputFrame
+from cdc_model.core.gearbox import Collection, GearboxGeometry, collection_of
+from cdc_model.core.monitor import COUNT_BITS, Monitor
+from cdc_model.core.store import Store
+from cdc_model.graph.graph import Compute, Exchange, Taps
 from cdc_model.spec.spec import Adders, Spec
 
 from .kernel_cost import Parts, kernel_parts
@@ -58,56 +59,63 @@ def unit_of(spec: Spec) -> str:
     return "GE" if spec.core.target == "asic" else "LUT"
 
 
-def total_cost(stages: Iterable[Cost]) -> Cost:
-    return Cost(*map(sum, zip(*map(astuple, stages), strict=True)))
+def total_cost(core: Description) -> Cost:
+    return Cost(*map(sum, zip(*map(astuple, stage_costs(core).values()), strict=True)))
 
 
-def stage_costs(spec: Spec, graph: Graph) -> dict[str, Cost]:
+def stage_costs(core: Description) -> dict[str, Cost]:
     """The cost of each stage, of all polarisations, under the names that `cdcgen synth` uses."""
-    samples = spec.lanes * spec.core.polarizations
-    stages = stage_parts(spec, graph).items()
-    return {name: _priced(parts, samples) for name, parts in stages if parts}
+    stages = stage_parts(core).items()
+    return {name: _priced(parts, core.samples_per_clock) for name, parts in stages if parts}
 
 
-def stage_parts(spec: Spec, graph: Graph) -> dict[str, Parts]:
-    options, cuts = spec.core, schedule_of(spec, graph)
-    pols, ram_depth = options.polarizations, RAM_DEPTH[options.target]
-    stages, lateness = {"frame": _times(_frame(graph), pols)}, 0.0
+def stage_parts(core: Description) -> dict[str, Parts]:
+    techniques = core.techniques
+    stages = {"frame": _times(_input_buffer(core.input), core.polarizations), **_datapaths(core)}
+    if core.output.buffer != "none":
+        stages["unframe"] = _output_buffer(core)
+    stages["control"] = _timeline(core)
+    beat_in = 2 * core.polarizations * core.input.bits * core.input.lanes
+    beat_out = 2 * core.polarizations * core.output.bits * core.output.lanes
+    if techniques.control_registers:  # those of the RAMs and the flags are few, and left out
+        stages["intake"] = Counter(flip_flop=beat_in)
+        stages["control"]["flip_flop"] += beat_out * (core.output.buffer == "none")
+    for parts in stages.values():
+        if techniques.clock_gating:
+            del parts["enable"]
+        elif core.streams.tready:
+            parts["enable"] = parts["flip_flop"] + parts["delay_bit"]
+    if core.streams.tready:  # the skid register
+        stages["control"] += Counter(flip_flop=beat_out, enable=beat_out, multiplexer=beat_out // 4)
+    stages["store"] = _store(core.store, techniques.clock_gating)
+    if core.store.programmable:
+        stages["registers"] = _control(150 + 32 * (1 + len(core.graph.computes)))
+    if core.monitor:
+        stages["monitor"], counted_bits = _monitor(core, core.monitor)
+        stages["registers"] += Counter(gate=3 * counted_bits // 2)  # to read the counts
+    return stages
+
+
+def _datapaths(core: Description) -> dict[str, Parts]:
+    """The graph's stages, and the twiddle ROMs, which all datapaths share."""
+    graph, techniques = core.graph, core.techniques
+    stages, lateness = {}, 0.0
     for stage, before in zip(graph.stages, graph.widths, strict=False):
-        if isinstance(stage, Compute):
-            parts, lateness = _compute(stage, cuts[stage.name], options.adder_style, lateness)
-            if graph.fold > 1:  # its multipliers get new coefficients on every clock
-                parts["changing"] = parts["turn"] + parts["product"]
-        elif isinstance(stage, Exchange):
-            parts = _exchange(stage, max(before), ram_depth)
-        else:
-            parts = _taps(stage, before, ram_depth)
-        stages[stage.name] = _times(parts, pols)
+        match stage:
+            case Compute():
+                cuts = core.cuts[stage.name]
+                parts, lateness = _compute(stage, cuts, techniques.adders, lateness)
+                if graph.fold > 1:  # its multipliers get new coefficients on every clock
+                    parts["changing"] = parts["turn"] + parts["product"]
+            case Exchange():
+                parts = _exchange(stage, max(before), techniques.ram_depth)
+            case Taps():
+                parts = _taps(stage, before, techniques.ram_depth)
+            case _:
+                assert_never(stage)
+        stages[stage.name] = _times(parts, core.datapaths)
         if isinstance(stage, Compute) and stage.rom is not None:
             stages[f"{stage.name}_rom"] = _twiddle_rom(stage)
-    if back := output_gearbox(graph):
-        bits = 2 * pols * graph.output_bits
-        stages["unframe"] = (
-            _collector(bits, back) if isinstance(back, Collection) else _gearbox(bits, back)
-        )
-    stages["control"] = _timeline(graph, sum(map(len, cuts.values())))
-    if options.control_registers:  # those of the RAMs and the flags are few, and left out
-        stages["intake"] = Counter(flip_flop=2 * pols * graph.input_bits * spec.lanes)
-        stages["control"]["flip_flop"] += 2 * pols * graph.output_bits * spec.lanes * (not back)
-    for parts in stages.values():
-        if options.clock_gating:
-            del parts["enable"]
-        elif options.tready:
-            parts["enable"] = parts["flip_flop"] + parts["delay_bit"]
-    if options.tready:
-        skid = 2 * pols * graph.output_bits * spec.lanes
-        stages["control"] += Counter(flip_flop=skid, enable=skid, multiplexer=skid // 4)
-    stages["store"] = _store(spec, graph)
-    if options.coefficients == "programmable":
-        stages["registers"] = _control(150 + 32 * (1 + len(graph.computes)))
-    if options.monitor:
-        stages["monitor"], counted_bits = _monitor(spec, graph)
-        stages["registers"] += Counter(gate=3 * counted_bits // 2)  # to read the counts
     return stages
 
 
@@ -138,11 +146,12 @@ def _control(flip_flops: int) -> Parts:
     return Counter(idle_bit=flip_flops, control=flip_flops)
 
 
-def _timeline(graph: Graph, registers: int) -> Parts:
+def _timeline(core: Description) -> Parts:
     """`valid` and `overflow` beside the data, and a folded core's counters of the phase."""
-    exchanges = (stage for stage in graph.stages if isinstance(stage, Exchange))
-    latency = registers + sum(1 << bit for stage in exchanges for _, bit in stage.swaps)
-    return _control(2 * latency + len(graph.stages) * (graph.fold.bit_length() - 1))
+    stages, phase_bits = core.graph.stages, core.graph.fold.bit_length() - 1
+    exchanges = (stage for stage in stages if isinstance(stage, Exchange))
+    latency = sum(map(len, core.cuts.values())) + sum(sum(stage.delays) for stage in exchanges)
+    return _control(2 * latency + len(stages) * phase_bits)
 
 
 def _ram(bits: int, depth: int) -> Parts:
@@ -176,21 +185,20 @@ def _coefficient_rom(columns: int, rows: int) -> Parts:
     return _rom(round(-possible * math.expm1(-columns / possible)) if possible else 0, rows)
 
 
-def _store(spec: Spec, graph: Graph) -> Parts:
-    words = graph.table_words // graph.fold
-    bits = words * word_bits(graph)
-    if spec.core.coefficients != "programmable":
-        return _coefficient_rom(bits, graph.fold * spec.banks)
-    if graph.fold == 1 and spec.core.clock_gating:
+def _store(store: Store, clock_gating: bool) -> Parts:
+    words, bits = store.lanes, store.lanes * store.word_bits
+    if not store.programmable:
+        return _coefficient_rom(bits, store.phases * store.banks)
+    if store.phases == 1 and clock_gating:
         return Counter(gated_bit=2 * bits, clock_gate=words, gate=bits, rom_column=words)
-    if graph.fold == 1:
+    if store.phases == 1:
         return Counter(idle_bit=2 * bits, idle_enable=2 * bits, gate=bits, rom_column=words)
-    return _ram(bits, 2 * graph.fold) + _coefficient_rom(bits, graph.fold) + _switch(bits)
+    return _ram(bits, 2 * store.phases) + _coefficient_rom(bits, store.phases) + _switch(bits)
 
 
-def _monitor(spec: Spec, graph: Graph) -> tuple[Parts, int]:
+def _monitor(core: Description, monitor: Monitor) -> tuple[Parts, int]:
     """Its parts, priced as idle since it is nearly always off, and the bits of its counts."""
-    monitor, signs = design_monitor(spec, graph), 2 * spec.core.polarizations
+    signs = 2 * core.polarizations
     counts, line = (
         monitor.correlators * signs * COUNT_BITS,
         2 * monitor.correlators * monitor.most_lag,
@@ -200,7 +208,7 @@ def _monitor(spec: Spec, graph: Graph) -> tuple[Parts, int]:
         2 * signs * monitor.correlators,
     )
     parts = Counter(control=counts, gate=2 * signs * monitor.pairs, idle_enable=line + steered)
-    if spec.core.clock_gating:
+    if core.techniques.clock_gating:
         return parts + Counter(gated_bit=held, clock_gate=3), counts
     return parts + Counter(idle_bit=held, idle_enable=held), counts
 
@@ -209,19 +217,31 @@ def _switch(bits: int) -> Parts:
     return Counter(multiplexer=bits)
 
 
-def _frame(graph: Graph) -> Parts:
-    bits = 2 * graph.input_bits
-    if geometry := input_gearbox(graph):
-        return _gearbox(bits, geometry)
-    block = bits * graph.fft_size
-    if graph.fold == 1:
-        return Counter(flip_flop=block, enable=block, gate=block)
-    held, overlap = block - bits * graph.step // graph.fold, block - bits * graph.step
-    return (
-        Counter(flip_flop=held + block, enable=held, gate=overlap)
-        + _switch(block - block // graph.fold)
-        + _control(2 * graph.fold.bit_length())
-    )
+def _input_buffer(frame: InputFrame) -> Parts:
+    """Of one polarisation."""
+    bits, fold = 2 * frame.bits, frame.beats_per_block
+    block = bits * frame.block_size
+    match frame.buffer:
+        case "ram":
+            return _gearbox(bits, frame.gearbox)
+        case "window":
+            return Counter(flip_flop=block, enable=block, gate=block)
+        case "registers":
+            held = block - bits * frame.lanes
+            return (
+                Counter(flip_flop=held + block, enable=held, gate=bits * frame.overlap)
+                + _switch(block - block // fold)
+                + _control(2 * fold.bit_length())
+            )
+        case unknown:
+            assert_never(unknown)
+
+
+def _output_buffer(core: Description) -> Parts:
+    bits = 2 * core.polarizations * core.output.bits
+    if core.output.buffer == "ram":
+        return _gearbox(bits, core.output.gearbox)
+    return _collector(bits, collection_of(core.graph))
 
 
 def _collector(bits: int, shape: Collection) -> Parts:
@@ -252,8 +272,8 @@ def _gearbox(bits: int, geometry: GearboxGeometry) -> Parts:
 def _exchange(stage: Exchange, width: int, ram_depth: int) -> Parts:
     bits = 2 * width * len(stage.inputs)
     parts = Counter(flip_flop=bits)
-    for _, phase_bit in stage.swaps:
-        parts += _delay(bits, 1 << phase_bit, ram_depth) + _switch(bits)
+    for steps in stage.delays:
+        parts += _delay(bits, steps, ram_depth) + _switch(bits)
     return parts
 
 

@@ -7,10 +7,10 @@ register. So each kind of logic is counted a second time, as a "late" part, weig
 from collections import Counter
 from functools import lru_cache
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from cdc_model.graph.carry_save import Total, totals, unseen_bits
-from cdc_model.graph.graph import Clip, Kernel, Product, Turn, sources
+from cdc_model.graph.graph import Clip, Input, Kernel, Low, Product, Sum, Turn, sources
 from cdc_model.graph.schedule import crossing_bits, slots
 from cdc_model.spec.spec import Adders
 
@@ -55,6 +55,8 @@ def kernel_parts(
             own["watched"] = ops[op.source].width - op.unseen - op.width + 1
             own["saturated"] = 0 if op.wrap else op.width - 1 - op.kept
             lateness[node] = late
+        elif not isinstance(op, Input | Low | Sum):  # wires, or a sum that is part of a later one
+            assert_never(op)
         parts.update(own)
         parts["late_adder"] += round(late * (own["adder"] + own["carry"] + own["product"]))
         parts["late_tree"] += round(late * own["tree"])

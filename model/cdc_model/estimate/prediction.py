@@ -36,7 +36,7 @@ def predicted_penalties_db(spec: Spec, graph: Graph, every: Sequence[Condition])
         budget = budgets[corner.level_db]
         noise, table_db = white_equivalent(budget, spec), 0.0
         if known:
-            noise = sum(s.total - s.constants * (s.name == "multiply") for s in budget)
+            noise = sum(s.total - s.constants * (s.role == "filter") for s in budget)
             table_db = _table_penalty_db(spec, graph, dispersion)
         penalties.append(penalty_db(spec, dispersion, noise, corner) + table_db)
     return penalties

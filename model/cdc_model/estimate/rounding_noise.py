@@ -8,12 +8,25 @@ import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
+from typing import assert_never
 
 import numpy as np
 from scipy.special import ndtr
 
 from cdc_model.datapath.arithmetic import truncation_mean
-from cdc_model.graph.graph import Clip, Compute, Exchange, Graph, Kernel, Sum, Turn
+from cdc_model.graph.graph import (
+    Clip,
+    Compute,
+    Exchange,
+    Graph,
+    Input,
+    Kernel,
+    Low,
+    Product,
+    Role,
+    Sum,
+    Turn,
+)
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.clipping import clipped_power
 from cdc_model.spec.spec import Spec
@@ -24,9 +37,10 @@ class StageNoise:
     """Error powers, relative to the signal's."""
 
     name: str
+    role: Role
     rounding: float
     clipping: float
-    constants: float  # twiddles, or the filter's coefficients in the stage "multiply"
+    constants: float  # of its twiddle factors, or of the filter's coefficients
 
     @property
     def total(self) -> float:
@@ -82,7 +96,8 @@ def noise_budget(
         constants = stage.distortion
         if stage.reads_store:
             constants += graph.taps_per_bin * float(np.mean(1 / (6 * np.abs(graph.scales) ** 2)))
-        budget.append(StageNoise(stage.name, rounding, _clipping(stage, parts, power), constants))
+        clipping = _clipping(stage, parts, power)
+        budget.append(StageNoise(stage.name, stage.role, rounding, clipping, constants))
     output_power = max(graph.computes[-1].crests) ** 2
     return [
         replace(
@@ -116,7 +131,7 @@ class _Bias:
 
 def white_equivalent(budget: list[StageNoise], spec: Spec) -> float:
     """The white noise that harms as much as `budget`."""
-    coefficients = sum(stage.constants for stage in budget if stage.name == "multiply")
+    coefficients = sum(stage.constants for stage in budget if stage.role == "filter")
     return sum(stage.total for stage in budget) + (coefficient_harm(spec) - 1) * coefficients
 
 
@@ -172,6 +187,8 @@ def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
             values[node, inputs] = -0.5
         elif isinstance(op, Clip):
             values[node], zeros[node] = values[op.source], zeros[op.source]
+        elif not isinstance(op, Input | Product | Low):  # which add no error of their own
+            assert_never(op)
     outputs, ops = values[list(kernel.outputs)], [kernel.ops[node] for node in kernel.outputs]
     return _KernelNoise(
         outputs[:, :inputs],

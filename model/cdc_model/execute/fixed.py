@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdc_model.core.description import Description
 from cdc_model.filter.design import design_filter
-from cdc_model.graph.graph import Graph, Timing
+from cdc_model.graph.graph import Graph
 from cdc_model.graph.selects import with_selects_in_range
 from cdc_model.graph.tables import CoefficientTable, make_table
 from cdc_model.spec.spec import Spec
@@ -28,14 +29,16 @@ class FixedCore:
     """
 
     spec: Spec
-    graph: Graph
+    description: Description
     tables: tuple[CoefficientTable, ...]
-    delay_samples: int
 
-    def __post_init__(self) -> None:
-        timing = Timing(self.delay_samples, self.spec.link.sample_rate_hz)
-        if self.graph.timing != timing and not self.graph.signs_arithmetic_only:
-            object.__setattr__(self, "graph", replace(self.graph, timing=timing))
+    @property
+    def graph(self) -> Graph:
+        return self.description.graph
+
+    @property
+    def delay_samples(self) -> int:
+        return self.description.delay_samples
 
     @property
     def gain(self) -> float:
@@ -61,7 +64,7 @@ class FixedCore:
 
     def stream(self) -> "FixedStream":
         """One polarisation, just after reset."""
-        return FixedStream(self)
+        return FixedStream(self.program, self.tables)
 
     def with_tables(self, tables: tuple[CoefficientTable, ...]) -> "FixedCore":
         """The same datapath and spec, with other words in its banks. It shares `program`."""
@@ -75,9 +78,9 @@ class FixedCore:
 
     def with_dispersions(self, dispersions_ps_nm: Sequence[float]) -> "FixedCore":
         """The same programmable datapath, with a table for each of these dispersions."""
-        if self.spec.core.coefficients != "programmable":
+        if not self.description.store.programmable:
             raise CdcError(
-                f'this core\'s coefficients are "{self.spec.core.coefficients}"; '
+                f'this core\'s coefficients are "{self.description.store.kind}"; '
                 'only core.coefficients = "programmable" takes a new table'
             )
         changes = {"link.dispersion_ps_nm": [float(value) for value in dispersions_ps_nm]}
@@ -96,16 +99,15 @@ class FixedStream:
     which stages saturated in each block of the latest call.
     """
 
-    def __init__(self, core: FixedCore) -> None:
-        self._core, self._program = core, core.program
+    def __init__(self, program: "Program", tables: Sequence[CoefficientTable]) -> None:
+        self._program, graph = program, program.graph
         self._rows, self._lines = self._program.memory()
-        tables = (with_selects_in_range(core.graph, table) for table in core.tables)
+        tables = [with_selects_in_range(graph, table) for table in tables]
         self._tables = np.stack([self._program.table_rows(table) for table in tables])
         self._loaded = np.full(self._rows.shape[1], -1, np.int32)
-        graph = core.graph
         self._history = np.zeros(2 * (graph.fft_size - graph.step), np.int16)
-        self.saturations = dict.fromkeys(core.stage_names, 0)
-        self.flags = np.zeros((0, len(core.stage_names)), bool)
+        self.saturations = {stage.name: 0 for stage in graph.computes}
+        self.flags = np.zeros((0, len(graph.computes)), bool)
         # Rounding leaves the spectrum of silence not quite zero, and delay lines start full of it.
         self._run(np.zeros(2 * graph.step * self._program.depth, np.int16), np.zeros(1, np.int32))
         self.silence = self._lines[:, 0].reshape(-1, 2).astype(int)
@@ -115,7 +117,7 @@ class FixedStream:
 
         `bank` is one number, or one for each block. The result has the shape of `codes`.
         """
-        codes, banks, graph = np.asarray(codes), np.atleast_1d(bank), self._core.graph
+        codes, banks, graph = np.asarray(codes), np.atleast_1d(bank), self._program.graph
         if codes.dtype.kind not in "iu" or codes.ndim != 2 or codes.shape[1] != 2:
             raise CdcError("the model takes an integer array of shape (samples, 2)")
         if len(codes) % graph.step:
@@ -138,7 +140,7 @@ class FixedStream:
     def _run(self, codes: np.ndarray, banks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         from .executor import run
 
-        program, stride = self._program, 2 * self._core.graph.step
+        program, stride = self._program, 2 * self._program.graph.step
         samples = np.concatenate([self._history, codes], dtype=np.int16, casting="unsafe")
         self._history = samples[len(codes) :].copy()
         blocks = len(codes) // stride

@@ -1,11 +1,11 @@
 """One kernel as the executor's instructions, whose format executor.py documents."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from cdc_model.graph.graph import Clip, Kernel, Low, Op, Product, Sum, Turn
+from cdc_model.graph.graph import Clip, Input, Kernel, Low, Op, Product, Sum, Turn
 
 from .executor import FIELDS, Opcode
 
@@ -54,7 +54,10 @@ def _encode(ops: tuple[Op, ...], y: int, op: Op) -> list[_Line]:
             return [_Line(opcode, (y, op.source, COUNTER), (op.width, seen, (1 << op.kept) - 1))]
         case Low():
             return [_Line(Opcode.LOW, (y, op.source), (0, op.width))]
-    return []  # an input is already in its row
+        case Input():
+            return []  # it is already in its row
+        case _:
+            assert_never(op)
 
 
 def _sum(ops: tuple[Op, ...], y: int, op: Sum) -> list[_Line]:

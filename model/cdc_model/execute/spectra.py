@@ -9,7 +9,8 @@ from cdc_model.core.monitor import bin_wires, fft_stages
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.channel import quantise
 
-from .fixed import FixedCore
+from .fixed import FixedCore, FixedStream
+from .program import Program
 
 
 class Spectra:
@@ -28,7 +29,7 @@ class Spectra:
             outputs=tuple(wires.get(k, 0) for k in range(self._size)),
         )
         unused = CoefficientTable.from_words(cut, 0.0, np.zeros(cut.table_words, int))
-        self._stream = FixedCore(core.spec, cut, (unused,), 0).stream()
+        self._stream = FixedStream(Program(cut), [unused])
 
     def of(self, codes: np.ndarray, blocks: range) -> np.ndarray:
         """[block, polarisation, bin], for the codes (samples, polarisations, 2) since reset."""

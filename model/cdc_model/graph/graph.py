@@ -7,7 +7,7 @@ width is proven to hold every result. docs/build-directory.md specifies the stor
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple, assert_never
 
 import numpy as np
 
@@ -96,7 +96,10 @@ def sources(op: Op) -> tuple[int, ...]:
             return op.same, op.other, op.sign, op.partner
         case Clip() | Low():
             return (op.source,)
-    return ()
+        case Input():
+            return ()
+        case _:
+            assert_never(op)
 
 
 def signed_width(low: int, high: int) -> int:
@@ -121,6 +124,10 @@ class Kernel:
     def __hash__(self) -> int:
         return self._hash
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Equal kernels pickle alike, whatever each has cached."""
+        return Kernel, (self.kind, self.inputs, self.coefficients, self.ops, self.outputs)
+
     @cached_property
     def _hash(self) -> int:
         return hash((self.ops, self.outputs))
@@ -128,6 +135,12 @@ class Kernel:
     @property
     def ports(self) -> int:
         return 2 * (self.inputs + self.coefficients)
+
+    @cached_property
+    def output_bits(self) -> tuple[int, ...]:
+        """For each complex output, the bits of its wider component."""
+        pairs = zip(self.outputs[::2], self.outputs[1::2], strict=True)
+        return tuple(max(self.ops[re].width, self.ops[im].width) for re, im in pairs)
 
     @cached_property
     def can_overflow(self) -> bool:
@@ -141,6 +154,10 @@ class Instance(NamedTuple):
     inputs: tuple[int, ...]
 
 
+Role = Literal["fft", "twiddle", "filter", "ifft"]
+"""What a computing stage is for. Only a folded core has stages of twiddles, in both transforms."""
+
+
 @dataclass(frozen=True, eq=False)
 class Compute:
     """Kernels side by side. The stage's wires are their outputs, in order.
@@ -150,6 +167,7 @@ class Compute:
     """
 
     name: str
+    role: Role
     instances: tuple[Instance, ...]
     rom: np.ndarray | None
     levels: tuple[float, ...]  # rms of each wire in LSBs, for a white input at the nominal level
@@ -187,6 +205,11 @@ class Exchange:
     name: str
     inputs: tuple[int, ...]
     swaps: Swaps
+
+    @property
+    def delays(self) -> list[int]:
+        """The clocks that each swap takes."""
+        return [1 << phase_bit for _, phase_bit in self.swaps]
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,8 +264,7 @@ class Graph:
     scales: np.ndarray
     coefficient_bits: int  # 0 where the coefficients are constants inside the kernels
     coefficient_offset: float
-    timing: Timing | None = None  # FixedCore fills this in, for the signature
-    signs_arithmetic_only: bool = False  # from a build of format 1, whose signature must not move
+    timing: Timing | None = None  # for the signature. A graph of format 1 has none.
     port_swaps: Swaps = ()  # an exchange that the gearboxes make, in place of a stage at each end
 
     @property
@@ -273,6 +295,11 @@ class Graph:
         return tuple(stage for stage in self.stages if isinstance(stage, Compute))
 
     @property
+    def filter_stage(self) -> Compute:
+        """The bin multipliers."""
+        return next(stage for stage in self.computes if stage.role == "filter")
+
+    @property
     def tap_stage(self) -> Taps | None:
         return next((stage for stage in self.stages if isinstance(stage, Taps)), None)
 
@@ -298,16 +325,15 @@ class Graph:
         """Bits per component of each wire: before the first stage, then after each stage."""
         widths = [(self.input_bits,) * self.fft_lanes]
         for stage in self.stages:
-            if isinstance(stage, Compute):
-                after = [
-                    max(kernel.ops[re].width, kernel.ops[im].width)
-                    for kernel, _ in stage.instances
-                    for re, im in zip(kernel.outputs[::2], kernel.outputs[1::2], strict=True)
-                ]
-            elif isinstance(stage, Exchange):
-                after = [max(widths[-1])] * len(stage.inputs)
-            else:
-                after = [widths[-1][w] for w in stage.inputs for _ in range(self.taps_per_bin)]
+            match stage:
+                case Compute():
+                    after = [bits for kernel, _ in stage.instances for bits in kernel.output_bits]
+                case Exchange():
+                    after = [max(widths[-1])] * len(stage.inputs)
+                case Taps():
+                    after = [widths[-1][w] for w in stage.inputs for _ in range(self.taps_per_bin)]
+                case _:
+                    assert_never(stage)
             widths.append(tuple(after))
         return tuple(widths)
 

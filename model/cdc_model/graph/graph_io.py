@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from typing import Any
+from string import digits
+from typing import Any, assert_never
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .graph import (
     Low,
     Op,
     Product,
+    Role,
     Stage,
     Sum,
     Taps,
@@ -26,6 +28,14 @@ from .graph import (
 )
 
 _OPS: dict[str, Any] = {op.__name__.lower(): op for op in (Input, Sum, Product, Turn, Clip, Low)}
+# Before format 4, a stage's name gave its role.
+_ROLES: dict[str, Role] = {
+    "fft": "fft",
+    "twiddle": "twiddle",
+    "multiply": "filter",
+    "itwiddle": "twiddle",
+    "ifft": "ifft",
+}
 _SCALARS = (
     "fft_size",
     "step",
@@ -40,7 +50,7 @@ _SCALARS = (
 def graph_to_json(graph: Graph) -> str:
     """One line for each kernel and stage."""
     parts = []
-    for key, value in (_arithmetic(graph) | _timing(graph) | _estimates(graph)).items():
+    for key, value in (_arithmetic(graph) | _annotations(graph) | _estimates(graph)).items():
         text = _compact(value)
         if key in ("kernels", "stages", "estimates"):
             text = "[\n" + ",\n".join(map(_compact, value)) + "\n]"
@@ -51,12 +61,11 @@ def graph_to_json(graph: Graph) -> str:
 def graph_signature(graph: Graph) -> int:
     """32 bits that name all that a coefficient table depends on, but for the fibre."""
     signed = _arithmetic(graph)
-    if not graph.signs_arithmetic_only:
+    if timing := graph.timing:  # A build of format 1 signed only its arithmetic.
         scales = graph.scales / 2**graph.coefficient_bits
         signed["scales"] = [_on_grid(scales.real), _on_grid(scales.imag)]
         signed["gain"] = _on_grid(graph.gain * 2.0 ** (graph.input_bits - graph.output_bits))
-        if timing := graph.timing:
-            signed["timing"] = [timing.delay_samples, _on_grid(timing.sample_rate_hz / 1e9)]
+        signed["timing"] = [timing.delay_samples, _on_grid(timing.sample_rate_hz / 1e9)]
     return int.from_bytes(hashlib.sha256(_compact(signed).encode()).digest()[:4])
 
 
@@ -93,7 +102,8 @@ def graph_from_json(text: str) -> Graph:
         levels = tuple(e["levels"])
         crests = tuple(np.broadcast_to(e["crest"], len(levels)).tolist())
         weight = e.get("weight", 1.0)
-        return Compute(s["name"], instances, rom, levels, crests, e["distortion"], weight)
+        role = stored["roles"][s["name"]] if "roles" in stored else _ROLES[s["name"].rstrip(digits)]
+        return Compute(s["name"], role, instances, rom, levels, crests, e["distortion"], weight)
 
     bins = np.array(stored["bins"])
     return Graph(
@@ -104,7 +114,6 @@ def graph_from_json(text: str) -> Graph:
         bins=bins,
         scales=np.array(stored["scales"]) @ [1, 1j],
         timing=Timing(**stored["timing"]) if stored.get("timing") else None,
-        signs_arithmetic_only="timing" not in stored,
         port_swaps=_frozen(stored.get("port_swaps", [])),
     )
 
@@ -115,13 +124,17 @@ def _arithmetic(graph: Graph) -> dict[str, Any]:
     names = {kind: name for name, kind in _OPS.items()}
 
     def stage(s: Stage) -> dict[str, Any]:
-        if isinstance(s, Exchange):
-            return {"type": "exchange", "name": s.name, "inputs": s.inputs, "swaps": s.swaps}
-        if isinstance(s, Taps):
-            return {"type": "taps", "name": s.name, "inputs": s.inputs, "choices": s.choices}
-        instances = [(kernels[kernel], inputs) for kernel, inputs in s.instances]
-        rom = None if s.rom is None else s.rom.tolist()
-        return {"type": "compute", "name": s.name, "instances": instances, "rom": rom}
+        match s:
+            case Exchange():
+                return {"type": "exchange", "name": s.name, "inputs": s.inputs, "swaps": s.swaps}
+            case Taps():
+                return {"type": "taps", "name": s.name, "inputs": s.inputs, "choices": s.choices}
+            case Compute():
+                instances = [(kernels[kernel], inputs) for kernel, inputs in s.instances]
+                rom = None if s.rom is None else s.rom.tolist()
+                return {"type": "compute", "name": s.name, "instances": instances, "rom": rom}
+            case _:
+                assert_never(s)
 
     # Left out when there are none, so that earlier builds keep their signatures.
     swaps = ["port_swaps"] if graph.port_swaps else []
@@ -142,10 +155,9 @@ def _arithmetic(graph: Graph) -> dict[str, Any]:
     }
 
 
-def _timing(graph: Graph) -> dict[str, Any]:
-    if graph.signs_arithmetic_only:
-        return {}
-    return {"timing": graph.timing._asdict() if graph.timing else None}
+def _annotations(graph: Graph) -> dict[str, Any]:
+    timing = {"timing": graph.timing._asdict()} if graph.timing else {}
+    return timing | {"roles": {stage.name: stage.role for stage in graph.computes}}
 
 
 def _estimates(graph: Graph) -> dict[str, Any]:

@@ -9,8 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
-
-from cdc_model.spec.spec import Spec
+from typing import assert_never
 
 from .graph import (
     Clip,
@@ -19,6 +18,8 @@ from .graph import (
     Graph,
     Input,
     Kernel,
+    Low,
+    Op,
     Product,
     Stage,
     Sum,
@@ -27,18 +28,8 @@ from .graph import (
     sources,
 )
 
-RAM_DEPTH = {"asic": 32, "fpga": 8}
-"""For each target, delays of this many steps or more are RAMs rather than registers."""
-
 Schedule = dict[str, tuple[int, ...]]
 """For each computing stage, the depths after which it has a register."""
-
-
-def depth_limit(spec: Spec) -> int | None:
-    """Adders between registers. None means one register after each stage."""
-    if spec.core.max_adder_depth or spec.core.architecture == "textbook":
-        return spec.core.max_adder_depth
-    return 2 if spec.core.target == "fpga" else 4
 
 
 @lru_cache(maxsize=8192)
@@ -46,11 +37,20 @@ def depths(kernel: Kernel) -> tuple[int, ...]:
     """The adders on the longest path to each operation, itself included."""
     result: list[int] = []
     for op in kernel.ops:
-        adds = isinstance(op, Product | Turn) or (
-            isinstance(op, Sum) and (len(op.terms) > 1 or op.offset != 0 or op.terms[0].negate)
-        )
-        result.append(0 if isinstance(op, Input) else adds + max(result[s] for s in sources(op)))
+        result.append(_adders(op) + max((result[source] for source in sources(op)), default=0))
     return tuple(result)
+
+
+def _adders(op: Op) -> int:
+    match op:
+        case Sum():
+            return int(len(op.terms) > 1 or op.offset != 0 or op.terms[0].negate)
+        case Product() | Turn():
+            return 1
+        case Input() | Clip() | Low():
+            return 0
+        case _:
+            assert_never(op)
 
 
 def slots(kernel: Kernel, cuts: tuple[int, ...]) -> list[int]:
@@ -76,24 +76,6 @@ def register_bits(stage: Compute, depth: int) -> int:
     return sum(count * crossing_bits(kernel, depth) for kernel, count in kernels.items())
 
 
-def schedule_of(spec: Spec, graph: Graph) -> Schedule:
-    fixed = {stage.name: _multiplier_cuts(spec, graph, stage) for stage in graph.computes}
-    return schedule(graph, depth_limit(spec), spec.core.stage_adder_depth, fixed)
-
-
-def _multiplier_cuts(spec: Spec, graph: Graph, stage: Compute) -> list[int]:
-    """The registers that a stage's multipliers ask for. A depth that is there twice has two."""
-    kernels = {kernel for kernel, _ in stage.instances if kernel.coefficients}
-    # Its coefficients, or its samples, may come straight from a RAM.
-    from_ram = kernels and spec.core.control_registers and (graph.fold > 1 or graph.tap_stage)
-    cuts = [0] if from_ram else []
-    if count := spec.core.dsp_registers:
-        ops = (pair for kernel in kernels for pair in zip(kernel.ops, depths(kernel), strict=True))
-        for depth in {depth for op, depth in ops if isinstance(op, Product)}:
-            cuts += [depth - 1] * (count // 2) + [depth] * (count - count // 2)
-    return cuts
-
-
 def schedule(
     graph: Graph,
     limit: int | None,
@@ -111,7 +93,7 @@ def schedule(
 
     def run_of(stage: Stage) -> str | None:
         """Equal for neighbours in one run. Delay lines go with the multipliers that they feed."""
-        name = "multiply" if isinstance(stage, Taps) else stage.name
+        name = graph.filter_stage.name if isinstance(stage, Taps) else stage.name
         return None if isinstance(stage, Exchange) else name if name in limits else ""
 
     cuts = {stage.name: [*fixed.get(stage.name, ())] for stage in graph.computes}

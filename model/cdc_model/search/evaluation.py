@@ -7,10 +7,11 @@ from dataclasses import asdict, dataclass
 from functools import lru_cache
 from typing import Any
 
+from cdc_model.core.description import describe
 from cdc_model.datapath.assembly import assemble, fits_the_bus, graph_of, with_banks
 from cdc_model.datapath.defaults import without_wordlengths
 from cdc_model.estimate.conditions import Condition
-from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.estimate.cost import total_cost
 from cdc_model.estimate.prediction import predicted_penalties_db, predicted_sqnr_db
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_to_json
@@ -84,7 +85,7 @@ def predict(task: Task) -> dict[str, Any]:
     penalties = predicted_penalties_db(spec, graph, task.conditions)
     penalty, front_end = max((p + f, f) for p, f in zip(penalties, front_ends, strict=True))
     return {
-        "resources": asdict(total_cost(stage_costs(spec, graph).values())),
+        "resources": asdict(total_cost(describe(spec, graph))),
         "penalty_db": penalty if fits_the_bus(spec) else math.inf,
         "front_end_db": front_end,
         "sqnr_db": predicted_sqnr_db(spec, graph, task.conditions[0].dispersion_ps_nm),

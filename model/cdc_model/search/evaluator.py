@@ -7,10 +7,11 @@ from typing import Any
 
 from cdc_model.assess.points import Point, Prediction, penalty_bound
 from cdc_model.assess.probe import probed_noise
+from cdc_model.core.description import describe
 from cdc_model.datapath.assembly import fits_the_bus, graph_of
 from cdc_model.datapath.defaults import with_words, without_wordlengths
 from cdc_model.estimate.conditions import Condition, conditions, watched
-from cdc_model.estimate.cost import Cost, stage_costs, total_cost
+from cdc_model.estimate.cost import Cost, total_cost
 from cdc_model.estimate.rounding_noise import noise_budget
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.performance.analytic import allowed_noise
@@ -48,7 +49,7 @@ class Evaluator(ABC):
         return spec.model_copy(update={"filter": self.spec.filter, "core": core})
 
 
-class ProbeLab(Evaluator):
+class ProbeEvaluator(Evaluator):
     """Measures by the probe, which takes less time than building the graph. So it never guesses.
 
     Its penalties are in proportion to the noise, and exact at `budget_db`.
@@ -83,7 +84,7 @@ class ProbeLab(Evaluator):
         noises = dict(zip(served, probed_noise(spec, graph, served), strict=True))
         worst = max(served, key=lambda at: noises[at] * self._db_per_noise[at])
         noise, penalty = noises[worst], noises[worst] * self._db_per_noise[worst]
-        resources = total_cost(stage_costs(spec, graph).values())
+        resources = total_cost(describe(spec, graph))
         prediction = Prediction(
             cost=resources.figure_for(spec),
             resources=resources,

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from cdc_model.core.description import describe
+from cdc_model.core.techniques import techniques_of
 from cdc_model.estimate.cost import stage_costs, total_cost
 from cdc_model.graph.graph import Graph
-from cdc_model.graph.schedule import depth_limit
 from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
@@ -107,7 +108,7 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
     options.append(_by_stage(spec, graph))
 
     def energy(each: Spec) -> float:
-        return total_cost(stage_costs(each, graph).values()).fj
+        return total_cost(describe(each, graph)).fj
 
     best = min(options, key=energy)
     return best if energy(best) < _CLEARLY_LESS * energy(spec) else spec
@@ -116,11 +117,11 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
 def _by_stage(spec: Spec, graph: Graph) -> Spec:
     names = [stage.name for stage in graph.computes]
     costs = {
-        depth: stage_costs(_with_depths(spec, dict.fromkeys(names, depth)), graph)
+        depth: stage_costs(describe(_with_depths(spec, dict.fromkeys(names, depth)), graph))
         for depth in _ENERGY_DEPTHS[::-1]
     }
     best = {name: min(costs, key=lambda depth: costs[depth][name].fj) for name in names}
-    return _with(_with_depths(spec, best), {"max_adder_depth": depth_limit(spec)})
+    return _with(_with_depths(spec, best), {"max_adder_depth": techniques_of(spec).max_adder_depth})
 
 
 def _with_depths(spec: Spec, depths: Mapping[str, int]) -> Spec:

@@ -7,6 +7,7 @@ neighbours. These slopes rank them all at once, well enough to choose the few th
 from statistics import fmean
 
 from cdc_model.assess.points import Slope
+from cdc_model.core.description import describe
 from cdc_model.estimate.cost import stage_costs
 from cdc_model.estimate.rounding_noise import (
     StageNoise,
@@ -30,7 +31,7 @@ def slopes_of(
 ) -> dict[str, Slope]:
     """`penalty_db` is shared out as `budget` predicts. Exact wordlengths get no slope."""
     db_per_noise = penalty_db / white_equivalent(budget, spec)
-    costs = {name: cost.per_word(spec) for name, cost in stage_costs(spec, graph).items()}
+    costs = {name: cost.per_word(spec) for name, cost in stage_costs(describe(spec, graph)).items()}
 
     # A stage's word sizes its own logic, and any delay lines that follow it.
     per_bit: dict[str, float] = {}
@@ -51,12 +52,12 @@ def slopes_of(
         for name, cost in per_bit.items()
     }
 
-    coefficients = sum(stage.constants for stage in budget if stage.name == "multiply")
-    row_cost = _NEW_ROW * costs["multiply"] + costs.get("store", 0.0)
+    coefficients = sum(stage.constants for stage in budget if stage.role == "filter")
+    row_cost = _NEW_ROW * costs[graph.filter_stage.name] + costs.get("store", 0.0)
     found[COEFFICIENT] = Slope(
         row_cost / value_of(spec, COEFFICIENT), db_per_noise * coefficient_harm(spec) * coefficients
     )
-    rotating = [stage for stage in budget if stage.name != "multiply" and stage.constants > 1e-12]
+    rotating = [stage for stage in budget if stage.role != "filter" and stage.constants > 1e-12]
     found[TWIDDLE] = Slope(
         _TWIDDLE_GROWTH * sum(costs[stage.name] for stage in rotating),
         db_per_noise * sum(stage.constants for stage in rotating),

@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from cdc_model.core.techniques import techniques_of
 from cdc_model.datapath.defaults import with_defaults
 from cdc_model.datapath.fft.passes import stage_names
 from cdc_model.spec.spec import Overflow, Rounding, Spec
@@ -98,7 +99,7 @@ def _ladder(step: float) -> tuple[float, ...]:
 
 def _constant_axes(base: Spec) -> list[Axis]:
     twiddle = Axis(TWIDDLE, _ladder(1 / 8), (-6, -3, -2, -1, 1, 2, 3, 6))
-    if base.core.architecture == "textbook":
+    if not techniques_of(base).fine_wordlengths:
         twiddle = Axis(TWIDDLE, _ladder(1))
     return [twiddle, Axis(COEFFICIENT, (3, *_WHOLE))]
 
@@ -113,8 +114,8 @@ def uniform_data_space(base: Spec) -> Space:
 
 
 def quick_space(base: Spec) -> Space:
-    """Whole bits for each stage, the twiddles and the coefficients. A textbook has one word."""
-    if base.core.architecture == "textbook":
+    """Whole bits for each stage, the twiddles and the coefficients."""
+    if not techniques_of(base).fine_wordlengths:
         return uniform_data_space(base)
     stages = [Axis(stage_key(name), _WHOLE, (-1, 1, 2)) for name in stage_names(base)]
     return Space(base, _open(base, [*stages, *_constant_axes(base)]))
@@ -123,7 +124,7 @@ def quick_space(base: Spec) -> Space:
 def full_space(base: Spec, keep_overflow: bool, vary: Collection[str]) -> Space:
     """Every wordlength that `base` leaves open, and the widths of the ports that `vary` names."""
     bits = Axis("", _HALVES, (-2, -1, 1, 2))
-    if base.core.architecture == "textbook":
+    if not techniques_of(base).fine_wordlengths:
         bits = Axis("", _WHOLE)
     axes = [*_constant_axes(base), Axis("wordlengths.guard", (0, 1, 2))]
     axes.append(Axis(ROUNDING, get_args(Rounding)))

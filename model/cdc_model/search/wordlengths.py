@@ -8,13 +8,14 @@ import math
 from functools import lru_cache
 from typing import Any
 
+from cdc_model.core.techniques import techniques_of
 from cdc_model.datapath.assembly import graph_of
 from cdc_model.datapath.defaults import arithmetic_of, with_defaults, with_words
 from cdc_model.datapath.fft.passes import stage_names
 from cdc_model.spec.spec import Spec
 
 from .descent import LOCAL, QUICK, Descent
-from .evaluator import ProbeLab
+from .evaluator import ProbeEvaluator
 from .pipelining import with_pipelining
 from .space import COEFFICIENT, DATA, TWIDDLE, Settings, clipped_bits, quick_space
 
@@ -50,9 +51,9 @@ def resolve_wordlengths(spec: Spec) -> Spec:
 @lru_cache(maxsize=64)
 def _search(spec_json: str) -> dict[str, Any]:
     spec = Spec.model_validate_json(spec_json)
-    textbook = spec.core.architecture == "textbook"
-    budget_db = spec.wordlengths.max_penalty_db * (1 if textbook else _PLANNED)
-    evaluator, space = ProbeLab(spec, budget_db), quick_space(spec)
+    fine = techniques_of(spec).fine_wordlengths
+    budget_db = spec.wordlengths.max_penalty_db * (_PLANNED if fine else 1)
+    evaluator, space = ProbeEvaluator(spec, budget_db), quick_space(spec)
     start = space.spec(first_guess(spec, evaluator.allowed_noise))
 
     # If the output port or the headroom uses up the budget, longer words are no help. The
@@ -61,9 +62,7 @@ def _search(spec_json: str) -> dict[str, Any]:
     floor_db = first.penalty_db - sum(slope.penalty_db for slope in first.slopes.values())
     goal_db = budget_db if floor_db < 0.9 * budget_db else floor_db + budget_db / 2
 
-    best = Descent(evaluator, space, LOCAL if textbook else QUICK).run(
-        space.settings(start), goal_db
-    )
+    best = Descent(evaluator, space, QUICK if fine else LOCAL).run(space.settings(start), goal_db)
     best = best or min(evaluator.points.values(), key=lambda point: point.penalty_db)
     kept = (*_SEARCHED, "stages", "headroom", "stage_headroom")
     return {key: getattr(best.spec.wordlengths, key) for key in kept}
@@ -73,5 +72,5 @@ def first_guess(spec: Spec, allowed_noise: float) -> Settings:
     """Uniform words. Each stage may add an equal share of the noise, and a bit quarters it."""
     share = allowed_noise / len(stage_names(spec))
     data = clipped_bits(round(2.4 - math.log(max(share, 1e-9), 4)))
-    finer = 1 if spec.core.architecture == "textbook" else 1.25
+    finer = 1.25 if techniques_of(spec).fine_wordlengths else 1
     return {DATA: data, TWIDDLE: max(data - finer, 3), COEFFICIENT: min(max(data - 2, 3), 12)}

@@ -23,6 +23,8 @@ BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "8qam": 3, "16qam": 4, "32q
 Method = Literal["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]
 Rounding = Literal["compensated", "half-up", "truncate"]
 Adders = Literal["carry-save", "separate", "inverting"]
+Multiplier = Literal["digits", "three", "four"]
+Coefficients = Literal["rom", "fixed", "programmable"]
 FpgaFamily = Literal["ultrascale", "ecp5"]
 Overflow = Literal["saturate", "wrap"]
 
@@ -228,7 +230,10 @@ class Core(Section):
     name: Annotated[str, AfterValidator(check_module_name)] = "cdc"
     fft_lanes: int | None = Field(None, ge=4, le=MAX_FFT_SIZE)
     architecture: Literal["optimized", "textbook"] = "optimized"
-    coefficients: Literal["rom", "fixed", "programmable"] = "rom"
+    radix: int | None = Field(None, ge=2, le=4, multiple_of=2)
+    free_gains: bool | None = None
+    multiplier: Multiplier | None = None
+    coefficients: Coefficients = "rom"
     polarizations: int = Field(1, ge=1, le=2)
     input_bits: int = Field(6, ge=3, le=16)
     output_bits: int = Field(8, ge=4, le=24)
@@ -274,10 +279,6 @@ class Core(Section):
 
     def _field_bits(self, bits: int) -> int:
         return 8 * math.ceil(bits / 8) if self.pad_tdata else bits
-
-    @property
-    def adder_style(self) -> Adders:
-        return self.adders or ("carry-save" if self.target == "asic" else "separate")
 
 
 class Wordlengths(Section):

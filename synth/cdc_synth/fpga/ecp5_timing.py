@@ -5,8 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from cdc_model.core.techniques import techniques_of
 from cdc_model.graph.graph import Graph
-from cdc_model.graph.schedule import depth_limit, stage_depth
+from cdc_model.graph.schedule import stage_depth
 from cdc_model.spec.spec import Spec
 from cdc_synth.mapping.stages import stage_of
 
@@ -62,7 +63,7 @@ def advice(path: RoutedPath, spec: Spec, graph: Graph) -> str | None:
         return None
     ends = {stage_of(end.split(".")) for end in (path.start, path.end)}
     depths = [stage_depth(stage) for stage in graph.computes if stage.name in ends]
-    depth = min(max(depths, default=0), depth_limit(spec) or math.inf)
+    depth = min(max(depths, default=0), techniques_of(spec).max_adder_depth or math.inf)
     if path.multipliers and (spec.core.dsp_registers or 0) < _MOST_DSP_REGISTERS:
         remedy = f"Try core.dsp_registers = {_MOST_DSP_REGISTERS}."
     elif depth > 1:

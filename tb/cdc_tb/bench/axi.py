@@ -52,7 +52,7 @@ class Firmware:
         self._bench, self._base, self.layout = (
             bench,
             base,
-            reg.register_map(bench.core.spec, bench.core.graph),
+            bench.core.description.register_map,
         )
         self._direct = master is None  # A bridge on the way may take any time.
         self._master = master or AxiLiteMaster(_bus(AxiLiteBus, bench, "s_axil"), bench.dut.clk)

@@ -17,7 +17,9 @@ class Cases:
         self._stages, self._banks = core.stage_names, 0
         if "bank" in ports:
             self._banks = 1 << (len(core.tables) - 1).bit_length()
-        self._layout = reg.register_map(core.spec, core.graph) if "s_axil_awaddr" in ports else None
+        self._layout = (
+            core.description.register_map if core.description.store.programmable else None
+        )
         self._folded, self._stalls = core.spec.fold > 1, "m_axis_tready" in ports
         self._limited = {
             stage.name

@@ -29,7 +29,7 @@ class Observer:
         self._core = core
         self._ports = {port["name"] for port in manifest["ports"]}
         self._layout = (
-            reg.register_map(core.spec, core.graph) if "s_axil_awaddr" in self._ports else None
+            core.description.register_map if core.description.store.programmable else None
         )
         self.refuses_in_reset: bool = manifest["format_version"] >= _READY_LOW_FROM_FORMAT
         self.scoreboard = Scoreboard(core, manifest)

@@ -30,7 +30,7 @@ class ModelBoard:
         self.core, self._adc = build.core, adc
         self.table, self.blocks = self.core.tables[0], 0
         self._monitor, self._spectra = Monitor(**build.manifest["monitor"]), Spectra(self.core)
-        self._layout, graph = reg.register_map(self.core.spec, self.core.graph), self.core.graph
+        self._layout, graph = self.core.description.register_map, self.core.graph
         self._overlap_blocks = (graph.fft_size - 1) // graph.step
         shape = (self._overlap_blocks * graph.step, build.spec.core.polarizations, 2)
         self._history = np.zeros(shape, np.int16)

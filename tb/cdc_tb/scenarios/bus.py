@@ -63,7 +63,7 @@ async def registers(bench: Bench) -> None:
 
 async def bus_traffic(bench: Bench) -> None:
     # A reset on each clock of a write and a read whose responses are not taken.
-    table = reg.register_map(bench.core.spec, bench.core.graph).table_offset
+    table = bench.core.description.register_map.table_offset
     for cycles in range(1, 5):
         bench.drive(s_axil_awaddr=table, s_axil_wdata=0xFFFFFFFF, s_axil_wstrb=0b1111)
         bench.drive(s_axil_awvalid=1, s_axil_wvalid=1, s_axil_arvalid=1)

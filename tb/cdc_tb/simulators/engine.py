@@ -104,7 +104,7 @@ class RtlStream:
         self._pins.run(1, interface.reset(False))
         if "s_axil_awaddr" in interface.inputs and bank is not None:
             core = self._build.core
-            base = reg.register_map(core.spec, core.graph).table_offset
+            base = core.description.register_map.table_offset
             for n, word in enumerate(core.tables[bank].words(core.graph).ravel().tolist()):
                 self.write(base + 4 * n, word)
             self.write(reg.CONTROL.offset, 1 << reg.CONTROL.bit("COMMIT"))

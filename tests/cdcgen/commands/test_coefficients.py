@@ -14,7 +14,6 @@ import pytest
 
 import cdcgen
 from cdc_model import generator
-from cdc_model.core.register_map import register_map
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.spec.spec_io import spec_to_toml
 from cdcgen import CdcError, CdcWarning
@@ -314,7 +313,7 @@ def test_each_header_compiles_alone(firmware, language):
 def test_the_loader_on_a_mock_register_file(firmware, language):
     folder, (_, table) = firmware
     core = built("taps").core
-    layout = register_map(core.spec, core.graph)
+    layout = core.description.register_map
     facts = {
         "SIGNATURE": layout.signature,
         "WORDS": layout.table_words,

@@ -8,7 +8,7 @@ import pytest
 
 import cdcgen
 from cdc_model.assess.headline import headline_rows
-from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.estimate.cost import total_cost
 
 # 8 GBd is 9.14 GS/s, which 8 lanes take at 1,143 MHz.
 SLOW = ["link.symbol_rate_gbd=8", "filter.fft_size=16", "filter.step=8", "link.length_km=[100,400]"]
@@ -39,7 +39,7 @@ def test_the_penalty_and_reach_are_those_that_ber_measures(build):
 
 
 def test_the_cost_and_the_clock(build):
-    cost = total_cost(stage_costs(build.spec, build.core.graph).values())
+    cost = total_cost(build.core.description)
     figures = build.performance
     assert figures["ge"] == round(cost.ge)
     assert figures["pj_per_bit"] == pytest.approx(cost.fj / 1000 / 3.5, abs=0.001)

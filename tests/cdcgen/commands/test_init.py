@@ -9,7 +9,7 @@ import pytest
 
 import cdcgen
 from cdc_hdl.directory.deliverables.firmware import dispersion_range_ps_nm
-from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.estimate.cost import total_cost
 from cdc_model.search.shape import search
 from cdc_model.spec.spec_io import dotted, override
 from cdcgen.commands.init.request import request_of
@@ -43,7 +43,7 @@ def test_the_written_spec_is_the_core_that_was_shown_and_meets_the_budget(cli, t
     assert left_db - 0.02 < written["wordlengths"]["max_penalty_db"] < left_db
 
     core = cdcgen.model(tmp_path / "core.toml")
-    assert total_cost(stage_costs(core.spec, core.graph).values()).ge == best["cost"]
+    assert total_cost(core.description).ge == best["cost"]
     report = cdcgen.ber(tmp_path / "core.toml", symbols=1 << 18, seed=5, jobs=1)
     assert 0.22 < report.worst.margin.penalty_db <= 0.3
 

@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import cdcgen
-from cdc_model.core.register_map import register_map
 
 OLD = Path(__file__).parents[1] / "stored" / "v1-taps"
 
@@ -14,7 +13,7 @@ def test_an_old_signature_survives_regeneration_and_new_tables(tmp_path):
     again = cdcgen.generate(cdcgen.generate(OLD, output=tmp_path / "a"), output=tmp_path / "b")
     assert again.manifest["signature"] == signature
     assert f"{signature:#010x}" in (again.path / "cdc_regs.h").read_text()
-    assert register_map(again.core.spec, again.core.graph).signature == signature
+    assert again.core.description.register_map.signature == signature
     for build in (OLD, again):
         (table,) = cdcgen.coefficients(build, length_km=[10])
         assert table.signature == signature

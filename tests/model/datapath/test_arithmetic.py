@@ -17,18 +17,19 @@ from cdc_model.datapath.kernels import (
     packed_bits,
 )
 from cdc_model.datapath.shift_add import nearest, price_of
-from cdc_model.execute.fixed import FixedCore
+from cdc_model.execute.fixed import FixedStream
+from cdc_model.execute.program import Program
 from cdc_model.graph.graph import Clip, Compute, Graph, Instance, Product, Sum, Turn
 from cdc_model.graph.tables import CoefficientTable
 
 
 def execute(kernel, codes, bits, coefficient=(0, 0)):
     """Run a kernel of one complex input and output through the compiled executor."""
-    stage = Compute("only", (Instance(kernel, (0,)),), None, (1.0,), 1.0, 0.0)
+    stage = Compute("only", "filter", (Instance(kernel, (0,)),), None, (1.0,), 1.0, 0.0)
     one = np.zeros((1, 1), int)
     graph = Graph(1, 1, 1, bits, 24, (stage,), (0,), 1.0, one, one + 1j, 0, 0.0)
     table = CoefficientTable(0.0, np.reshape(coefficient, (1, 1, 1, 2)), one[None])
-    stream = FixedCore(cdcgen.load_spec(), graph, (table,), 0).stream()
+    stream = FixedStream(Program(graph), [table])
     return stream.process(codes), stream.saturations["only"]
 
 
@@ -82,7 +83,7 @@ def test_compensated_sums_are_truncations_with_their_bias_cancelled():
 
 @pytest.mark.parametrize("multiplier", ["digits", "three"])
 def test_multipliers_give_the_complex_product(multiplier):
-    style = Style("half-up", False, 8, False)
+    style = Style("half-up", False, 8)
     kernel = multiplier_kernel(
         style, multiplier, (InputFormat(4),), 3, 1, OutputFormat((16,), 0)
     ).kernel
@@ -103,7 +104,7 @@ def test_a_constant_has_the_accuracy_asked_for_at_any_angle(bits):
 
 @pytest.mark.parametrize(("sample_bits", "bits"), [(4, 3), (3, 4)])
 def test_two_wide_multipliers_give_the_product_but_for_a_borrow(sample_bits, bits):
-    style, ports = Style("half-up", False, 8, False), (InputFormat(sample_bits),)
+    style, ports = Style("half-up", False, 8), (InputFormat(sample_bits),)
     kernel = multiplier_kernel(style, "two", ports, bits, 0, OutputFormat((16,), 0)).kernel
     products = [op for op in kernel.ops if isinstance(op, Product)]
     used = {tuple(kernel.ops[n].width for n in (op.b, op.a)) for op in products}
@@ -117,7 +118,7 @@ def test_two_wide_multipliers_give_the_product_but_for_a_borrow(sample_bits, bit
 
 
 def test_a_constant_of_one_passes_its_input_on():
-    style = Style("compensated", False, 8, False)
+    style = Style("compensated", False, 8)
     kernel = constant_kernel(
         style, (InputFormat(4),), (style.constant(1, 8),), OutputFormat((4,), 0)
     ).kernel

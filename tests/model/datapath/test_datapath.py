@@ -172,7 +172,7 @@ def test_the_fft_beats_split_radix_at_equal_accuracy():
 def test_odd_kernels_are_minimal(size, most):
     """The bounds are da4ml 0.6's adder counts with 8 fractional bits."""
     one = signed_digits(1, 8)
-    style = Style("compensated", False, 9, False)
+    style = Style("compensated", False, 9)
     feeds = tuple(Feed(n, InputFormat(8), one) for n in range(size))
     built = dft_kernel(style, size, feeds, tuple(range(size)), OutputFormat((20,) * size, -8))
     assert np.abs(built.matrix - np.fft.fft(np.eye(size))).max() < 0.012

@@ -18,9 +18,13 @@ TINY = {
 }
 
 
-def costs(changes):
+def described(changes):
     core = open_project(None, TINY | changes).core
-    return stage_costs(core.spec, core.graph)
+    return core.description
+
+
+def costs(changes):
+    return stage_costs(described(changes))
 
 
 def test_a_chain_of_sums_is_two_adders_or_one_tree():
@@ -62,7 +66,7 @@ def test_polarisations_share_only_the_store():
 def test_a_bin_takes_two_dsp_blocks_where_its_words_fit_them(family, bits, blocks):
     """Its samples have 8 bits, so a packed word has 8 + 8 + 10 + 1 at most."""
     changes = {"core.target": "fpga", "core.fpga_family": family, "wordlengths.coefficient": bits}
-    total = total_cost(costs(changes).values())
+    total = total_cost(described(changes))
     assert total.dsps == blocks * 8
     assert total.figure("fpga") == total.luts + total.dsps * LUTS_PER_DSP
 
@@ -73,7 +77,7 @@ def test_a_folded_core_has_the_stages_and_about_the_area_of_its_synthesis():
     changes["core.coefficients"] = "programmable"
     estimate, real = costs(changes), synth(open_project(None, TINY | changes), area_only=True)
     assert estimate.keys() == real.stages.keys()
-    assert total_cost(estimate.values()).ge == pytest.approx(real.area.ge, rel=0.1)
+    assert sum(cost.ge for cost in estimate.values()) == pytest.approx(real.area.ge, rel=0.1)
 
 
 @pytest.mark.regress

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cdcgen
+from cdc_model.graph.graph import Timing
 from cdc_model.graph.graph_io import graph_from_json, graph_signature, graph_to_json
 from cdc_model.spec.spec_io import override
 
@@ -19,15 +20,16 @@ def core():
 def test_whatever_a_table_depends_on_changes_the_signature(core):
     graph, turned = core.graph, core.graph.scales.copy()
     turned[0, 3] *= np.exp(1e-3j)
-    cores = [
-        core,
-        replace(core, graph=replace(graph, scales=turned)),
-        replace(core, graph=replace(graph, gain=graph.gain * 1.001)),
-        replace(core, delay_samples=core.delay_samples + 1),
-        replace(core, spec=override(core.spec, {"link.symbol_rate_gbd": 60.001})),
-        replace(core, spec=override(core.spec, {"link.oversampling": "5/4"})),
+    delay, rate_hz = graph.timing
+    graphs = [
+        graph,
+        replace(graph, scales=turned),
+        replace(graph, gain=graph.gain * 1.001),
+        replace(graph, timing=Timing(delay + 1, rate_hz)),
+        replace(graph, timing=Timing(delay, rate_hz * 60.001 / 60)),
     ]
-    assert len({graph_signature(other.graph) for other in cores}) == len(cores)
+    assert len({graph_signature(other) for other in graphs}) == len(graphs)
+    assert (delay, rate_hz) == (core.delay_samples, core.spec.link.sample_rate_hz)
 
 
 def test_the_fibre_and_the_stored_form_leave_the_signature_alone(core):

@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 import cdcgen
-from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.core.description import describe
+from cdc_model.estimate.cost import total_cost
 from cdc_model.estimate.prices import PRICES
-from cdc_model.graph.schedule import schedule_of, stage_depth
+from cdc_model.graph.schedule import stage_depth
 
 SMALL = {"filter.fft_size": 32, "filter.step": 16, "link.length_km": 20}
 SMALL |= {"core.coefficients": "programmable"}
@@ -19,7 +20,7 @@ def model(changes):
 
 
 def energy(spec, graph):
-    return total_cost(stage_costs(spec, graph).values()).fj
+    return total_cost(describe(spec, graph)).fj
 
 
 def test_the_area_core_keeps_the_usual_registers():
@@ -29,7 +30,7 @@ def test_the_area_core_keeps_the_usual_registers():
 
 def test_the_least_area_example_has_a_register_only_between_stages():
     core = cdcgen.model(Path(__file__).parents[3] / "examples/least_area.toml")
-    cuts = schedule_of(core.spec, core.graph)
+    cuts = core.description.cuts
     assert cuts.pop("fft1") == cuts.pop("multiply") == ()
     assert all(cuts[s.name] == (stage_depth(s),) for s in core.graph.computes if s.name in cuts)
 
@@ -57,7 +58,7 @@ def test_what_the_spec_gives_is_kept():
 
 def test_a_stage_with_its_own_depth_lies_between_registers():
     core = model({"core.max_adder_depth": 12, "core.stage_adder_depth.multiply": 1})
-    cuts, (before, multiply) = schedule_of(core.spec, core.graph), core.graph.computes[2:4]
+    cuts, (before, multiply) = core.description.cuts, core.graph.computes[2:4]
     assert cuts["multiply"] == tuple(range(1, stage_depth(multiply) + 1))
     assert cuts[before.name] == (stage_depth(before),) and cuts["ifft1"] == ()
 
@@ -89,7 +90,7 @@ def test_a_family_without_an_fpga_gets_a_warning():
 def test_a_multiplier_gets_its_registers_and_changes_no_bit(count, before, after):
     deep = {"core.target": "fpga", "core.max_adder_depth": 64}
     core = model(deep | {"core.dsp_registers": count})
-    cuts = schedule_of(core.spec, core.graph)["multiply"]  # the pre-adder is 1, the product 2
+    cuts = core.description.cuts["multiply"]  # the pre-adder is 1, the product 2
     assert cuts == (1,) * before + (2,) * after
     assert core.graph.computes[2].instances == model(deep).graph.computes[2].instances
 

@@ -7,7 +7,7 @@ import pytest
 import cdcgen
 from cdc_model.estimate.cost import LUTS_PER_DSP
 from cdc_model.performance.penalty import measure_penalty
-from cdc_model.search.evaluator import ProbeLab
+from cdc_model.search.evaluator import ProbeEvaluator
 from cdc_model.search.space import COEFFICIENT, DATA, TWIDDLE
 from cdc_model.search.wordlengths import resolve_wordlengths
 
@@ -81,7 +81,7 @@ def test_the_budget_is_a_key_of_the_spec(budget_db):
 
 def test_an_fpga_core_is_priced_in_its_own_resources():
     spec = cdcgen.load_spec(overrides=SMALL | {"core.target": "fpga"})
-    (point,) = ProbeLab(spec, 0.1).measure([resolve_wordlengths(spec)])
+    (point,) = ProbeEvaluator(spec, 0.1).measure([resolve_wordlengths(spec)])
     assert point.cost == point.resources.luts + LUTS_PER_DSP * point.resources.dsps
 
 

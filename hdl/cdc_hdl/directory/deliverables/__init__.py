@@ -4,7 +4,7 @@ from typing import Any
 
 from cdc_hdl.export.layout import TIME_UNIT
 from cdc_model.assess.headline import headline_rows
-from cdc_model.core.register_map import IDENTITY, register_map
+from cdc_model.core.register_map import IDENTITY
 from cdc_model.execute.fixed import FixedCore
 
 from .clock import clock_of
@@ -19,16 +19,18 @@ from .vectors import make_vectors
 
 def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
     """Each file's name, relative to the build directory, and its text."""
-    name, programmable = manifest["top"], core.spec.core.coefficients == "programmable"
-    vectors = make_vectors(core, manifest)
+    description = core.description
+    name, programmable = description.name, description.store.programmable
+    vectors = make_vectors(core)
     vector_files = {f"testbench/{name}_tb_{kind}.hex": text for kind, text in vectors.hex.items()}
     facts = manifest | {
         "name": name,
         "spec": core.spec,
         "graph": core.graph,
-        "tready": core.spec.core.tready,
-        "reset": manifest["ports"][1]["name"],
-        "map": register_map(core.spec, core.graph) if programmable else None,
+        "description": description,
+        "tready": description.streams.tready,
+        "reset": description.reset_port,
+        "map": description.register_map if programmable else None,
         "identity": IDENTITY,
         "time_unit": TIME_UNIT,
         "clock": clock_of(core.spec),
@@ -42,7 +44,7 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
             "datasheet.md",
             **facts,
             headline_rows=headline_rows(core.spec, manifest["performance"]),
-            port_rows=port_rows(manifest),
+            port_rows=port_rows(description),
             ram_rows=ram_rows(manifest),
             stage_rows=stage_rows(core),
             diagram=timing_diagram(manifest),

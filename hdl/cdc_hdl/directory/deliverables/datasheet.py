@@ -1,48 +1,18 @@
 """The datasheet's tables of ports, RAMs and stages."""
 
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
+from cdc_model.core.description import Description
+from cdc_model.core.ports import TopPort
 from cdc_model.execute.fixed import FixedCore
-from cdc_model.graph.graph import Clip, Compute, Exchange, Op, Product, Sum, Turn
-from cdc_model.graph.schedule import schedule_of
-
-_MEANINGS = {
-    "clk": "The only clock; rising edge",
-    "rst": "Synchronous reset, active high; one clock is enough",
-    "rst_n": "Synchronous reset, active low; one clock is enough",
-    "s_axis_tdata": "A beat of ADC samples; ignored while `s_axis_tvalid` is low",
-    "s_axis_tvalid": "A beat is offered; may drop on any clock",
-    "s_axis_tready": "The beat offered is taken on this clock",
-    "m_axis_tdata": "A beat of compensated samples; undefined while `m_axis_tvalid` is low",
-    "m_axis_tvalid": "A beat is on `m_axis_tdata`",
-    "m_axis_tready": "That beat is taken on this clock",
-    "m_axis_tuser": "The same as `overflow`, so that the flag travels with its beat",
-    "m_axis_tlast": "High with the last output beat of each block",
-    "overflow": "High with the last output beat of a block in which any value overflowed",
-    "bank": "The block's coefficient bank; sampled with its last input beat",
-}
-_CHANNELS = {
-    "aw": "write address",
-    "ar": "read address",
-    "w": "write data",
-    "b": "write response",
-    "r": "read data",
-}
+from cdc_model.graph.graph import Clip, Compute, Exchange, Input, Low, Op, Product, Sum, Turn
 
 
-def port_rows(manifest: dict[str, Any]) -> list[dict[str, Any]]:
-    """The manifest's ports, each with its `meaning`."""
-
-    def meaning(port: str) -> str:
-        if port in _MEANINGS:
-            return _MEANINGS[port]
-        channel = next(name for key, name in _CHANNELS.items() if port.startswith(f"s_axil_{key}"))
-        return f"AXI4-Lite {channel} channel"
-
-    rows = [port | {"meaning": meaning(port["name"])} for port in manifest["ports"]]
-    order = list(dict.fromkeys(row["meaning"] for row in rows))  # keeps each channel together
-    return sorted(rows, key=lambda row: order.index(row["meaning"]))
+def port_rows(core: Description) -> list[TopPort]:
+    """The ports, with those of each channel of the bus together."""
+    order = list(dict.fromkeys(port.meaning for port in core.ports))
+    return sorted(core.ports, key=lambda port: order.index(port.meaning))
 
 
 def ram_rows(manifest: dict[str, Any]) -> list[dict[str, Any]]:
@@ -69,7 +39,7 @@ class StageRow(NamedTuple):
 
 def stage_rows(core: FixedCore) -> list[StageRow]:
     graph, rows = core.graph, []
-    cuts = schedule_of(core.spec, graph)
+    cuts = core.description.cuts
     for stage, widths in zip(graph.stages, graph.widths[1:], strict=True):
         counts: Counter[str] = Counter()
         if isinstance(stage, Compute):
@@ -93,8 +63,18 @@ def stage_rows(core: FixedCore) -> list[StageRow]:
 
 
 def _unit(op: Op) -> str:
-    if isinstance(op, Sum) and len(op.terms) > 1:
-        return "adders"
-    if isinstance(op, Sum) and (op.offset or op.terms[0].negate):
-        return "incrementers"
-    return {Product: "multipliers", Turn: "selectors", Clip: "limiters"}.get(type(op), "wiring")
+    match op:
+        case Sum() if len(op.terms) > 1:
+            return "adders"
+        case Sum():
+            return "incrementers" if op.offset or op.terms[0].negate else "wiring"
+        case Product():
+            return "multipliers"
+        case Turn():
+            return "selectors"
+        case Clip():
+            return "limiters"
+        case Input() | Low():
+            return "wiring"
+        case _:
+            assert_never(op)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdc_model.core.monitor import Monitor, delay_of, design_monitor, offset_range_ghz
+from cdc_model.core.monitor import Monitor, delay_of, offset_range_ghz
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.execute.spectra import Spectra
 from cdc_model.filter.one_tap import PEAK_GAIN, centre_delay
@@ -65,7 +65,8 @@ class TableConstants:
         self.scale_unit = float(np.abs(scales).max()) / 0xFFFF
         self.scale_sizes = np.rint(np.abs(scales) / self.scale_unit).astype(int).tolist()
         self.scale_angles = _angles(scales)
-        lanes = graph.tap_stage.choices if graph.tap_stage else ()
+        bins = core.description.spectrum.values() if graph.tap_stage else ()
+        lanes = [[term.delays for term in terms] for terms in bins]
         self.least_delays = [min(map(min, slots)) for slots in lanes]
         self.most_delays = [max(map(max, slots)) - len(slots) + 1 for slots in lanes]
 
@@ -125,7 +126,8 @@ def dispersion_range_ps_nm(spec: Spec) -> tuple[float, float]:
 
 def plan_search(core: FixedCore, table: TableConstants) -> SearchPlan:
     spec, size, step = core.spec, core.graph.fft_size, core.graph.step
-    monitor, link = design_monitor(spec, core.graph), spec.link
+    monitor, link = core.description.monitor, spec.link
+    assert monitor
     low, high = (delay_of(spec, dispersion) for dispersion in table.range_ps_nm)
     lowest = max(math.floor((low - size / 2) / step), -monitor.most_lag)
     highest = min(math.ceil((high + size / 2) / step), monitor.most_lag)
@@ -159,7 +161,7 @@ def plan_search(core: FixedCore, table: TableConstants) -> SearchPlan:
 def firmware_facts(core: FixedCore) -> dict[str, Any]:
     """What the templates need beside the facts of every deliverable."""
     table = TableConstants(core)
-    search = plan_search(core, table) if core.spec.core.monitor else None
+    search = plan_search(core, table) if core.description.monitor else None
     return {"table": table, "search": search, "link": core.spec.link, "verdicts": VERDICTS}
 
 

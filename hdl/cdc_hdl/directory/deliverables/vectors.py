@@ -1,10 +1,11 @@
 """The plain testbench's stimulus, and what the model makes of it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from cdc_model.core.frames import Frame
+from cdc_model.core.store import longest_delay
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.tables import table_to_hex
 
@@ -31,20 +32,22 @@ class Vectors:
         return self.full_rate_blocks + self.gapped_blocks + self.stalled_blocks
 
 
-def make_vectors(core: FixedCore, manifest: dict[str, Any]) -> Vectors:
-    graph, options = core.graph, core.spec.core
-    bank_codes = 1 << manifest["bank_bits"]
+def make_vectors(core: FixedCore) -> Vectors:
+    graph, description = core.graph, core.description
+    bank_codes = 1 << description.store.bank_bits
     fill = min(-(-graph.fft_size // graph.step), _LONGEST_FILL_BLOCKS)
-    lines = graph.tap_stage.choices if graph.tap_stage else ()
-    longest_delay = max((max(tap) for lane in lines for tap in lane), default=0)
-    full_rate, gapped = fill + longest_delay + max(bank_codes, 4), 2 * fill + 4
+    full_rate = fill + longest_delay(description.spectrum) + max(bank_codes, 4)
+    gapped = 2 * fill + 4
     # Input must still be coming when the first stall at the output reaches back to it.
-    stalled = manifest["latency_cycles"] // graph.fold + 6 if options.tready else 0
+    in_flight = description.timing.latency_cycles // description.input.beats_per_block
+    stalled = in_flight + 6 if description.streams.tready else 0
     block = np.arange(full_rate + gapped + stalled)
 
     # NumPy promises that RandomState, unlike Generator, gives the same numbers in every release.
     random, half = np.random.RandomState(_SEED), 1 << graph.input_bits - 1
-    signal = random.normal(0, core.input_rms, (options.polarizations, len(block), graph.step, 2))
+    signal = random.normal(
+        0, core.input_rms, (description.polarizations, len(block), graph.step, 2)
+    )
     overload = signal[:, full_rate + 1 :]
     overload[:, :fill] = half  # full-scale DC, which falls in one bin
     overload[:, fill] = np.copysign(half, overload[:, fill])
@@ -52,7 +55,7 @@ def make_vectors(core: FixedCore, manifest: dict[str, Any]) -> Vectors:
 
     files, checksum = {}, 0
     banks = np.minimum(block % bank_codes, len(core.tables) - 1)
-    if options.coefficients == "programmable":
+    if description.store.programmable:
         # Inverting its bits makes the new table differ from the old even if the spec has only one.
         loaded = replace(core.tables[-1], values=~core.tables[-1].values)
         core = replace(core, tables=(core.tables[0], loaded))
@@ -67,8 +70,8 @@ def make_vectors(core: FixedCore, manifest: dict[str, Any]) -> Vectors:
     overflow = saturated.any(axis=1)
     junk = random.randint(256, size=codes.shape) << graph.input_bits  # for any padding
     files |= {
-        "input": _beats(codes ^ junk, core.spec.lanes, options.input_field_bits),
-        "output": _beats(np.array(out), core.spec.lanes, options.output_field_bits),
+        "input": _beats(codes ^ junk, description.input),
+        "output": _beats(np.array(out), description.output),
         "blocks": "".join(
             f"{flag:d}_{n % bank_codes:02x}\n" for n, flag in enumerate(overflow.tolist())
         ),
@@ -77,9 +80,10 @@ def make_vectors(core: FixedCore, manifest: dict[str, Any]) -> Vectors:
     return Vectors(full_rate, gapped, stalled, int(overflow.sum()), by_stage, checksum, files)
 
 
-def _beats(samples: np.ndarray, lanes: int, bits: int) -> str:
+def _beats(samples: np.ndarray, frame: Frame) -> str:
     """Samples indexed [polarisation, ..., (I, Q)], as a line of hexadecimal for each beat."""
-    fields = samples.reshape(len(samples), -1, 2 * lanes).swapaxes(0, 1)
-    digits = (fields[..., None] >> np.arange(bits) & 1).astype(np.uint8).reshape(len(fields), -1)
+    fields = samples.reshape(len(samples), -1, 2 * frame.lanes).swapaxes(0, 1)
+    digits = (fields[..., None] >> np.arange(frame.field_bits) & 1).astype(np.uint8)
+    digits = digits.reshape(len(fields), -1)
     octets, length = np.packbits(digits, axis=1, bitorder="little"), -(-digits.shape[1] // 4)
     return "".join(f"{beat[::-1].tobytes().hex()[-length:]}\n" for beat in octets)

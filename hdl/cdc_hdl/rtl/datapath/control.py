@@ -74,7 +74,7 @@ class Control(Logic):
         overflow: Value = Const(0)
         known_at = None
         for (block, start, end), steer, flags in zip(self.stages, io.steer, io.flags, strict=True):
-            if block.name == "multiply":
+            if isinstance(block, ComputeBlock) and block.stage.role == "filter":
                 m.d.comb += io.fetch.eq(timeline.valid(start - 1))
                 m.d.comb += io.phase.eq(timeline.phase(start - 1))
                 if len(io.bank):

@@ -9,12 +9,11 @@ from cdc_hdl.rtl.base.words import Word, join, split, widen
 from cdc_hdl.rtl.memory.rom import Rom
 from cdc_hdl.rtl.stream.framing import Collector, Framer
 from cdc_hdl.rtl.stream.gearbox import Gearbox, Window
-from cdc_model.core.gearbox import Collection, input_gearbox, output_gearbox
-from cdc_model.core.monitor import Monitor, bin_wires, fft_stages
+from cdc_model.core.description import Description
+from cdc_model.core.gearbox import collection_of
+from cdc_model.core.monitor import bin_wires, fft_stages
 from cdc_model.execute.fixed import FixedCore
-from cdc_model.graph.graph import Compute, Exchange, Graph
-from cdc_model.graph.schedule import RAM_DEPTH, schedule_of
-from cdc_model.graph.tables import word_bits
+from cdc_model.graph.graph import Compute, Exchange
 
 from .control import Control, TimedStage
 from .stages import ComputeBlock, ExchangeBlock
@@ -27,11 +26,6 @@ _STATUS = (
 )
 
 
-def bank_bits(core: FixedCore) -> int:
-    """The width of the `bank` port, which only a ROM of several banks has."""
-    return (len(core.tables) - 1).bit_length() if core.spec.core.coefficients == "rom" else 0
-
-
 class Pipeline(Structure):
     """Takes a beat on any clock, and gives it back `latency` clocks after its block is whole.
 
@@ -41,27 +35,26 @@ class Pipeline(Structure):
     name = "pipeline"
     purpose = "Overlap-save: cuts the stream into blocks, and takes each through every stage."
 
-    def __init__(self, core: FixedCore, monitor: Monitor | None = None) -> None:
-        graph, lanes, pols = core.graph, core.spec.lanes, core.spec.core.polarizations
+    def __init__(self, model: FixedCore) -> None:
+        core = model.description
+        graph, pols, monitor = core.graph, core.polarizations, core.monitor
         self.graph, self.polarizations, self.monitor = graph, pols, monitor
-        self.bank_bits, self.word_bits = bank_bits(core), word_bits(graph)
-        ram_depth = RAM_DEPTH[core.spec.core.target]
+        self.bank_bits, self.word_bits = core.store.bank_bits, core.store.word_bits
+        ram_depth, lanes = core.techniques.ram_depth, core.input.lanes
 
         bits_in, bits_out = 2 * pols * graph.input_bits, 2 * pols * graph.output_bits
-        self.fast = bool(core.spec.core.control_registers)
+        self.fast = core.techniques.control_registers
         self.intake = _Intake(bits_in * lanes, self.bank_bits) if self.fast else None
-        self.front = _front(graph, bits_in, self.bank_bits, self.fast)
-        self.back = _back(graph, bits_out, self.fast)
-        self.stages = _timed_stages(core, ram_depth)
-        # Without a gearbox, the result waits in a register for the last stage's late overflow.
-        tail = self.back.tail if self.back else int(self.fast)
-        self.latency = self.fast + self.front.latency + self.stages[-1].end + tail
+        self.front = _front(core, bits_in)
+        self.back = _back(core, bits_out)
+        self.stages = _timed_stages(model, ram_depth)
+        tail = core.timing.tail
         watched = self.stages[fft_stages(graph)] if monitor else None
         self.control = Control(
             self.stages, tail, bool(self.back), graph.fold, pols, self.bank_bits, ram_depth, watched
         )
 
-        words = [self.word_bits] * (graph.table_words // graph.fold if self.word_bits else 0)
+        words = [self.word_bits] * (core.store.lanes if self.word_bits else 0)
         signs = [2 * pols] * (monitor.pairs if monitor else 0)
         self.ports = {
             "valid": takes(1, "A beat is on data"),
@@ -167,24 +160,24 @@ class _Intake(Logic):
             m.d.comb += io.bank_q.eq(register(m, "bank_held", io.bank))
 
 
-def _front(graph: Graph, bits: int, bank_bits: int, fast: bool) -> Window | Framer | Gearbox:
-    if geometry := input_gearbox(graph):
-        return Gearbox("input", bits, bank_bits, geometry, fast)
-    if graph.fold > 1:
-        return Framer(bits, bank_bits, graph)
-    return Window(bits, graph.step, graph.fft_lanes, bank_bits)
+def _front(core: Description, bits: int) -> Window | Framer | Gearbox:
+    frame, bank_bits = core.input, core.store.bank_bits
+    if frame.buffer == "ram":
+        return Gearbox("input", bits, bank_bits, frame.gearbox, core.techniques.control_registers)
+    if frame.buffer == "registers":
+        return Framer(bits, bank_bits, core.graph)
+    return Window(bits, frame.step, frame.fft_lanes, bank_bits)
 
 
-def _back(graph: Graph, bits: int, fast: bool) -> Collector | Gearbox | None:
-    shape = output_gearbox(graph)
-    if isinstance(shape, Collection):
-        return Collector(bits, shape)
-    return Gearbox("output", bits, 0, shape, fast) if shape else None
+def _back(core: Description, bits: int) -> Collector | Gearbox | None:
+    if core.output.buffer == "ram":
+        return Gearbox("output", bits, 0, core.output.gearbox, core.techniques.control_registers)
+    return Collector(bits, collection_of(core.graph)) if core.output.buffer != "none" else None
 
 
 def _timed_stages(core: FixedCore, ram_depth: int) -> list[TimedStage]:
-    graph, adders = core.graph, core.spec.core.adder_style
-    cuts, fast = schedule_of(core.spec, graph), bool(core.spec.core.control_registers)
+    graph, adders = core.graph, core.description.techniques.adders
+    cuts, fast = core.description.cuts, core.description.techniques.control_registers
     timed, time = [], 1  # a beat reaches the first stage a clock after `coming`
     block: ComputeBlock | ExchangeBlock | TapsBlock
     for stage, before, after in zip(graph.stages, graph.widths, graph.widths[1:], strict=False):

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.graph.graph import Swaps, exchange
+from cdc_model.core.techniques import techniques_of
+from cdc_model.graph.graph import Role, Swaps, exchange
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
@@ -40,12 +41,12 @@ class Pass(NamedTuple):
 
 def passes_of(spec: Spec) -> list[Pass]:
     """The passes of the forward transform, from the time side."""
-    passes = _passes(spec, 4)
-    # The textbook core of format 1 was radix 2, and its specs may name stages that only it has.
-    if spec.core.architecture != "textbook" or not _unknown_stage(spec, passes):
+    techniques = techniques_of(spec)
+    passes = _passes(spec, techniques.radix)
+    if techniques.fallback_radix is None or not _unknown_stage(spec, passes):
         return passes
-    twos = _passes(spec, 2)
-    return passes if _unknown_stage(spec, twos) else twos
+    others = _passes(spec, techniques.fallback_radix)
+    return passes if _unknown_stage(spec, others) else others
 
 
 def _passes(spec: Spec, radix: int) -> list[Pass]:
@@ -86,13 +87,22 @@ def bins_of(passes: list[Pass], places: np.ndarray) -> np.ndarray:
 
 def stage_names(spec: Spec) -> list[str]:
     """The names of the computing stages, in the order of the signal."""
-    return _names(passes_of(spec))
+    return list(stage_roles(spec))
 
 
-def _names(passes: list[Pass]) -> list[str]:
-    forward = [name for p in passes for name in (*p.forward_names, p.forward_multiplier)]
-    inverse = [name for p in passes for name in (*p.inverse_names, p.inverse_multiplier)]
-    return forward + inverse[-2::-1]  # both lists end in "multiply"
+def stage_roles(spec: Spec) -> dict[str, Role]:
+    return _roles(passes_of(spec))
+
+
+def _roles(passes: list[Pass]) -> dict[str, Role]:
+    roles: dict[str, Role] = {}
+    for p in passes:
+        roles |= dict.fromkeys(p.forward_names, "fft")
+        roles[p.forward_multiplier] = "filter" if p is passes[-1] else "twiddle"
+    for p in reversed(passes):
+        roles.setdefault(p.inverse_multiplier, "twiddle")
+        roles |= dict.fromkeys(reversed(p.inverse_names), "ifft")
+    return roles
 
 
 def check_stage_names(spec: Spec) -> None:
@@ -103,7 +113,7 @@ def check_stage_names(spec: Spec) -> None:
 
 def _unknown_stage(spec: Spec, passes: list[Pass]) -> tuple[str, str] | None:
     """The first stage that the spec names and these passes lack, with the key that names it."""
-    names = _names(passes)
+    names = _roles(passes)
     tables = {
         "wordlengths": (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom),
         "core.stage_adder_depth": tuple(spec.core.stage_adder_depth),

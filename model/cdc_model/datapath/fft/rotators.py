@@ -123,7 +123,7 @@ def _choose(
     """`plain_levels` are those of each layer's outputs if every gain were 1."""
     price, layers = price_of(style.twiddle_bits), shape.layers
     gains = [[0] * len(layer.twiddles) for layer in layers]
-    if not style.textbook:
+    if style.techniques.free_gains:
         costs = [
             _BIT_COST * scaling.widths(scaling.fitted(level * GAINS)[:, None]).T
             + noise / max(price, FINEST_PRICE)
@@ -156,9 +156,9 @@ def _group(
 ) -> tuple[tuple[Constant, ...], float]:
     """The constants for exp(2πj · turns), and the sum of their relative error powers."""
     twiddles = np.exp(2j * np.pi * np.array(turns))
-    if style.textbook:
-        constants = tuple(style.constant(w, style.twiddle_bits) for w in twiddles)
-    else:
+    if style.techniques.free_gains:
         constants = group(turns, gain_index, price_of(style.twiddle_bits))
+    else:
+        constants = tuple(style.constant(w, style.twiddle_bits) for w in twiddles)
     ratios = np.array([constant.value for constant in constants]) / twiddles
     return constants, float(len(turns) * ratios.var() / abs(ratios.mean()) ** 2)

@@ -45,7 +45,7 @@ def build_forward(
     for layer, wanted in zip(chosen.layers, _needed(chosen.layers, positions), strict=True):
         last = layer is chosen.layers[-1]
         # An exact sum is narrower than its word. Zeros below it are needed only to aim it.
-        pad = precision.style.textbook or (last and aim != 0)
+        pad = not precision.techniques.early_truncation or (last and aim != 0)
         word = OutputFormat((), 0, aim if last else 0.0, pad, precision.lean)
         stage, front = _stage(precision, layer, layer, front, word, wanted, FORWARD)
         stages.append(stage)
@@ -134,6 +134,7 @@ def _stage(
             inner_error += _inner_distortion(built, radix, feeds, bins)
     stage = Compute(
         layer.name,
+        "fft" if direction == FORWARD else "ifft",
         tuple(instances),
         rom=None,
         levels=tuple(wire.level for wire in _picked(after, made)),
@@ -148,7 +149,7 @@ def _floor(precision: Precision, layer: ChosenLayer, level: float, first_input: 
     # This is 0, except in the last stage, whose word is the output port's. There it is how many
     # more bits the stage's own `data` has.
     finer = int(layer.scaling.shift(level))
-    if precision.style.textbook:  # its rotators keep their input's LSB
+    if not precision.techniques.early_truncation:  # the rotators keep their input's LSB
         unscaled = first_input.level * math.sqrt(layer.plan.radix)
         return min(round(math.log2(level / unscaled)), -finer) - precision.guard
     return -1 - finer - precision.guard

@@ -7,10 +7,11 @@ from typing import Any
 from cdc_model.assess.shapes import Shape
 from cdc_model.assess.summary import Summary, link_conditions, summarise, summary_of
 from cdc_model.assess.verdict import judge
+from cdc_model.core.description import describe
 from cdc_model.datapath.assembly import assemble, graph_of, with_banks
 from cdc_model.datapath.defaults import with_defaults, with_words
 from cdc_model.estimate.conditions import Condition
-from cdc_model.estimate.cost import Cost, stage_costs, total_cost
+from cdc_model.estimate.cost import Cost, total_cost
 from cdc_model.estimate.prediction import predicted_penalties_db
 from cdc_model.estimate.rounding_noise import noise_budget
 from cdc_model.execute.fixed import FixedCore
@@ -81,7 +82,7 @@ def estimated(spec: Spec, room_db: float) -> Candidate:
     trial = with_defaults(override(spec, guess))
     graph = graph_of(trial)
     trial = with_pipelining(trial, graph)
-    candidate = Candidate(spec, total_cost(stage_costs(trial, graph).values()), at)
+    candidate = Candidate(spec, total_cost(describe(trial, graph)), at)
     (penalty_db,) = predicted_penalties_db(trial, graph, [at])
     if not guess or not 0 < penalty_db < math.inf:
         return candidate

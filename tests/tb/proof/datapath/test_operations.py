@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_model.execute.fixed import FixedCore
+from cdc_model.execute.fixed import FixedStream
+from cdc_model.execute.program import Program
 from cdc_model.graph.graph import Clip, Compute, Graph, Input, Instance, Kernel, Sum, Term
 from cdc_model.graph.tables import CoefficientTable
 from cdc_tb.proof.datapath.operations import encode, known_to_fit
@@ -17,12 +18,12 @@ def executed(kernel, samples, coefficients):
     """[case, component] from the executor, and whether each case overflowed."""
     size, outputs = max(kernel.inputs, len(kernel.outputs) // 2), len(kernel.outputs) // 2
     instance, levels = Instance(kernel, tuple(range(kernel.inputs))), (1.0,) * outputs
-    stage = Compute("only", (instance,), None, levels, levels, 0.0)
+    stage = Compute("only", "filter", (instance,), None, levels, levels, 0.0)
     coefficients = coefficients if kernel.coefficients else np.zeros(2, int)
     bins, order = np.zeros((1, len(coefficients) // 2), int), tuple(np.arange(size) % outputs)
     graph = Graph(size, size, size, 24, 24, (stage,), order, 1.0, bins, bins + 1j, 0, 0.0)
     table = CoefficientTable(0.0, coefficients.reshape(1, -1, 1, 2), bins[..., None])
-    stream = FixedCore(cdcgen.load_spec(), graph, (table,), 0).stream()
+    stream = FixedStream(Program(graph), [table])
     blocks = np.pad(samples, ((0, 0), (0, 2 * (size - kernel.inputs))))
     results = stream.process(blocks.reshape(-1, 2)).reshape(CASES, -1)
     return results[:, : 2 * outputs], stream.flags[:, 0]

@@ -1,0 +1,106 @@
+"""One description of a core, which the model, the RTL, the estimates and the benches all read.
+
+`describe` resolves the spec's options once. The fields below are what it decides, and a build
+stores them. The properties follow from those fields and the graph.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from cdc_model.filter.design import delay_samples
+from cdc_model.graph.graph import Graph
+from cdc_model.graph.graph_io import graph_signature
+from cdc_model.graph.schedule import Schedule
+from cdc_model.spec.spec import Spec
+
+from .frames import InputFrame, OutputFrame, frames_of
+from .monitor import Monitor, design_monitor
+from .pipeline import PipelineTiming, pipeline_timing, register_cuts
+from .ports import StreamOptions, TopPort, top_ports
+from .register_map import RegisterMap
+from .store import Spectrum, Store, spectrum_of, store_of
+from .techniques import Techniques, techniques_of
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """Output sample n + `delay_samples` is about `graph.gain` times compensated input sample n."""
+
+    graph: Graph  # the arithmetic of one datapath
+    name: str  # of the top module
+    target: Literal["asic", "fpga"]
+    polarizations: int
+    datapaths: int  # copies of the graph
+    delay_samples: int
+    input: InputFrame
+    output: OutputFrame
+    store: Store
+    streams: StreamOptions
+    reset: Literal["high", "low"]
+    ram_files: bool
+    techniques: Techniques
+    cuts: Schedule
+    monitor: Monitor | None
+
+    @property
+    def samples_per_clock(self) -> int:
+        """At the input, of all polarisations."""
+        return self.input.lanes * self.polarizations
+
+    @property
+    def reset_port(self) -> str:
+        return "rst_n" if self.reset == "low" else "rst"
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return spectrum_of(self.graph)
+
+    @cached_property
+    def signature(self) -> int:
+        return graph_signature(self.graph)
+
+    @cached_property
+    def timing(self) -> PipelineTiming:
+        return pipeline_timing(self.graph, self.cuts, self.input, self.output, self.techniques)
+
+    @cached_property
+    def register_map(self) -> RegisterMap:
+        assert self.store.programmable, "only a programmable core has a bus"
+        stages = tuple(stage.name for stage in self.graph.computes)
+        return RegisterMap(self.signature, stages, self.store, self.polarizations, self.monitor)
+
+    @cached_property
+    def ports(self) -> tuple[TopPort, ...]:
+        """The top module's, in order."""
+        return top_ports(
+            self.reset_port,
+            self.input.beat_bits(self.polarizations),
+            self.output.beat_bits(self.polarizations),
+            self.streams,
+            self.store.bank_bits,
+            self.register_map.address_bits if self.store.programmable else 0,
+        )
+
+
+def describe(spec: Spec, graph: Graph) -> Description:
+    """The core that `spec` asks for around `graph`."""
+    options, techniques = spec.core, techniques_of(spec)
+    input_frame, output_frame = frames_of(graph, options.pad_tdata)
+    return Description(
+        graph=graph,
+        name=options.name,
+        target=options.target,
+        polarizations=options.polarizations,
+        datapaths=options.polarizations,
+        delay_samples=graph.timing.delay_samples if graph.timing else delay_samples(spec),
+        input=input_frame,
+        output=output_frame,
+        store=store_of(graph, options.coefficients, spec.banks),
+        streams=StreamOptions(options.tready, options.tuser, options.tlast),
+        reset=options.reset,
+        ram_files=options.ram_files,
+        techniques=techniques,
+        cuts=register_cuts(graph, techniques),
+        monitor=design_monitor(spec, graph) if options.monitor else None,
+    )

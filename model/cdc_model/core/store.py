@@ -1,0 +1,73 @@
+"""The filter's coefficients: the terms that they multiply, and the store that holds them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cdc_model.graph.graph import Graph
+from cdc_model.spec.spec import Coefficients
+
+
+class SpectrumTerm(NamedTuple):
+    """One bin of the FFT, from some blocks ago, times one word of the table."""
+
+    source_bin: int
+    delays: tuple[int, ...]  # in blocks. The word's select picks one.
+
+
+Spectrum = dict[int, tuple[SpectrumTerm, ...]]
+"""For each input of the inverse FFT, the terms that add up to it, in the order of the table.
+
+An input that is always zero is left out.
+"""
+
+
+def spectrum_of(graph: Graph) -> Spectrum:
+    lanes = graph.tap_stage.choices if graph.tap_stage else [((0,),)] * graph.bins.shape[1]
+    return {
+        k: tuple(SpectrumTerm(k, delays) for delays in taps)
+        for phase in graph.bins.tolist()
+        for k, taps in zip(phase, lanes, strict=True)
+    }
+
+
+def longest_delay(spectrum: Spectrum) -> int:
+    """In blocks."""
+    return max(max(term.delays) for terms in spectrum.values() for term in terms)
+
+
+@dataclass(frozen=True)
+class Store:
+    """A table has a word for each term of the spectrum, and gives `lanes` of them in each phase.
+
+    From its lowest bit, a word holds a real part, an imaginary part and a select.
+    """
+
+    kind: Coefficients
+    banks: int  # the tables that the core was generated with
+    phases: int
+    lanes: int
+    coefficient_bits: int  # of each part; 0 where the coefficients are constants in the kernels
+    select_bits: int
+
+    @property
+    def programmable(self) -> bool:
+        return self.kind == "programmable"
+
+    @property
+    def words(self) -> int:
+        """In one table."""
+        return self.phases * self.lanes
+
+    @property
+    def word_bits(self) -> int:
+        return 2 * self.coefficient_bits + self.select_bits
+
+    @property
+    def bank_bits(self) -> int:
+        """The width of the `bank` port, which only a ROM of several banks has."""
+        return (self.banks - 1).bit_length() if self.kind == "rom" else 0
+
+
+def store_of(graph: Graph, kind: Coefficients, banks: int) -> Store:
+    lanes = graph.table_words // graph.fold
+    return Store(kind, banks, graph.fold, lanes, graph.coefficient_bits, graph.select_bits)
