@@ -108,15 +108,16 @@ class BusReference:
         larger = circuit.choose(add, circuit.add(total, term)[:32], total)
         return self.harness.update(total, circuit.choose(clear, constant(0, 32), larger), 0)
 
-    def expect(self) -> None:
+    def expect(self, awake: int) -> None:
+        """A READY may be high only with `awake`."""
         harness, circuit, address = self.harness, self.circuit, self._in["araddr"]
 
         def expect(claim: str, port: str, right: BitVector, when: int = TRUE) -> None:
             harness.expect_port(claim, f"s_axil_{port}", right, when)
 
         good = circuit.any(*self._good)
-        expect(_WRITES, "awready", [self._taking])
-        expect(_WRITES, "wready", [self._taking])
+        expect(_WRITES, "awready", [circuit.all(self._taking, awake)])
+        expect(_WRITES, "wready", [circuit.all(self._taking, awake)])
         expect(_WRITES, "bvalid", [self._answering])
         expect(
             _WRITES, "bresp", harness.register([FALSE, good ^ 1], 0, self._taking), self._answering
@@ -126,7 +127,7 @@ class BusReference:
         taking = circuit.all(answering ^ 1, *self._in["arvalid"])
         waiting = circuit.all(answering, *invert(self._in["rready"]))
         harness.update([answering], [circuit.any(taking, waiting)], 0)
-        expect(_READS, "arready", [answering ^ 1])
+        expect(_READS, "arready", [circuit.all(answering ^ 1, awake)])
         expect(_READS, "rvalid", [answering])
         hits = {offset: circuit.equals(address, offset) for offset in self._registers}
         nowhere = circuit.any(*hits.values()) ^ 1

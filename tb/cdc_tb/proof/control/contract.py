@@ -39,6 +39,7 @@ class Contract:
             raise CdcError(f"{build.path / MANIFEST} is damaged: {error}") from None
         self.graph = graph = self.core.graph
         self.polarizations, self.stalls = options.polarizations, options.tready
+        self.ready_in_reset = manifest["format_version"] < 4  # later cores hold every READY low
         self.programmable = options.coefficients == "programmable"
         self.folded, self.phase_bits = graph.fold > 1, graph.fold.bit_length() - 1
         self.unframes = self.folded and (graph.step < graph.fft_size or bool(graph.port_swaps))

@@ -45,6 +45,7 @@ class _Piece(NamedTuple):
     cause: str  # what it means if `bad` can be 1
     bad: int
     moves_data: bool
+    from_power_up: bool = False  # it holds before the first reset too
 
 
 class Harness:
@@ -151,6 +152,12 @@ class Harness:
         for n, pair in enumerate(zip(self.port(path, port, len(right)), right, strict=True)):
             self.expect(claim, f"bit {n} of {name} is wrong", [pair[0]], [pair[1]], when, True)
 
+    def expect_low_in_reset(self, claim: str, port: str) -> None:
+        """Claim that an output is low on every clock of reset, whatever the registers hold."""
+        (high,) = self.circuit.given(self.port((), port, 1), self.reset, TRUE)
+        bad = self.circuit.all(self.reset, high)
+        self._claims[claim].append(_Piece(f"{port} is high in reset", bad, False, True))
+
     def expect_clocked(self, claim: str, path: Path, step: int) -> None:
         """Claim that a box has the clock, enable and reset under which it was proved."""
         module, name = self.design.find(self.module, *path), ".".join(path)
@@ -220,10 +227,11 @@ class Harness:
     def _settle(self, pieces: list[_Piece], first: Mapping[int, int], solver: Solver) -> None:
         """A claim is only as deep as its shallowest piece, and a later piece may yet fail."""
         doubts: dict[bytes, Undecided] = {}
-        for cause, bad, moves_data in pieces:
+        for cause, bad, moves_data, from_power_up in pieces:
             if bad == FALSE:
                 continue
-            problem = cut_out(self.circuit, bad, first, self._data, self.same)
+            known, same = ({}, {}) if from_power_up else (first, self.same)
+            problem = cut_out(self.circuit, bad, known, self._data, same)
             if problem.content in doubts:
                 continue
             if len(doubts) == _MOST_DOUBTS:
@@ -234,14 +242,14 @@ class Harness:
                 doubts[problem.content] = Undecided(f"perhaps {cause}: {doubt}", doubt.depth)
                 continue
             if trace:
-                raise self._fault(cause, trace, "reset")
+                raise self._fault(cause, trace, "power-up" if from_power_up else "reset")
         if doubts:
             raise min(doubts.values(), key=lambda doubt: doubt.depth)
 
     def _search_further(self, claim: str, first: dict[int, int], solver: Solver) -> Fault | None:
         """A fault in a counter's top half is 2^16 clocks from reset, but few from a head start."""
         for words, state in self.head_starts[claim].items():
-            for cause, bad, _ in self._claims[claim]:
+            for cause, bad, *_ in self._claims[claim]:
                 problem = cut_out(self.circuit, bad, first | state, self._data, self.same)
                 if trace := solver.search(problem):
                     return self._fault(cause, trace, words)

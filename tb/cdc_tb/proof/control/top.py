@@ -16,6 +16,7 @@ PIPELINE, MONITOR = ("pipeline",), ("monitor",)
 BANKS, INITIAL_TABLE = ("store",), ("store", "initial_rom")
 _WATCHING = "the monitor gets the pipeline's bins and the bus's setting"
 _STREAMS = "AXI4-Stream: each beat goes into the pipeline and comes out once, with its overflow"
+_RESET = "no READY is high on any clock in reset, from any state at power-up"
 _LAST = "TLAST marks the last beat of each block, counted from reset"
 _BANKS = "each block gets the words of its bank and phase"
 _TABLES = "each block gets one whole table: that of reset, or the last that was committed"
@@ -37,6 +38,7 @@ class TopReference:
         # `refused` says that the beat on the output was there on the clock before too.
         self.refused = circuit.latches(1)[0] if contract.stalls else FALSE
         self.step = self.refused ^ 1
+        self.awake = TRUE if contract.ready_in_reset else harness.reset ^ 1  # READY may be high
         fetch = harness.control("pipeline.fetch")
         self.phase = circuit.inputs("pipeline.phase", contract.phase_bits)
         widths = {"result_valid": 1, "block_done": 1, "saturated": len(graph.computes)}
@@ -54,6 +56,9 @@ class TopReference:
         else:
             self._fixed()
         self._streams()
+        if not contract.ready_in_reset:
+            for port in sorted(port for port in harness.module.outputs if port.endswith("ready")):
+                harness.expect_low_in_reset(_RESET, port)
 
     def _field_bits(self, bits: int) -> int:
         return bits + -bits % 8 * self.options.pad_tdata
@@ -75,7 +80,7 @@ class TopReference:
                 [self.refused], [circuit.all(valid, self.inputs["m_axis_tready"][0] ^ 1)], 0
             )
             beat = circuit.choose(self.refused, harness.register(beat, on=self.step), beat)
-            harness.expect_port(_STREAMS, "s_axis_tready", [self.step])
+            harness.expect_port(_STREAMS, "s_axis_tready", [circuit.all(self.step, self.awake)])
         harness.expect_port(_STREAMS, "m_axis_tvalid", [valid])
         bits = graph.output_bits
         data = join(resize(value, self._field_bits(bits)) for value in split(beat[:-1], bits))
@@ -117,7 +122,7 @@ class TopReference:
         initial = self._rom(INITIAL_TABLE) if contract.folded else []
         watched = self._monitor(bus)
         harness.connect(self.inputs | bus.inputs, self.boxes)
-        bus.expect()
+        bus.expect(self.awake)
         if watched:
             harness.expect_clocked(_WATCHING, MONITOR, TRUE)
         for port, word in watched.items():
