@@ -41,7 +41,8 @@ def prove(
 
 def _text(proof: "Proof") -> str:
     width = max(len(check.part) for check in proof.checks)
-    lines = [
+    lines = [*(f"Read {file}" for file in proof.verilog), ""]
+    lines += [
         f"{check.status if check.status == 'proved' else check.status.upper():7}  "
         f"{check.part:{width}}  {check.claim}" + f" ({check.count:,})" * (check.count > 1)
         for check in proof.checks
@@ -53,6 +54,7 @@ def _text(proof: "Proof") -> str:
         lines += _evidence(check)
     if proof.passed:
         verdict = "Proved: the Verilog equals the model for all inputs"
+        verdict += f", taking on trust {' and '.join(proof.trusted)}" * bool(proof.trusted)
     else:
         verdict = f"NOT PROVED: {len(doubted)} of {len(proof.checks)} checks did not pass"
     return "\n".join([*lines, f"{verdict}. {proof.tools}, {proof.seconds:.0f} s."])

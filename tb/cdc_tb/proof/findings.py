@@ -29,12 +29,17 @@ class Check:
 
 @dataclass(frozen=True)
 class Proof:
-    """`not_proved` lists what no check covers, and so is left to simulation or to other tools."""
+    """`not_proved` lists what no check covers, and so is left to simulation or to other tools.
+
+    `verilog` names the files that were read. `trusted` has what the checks had to assume of them.
+    """
 
     checks: list[Check]
     not_proved: list[str] = field(default_factory=list)
     tools: str = ""
     seconds: float = 0.0
+    verilog: list[str] = field(default_factory=list)
+    trusted: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:

@@ -45,16 +45,19 @@ def prove_build(
 ) -> Proof:
     """Prove `sources`, or else the build's own Verilog. Each problem may take `seconds`."""
     started, contract, tools = time.monotonic(), Contract(build), f"{yosys_name()} and its ABC"
+    files, trusted = [*(sources or build.verilog)], []
     progress("Reading the Verilog", 0, None)
     with _deep_recursion():
         try:
-            design = Design(sources or build.verilog, build.top)
+            design = Design(files, build.top)
         except Fault as fault:
             checks, gaps = [fault.check("text", _TEXT)], ["everything else"]
         else:
             prover = _Prover(design, contract, Solver(seconds), progress)
             checks, gaps = [Check("text", _TEXT), *prover.checks()], prover.gaps
-    return Proof(checks, gaps, tools, time.monotonic() - started)
+            trusted = prover.trusted
+    names = [str(file) for file in files]
+    return Proof(checks, gaps, tools, time.monotonic() - started, names, trusted)
 
 
 @contextmanager
@@ -75,10 +78,11 @@ class _Prover:
         self.design, self.contract, self.solver, self.progress = design, contract, solver, progress
         self.latencies: dict[str, int] = {}  # of the stages whose kernels are proved
         self.gaps = [*_EVERY_CORE, *_PROGRAMMABLE * contract.programmable]
-        if design.gate_cell:
-            self.gaps.append(f"that {design.gate_cell}, as it is connected, is a clock gate")
-        if unused := sorted(design.modules.keys() - design.used - {design.gate}):
-            self.gaps.append(f"modules that the core does not use: {', '.join(unused)}")
+        cell = design.gate_cell
+        self.trusted = [f"that {cell}, as it is connected, is a clock gate"] if cell else []
+        self.gaps += self.trusted
+        if design.unused:
+            self.gaps.append(f"modules that the core does not use: {', '.join(design.unused)}")
 
     def checks(self) -> Iterator[Check]:
         parts = [*self._parts()]

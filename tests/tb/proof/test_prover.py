@@ -96,17 +96,3 @@ def test_long_reach_core():
 @pytest.mark.regress
 def test_default_core():
     assert_proved(open_project().build)
-
-
-def test_a_library_cell_in_the_clock_gate_is_listed_as_not_proved(tmp_path):
-    gated = {"filter.fft_size": 4, "filter.step": 2, "core.clock_gating": True, "core.tready": True}
-    build = open_project(cdcgen.load_spec(overrides=gated | {"link.length_km": 1})).build
-    assert len(assert_proved(build).not_proved) == 1
-    gate = tmp_path / "gate.v"
-    gate.write_text(
-        "module cdc_clock_gate(input wire clk, input wire en, output wire gclk);\n"
-        "  ICGx1 gate (.CLK(clk), .ENA(en), .SE(1'b0), .GCLK(gclk));\n"
-        "endmodule\nmodule spare(input wire a); endmodule\n"
-    )
-    gaps = assert_proved(build, verilog=[build.verilog[0], gate]).not_proved
-    assert "ICGx1" in gaps[-2] and gaps[-1].endswith("does not use: spare")

@@ -7,7 +7,7 @@ import re
 
 from cdc_tb.proof.findings import Fault
 
-from .subset import MODULE, blank
+from .text import MODULE, blank
 
 _PORTS = "(input wire clk, input wire en, output wire gclk);"
 _LATCH_AND_GATE = """

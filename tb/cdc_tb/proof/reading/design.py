@@ -1,4 +1,4 @@
-"""The Verilog as Yosys reads it, with nothing optimised, and with one driver for every net."""
+"""The Verilog as Yosys reads it, with nothing optimised, once every module is found to be sound."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,9 @@ from .clock_gate import library_cell, take_out_gate
 from .operators import OPERATORS
 from .rams import is_ram, without_ram_attributes
 from .rtlil import UNDEFINED, Cell, Module, Pin, name_of, parse
-from .subset import check_subset, without_comments
+from .subset import Connection, check_subset
+from .synchronous import check_synchronous
+from .text import without_comments
 
 # The pins that Yosys's own cells drive.
 _OUTPUTS = {"$dff": ["Q"], "$memrd": ["DATA"], "$memwr_v2": []} | {op: ["Y"] for op in OPERATORS}
@@ -25,6 +27,7 @@ class Design:
     def __init__(self, files: Sequence[Path], top: str) -> None:
         self.gate, self.gate_cell = f"{top}_clock_gate", None
         texts, gates = [], []
+        self._not_wires: set[Connection] = set()
         for path in files:
             try:
                 text = read_verilog(path).decode("utf-8-sig", "replace")
@@ -32,7 +35,7 @@ class Design:
                 raise Fault(str(error)) from None
             text, found = take_out_gate(without_comments(path.name, text), self.gate)
             text = without_ram_attributes(text, top)
-            check_subset(path.name, text)
+            self._not_wires |= check_subset(path.name, text)
             texts.append(text)
             gates += found
         self.modules = {module.name: module for module in parse(_to_rtlil(files, texts))}
@@ -40,13 +43,21 @@ class Design:
             raise Fault(f"{self.gate} is defined twice")
         if gates:
             self.gate_cell = library_cell(gates[0], self.gate)
+            if self.gate_cell in (*self.modules, self.gate):  # which can have no latch
+                raise Fault(f"{self.gate} holds {self.gate_cell}, which is no library's cell")
             ports = Module(self.gate, inputs={"clk": [3], "en": [4]}, outputs={"gclk": [5]})
             self.modules[self.gate] = ports
         if top not in self.modules:
             raise Fault(f"there is no module {top}")
         self.top = self.modules[top]
-        self.used: set[str] = set()
+        self._connected = {self.gate}
         self._connect(self.top, ())
+        self.unused = sorted(self.modules.keys() - self._connected)
+        for name in self.unused:
+            self._connect(self.modules[name], ())
+        held = {cell.kind for module in self.modules.values() for cell in module.cells.values()}
+        roots = [self.top, *(self.modules[name] for name in self.unused if name not in held)]
+        check_synchronous(self.modules, roots, self.gate)
 
     def find(self, module: Module, *path: str) -> Module:
         """The module of the instance at `path`, below `module`."""
@@ -81,9 +92,9 @@ class Design:
         """Find the one driver of each bit, in `module` and in all that it holds."""
         if module.name in parents:
             raise Fault(f"{module.name} holds itself")
-        if module.name in self.used:
+        if module.name in self._connected:
             return
-        self.used.add(module.name)
+        self._connected.add(module.name)
         driven: list[tuple[int, int | Pin]] = [*module.assignments]
         for port, bits in module.inputs.items():
             driven += [(bit, (None, port, n)) for n, bit in enumerate(bits)]
@@ -114,6 +125,8 @@ class Design:
             given = len(cell.pins.get(port, ()))
             if given != len(ports.get(port, ())) and (given or port not in child.outputs):
                 raise Fault(f"{module.name}.{cell.name} has {given} bits on its port {port}")
+            if port in child.outputs and (module.name, cell.name, port) in self._not_wires:
+                raise Fault(f"{module.name}.{cell.name} has no plain wire on its output {port}")
         return child
 
 

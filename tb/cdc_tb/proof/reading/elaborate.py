@@ -100,7 +100,7 @@ class Scope:
     ) -> None:
         self.whole, self.module, self.path, self.parent = whole, module, path, parent
         self.circuit = whole.circuit
-        self._bits: dict[int, int | None] = {0: FALSE, 1: TRUE}  # None while it is being built
+        self._bits: dict[int, int] = {0: FALSE, 1: TRUE}
         self._cells: dict[Cell, BitVector] = {}
         self._children: dict[Cell, Scope] = {}
         self._rams: dict[str, list[BitVector]] = {}
@@ -118,13 +118,10 @@ class Scope:
 
     def bit(self, bit: int) -> int:
         if bit in self._bits:
-            if (value := self._bits[bit]) is None:
-                raise Fault(f"{name_of(self.module, bit)} is in a combinational loop")
-            return value
+            return self._bits[bit]
         driver = self.module.drivers.get(bit, UNDEFINED)
         if bit == UNDEFINED:
             return self._undefined(1)[0]
-        self._bits[bit] = None
         value = self._bits[bit] = self.bit(driver) if isinstance(driver, int) else self._pin(driver)
         return value
 
@@ -170,8 +167,6 @@ class Scope:
         return operate(self.circuit, cell, operands)
 
     def _clock(self, cell: Cell, word: BitVector, values: BitVector) -> None:
-        if not cell.flag("CLK_POLARITY"):
-            raise Fault(f"{self.module.name} has a register that is not on a rising edge")
         taken = self.circuit.choose(self.pulse(*cell.pins["CLK"]), values, word)
         self.whole.latches.update(bit >> 1 for bit in word)
         self.circuit.next |= {bit >> 1: value for bit, value in zip(word, taken, strict=True)}
@@ -199,24 +194,21 @@ class Scope:
         return self.circuit.choose(unknown, beyond, found)
 
     def _being_written(self, name: str, address: BitVector) -> int:
-        pins, circuit = self._writer(name).pins, self.circuit
+        pins, circuit = self.module.writers(name)[0].pins, self.circuit
         written = self.word(pins["ADDR"])
         bits = max(len(address), len(written))
         elsewhere = circuit.differ(*(x + [FALSE] * (bits - len(x)) for x in (address, written)))
         return circuit.all(circuit.any(*self.word(pins["EN"])), elsewhere ^ 1)
 
-    def _writer(self, name: str) -> Cell:
-        users = (c for c in self.module.cells.values() if c.parameters.get("MEMID") == name)
-        writers = [cell for cell in users if cell.kind != "$memrd"]
-        if len(writers) != 1 or not writers[0].flag("CLK_ENABLE"):
-            raise Fault(f"the RAM {self.module.name}.{name} does not have one clocked write port")
-        return writers[0]
-
     def _write(self, name: str) -> None:
-        cell, circuit = self._writer(name), self.circuit
+        """A simulator ignores a write past the end, but in silicon it may land on any word."""
+        (cell,), rows, circuit = self.module.writers(name), self.module.memories[name], self.circuit
         address, data, enables = (self.word(cell.pins[pin]) for pin in ("ADDR", "DATA", "EN"))
-        for row, word in zip(self.module.memories[name], self._rams[name], strict=True):
+        past = FALSE if rows.stop >> len(address) else circuit.within(address, 0, rows[-1]) ^ 1
+        for row, word in zip(rows, self._rams[name], strict=True):
             here = circuit.equals(address, row)
+            if past != FALSE:
+                here = circuit.any(here, circuit.all(past, *self._undefined(1)))
             writes = [circuit.all(here, enable) for enable in enables]
             self._clock(cell, word, [*map(circuit.mux, writes, data, word)])
         self.whole.rams.append(Ram(self._rams[name], data))

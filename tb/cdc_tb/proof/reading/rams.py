@@ -6,7 +6,7 @@ holds for a macro in a module's place, and for what Yosys makes of an array with
 
 import re
 
-from .subset import MODULE
+from .text import MODULE
 
 
 def is_ram(module: str, top: str) -> bool:

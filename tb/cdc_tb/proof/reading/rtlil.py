@@ -44,6 +44,10 @@ class Module:
     assignments: list[tuple[int, int]] = field(default_factory=list)
     drivers: dict[int, int | Pin] = field(default_factory=dict)
 
+    def writers(self, memory: str) -> list[Cell]:
+        ports = (cell for cell in self.cells.values() if cell.kind == "$memwr_v2")
+        return [cell for cell in ports if cell.parameters["MEMID"] == memory]
+
 
 def name_of(module: Module, bit: int) -> str:
     wire = next((name for name, bits in module.wires.items() if bit in bits), "a constant")

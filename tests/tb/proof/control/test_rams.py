@@ -42,6 +42,14 @@ def test_a_faulty_ram_module_fails_the_part_that_holds_it(
     assert check.part == {"store": "top"}.get(holder, holder.removeprefix("pipeline."))
 
 
+def test_a_ram_with_an_extra_address_bit_is_refused(small, caught):
+    """A simulator ignores the write while `idle` is high. Yosys drops that bit, and writes."""
+    ram = small("programmable-folded").manifest["rams"][0]["module"].removeprefix("cdc")
+    write = "wire idle = ~write_enable; always @(posedge clk) words[{idle, write_address}]"
+    check = caught("programmable-folded", ram, (r"always[^;]*words\[write_address\]", write))
+    assert check.part == "text" and "an index of" in check.cause
+
+
 @pytest.mark.parametrize(("name", "status"), [("top_ram_2x1", "failed"), ("top_array", "proved")])
 def test_a_design_that_needs_the_old_word_of_a_collision_fails(read, name, status):
     design = read(DELAY.replace("RAM", name))
@@ -56,7 +64,23 @@ def test_a_design_that_needs_the_old_word_of_a_collision_fails(read, name, statu
 def test_only_a_ram_module_may_tell_yosys_that_collisions_do_not_matter(read):
     """Anywhere else the proof would rely on the old word, which synthesis would then not give."""
     text = DELAY.replace("reg words", "(* no_rw_check *) reg words")
-    assert "top_ram_2x1" in read(text.replace("RAM", "top_ram_2x1")).used
-    for name in ("top_array", "other_ram_2x1", "top_ram_2x1$"):
+    assert "top_ram_2x1" in read(text.replace("RAM", "top_ram_2x1")).modules
+    for name in ("top_array", "other_ram_2x1", "top_ram_2x1_"):
         with pytest.raises(Fault, match=r"line 6: '\(\*' is outside"):
             read(text.replace("RAM", name))
+
+
+@pytest.mark.parametrize(("idle", "status"), [("2'd2", "proved"), ("2'd3", "failed")])
+def test_a_write_past_the_end_may_land_on_any_word(read, idle, status):
+    """In place of a write enable, it writes somewhere else. Only a word that exists will do."""
+    design = read(
+        "module top(input clk, input rst, input write, input d, output q); reg words [0:2];"
+        f"wire [1:0] address = write ? 2'd0 : {idle}; always @(posedge clk) words[address] <= d;"
+        "assign q = words[0]; endmodule"
+    )
+    harness = Harness(design, design.top, stalls=False)
+    d, write = harness.data("d", 1), harness.control("write")
+    harness.connect({"d": d, "write": [write]})
+    (written,) = harness.register([1], 0, write)
+    harness.expect_data("q is the last d written", "q", harness.register(d, on=write), written)
+    assert [check.status for check in harness.settle("top", Solver(10))] == [status]
