@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cdcgen.cli import COMMANDS
 from tests.docs.marks import NOT_RUN, is_marked
 from tests.docs.pages import ROOT, steps_of
 from tests.docs.reader import Reader
@@ -18,6 +19,17 @@ pytestmark = pytest.mark.regress
 UV = Path(sys.executable).with_name("uv")
 CONSTRAINTS = str(ROOT / "constraints.txt")
 SPEC = "[filter]\nfft_size = 8\nstep = 4\n\n[link]\nlength_km = 2\n"
+# The memory by which a local worker may grow, and a task's result from a Dask cluster.
+WORKERS = """
+import distributed, loky
+from cdcgen.workers import run_tasks
+
+limit = "__import__('loky').process_executor._MAX_MEMORY_LEAK_SIZE"
+print(dict(run_tasks(eval, [limit] * 2, jobs=2))[0])
+options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
+    print(dict(run_tasks(abs, [-3], scheduler=cluster.scheduler_address))[0])
+"""
 
 
 def call(*command):
@@ -64,6 +76,29 @@ def test_the_tutorial_works_from_a_wheel(install):
             assert "-m pip install" in follow_hint(reader, "synth", step.text)
         if not is_marked(step, NOT_RUN):
             reader.check(step)
+
+
+def test_the_tutorial_works_at_the_lowest_versions_allowed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("PIP_CONSTRAINT", "UV_CONSTRAINT"):
+        monkeypatch.delenv(name, raising=False)
+    call(UV, "venv", "--python", sys.executable, "env")
+    install = (UV, "pip", "install", "--python", "env")
+    extras = [f"--extra={extra}" for extra in ("captures", "cluster", "synth")]
+    call(*install, "--resolution", "lowest-direct", "-r", ROOT / "pyproject.toml", *extras)
+    call(*install, "--no-deps", ROOT)
+    reader, cdcgen = Reader(tmp_path / "env/bin"), "env/bin/cdcgen"
+    for step in steps_of("tutorial.md"):
+        if not is_marked(step, NOT_RUN):
+            reader.check(step)
+
+    # These are what the tutorial leaves out.
+    assert "verify" in call(cdcgen, "--help")
+    for command in COMMANDS:
+        assert "--json" in call(cdcgen, command, "--help")
+    np.save("x.npy", np.random.default_rng(0).normal(size=(2000, 2)) @ [1, 1j])
+    call(cdcgen, "run", "core", "-i", "x.npy", "-o", "y.mat", "--mat-version", "7.3")
+    assert call("env/bin/python", "-c", WORKERS).split() == ["1000000000000", "3"]
 
 
 def test_an_install_from_git_generates_runs_and_verifies(install, tmp_path):

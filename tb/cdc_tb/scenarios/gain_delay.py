@@ -23,7 +23,7 @@ _LEAST_SAMPLES, _PROBE_SAMPLES = 192, 2048
 
 
 class Scaling(NamedTuple):
-    """A tolerance is how far quantisation can move a measurement. It is infinite if far."""
+    """A tolerance is how far quantisation can move a measurement. It is infinite if too far."""
 
     gain: complex
     gain_tolerance: float  # as a share of the gain
@@ -52,12 +52,11 @@ class Scaling(NamedTuple):
         """What could not be measured, and why."""
         lost = ["the gain"] * (self.gain_tolerance == math.inf)
         if self.delay_tolerance:
-            exact = self.delay_tolerance < math.inf
-            lost.append(f"the delay{f' closer than ±{self.delay_tolerance:g} samples' * exact}")
+            lost.append("the exact delay" if self.delay_tolerance < math.inf else "the delay")
         limits = []
         if lost:
             limits.append(
-                f"cannot measure {' or '.join(lost)}: the words are too short for this signal"
+                f"cannot measure {' or '.join(lost)}: there is too much quantisation error"
             )
         if self.delay_assumed and self.delay_tolerance < math.inf:
             limits.append(
@@ -101,7 +100,7 @@ def measure_scaling(
 
     # Rounding a coefficient can move every bin the same way, and the largest sets their scale.
     words = spec.wordlengths
-    peak = float(np.abs(design.H).max() * np.std(x) / np.std(wanted))
+    peak = float(max(np.abs(design.H).max(), 1) * np.std(x) / np.std(wanted))
     bias = 2.0 ** (1 - min(words.coefficient or 24, words.twiddle or 24)) * max(peak, 1)
     # Other errors average out over the signal's bins, but for clipping, which lowers the gain.
     band = 1 / float(spec.link.samples_per_symbol)

@@ -1,11 +1,14 @@
 """Finding the simulators."""
 
 import importlib.util
+import itertools
 import os
 import re
 import shlex
 import shutil
 import subprocess
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -37,8 +40,12 @@ class Verilator:
 
     @property
     def environment(self) -> dict[str, str]:
-        """The wheel must be told where it is. Any other copy knows, unless it is misled."""
+        """The wheel must be told where it is. Any other copy knows, unless it is misled.
+
+        A conda package runs the Perl and the compiler that are installed beside it.
+        """
         others = {name: value for name, value in os.environ.items() if name != "VERILATOR_ROOT"}
+        others["PATH"] = os.pathsep.join([*os.get_exec_path(), str(self.program.parent)])
         return others | ({"VERILATOR_ROOT": str(self.root)} if self.wheel else {})
 
 
@@ -101,7 +108,10 @@ def find_icarus() -> Icarus:
 
 
 def find_verilator(*, cocotb: bool = False) -> Verilator:
-    """The one that CDCGEN_VERILATOR names, or else the wheel's, or else the newest on PATH."""
+    """The one that CDCGEN_VERILATOR names, or else the first that can host cocotb, or the newest.
+
+    The order is the user's own on PATH, the one that `make` takes from conda-forge, and the wheel.
+    """
     compiler = _compiler()
     chosen = os.environ.get("CDCGEN_VERILATOR")
     if chosen:
@@ -109,13 +119,11 @@ def find_verilator(*, cocotb: bool = False) -> Verilator:
         if not found:
             raise CdcError(f"CDCGEN_VERILATOR is {chosen}, which does not run as Verilator")
     else:
-        programs = (shutil.which("verilator", path=folder) for folder in os.get_exec_path())
-        copies = (_installed(program, compiler) for program in programs)
-        found = _wheel(compiler) or max(filter(None, copies), key=lambda v: v.version, default=None)
+        copies, again = itertools.tee(filter(None, _copies(compiler)))
+        found = next((copy for copy in copies if copy.hosts_cocotb), None)
+        found = found or max(again, key=lambda copy: copy.version, default=None)
     if not found:
-        raise CdcError(
-            "Verilator is not installed (pip install verilator, or apt install verilator)"
-        )
+        raise CdcError("Verilator is not installed (conda install -c conda-forge verilator)")
     major, minor = oldest = _OLDEST_FOR_COCOTB if cocotb else _OLDEST
     if found.version < oldest:
         raise CdcError(
@@ -126,6 +134,24 @@ def find_verilator(*, cocotb: bool = False) -> Verilator:
         wanted = os.environ.get("CXX") or "g++"
         raise CdcError(f"Verilator needs a C++ compiler, and {wanted} is not on PATH")
     return found
+
+
+def conda_prefix() -> Path:
+    """Where the Makefile installs Verilator."""
+    return Path(sys.prefix, "verilator")
+
+
+def launcher_path() -> Path:
+    """The script of launcher.py, which only leads to another copy."""
+    return Path(sys.prefix, "verilator.sh")
+
+
+def _copies(compiler: tuple[str, ...]) -> Iterator[Verilator | None]:
+    folders = dict.fromkeys([*os.get_exec_path(), str(conda_prefix() / "bin")])
+    for program in filter(None, (shutil.which("verilator", path=folder) for folder in folders)):
+        if Path(program).resolve() != launcher_path().resolve():
+            yield _installed(program, compiler)
+    yield _wheel(compiler)
 
 
 def _compiler() -> tuple[str, ...]:
