@@ -42,7 +42,7 @@ def verify_all(build: cdcgen.Build, texts: Sequence[str]) -> list[str | None]:
         replace(interface, top="mutants"),
         names * len(versions),
         seed=0,
-        blocks=default_blocks(build.spec, four_state=True),
+        blocks=default_blocks(build.core.description, four_state=True),
         four_state=True,
     )
     with scratch_folder() as folder, ExitStack() as resources:

@@ -32,7 +32,10 @@ from cdcgen.workers import run_tasks
 
 BLOCKS = 4
 SOUND = ("passed", "refused")
-_KEY = re.compile("|".join(rf"\b{re.escape(key)}\b" for key in RULES))
+
+
+def names_a_key(error: cdcgen.CdcError) -> bool:
+    return any(re.search(rf"\b{re.escape(key)}\b", str(error)) for key in RULES)
 
 
 def judge(seed: int, model_only: bool = False) -> dict[str, Any]:
@@ -52,7 +55,7 @@ def _try(overrides: dict[str, Any], seed: int, model_only: bool) -> tuple[str, s
             core = cdcgen.model(cdcgen.load_spec(overrides=overrides))
             build = None if model_only else write_build(core, folder)
         except cdcgen.CdcError as error:
-            return "refused" if _KEY.search(str(error)) else "refused by no name", str(error)
+            return "refused" if names_a_key(error) else "refused by no name", str(error)
         if build is None:
             found = model_scaling(core, seed)
             failure, limits = found.failure(core.gain, core.delay_samples), found.limits

@@ -11,7 +11,6 @@ from typing import Any, get_args
 from cdc_model.spec import spec
 from cdc_model.spec.spec import Link
 
-_UNRULY_SHARE = 0.15
 _PARALLEL_SIZES = (2, 3, 4, 5, 6, 8, 8, 9, 10, 12, 12, 15, 16, 16, 18, 20)
 _STAGES = ("fft1", "multiply", "ifft1")
 
@@ -19,11 +18,11 @@ _STAGES = ("fft1", "multiply", "ifft1")
 class Draw:
     """One seed's keys so far. `draw["filter.step"]` is a key's value, or else its default."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, unruly_share: float) -> None:
         self.keys: dict[str, Any] = {}
         self._seed = seed
         self.turn_to("")
-        self._unruly = self.chance(_UNRULY_SHARE)
+        self._unruly = self.chance(unruly_share)
 
     def turn_to(self, key: str) -> None:
         """Each key has its own stream of numbers, so that a new key leaves the others alone."""
@@ -211,6 +210,9 @@ RULES: dict[str, Rule] = {
     "tolerance.carrier_leakage_db": _sometimes(0.2, _one_of(-100, -26, -10, 0)),
     "core.name": _sometimes(0.2, _one_of("rx_cdc", "Eq2", "core")),
     "core.architecture": _one_of("optimized", "optimized", "textbook"),
+    "core.radix": _sometimes(0.3, _one_of(2, 4)),
+    "core.free_gains": _sometimes(0.3, _FLAG),
+    "core.multiplier": _sometimes(0.3, _one_of(*get_args(spec.Multiplier))),
     "core.polarizations": _one_of(1, 1, 2),
     "core.input_bits": lambda d: d.whole(3, 16, (4, 8)),
     "core.output_bits": lambda d: d.whole(4, 24, (6, 11)),
@@ -250,9 +252,14 @@ RULES: dict[str, Rule] = {
 }
 
 
-def random_overrides(seed: int, keys: Collection[str] = RULES) -> dict[str, Any]:
-    """Overrides for `load_spec`. Any key that is not among `keys` keeps its default."""
-    draw = Draw(seed)
+def random_overrides(
+    seed: int, keys: Collection[str] = RULES, unruly_share: float = 0.15
+) -> dict[str, Any]:
+    """Overrides for `load_spec`. Any key that is not among `keys` keeps its default.
+
+    `unruly_share` of the seeds ignore some of the rules on which keys go together.
+    """
+    draw = Draw(seed, unruly_share)
     for key, rule in RULES.items():
         draw.turn_to(key)
         if key in keys and (value := rule(draw)) is not None:

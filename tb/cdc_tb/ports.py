@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdc_hdl.directory.reader import MANIFEST, Build
-from cdc_model.spec.spec import Spec
+from cdc_model.core.description import Description
+from cdc_model.core.frames import Frame
 from cdc_model.support.errors import CdcError
 
 
@@ -34,7 +35,8 @@ class Interface:
             raise CdcError(
                 f"{build.path / MANIFEST} is damaged: its ports are not a core's"
             ) from None
-        return cls(build.top, widths["input"], widths["output"], build.spec.core.monitor)
+        monitor = build.core.description.monitor is not None
+        return cls(build.top, widths["input"], widths["output"], monitor)
 
     def reset(self, asserted: bool) -> dict[str, int]:
         """The reset port and its level."""
@@ -70,16 +72,16 @@ def unpack(beats: np.ndarray, lanes: int, polarizations: int, bits: int) -> np.n
     return values.swapaxes(1, 2).reshape(-1, polarizations, 2)
 
 
-def padding_mask(spec: Spec) -> int:
+def padding_mask(core: Description) -> int:
     """The bits of `s_axis_tdata` that the core must ignore."""
-    options = spec.core
-    field = "1" * (options.input_field_bits - options.input_bits) + "0" * options.input_bits
-    return int(field * 2 * spec.lanes * options.polarizations, 2)
+    frame = core.input
+    field = "1" * (frame.field_bits - frame.bits) + "0" * frame.bits
+    return int(field * 2 * frame.lanes * core.polarizations, 2)
 
 
-def without_padding(text: str, spec: Spec) -> str:
+def without_padding(text: str, frame: Frame) -> str:
     """The levels of `s_axis_tdata`, highest first, as a core without padding would have them."""
-    bits, field = spec.core.input_bits, spec.core.input_field_bits
+    bits, field = frame.bits, frame.field_bits
     if bits == field:
         return text
     return "".join(text[end - bits : end] for end in range(field, len(text) + 1, field))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdc_model.core.description import Description
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.channel import quantise, transmit
@@ -82,18 +83,16 @@ class Stimulus:
         return codes
 
 
-def checked_codes(codes: ArrayLike, spec: Spec) -> np.ndarray:
+def checked_codes(codes: ArrayLike, core: Description) -> np.ndarray:
     """A caller's own signal, if it is whole blocks of this core's ADC codes."""
-    codes = np.asarray(codes)
-    shape, half = (spec.core.polarizations, 2), 1 << spec.core.input_bits - 1
+    codes, frame = np.asarray(codes), core.input
+    shape, half = (core.polarizations, 2), 1 << frame.bits - 1
     if codes.dtype.kind not in "iu" or codes.shape[1:] != shape:
         raise CdcError(f"this core takes an integer array of shape (samples, {shape[0]}, 2)")
-    if len(codes) % spec.filter.step:
-        raise CdcError(
-            f"this core takes whole blocks of {spec.filter.step} samples, not {len(codes)}"
-        )
+    if len(codes) % frame.step:
+        raise CdcError(f"this core takes whole blocks of {frame.step} samples, not {len(codes)}")
     if codes.size and not -half <= codes.min() <= codes.max() < half:
-        raise CdcError(f"a {spec.core.input_bits}-bit code must be from {-half} to {half - 1}")
+        raise CdcError(f"a {frame.bits}-bit code must be from {-half} to {half - 1}")
     return codes
 
 

@@ -100,8 +100,8 @@ class Attached:
         needed = ["s_axis_tdata", "s_axis_tvalid", *(["bank"] if banks.any() else [])]
         if missing := [name for name in needed if name not in self._ports]:
             raise CdcError(f"send needs {missing[0]} among the ports that attach was given")
-        codes = checked_codes(codes, bench.spec)
-        if banks.shape not in ((1,), (len(codes) // bench.spec.filter.step,)):
+        codes = checked_codes(codes, bench.description)
+        if banks.shape not in ((1,), (len(codes) // bench.description.input.step,)):
             raise CdcError("give one bank number, or one for each block")
         if not set(banks.tolist()) <= set(range(bench.bank_codes)):
             raise CdcError(f"a bank must be from 0 to {bench.bank_codes - 1}")
@@ -110,7 +110,7 @@ class Attached:
 
     async def load(self, table: Table, master: AxiLiteMaster, base: int = 0) -> None:
         """Load one of `coefficients`' tables, and await it. The core is at `base` on the bus."""
-        if self._bench.spec.core.coefficients != "programmable":
+        if not self._bench.description.store.programmable:
             raise CdcError('only a core with core.coefficients = "programmable" takes a table')
         if table.signature != self._build.manifest["signature"]:
             raise CdcError(f"that table was not made for the core in {self._build.path}")

@@ -40,9 +40,10 @@ class Bench:
         self.dut, self.plan, self.spec, self.blocks = dut, plan, plan.core.spec, plan.blocks
         self.rng = np.random.default_rng([plan.seed, zlib.crc32(name.encode())])
         self._junk = random.Random(int(self.rng.integers(1 << 62)))
-        self._padding = padding_mask(self.spec)
+        self.description = plan.core.description
+        self._padding = padding_mask(self.description)
         self.core = plan.core
-        if self.spec.core.coefficients == "programmable":
+        if self.description.store.programmable:
             self.core = with_test_tables(plan.core, self.rng)
         self.stimulus = Stimulus(self.spec, self.rng)
         self.observer = Observer(plan.core, plan.manifest)
@@ -102,7 +103,8 @@ class Bench:
 
     def beats(self, codes: np.ndarray) -> list[int]:
         """The values of `s_axis_tdata`, in which any padding is random."""
-        beats = to_integers(pack(codes, self.spec.lanes, self.spec.core.input_field_bits))
+        frame = self.description.input
+        beats = to_integers(pack(codes, frame.lanes, frame.field_bits))
         if mask := self._padding:
             return [beat ^ self._junk.getrandbits(mask.bit_length()) & mask for beat in beats]
         return beats

@@ -20,7 +20,7 @@ class Cases:
         self._layout = (
             core.description.register_map if core.description.store.programmable else None
         )
-        self._folded, self._stalls = core.spec.fold > 1, "m_axis_tready" in ports
+        self._folded, self._stalls = core.graph.fold > 1, "m_axis_tready" in ports
         self._limited = {
             stage.name
             for stage in core.graph.computes

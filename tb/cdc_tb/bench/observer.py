@@ -69,7 +69,7 @@ class Observer:
         stalls = "m_axis_tready" in self._ports
 
         def samples(name: str) -> str:
-            return without_padding(level(name), self._core.spec)
+            return without_padding(level(name), self._core.description.input)
 
         # The logic in front of a core may still be leaving X behind while the core is in reset.
         ignored = reset and (level("s_axis_tvalid") + samples("s_axis_tdata")).strip("01")

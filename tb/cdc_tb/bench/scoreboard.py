@@ -83,10 +83,11 @@ class Scoreboard:
     """
 
     def __init__(self, core: FixedCore, manifest: dict[str, Any]) -> None:
-        self._core, self._spec = core, core.spec
+        self._core, self._polarizations = core, core.description.polarizations
+        self._input, self._output = core.description.input, core.description.output
         self._latency: int = manifest["latency_cycles"]
         self._fold: int = manifest["beats_per_block"]
-        self._programmable = core.spec.core.coefficients == "programmable"
+        self._programmable = core.description.store.programmable
         self.beats = self.overflows = 0
         self.started = False
         self.finished: Finished | None = None
@@ -124,7 +125,7 @@ class Scoreboard:
 
     def output(self) -> np.ndarray:
         """The Verilog's output since the last reset: (samples, polarisations, 2)."""
-        return self._samples(self.given, self._spec.core.output_field_bits)
+        return self._samples(self.given, self._output.lanes, self._output.field_bits)
 
     def observe(self, cycle: int, pins: Sample) -> None:
         self.finished = None
@@ -157,7 +158,7 @@ class Scoreboard:
         self._partial.append(pins.in_data)
         if len(self._partial) < self._fold:
             return
-        codes = self._samples(self._partial, self._spec.core.input_bits)
+        codes = self._samples(self._partial, self._input.lanes, self._input.bits)
         self._partial = []
         if pins.bank is None:
             raise Mismatch("bank holds X or Z with a block's last beat")
@@ -167,15 +168,15 @@ class Scoreboard:
 
     def _predict(self, number: int) -> None:
         """Run the model on every block in flight, since that takes no longer than on one."""
-        epoch, blocks, options = self._epochs[number], self._blocks, self._spec.core
+        epoch, blocks = self._epochs[number], self._blocks
         if epoch.next_block != blocks[0].number:
             # The delay lines hold the same whatever the table, so recent input is all the state.
-            epoch.streams = [epoch.core.stream() for _ in range(options.polarizations)]
+            epoch.streams = [epoch.core.stream() for _ in range(self._polarizations)]
             for codes in self._earlier:
                 _process(epoch.streams, codes, [0])
         codes = np.concatenate([block.codes for block in blocks])
         out = _process(epoch.streams, codes, [block.bank for block in blocks])
-        beats = to_integers(pack(out, self._spec.lanes, options.output_field_bits))
+        beats = to_integers(pack(out, self._output.lanes, self._output.field_bits))
         flags = np.logical_or.reduce([stream.flags for stream in epoch.streams])
         for n, block in enumerate(blocks):
             block.by_epoch[number] = _Expected(beats[n * self._fold :][: self._fold], flags[n])
@@ -248,10 +249,9 @@ class Scoreboard:
         ]
         return list(range(max(self._epoch, *answered), len(self._epochs)))
 
-    def _samples(self, beats: list[int], bits: int) -> np.ndarray:
-        lanes, polarizations = self._spec.lanes, self._spec.core.polarizations
-        octets = from_integers(beats, 2 * lanes * polarizations * bits)
-        return unpack(octets, lanes, polarizations, bits)
+    def _samples(self, beats: list[int], lanes: int, bits: int) -> np.ndarray:
+        octets = from_integers(beats, 2 * lanes * self._polarizations * bits)
+        return unpack(octets, lanes, self._polarizations, bits)
 
     def _place(self, block: _Block) -> str:
         beat = f"beat {block.beats_out} of " if self._fold > 1 else ""
@@ -272,7 +272,7 @@ class Scoreboard:
 
     def _difference(self, block: _Block, text: str) -> str:
         """The first wrong sample, against the table that comes nearest."""
-        bits, lanes = self._spec.core.output_field_bits, self._spec.lanes
+        bits, lanes = self._output.field_bits, self._output.lanes
         got = _pairs(text, bits)
         rivals = []
         for table in block.epochs:

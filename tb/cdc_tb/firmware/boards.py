@@ -32,7 +32,7 @@ class ModelBoard:
         self._monitor, self._spectra = Monitor(**build.manifest["monitor"]), Spectra(self.core)
         self._layout, graph = self.core.description.register_map, self.core.graph
         self._overlap_blocks = (graph.fft_size - 1) // graph.step
-        shape = (self._overlap_blocks * graph.step, build.spec.core.polarizations, 2)
+        shape = (self._overlap_blocks * graph.step, self.core.description.polarizations, 2)
         self._history = np.zeros(shape, np.int16)
         self._setting: Setting | None = None
         self._shadow = np.zeros(graph.table_words, np.int64)
@@ -107,7 +107,7 @@ class RtlBoard(ModelBoard):
     def filter(self, codes: np.ndarray) -> np.ndarray:
         """Polarisations beyond the core's own come from the model alone."""
         out, graph = super().filter(codes), self.core.graph
-        own = codes[:, : self.core.spec.core.polarizations]
+        own = codes[:, : self.core.description.polarizations]
         silence = (self._overlap_blocks + self.core.program.depth) * graph.step
         given = self._rtl.process(np.pad(own, ((silence, 0), (0, 0), (0, 0))))[silence:]
         self.mismatches += int(np.count_nonzero(given != out[:, : own.shape[1]]))

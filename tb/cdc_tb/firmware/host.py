@@ -73,7 +73,7 @@ class HostFirmware:
     def __init__(self, build: Build) -> None:
         sources, compiler = firmware_sources(build), c_compiler()
         options = [*_COMPILE, f"-DPREFIX={build.top}_", f'-DHEADER="{build.top}_firmware.h"']
-        options += ["-DMONITOR"] * build.spec.core.monitor
+        options += ["-DMONITOR"] * (build.core.description.monitor is not None)
 
         def make(folder: Path) -> None:
             units = [_HOST, *(path for path in sources if path.suffix == ".c")]

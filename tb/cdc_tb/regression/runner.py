@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cdc_hdl.directory.reader import Build
-from cdc_model.spec.spec import Spec
+from cdc_model.core.description import Description
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import whole_file
 from cdc_model.support.progress import Progress, silent
@@ -64,9 +64,10 @@ def run_regression(
     assert not waves if spread else seeds == 1
     interface, four_state = Interface.of(build), not isinstance(tool, Verilator)
     names = choose_scenarios(interface, four_state, scenarios)
-    length = blocks or default_blocks(build.spec, four_state)
-    if length * build.spec.filter.step > MAX_SAMPLES:
-        most = MAX_SAMPLES // build.spec.filter.step
+    core = build.core.description
+    length = blocks or default_blocks(core, four_state)
+    if length * core.input.step > MAX_SAMPLES:
+        most = MAX_SAMPLES // core.input.step
         raise CdcError(f"a scenario on this core takes at most {most:,} blocks, not {length:,}")
     plan = Plan(build.core, build.manifest, interface, names, seed, length, four_state)
     plan = replace(plan, fail_fast=fail_fast, count_points=coverage and not four_state)
@@ -84,7 +85,7 @@ def run_regression(
             outcomes = [run_job(job, dump, progress)]
             points = outcomes[0].points
         results = tuple(result for outcome in outcomes for result in outcome.results)
-        beat_samples = build.spec.lanes * build.spec.core.polarizations
+        beat_samples = core.output.lanes * core.polarizations
         failed = next((outcome for outcome in outcomes if outcome.needed), None)
         report = Verification(
             " and ".join(dict.fromkeys(outcome.simulator for outcome in outcomes)),
@@ -192,11 +193,11 @@ def check_request(
     return find_simulator(simulator or ("icarus" if sources or icarus_flags else None), cocotb=True)
 
 
-def default_blocks(spec: Spec, four_state: bool) -> int:
+def default_blocks(core: Description, four_state: bool) -> int:
     """The length of a scenario: Icarus pays for each bin, and Verilator's runs for each clock."""
     if four_state:
-        return max(2, min(16, 512 // (spec.filter.fft_size * spec.core.polarizations)))
-    return max(16, min(128, 1024 // spec.fold))
+        return max(2, min(16, 512 // (core.input.block_size * core.polarizations)))
+    return max(16, min(128, 1024 // core.input.beats_per_block))
 
 
 def choose_scenarios(

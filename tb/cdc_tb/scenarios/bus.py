@@ -63,7 +63,7 @@ async def registers(bench: Bench) -> None:
 
 async def bus_traffic(bench: Bench) -> None:
     # A reset on each clock of a write and a read whose responses are not taken.
-    table = bench.core.description.register_map.table_offset
+    table = bench.description.register_map.table_offset
     for cycles in range(1, 5):
         bench.drive(s_axil_awaddr=table, s_axil_wdata=0xFFFFFFFF, s_axil_wstrb=0b1111)
         bench.drive(s_axil_awvalid=1, s_axil_wvalid=1, s_axil_arvalid=1)
@@ -133,7 +133,7 @@ async def _expect_reset_values(bench: Bench, firmware: Firmware) -> None:
 
 async def counters(bench: Bench) -> None:
     firmware, board = await _connect(bench), bench.scoreboard
-    if bench.spec.core.tready:
+    if bench.description.streams.tready:
         stream_sink(bench).set_pause_generator(bench.pauses(0.4))
     tones, quiet = overloads(bench, max(2, bench.blocks // 8)), bench.stimulus.noise(2, 0.25)
     for codes in (tones, quiet, bench.stimulus.swells(3 * bench.blocks)):
@@ -156,7 +156,7 @@ async def counters(bench: Bench) -> None:
 
 async def reload(bench: Bench) -> None:
     firmware = await _connect(bench)
-    sink = stream_sink(bench) if bench.spec.core.tready else None
+    sink = stream_sink(bench) if bench.description.streams.tready else None
     # A slow simulator gets a block now and then while a table is written, and full rate around
     # each commit.
     rest_cycles = max(0, 3 * firmware.layout.table_words // bench.blocks - bench.fold)

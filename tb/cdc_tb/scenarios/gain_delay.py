@@ -75,7 +75,7 @@ class _Alignment(NamedTuple):
 def scaling_signal(core: FixedCore, stimulus: Stimulus, blocks: int) -> tuple[int, np.ndarray]:
     """A bank that the core has from reset, and enough of its link's signal to measure it."""
     spec, step = core.spec, core.graph.step
-    held = 1 if spec.core.coefficients == "programmable" else spec.banks
+    held = 1 if core.description.store.programmable else spec.banks
     dispersions = spec.link.bank_dispersions_ps_nm[:held]
     # A middling length shows the dispersion's sign, and is the likeliest to be within reach.
     bank = int(np.argsort(np.abs(dispersions))[held // 2])

@@ -22,7 +22,7 @@ class _Watch:
 
     @property
     def sent(self) -> int:
-        return len(self._codes) // self.bench.spec.filter.step
+        return len(self._codes) // self.bench.description.input.step
 
     async def send(self, blocks: int, gaps: bool = False) -> None:
         codes = self.bench.stimulus.noise(blocks)
@@ -46,7 +46,7 @@ class _Watch:
 
 async def _watch(bench: Bench) -> _Watch:
     await bench.idle()  # the bus model must not see the outputs from before reset
-    if bench.spec.core.tready:
+    if bench.description.streams.tready:
         stream_sink(bench).set_pause_generator(bench.pauses(0.2))
     return _Watch(bench)
 
@@ -60,7 +60,7 @@ async def monitor(bench: Bench) -> None:
     for n in range(max(1, bench.blocks // 8)):
         # After the runs that cover all pairs come some that start anywhere.
         first = firsts[n] if n < len(firsts) else rng.integers(firsts[0], firsts[-1] + 1)
-        y = bool(n & 2) and bench.spec.core.polarizations == 2
+        y = bool(n & 2) and bench.description.polarizations == 2
         setting = Setting(int(first), lags[n % len(lags)] if n else design.most_lag, bool(n & 1), y)
         start = watch.sent
         await watch.start(setting)

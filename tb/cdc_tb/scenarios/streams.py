@@ -69,12 +69,12 @@ def overloads(bench: Bench, count: int) -> np.ndarray:
 
     The first two are at full scale. Weaker ones pass the early stages, and saturate later ones.
     """
-    size, parts = bench.spec.filter.fft_size, []
+    size, parts = bench.description.input.block_size, []
     for n in range(count):
         fft_bin = int(bench.rng.integers(1, size)) if n else 0
         level = 1.0 if n < 2 else bench.rng.uniform(0.1, 1.4)
-        parts.append(bench.stimulus.tone(fft_bin, n % bench.spec.core.polarizations, level))
-        parts.append(bench.stimulus.noise(len(parts[-1]) // bench.spec.filter.step, 0.25))
+        parts.append(bench.stimulus.tone(fft_bin, n % bench.description.polarizations, level))
+        parts.append(bench.stimulus.noise(len(parts[-1]) // bench.description.input.step, 0.25))
     return np.concatenate(parts)
 
 
@@ -94,7 +94,7 @@ async def gaps(bench: Bench) -> None:
 
 
 async def reset(bench: Bench) -> None:
-    lanes, fold = bench.spec.lanes, bench.fold
+    lanes, fold = bench.description.input.lanes, bench.fold
     # First before any output, and for longer than a cycle.
     await bench.send(bench.stimulus.noise(1, 2.0))
     await bench.reset(3, valid=True)
@@ -107,7 +107,7 @@ async def reset(bench: Bench) -> None:
         await bench.send(bench.stimulus.noise(filling + 1, 2.0)[: beats * lanes])
         await bench.reset(valid=n % 2 == 0)
     await bench.send(bench.stimulus.noise(bench.memory_blocks + 1))
-    if bench.spec.core.tready and bench.observer.refuses_in_reset:
+    if bench.description.streams.tready and bench.observer.refuses_in_reset:
         await _send_across_reset(bench)
 
 

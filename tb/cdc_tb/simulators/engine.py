@@ -58,8 +58,8 @@ class RtlStream:
 
     def process(self, codes: ArrayLike) -> np.ndarray:
         """Filter whole blocks of codes, shaped (samples, polarisations, 2), into the same shape."""
-        codes, spec = checked_codes(codes, self._build.spec), self._build.spec
-        lanes, options = spec.lanes, spec.core
+        core = self._build.core.description
+        codes, lanes = checked_codes(codes, core), core.input.lanes
         out, sent, received = np.empty(codes.shape, np.int32), 0, 0
         began = time.monotonic()
 
@@ -69,7 +69,7 @@ class RtlStream:
             if trace.unknown["m_axis_tvalid"].any() or trace.unknown["m_axis_tdata"][valid].any():
                 raise self._faulty("gave X or Z on its output")
             beats = trace.octets["m_axis_tdata"][valid]
-            samples = unpack(beats, lanes, options.polarizations, options.output_field_bits)
+            samples = unpack(beats, core.output.lanes, core.polarizations, core.output.field_bits)
             if received + len(samples) > sent:
                 raise self._faulty("gave more beats than it was given")
             out[received : received + len(samples)] = samples
@@ -78,7 +78,7 @@ class RtlStream:
         while sent < len(codes):
             batch, started = codes[sent : sent + self._batch_beats * lanes], time.monotonic()
             sent += len(batch)
-            data = pack(batch, lanes, options.input_field_bits)
+            data = pack(batch, lanes, core.input.field_bits)
             collect(self._pins.run(len(data), {"s_axis_tvalid": 1, "s_axis_tdata": data}))
             # Batches grow until they take long enough to be efficient.
             if (
@@ -89,7 +89,7 @@ class RtlStream:
             if time.monotonic() - began > 2:
                 self._progress(_TASK, sent, len(codes))
         if sent:
-            drain_cycles = self._build.manifest["latency_cycles"] + spec.fold
+            drain_cycles = self._build.manifest["latency_cycles"] + core.input.beats_per_block
             collect(self._pins.run(drain_cycles, {"s_axis_tvalid": 0}))
         if received < sent:
             raise self._faulty(f"gave {received // lanes} beats for {sent // lanes}")

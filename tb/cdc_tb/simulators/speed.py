@@ -21,9 +21,9 @@ def cycles_per_second(
     It is the rate of the `rtl` engine's harness. Compiling, loading and filling the pipeline are
     not timed.
     """
-    spec = build.spec
-    codes = Stimulus(spec, np.random.default_rng(0)).noise(-(-256 // spec.fold))
-    beats = pack(codes, spec.lanes, spec.core.input_field_bits)
+    frame, streams = build.core.description.input, build.core.description.streams
+    codes = Stimulus(build.spec, np.random.default_rng(0)).noise(-(-256 // frame.beats_per_block))
+    beats = pack(codes, frame.lanes, frame.field_bits)
     pins = Pins(build, find_simulator(simulator), progress)
     sent = 0
 
@@ -34,9 +34,9 @@ def cycles_per_second(
         sent += cycles
 
     try:
-        ready = {"m_axis_tready": 1} if spec.core.tready else {}
+        ready = {"m_axis_tready": 1} if streams.tready else {}
         pins.run(1, ready | pins.interface.reset(True))
-        run(build.manifest["latency_cycles"] + spec.fold)
+        run(build.manifest["latency_cycles"] + frame.beats_per_block)
         first, began, batch = sent, time.perf_counter(), 1
         while (elapsed_s := time.perf_counter() - began) < seconds or sent == first:
             run(batch)

@@ -1,66 +1,91 @@
-"""Small random cores, from the float filter through the model to the Verilog."""
+"""Seeded random specs over every key: each builds and passes `verify`, or is refused by name."""
 
+import json
 import math
+from typing import Literal, get_args, get_origin
 
-import numpy as np
 import pytest
 
 import cdcgen
-from cdcgen.project import open_project
+from benchmarks.faults import random_cores
+from benchmarks.faults.random_cores import SOUND, judge, model_scaling
+from benchmarks.faults.random_specs import RULES, random_overrides
+from cdc_model.spec.spec import Spec
 
-SIZES = [6, 8, 9, 10, 12, 15, 16, 18, 20, 24, 30, 32]
-
-
-def random_spec(seed):
-    """The choices that matter most take turns, so that a few seeds meet them all."""
-    rng = np.random.default_rng(seed)
-
-    def pick(*choices):
-        return choices[rng.integers(len(choices))]
-
-    folded = seed % 2
-    size = pick(8, 16, 32, 64) if folded else pick(*SIZES)
-    lanes = pick(*(n for n in (4, 8, 16) if n < size)) if folded else size
-    fold = size // lanes
-    step = fold * int(rng.integers(max(1, lanes // 4), lanes + 1))
-    # The default link needs 0.64 taps a kilometre.
-    lengths = rng.uniform(-1, 1, pick(1, 2, 3)) * (size - step + 1) / 0.64
-    store = pick("rom", "programmable", "fixed" if len(lengths) == 1 else "rom")
-    return cdcgen.load_spec(
-        overrides={
-            "link.length_km": lengths.round(1).tolist(),
-            "filter.fft_size": size,
-            "filter.step": step,
-            "core.fft_lanes": lanes if folded else None,
-            "core.architecture": "textbook" if seed % 5 in (1, 4) else "optimized",
-            "core.coefficients": store,
-            "core.target": pick("asic", "fpga"),
-            "core.input_bits": int(rng.integers(4, 11)),
-            "core.output_bits": int(rng.integers(7, 15)),
-            "core.max_adder_depth": pick(None, 1, 2, 3, 8),
-            "wordlengths.data": float(rng.integers(16, 30) / 2),
-            "wordlengths.twiddle": float(rng.integers(6, 13)),
-            "wordlengths.coefficient": int(rng.integers(6, 13)),
-            "wordlengths.rounding": ("compensated", "half-up", "truncate")[seed % 3],
-            "wordlengths.overflow": "wrap" if seed % 4 >= 2 else "saturate",
-        }
-    )
+FIELDS = {
+    f"{section}.{name}": field
+    for section, part in Spec.model_fields.items()
+    for name, field in part.annotation.model_fields.items()
+}
+# With only these keys drawn, a core's noise follows from its words by a rule of thumb.
+PLAIN = {"filter.fft_size", "filter.step", "link.length_km", "core.fft_lanes", "core.architecture"}
+PLAIN |= {"core.coefficients", "core.target", "core.input_bits", "core.output_bits"}
+PLAIN |= {
+    f"wordlengths.{key}" for key in ("data", "twiddle", "coefficient", "rounding", "overflow")
+}
 
 
-@pytest.mark.filterwarnings("ignore:.*beyond the reach")
-@pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.regress) for n in range(6, 30))]
-)
-def test_random_core(regression, seed):
-    build = open_project(random_spec(seed)).build
-    scenarios = ["power_up", "scaling", "corners", "overload", "gaps"]
-    results = regression(build, "icarus", scenarios=scenarios, blocks=4)
-    # `scaling` has held the gain and delay to the float filter's, and measured the error. A data
-    # word's rms is its full scale over the headroom, and a path's roundings stay within 4 LSBs rms.
-    # Any other word loses about three bits to its sign and range.
-    words, output_bits = build.spec.wordlengths, build.spec.core.output_bits
+def seeds(quick, count):
+    slow = (pytest.param(seed, marks=pytest.mark.regress) for seed in range(quick, count))
+    return pytest.mark.parametrize("seed", [*range(quick), *slow])
+
+
+def choices(annotation):
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    if annotation is bool:
+        return [False, True]
+    return [choice for part in get_args(annotation) for choice in choices(part)]
+
+
+def test_200_seeds_give_valid_specs_that_vary_every_key_and_meet_every_choice():
+    assert RULES.keys() == FIELDS.keys(), "give the new key a rule in random_specs.py"
+    drawn = []
+    for seed in range(200):
+        try:
+            drawn.append(cdcgen.load_spec(overrides=random_overrides(seed)).model_dump())
+        except cdcgen.CdcError as error:
+            assert random_cores.names_a_key(error)
+    assert 160 <= len(drawn) < 200
+    for key, field in FIELDS.items():
+        section, name = key.split(".")
+        values = {repr(spec[section][name]) for spec in drawn}
+        assert len(values) > 1 and values >= set(map(repr, choices(field.annotation))), key
+
+
+@seeds(4, 16)
+def test_a_random_spec_passes_or_is_refused_by_name(seed):
+    found = judge(seed)
+    assert found["verdict"] in SOUND, found["detail"]
+
+
+@pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
+@seeds(3, 30)
+def test_a_random_core_is_as_exact_as_its_words(seed):
+    overrides = random_overrides(seed, PLAIN, unruly_share=0)
+    core = cdcgen.model(cdcgen.load_spec(overrides=overrides))
+    # A data word's rms is its full scale over the headroom, and a path's roundings stay within
+    # 4 LSBs rms. Any other word loses about three bits to its sign and range.
+    words, output_bits = core.spec.wordlengths, core.spec.core.output_bits
     bits = min(
         words.data - 1 - math.log2(4 * words.headroom),
         min(words.twiddle, words.coefficient, output_bits) - 3.5,
     )
-    assert results["scaling"].measured["sqnr_db"] > 6 * bits
+    assert model_scaling(core, seed).sqnr_db > 6 * bits
+
+
+def test_the_script_reports_each_kind_of_fault_and_resumes(tmp_path, monkeypatch, capsys):
+    errors = [cdcgen.CdcError("filter.step is odd"), cdcgen.CdcError("no"), ValueError("shift")]
+
+    def load_spec(overrides):
+        raise errors.pop(0)
+
+    monkeypatch.setattr(cdcgen, "load_spec", load_spec)
+    log = tmp_path / "log.jsonl"
+    options = ["--jobs", "1", "--log", str(log), "--seeds"]
+    assert random_cores.main([*options, "1"]) == 0
+    log.write_text(log.read_text() + '{"seed": 1, "cut sh')
+    assert random_cores.main([*options, "3"]) == 1
+    verdicts = [json.loads(line)["verdict"] for line in log.read_text().splitlines()]
+    assert verdicts == ["refused", "refused by no name", "crashed"]
+    assert "ValueError: shift" in capsys.readouterr().out

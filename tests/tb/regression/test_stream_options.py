@@ -25,10 +25,10 @@ def test_each_component_takes_whole_bytes(small):
     bits = {port["name"]: port["bits"] for port in build.manifest["ports"]}
     assert (bits["s_axis_tdata"], bits["m_axis_tdata"]) == (64, 128)
     assert (build.manifest["input_field_bits"], build.manifest["output_field_bits"]) == (8, 16)
-    assert padding_mask(build.spec) == 0xE0E0_E0E0_E0E0_E0E0
+    assert padding_mask(build.core.description) == 0xE0E0_E0E0_E0E0_E0E0
     codes = np.array([[[1, -2], [5, -6]], [[3, -4], [7, -16]]])  # by lane, then polarisation
     assert to_integers(pack(codes, 2, 8)) == [0xF007_FA05_FC03_FE01]
-    assert without_padding("XXX10110" + "ZZZ00001", build.spec) == "1011000001"
+    assert without_padding("XXX10110" + "ZZZ00001", build.core.description.input) == "1011000001"
 
 
 def test_the_options_change_no_arithmetic():
