@@ -1,13 +1,15 @@
-"""Energy, area and clock on a 7 nm library, in the timed flow. docs/synthesis.md has the methods.
+"""Energy, area and clock on a 7 nm library. docs/synthesis.md has the methods.
 
-Run as `python -m benchmarks.cost.seven_nm cores|depths ASAP7_FILE...`. Every core has programmable
-coefficients, and its figures are cached as soon as they are known. Fails if a netlist differs from
-its model.
+Run as `python -m benchmarks.cost.seven_nm headline|baselines|cores|depths ASAP7_FILE...`. Every
+core has programmable coefficients, and its figures are cached as soon as they are known. Fails if
+a netlist differs from its model, or if a core of the headline misses its clock.
 """
 
 import argparse
+import base64
 import sys
 from dataclasses import asdict
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +20,30 @@ from benchmarks.cost.area import ROOT, cached, label, markdown
 from benchmarks.estimates.designs import CLOCK_MHZ
 from cdc_model.spec.spec_io import override
 from cdc_model.support.output import whole_file
-from cdc_synth.asic import synthesise
-from cdc_synth.library.cells import load_library
+from cdc_synth.asic import placement_picture, synthesise
+from cdc_synth.library.cells import Library, load_library
+from cdcgen.cli.support.common import show_progress
 from cdcgen.project import open_project
 
+# OpenROAD-flow-scripts bans these cells of ASAP7, though its own maps still use two of them.
+BANNED, STILL_USED = ("*x1p*", "*xp*", "SDF*", "ICG*"), ("HAxp5_*", "ICGx1_*")
 PARALLEL_SIZES = (160, 192, 256, 288, 320)
-KINDS = {
-    "Least energy": {"core.optimize": "energy"},
-    "Least area": {},
-    "Textbook": {"core.architecture": "textbook"},
+LEAST_ENERGY = {"core.optimize": "energy"}
+# The options that served the conventional design best in `baselines`.
+CONVENTIONAL = {
+    "core.architecture": "textbook",
+    "core.clock_gating": True,
+    "core.adders": "inverting",
 }
+MULTIPLIERS = ("three", "four")
+BASELINE_CHANGES = (
+    {},
+    {"core.multiplier": "four"},
+    {"core.clock_gating": False},
+    {"core.adders": "carry-save"},
+    *({"core.max_adder_depth": depth} for depth in (2, 3, 4)),
+)
+KINDS = {"Least energy": LEAST_ENERGY, "Least area": {}, "Textbook": CONVENTIONAL}
 DEPTHS = (1, 2, 3, 4, 6, 8)
 SMALL = {
     "filter.fft_size": 64,
@@ -35,25 +51,39 @@ SMALL = {
     "link.length_km": 50,
     "core.clock_mhz": CLOCK_MHZ,
 }
+Report = dict[str, Any]
 
 
-def measure(spec: cdcgen.Spec, args: argparse.Namespace) -> dict[str, Any]:
+def usable_library(paths: list[Path]) -> Library:
+    def matches(name: str, patterns: tuple[str, ...]) -> bool:
+        return any(fnmatchcase(name, pattern) for pattern in patterns)
+
+    names = load_library(paths).cells
+    return load_library(paths, [n for n in names if matches(n, BANNED) > matches(n, STILL_USED)])
+
+
+def measure(spec: cdcgen.Spec, args: argparse.Namespace) -> Report:
+    """What `synth` gives as JSON. A placed core also has its `picture`, in base 64."""
     build = open_project(spec, {"core.coefficients": "programmable"}).build
 
-    def report() -> dict[str, Any]:
-        library = load_library(args.liberty)
-        return asdict(synthesise(build, library, flow="timed", jobs=args.jobs).report)
+    def report() -> Report:
+        library = usable_library(args.liberty)
+        with show_progress() as progress:
+            done = synthesise(build, library, flow=args.flow, jobs=args.jobs, progress=progress)
+        picture = placement_picture(done) if done.layout else b""
+        return asdict(done.report) | {"picture": base64.b64encode(picture).decode()}
 
-    found = cached([build.path.name, *(path.read_bytes() for path in args.liberty)], report)
+    files = [path.read_bytes() for path in args.liberty]
+    found = cached([build.path.name, args.flow, BANNED, STILL_USED, *files], report)
     if found["mismatches"]:
         sys.exit(f"the mapped netlist of {label(spec)} differs from its model")
     print(label(spec), columns(found), file=sys.stderr, flush=True)
     return found
 
 
-def columns(report: dict[str, Any]) -> dict[str, str]:
-    energy = report["energy"]
-    return {
+def columns(report: Report) -> dict[str, str]:
+    energy, wires = report["energy"], report["wires"]
+    row = {
         "pJ a bit": f"{energy['pj_per_bit']:.3f}",
         "pJ a sample": f"{energy['pj_per_sample']:.2f}",
         "Glitches": f"{energy['glitch_share']:.0%}",
@@ -61,6 +91,62 @@ def columns(report: dict[str, Any]) -> dict[str, str]:
         "Area (mm²)": f"{report['area']['units'] / 1e6:.4f}",
         "Slack (ns)": f"{report['path']['slack_ns']:+.2f}",
     }
+    if wires:
+        row["Wire (mm)"] = f"{wires['length_mm']:,.0f}"
+        row["µm a pin"] = f"{wires['um_per_pin']:.2f}"
+        row["Energy in wires"] = f"{wires['energy_share']:.0%}"
+    return row
+
+
+def headline(args: argparse.Namespace) -> None:
+    """The energy core, beside the conventional core that is best for each figure."""
+    spec = cdcgen.load_spec(args.spec)
+    ours = measure(override(spec, LEAST_ENERGY), args)
+    if ours["picture"]:
+        with whole_file(args.output or ROOT / "docs/img/placement.png") as scratch:
+            scratch.write_bytes(base64.b64decode(ours["picture"]))
+    others = {
+        kind: measure(override(spec, CONVENTIONAL | {"core.multiplier": kind}), args)
+        for kind in MULTIPLIERS
+    }
+    print(headline_table(ours, others), end="\n\n")
+    reports = {"cdcgen": ours} | {f"Conventional, {k} multipliers": r for k, r in others.items()}
+    print(markdown([{"Core": name} | columns(report) for name, report in reports.items()]))
+    if missed := [name for name, report in reports.items() if report["path"]["slack_ns"] < 0]:
+        sys.exit(f"the clock is missed by: {'; '.join(missed)}")
+
+
+def headline_table(ours: Report, others: dict[str, Report]) -> str:
+    figures = {
+        "Energy with glitches (pJ a bit)": ("energy", "pj_per_bit", 1, ".2f"),
+        "Cell area (mm²)": ("area", "units", 1e-6, ".3f"),
+        "Die area (mm²)": ("die", "area_mm2", 1, ".3f"),
+        "Wire (mm)": ("wires", "length_mm", 1, ",.0f"),
+    }
+    rivals = {k: r for k, r in others.items() if r["path"]["slack_ns"] >= 0} or others
+    rows = []
+    for name, (part, key, scale, form) in figures.items():
+        if ours[part]:
+            best, kind = min((report[part][key], kind) for kind, report in rivals.items())
+            rows.append(
+                {
+                    f"At {ours['clock_mhz']:.0f} MHz, {ours['flow']}": name,
+                    "cdcgen": format(ours[part][key] * scale, form),
+                    "Conventional radix-4 design": format(best * scale, form),
+                    "Its real multipliers": kind,
+                    "Ratio": f"{ours[part][key] / best:.2f}",
+                }
+            )
+    return markdown(rows)
+
+
+def baselines(args: argparse.Namespace) -> None:
+    """The conventional design at N = 64, with one option changed at a time."""
+    spec, rows = cdcgen.load_spec(overrides=SMALL | CONVENTIONAL), []
+    for change in BASELINE_CHANGES:
+        name = ", ".join(f"`{key} = {value}`".lower() for key, value in change.items())
+        rows.append({"Change": name or "None"} | columns(measure(override(spec, change), args)))
+    print(markdown(rows))
 
 
 def cores(args: argparse.Namespace) -> None:
@@ -90,20 +176,23 @@ def depths(args: argparse.Namespace) -> None:
     axes.set_title(f"N = 64 on ASAP7 at {CLOCK_MHZ} MHz, by core.max_adder_depth", fontsize=10)
     axes.grid(alpha=0.3)
     axes.margins(0.08)
-    with whole_file(args.output) as scratch:
+    with whole_file(args.output or ROOT / "docs/img/energy-area.png") as scratch:
         figure.savefig(scratch, dpi=100)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("command", choices=("cores", "depths"))
+    commands = {each.__name__: each for each in (headline, baselines, cores, depths)}
+    parser.add_argument("command", choices=commands)
     parser.add_argument("liberty", nargs="+", type=Path)
     parser.add_argument("--size", action="append", type=int, choices=PARALLEL_SIZES)
     parser.add_argument("--kind", action="append", choices=KINDS)
-    parser.add_argument("--output", "-o", type=Path, default=ROOT / "docs/img/energy-area.png")
+    parser.add_argument("--output", "-o", type=Path, help="the picture; in docs/img by default")
+    parser.add_argument("--flow", choices=("placed", "timed"), default="placed")
+    parser.add_argument("--spec", default=ROOT / "examples/n256.toml", help="for the headline")
     parser.add_argument("--jobs", type=int, default=2, help="Yosys processes")
     args = parser.parse_args()
-    (cores if args.command == "cores" else depths)(args)
+    commands[args.command](args)
 
 
 if __name__ == "__main__":

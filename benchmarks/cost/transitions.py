@@ -116,20 +116,24 @@ def cell_modules(netlist: Netlist, electrical: Electrical, gates: Gates) -> Iter
         body.append(f"always @(posedge {cell.clock_pin}) {state} <= {following};")
     for pin in gates.outputs:
         body.append(f"assign {pin} = {as_verilog(cell.outputs[pin].attributes['function'])};")
-    paths = {
-        f"({pin} => {output})": np.rint(to_fs * electrical.delays(gates, pin, output)).astype(int)
-        for output in gates.outputs
-        for pin in ([cell.clock_pin] if cell.flip_flop else gates.inputs)
-    }
+    paths = {}
+    for output in gates.outputs:
+        for pin in [cell.clock_pin] if cell.flip_flop else gates.inputs:
+            path, direct = f"({pin} => {output})", electrical.delays(gates, pin, output)
+            if relay := electrical.relay(gates, output):
+                relayed = as_verilog(cell.sensitivity(pin, relay.source))
+                paths[f"if ({relayed}) {path}"] = electrical.relayed_delays(gates, pin, output)
+                path = f"if (!({relayed})) {path}"
+            paths[path] = direct
+    paths = {path: np.rint(to_fs * delays).astype(int) for path, delays in paths.items()}
     for index in range(len(gates.scopes)):
         delays = [f"{path} = ({fs[index, 0]}, {fs[index, 1]});" for path, fs in paths.items()]
         yield "\n".join([*body, "specify", *delays, "endspecify\nendmodule"])
 
 
 def as_verilog(function: str) -> str:
-    """A Liberty function, in which a space between operands means AND."""
-    text = re.sub(r"(?<=[\w)])\s+(?=[\w(!])", "&", function)
-    return text.replace("*", "&").replace("+", "|")
+    """A Liberty function as the reader spells it, whose operators are also Verilog's."""
+    return re.sub(r"\b([01])\b", r"1'b\1", function)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -33,13 +33,32 @@ def synth(
     flow: Annotated[
         str,
         typer.Option(
-            metavar="reference|timed",
-            help="The fixed ruler for area, or adder cells, buffers and wires within the clock.",
+            metavar="reference|timed|placed",
+            help="The fixed ruler for area; mapped for the clock; or that and placed, with wires.",
         ),
     ] = "reference",
     wire_ff: Annotated[
         float | None,
         typer.Option(metavar="FF", help="Wire on each pin, when timed. Default: by cell size."),
+    ] = None,
+    utilization: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="How full the die is, when placed. Default: 0.65."),
+    ] = None,
+    row_height_um: Annotated[
+        float | None,
+        typer.Option(metavar="UM", help="The cells' height, when placed. Default: by cell size."),
+    ] = None,
+    wire_ff_per_um: Annotated[
+        float | None,
+        typer.Option(metavar="FF", help="The wire's capacitance, when placed. Default: 0.166."),
+    ] = None,
+    wire_ohm_per_um: Annotated[
+        float | None,
+        typer.Option(metavar="OHMS", help="Its resistance, when placed. Default: by row height."),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The placer's seed. Default: 1.")
     ] = None,
     area_only: Annotated[
         bool, typer.Option("--area-only", help="Leave out timing and energy.")
@@ -72,6 +91,11 @@ def synth(
             avoid=avoid or (),
             flow=flow,
             wire_ff=wire_ff,
+            utilization=utilization,
+            row_height_um=row_height_um,
+            wire_ff_per_um=wire_ff_per_um,
+            wire_ohm_per_um=wire_ohm_per_um,
+            seed=seed,
             area_only=area_only,
             device=device,
             verify=verify,

@@ -27,7 +27,8 @@ def report_text(report: "AsicReport | XilinxReport | Ecp5Report") -> str:
 
 def _asic_text(report: "AsicReport") -> str:
     total = report.area
-    wires = f"{report.wire_ff:g} fF of wire a pin" if report.flow == "timed" else "no wires"
+    wires = f"{report.wire_ff:g} fF of wire a pin" if report.flow != "reference" else "no wires"
+    wires += " on average" if report.wires else ""
     return "\n".join(
         [
             f"{report.library}, {report.tool}, {report.flow} flow, hierarchy kept, {wires}",
@@ -36,6 +37,7 @@ def _asic_text(report: "AsicReport") -> str:
             f"{total.ge / report.samples_per_clock:,.0f} GE per sample per clock.",
             f"  One GE is {total.units / total.ge:.4g} µm², if the library gives its areas in µm².",
             _asic_memory_line(report),
+            *_layout_lines(report),
             *_timing_lines(report),
             *_energy_lines(report),
         ]
@@ -69,6 +71,19 @@ def _asic_memory_line(report: "AsicReport") -> str:
     )
 
 
+def _layout_lines(report: "AsicReport") -> list[str]:
+    if not ((die := report.die) and (wires := report.wires)):
+        return []
+    return [
+        f"Die: {die.side_um:,.1f} µm square, {die.area_mm2:.4g} mm², {die.utilization:.0%} full, "
+        f"in rows of {die.row_height_um:g} µm. Placed by {die.placer}, with seed {die.seed}.",
+        f"Wires: {wires.length_mm:,.1f} mm of half-perimeters, {wires.um_per_pin:.2f} µm a pin, "
+        f"and {wires.clock_length_mm:,.1f} mm of clock. {wires.buffers:,} buffers were added.",
+        f"  Routing is taken to add {wires.routing_allowance - 1:.0%}, at {wires.ff_per_um:g} fF "
+        f"and {wires.ohm_per_um:g} ohms a µm. -o DIR keeps a picture.",
+    ]
+
+
 def _timing_lines(report: "AsicReport") -> list[str]:
     from cdc_synth.gates.netlist import IDEAL_FANOUT
 
@@ -91,9 +106,10 @@ def _energy_lines(report: "AsicReport") -> list[str]:
     if not (energy := report.energy):
         return []
     verdict = f"WRONG in {report.mismatches:,} samples" if report.mismatches else "bit-exact"
+    wires = f", {report.wires.energy_share:.0%} in wires" if report.wires else ""
     return [
         f"Energy: {energy.pj_per_sample:.4g} pJ a sample, {energy.pj_per_bit:.4g} pJ a bit; "
-        f"{energy.glitch_share:.0%} in glitches, {energy.clock_share:.0%} in the clock.",
+        f"{energy.glitch_share:.0%} in glitches, {energy.clock_share:.0%} in the clock{wires}.",
         f"  Power at {report.clock_mhz:.6g} MHz: {energy.watts:.3g} W, of which leakage is "
         f"{1e3 * energy.leakage_w:.3g} mW ({energy.leakage_share:.2%}).",
         f"  Simulated with the cells' delays, over {energy.samples:,} samples "

@@ -1,6 +1,6 @@
 """Running `verify` on the netlist that `synth` has mapped."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +24,7 @@ def check_verifiable(project: Project) -> None:
 
 
 def verify_netlist(
-    project: Project, texts: Mapping[str, Callable[[], str]], kept: Path | None, progress: Progress
+    project: Project, texts: Mapping[str, bytes], kept: Path | None, progress: Progress
 ) -> "NetlistCheck":
     """`texts` are the netlist and then its cells' models, which may be files in `kept` already."""
     from cdc_hdl.export.tools import scratch_folder
@@ -34,7 +34,7 @@ def verify_netlist(
     with scratch_folder() as scratch:
         if kept is None:
             for name, text in texts.items():
-                (scratch / name).write_text(text(), "utf-8")
+                (scratch / name).write_bytes(text)
         files = [(kept or scratch) / name for name in texts]
         found = verify(project, verilog=files, fail_fast=True, progress=progress)
         own = own_models(files[-1].read_text("utf-8"))

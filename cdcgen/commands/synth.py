@@ -26,11 +26,12 @@ if TYPE_CHECKING:
     from cdc_synth.asic import AsicReport, Synthesis
     from cdc_synth.fpga.ecp5 import Ecp5Report
     from cdc_synth.fpga.xilinx import XilinxReport
+    from cdc_synth.layout.settings import PlacementSettings
 
 TARGETS = ("asic", "xilinx", "ecp5")
-FLOWS = ("reference", "timed")
+FLOWS = ("reference", "timed", "placed")
 _Path = str | os.PathLike[str]
-_Texts = dict[str, Callable[[], str]]
+_Texts = dict[str, Callable[[], str | bytes]]
 """Each file that `output` keeps, by the end of its name."""
 _FILES = {
     "asic": ("gates.v", "cells.v", "timing.txt"),
@@ -38,6 +39,7 @@ _FILES = {
     "ecp5": ("ecp5.v", "ecp5_cells.v", "nextpnr.log"),
 }
 """The first two of each are the netlist and the models of its cells."""
+_FLOW_FILES = {"timed": ("cell_map.v",), "placed": ("cell_map.v", "placement.png")}
 
 
 @overload
@@ -49,6 +51,11 @@ def synth(
     avoid: str | Sequence[str] = (),
     flow: str = "reference",
     wire_ff: float | None = None,
+    utilization: float | None = None,
+    row_height_um: float | None = None,
+    wire_ff_per_um: float | None = None,
+    wire_ohm_per_um: float | None = None,
+    seed: int | None = None,
     area_only: bool = False,
     verify: bool = False,
     output: _Path | None = None,
@@ -64,6 +71,11 @@ def synth(
     avoid: str | Sequence[str] = (),
     flow: str = "reference",
     wire_ff: float | None = None,
+    utilization: float | None = None,
+    row_height_um: float | None = None,
+    wire_ff_per_um: float | None = None,
+    wire_ohm_per_um: float | None = None,
+    seed: int | None = None,
     area_only: bool = False,
     device: str | None = None,
     verify: bool = False,
@@ -80,6 +92,11 @@ def synth(
     avoid: str | Sequence[str] = (),
     flow: str = "reference",
     wire_ff: float | None = None,
+    utilization: float | None = None,
+    row_height_um: float | None = None,
+    wire_ff_per_um: float | None = None,
+    wire_ohm_per_um: float | None = None,
+    seed: int | None = None,
     area_only: bool = False,
     device: str | None = None,
     verify: bool = False,
@@ -91,11 +108,13 @@ def synth(
 
     For "asic", `liberty` is the cell library's file or files (OSU 0.18 µm by default), `avoid` has
     patterns of cells not to use, and `area_only` leaves out timing and energy. `flow` is
-    "reference", the fixed ruler for area, or "timed", which maps for the core's clock, with buffers
-    and with `wire_ff` of wire on each pin. For "ecp5", `device` is "25k", "45k" or "85k" (the
-    default). `verify` runs the cocotb regression on the mapped netlist; a failure is reported in
-    the result, not raised. `output` is a directory for the netlist, the models of its cells and the
-    tools' reports. `jobs` Yosys processes run at once, by default one a core.
+    "reference", the fixed ruler for area; "timed", which maps for the core's clock, with buffers
+    and with `wire_ff` of wire on each pin; or "placed", which also places the cells and gives each
+    net its own wire. The placed flow takes `utilization` (0.65), `row_height_um`, `wire_ff_per_um`,
+    `wire_ohm_per_um` and `seed`. For "ecp5", `device` is "25k", "45k" or "85k" (the default).
+    `verify` runs the cocotb regression on the mapped netlist; a failure is reported in the result,
+    not raised. `output` is a directory for the netlist, the models of its cells, the tools' reports
+    and the placement's picture. `jobs` Yosys processes run at once, by default one a core.
     """
     from cdc_hdl.export.tools import yosys_name
     from cdc_synth.fpga.ecp5 import DEVICES
@@ -114,9 +133,18 @@ def synth(
     if flow not in FLOWS:
         raise CdcError(f"there is no flow {flow!r}; choose from {', '.join(FLOWS)}")
     if wire_ff is not None and flow != "timed":
-        raise CdcError("`wire_ff` is only for `flow='timed'`")
+        instead = "; the placed flow takes `wire_ff_per_um`" if flow == "placed" else ""
+        raise CdcError(f"`wire_ff` is only for `flow='timed'`{instead}")
     if wire_ff is not None and not 0 <= wire_ff <= 1000:
         raise CdcError(f"`wire_ff` must be from 0 to 1000, not {wire_ff}")
+    placement = _placement(
+        flow,
+        utilization=utilization,
+        row_height_um=row_height_um,
+        wire_ff_per_um=wire_ff_per_um,
+        wire_ohm_per_um=wire_ohm_per_um,
+        seed=seed,
+    )
     if device is not None and device not in DEVICES:
         raise CdcError(f"there is no device {device!r}; choose from {', '.join(DEVICES)}")
     project, processes = open_project(source), Workers(jobs=jobs).size
@@ -126,7 +154,7 @@ def synth(
     libraries = [liberty] if isinstance(liberty, str | os.PathLike) else liberty
     top, folder = project.spec.core.name, None
     if output is not None:
-        endings = (*_FILES[target], "cell_map.v") if flow == "timed" else _FILES[target]
+        endings = (*_FILES[target], *_FLOW_FILES.get(flow, ()))
         names = [f"{top}_{ending}" for ending in endings]
         read = [*project.inputs, *(libraries or ())]
         folder = ResultFolder(output, f"{top}-{target}", names, read=read, recognise=_from_a_tool)
@@ -135,19 +163,39 @@ def synth(
     if target == "asic":
         patterns = [avoid] if isinstance(avoid, str) else list(avoid)
         report, texts = _asic(
-            project, libraries, patterns, flow, wire_ff, area_only, processes, progress
+            project, libraries, patterns, flow, wire_ff, placement, area_only, processes, progress
         )
     elif target == "xilinx":
         report, texts = _xilinx(project, processes, progress)
     else:
         report, texts = _ecp5(project, device or "85k", progress)
+    wanted = list(texts) if folder else _FILES[target][:2] if verify else ()
+    contents = {ending: _encoded(texts[ending]()) for ending in wanted}
     if folder:
-        folder.write({f"{top}_{ending}": text().encode() for ending, text in texts.items()})
+        folder.write({f"{top}_{ending}": content for ending, content in contents.items()})
     if verify:
-        netlist = {f"{top}_{ending}": texts[ending] for ending in _FILES[target][:2]}
+        netlist = {f"{top}_{ending}": contents[ending] for ending in _FILES[target][:2]}
         check = verify_netlist(project, netlist, folder.path if folder else None, progress)
         report = replace(report, verification=check)
     return report
+
+
+def _placement(flow: str, **options: float | None) -> "PlacementSettings | None":
+    from cdc_synth.layout.placer import placer_name
+    from cdc_synth.layout.settings import PlacementSettings
+
+    given = {name: value for name, value in options.items() if value is not None}
+    if flow != "placed":
+        if given:
+            raise CdcError(f"`{next(iter(given))}` is only for `flow='placed'`")
+        return None
+    settings = PlacementSettings.checked(given)
+    placer_name()
+    return settings
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content
 
 
 def _warn_if_shaped_otherwise(spec: Spec, target: str) -> None:
@@ -181,20 +229,21 @@ def _asic(
     avoid: list[str],
     flow: str,
     wire_ff: float | None,
+    placement: "PlacementSettings | None",
     area_only: bool,
     jobs: int,
     progress: Progress,
 ) -> "tuple[AsicReport, _Texts]":
     from cdc_hdl.directory.deliverables.gate_flow import cell_map_text
-    from cdc_synth.asic import cell_models, synthesise
+    from cdc_synth.asic import cell_models, placement_picture, synthesise
     from cdc_synth.gates.timing import find_sta
     from cdc_synth.library.cells import load_library
     from cdc_synth.library.special_cells import has_inverting_adder, special_cells
 
-    if flow == "timed" or not area_only:
+    if flow != "reference" or not area_only:
         find_sta()
     library = load_library(libraries, avoid)
-    inverting = flow == "timed" and project.core.spec.core.adders == "inverting"
+    inverting = flow != "reference" and project.core.description.techniques.adders == "inverting"
     if inverting and not has_inverting_adder(library):
         message = (
             f"this core's adders are arranged for a cell with inverted outputs, which "
@@ -204,20 +253,30 @@ def _asic(
     run = partial(
         synthesise, library=library, flow=flow, wire_ff=wire_ff, jobs=jobs, progress=progress
     )
-    done = run(_build(project, progress), area_only=area_only)
+    done = run(_build(project, progress), placement=placement, area_only=area_only)
     report = done.report
     texts: _Texts = {
-        "gates.v": lambda: done.core.verilog,
-        "cells.v": lambda: cell_models(done.core, library),
+        "gates.v": lambda: done.final_core.verilog,
+        "cells.v": lambda: cell_models(done.final_core, library),
     }
     if report.path:
         texts["timing.txt"] = lambda: done.timing_account
-    if flow == "timed" and report.path:
+    if done.layout:
+        texts["placement.png"] = lambda: placement_picture(done)
+    if flow != "reference" and report.path:
         texts["cell_map.v"] = lambda: cell_map_text(
             special_cells(library), "one library", done.core.top
         )
-        if report.path.slack_ns < 0:
-            report = replace(report, advice=_advice(project, report.path.delay_ns, run, progress))
+        advice = None
+        if report.path.slack_ns < 0 and done.layout:  # a search would place several more cores
+            advice = (
+                f"As placed, this core meets core.clock_mhz = "
+                f"{math.floor(1e3 / report.path.delay_ns)}. A lower core.max_adder_depth adds "
+                "registers, and the timed flow can search for one."
+            )
+        elif report.path.slack_ns < 0:
+            advice = _advice(project, report.path.delay_ns, run, progress)
+        report = replace(report, advice=advice)
     return report, texts
 
 
@@ -270,7 +329,7 @@ def _ecp5(project: Project, device: str, progress: Progress) -> "tuple[Ecp5Repor
     from cdc_synth.fpga.ecp5 import check_fit, map_netlist, place_and_route
     from cdc_synth.fpga.primitives import primitive_models
 
-    check_fit(project.core.graph, project.spec.core.polarizations, device)
+    check_fit(project.core.graph, project.core.description.datapaths, device)
     netlist = map_netlist(_build(project, progress), progress)
     report, log = place_and_route(project.build, netlist, device, progress)
     return report, {

@@ -37,7 +37,7 @@ PARAMETERS = {
     "explore": "source max_penalty_db output keep vary sweep symbols seed jobs scheduler progress "
     "synth",
     "synth": "source target liberty area_only device output jobs progress avoid flow wire_ff "
-    "verify",
+    "verify utilization row_height_um wire_ff_per_um wire_ohm_per_um seed",
     "figures": "source output points jobs scheduler progress",
 }
 CLASSES = {"Build", "CdcError", "CdcWarning", "Choice", "Spec"}

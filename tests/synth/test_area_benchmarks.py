@@ -2,6 +2,7 @@ import pytest
 
 from benchmarks.cost import techniques
 from benchmarks.cost.area import main
+from benchmarks.cost.seven_nm import headline_table
 from cdc_model.spec.spec_io import load_spec, spec_to_toml
 
 
@@ -45,3 +46,19 @@ def test_each_technique_can_be_left_out(capsys):
     techniques.main(["--jobs", "1", *(word for setting in tiny for word in ("--set", setting))])
     rows = table(capsys.readouterr().out)
     assert len({row["Area (kGE)"] for row in rows}) == len(rows) == 7
+
+
+def test_the_headline_takes_the_best_baseline_that_meets_the_clock_for_each_figure():
+    def report(pj, area, slack_ns=0.1):
+        figures = {
+            "energy": {"pj_per_bit": pj},
+            "area": {"units": area},
+            "die": None,
+            "wires": None,
+        }
+        return figures | {"path": {"slack_ns": slack_ns}, "clock_mhz": 536, "flow": "timed"}
+
+    others = {"three": report(4, 5e4), "four": report(2, 8e4), "late": report(1, 1e4, -0.1)}
+    rows = table(headline_table(report(1, 4e4), others))
+    chosen = [(row["Its real multipliers"], row["Ratio"]) for row in rows]
+    assert chosen == [("four", "0.50"), ("three", "0.80")]

@@ -209,7 +209,7 @@ def test_verilog_that_yosys_refuses(osu):
         (["--device", "25k"], "--device is only for --target ecp5"),
         (["--target", "ecp5", "--device", "1k"], "no device '1k'; choose from 25k, 45k, 85k"),
         (["--jobs", "0"], "--jobs must be from 1"),
-        (["--flow", "fast"], "no flow 'fast'; choose from reference, timed"),
+        (["--flow", "fast"], "no flow 'fast'; choose from reference, timed, placed"),
         (["--target", "ecp5", "--flow", "timed"], "--flow is only for --target asic"),
         (["--wire-ff", "1"], "--wire-ff is only for --flow timed"),
         (["--flow", "timed", "--wire-ff", "nan"], "--wire-ff must be from 0 to 1000"),

@@ -7,7 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
@@ -48,10 +48,16 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(name)
 
 
-def run_tool(name: str, command: Sequence[str], folder: Path, **environment: str) -> str:
-    """Run a command in `folder` and return all that it printed."""
+def run_tool(
+    name: str,
+    command: Sequence[str],
+    folder: Path,
+    follow: Callable[[str], None] | None = None,
+    **environment: str,
+) -> str:
+    """Run a command in `folder` and return all that it printed. `follow` gets each line at once."""
     try:
-        done = subprocess.run(
+        process = subprocess.Popen(
             command,
             cwd=folder,
             env=os.environ | environment,
@@ -63,11 +69,21 @@ def run_tool(name: str, command: Sequence[str], folder: Path, **environment: str
         )
     except OSError as error:
         raise CdcError(f"cannot run {name}: {error.strerror}") from None
-    if done.returncode < 0:
-        raise CdcError(f"{name} was ended by signal {-done.returncode}")
-    if done.returncode:
-        raise CdcError(f"{name} failed: {cause_in(done.stdout)}")
-    return done.stdout
+    lines = []
+    with process:
+        try:
+            for line in process.stdout or ():
+                lines.append(line)
+                if follow:
+                    follow(line)
+        except BaseException:
+            process.kill()
+            raise
+    if process.returncode < 0:
+        raise CdcError(f"{name} was ended by signal {-process.returncode}")
+    if process.returncode:
+        raise CdcError(f"{name} failed: {cause_in(''.join(lines))}")
+    return "".join(lines)
 
 
 def cause_in(log: str) -> str:

@@ -158,7 +158,7 @@ def place_and_route(
         target="ecp5",
         tool=tool,
         device=f"{_part(device)}-{SPEED_GRADE}",
-        samples_per_clock=build.spec.lanes * build.spec.core.polarizations,
+        samples_per_clock=build.core.description.samples_per_clock,
         clock_mhz=round(clock_mhz, 2),
         used=used,
         available=available,

@@ -62,7 +62,7 @@ def synthesise(build: Build, jobs: int, progress: Progress) -> tuple[XilinxRepor
         format_version=REPORT_FORMAT,
         target="xilinx",
         tool=yosys_name(),
-        samples_per_clock=build.spec.lanes * build.spec.core.polarizations,
+        samples_per_clock=build.core.description.samples_per_clock,
         resources=resources_of(cells),
         stages={name: resources_of(part) for name, part in cells_by_stage(core, build).items()},
         primitives=dict(sorted(cells.items())),

@@ -1,6 +1,7 @@
 """The two ways to standard cells: the reference flow, and the timed flow."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,24 +80,55 @@ def map_reference(
     return _map(modules, flows, top, library, jobs, progress)
 
 
+class Mapped(NamedTuple):
+    core: MappedCore
+    netlist: Netlist
+    timing: Timing
+
+
+class TimedMapper:
+    """Maps every module for least area, then with more effort wherever the clock is missed."""
+
+    def __init__(
+        self,
+        verilog: str,
+        top: str,
+        wiring: Wiring,
+        period_ns: float,
+        jobs: int,
+        progress: Progress,
+    ) -> None:
+        self.period_ns = period_ns
+        self._top, self._wiring, self._jobs, self._progress = top, wiring, jobs, progress
+        self._modules, self._flows = split(verilog, top), timed_flows(wiring)
+        self._efforts = dict.fromkeys(self._modules, 0)
+
+    def meet_clock(self) -> Mapped:
+        """The first mapping that meets the clock, or else the fastest."""
+        wiring, best = self._wiring, None
+        while True:
+            flows = {name: self._flows[effort] for name, effort in self._efforts.items()}
+            core = _map(self._modules, flows, self._top, wiring.library, self._jobs, self._progress)
+            netlist = flatten(core := buffered(core, wiring), wiring.library, wiring)
+            self._progress("Timing the netlist", 0, None)
+            timing = time_netlist(netlist, self.period_ns)
+            if best is None or timing.path.delay_ns < best.timing.path.delay_ns:
+                best = Mapped(core, netlist, timing)
+            if not self.raise_efforts(netlist, timing):
+                return best
+
+    def raise_efforts(self, netlist: Netlist, timing: Timing) -> bool:
+        """Move each module on a late path to its next effort, and say whether any could move."""
+        late = _feeding(netlist, timing.late_nets)
+        slow = [name for name in late if self._efforts[name] < len(self._flows) - 1]
+        self._efforts |= {name: self._efforts[name] + 1 for name in slow}
+        return bool(slow)
+
+
 def map_timed(
     verilog: str, top: str, wiring: Wiring, period_ns: float, jobs: int, progress: Progress
-) -> tuple[MappedCore, Netlist, Timing]:
-    """Map every module for least area, then with more effort wherever the clock is missed."""
-    modules, flows = split(verilog, top), timed_flows(wiring)
-    efforts, best = dict.fromkeys(modules, 0), None
-    while True:
-        chosen = {name: flows[effort] for name, effort in efforts.items()}
-        core = buffered(_map(modules, chosen, top, wiring.library, jobs, progress), wiring)
-        netlist = flatten(core, wiring.library, wiring)
-        progress("Timing the netlist", 0, None)
-        timing = time_netlist(netlist, period_ns)
-        if best is None or timing.path.delay_ns < best[2].path.delay_ns:
-            best = core, netlist, timing
-        slow = [n for n in _feeding(netlist, timing.late_nets) if efforts[n] < len(flows) - 1]
-        if not slow:
-            return best
-        efforts |= {name: efforts[name] + 1 for name in slow}
+) -> Mapped:
+    return TimedMapper(verilog, top, wiring, period_ns, jobs, progress).meet_clock()
 
 
 def _map(

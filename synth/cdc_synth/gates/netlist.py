@@ -1,7 +1,7 @@
 """A mapped core, flattened into arrays for timing and simulation."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from cdc_model.support.errors import CdcError
 from cdc_synth.library.cells import INVERTER, Cell, Library
-from cdc_synth.mapping.mapper import MappedCore, MappedModule
+from cdc_synth.mapping.mapper import CellInstance, MappedCore, MappedModule
 from cdc_synth.mapping.stages import stage_of
 
 from .wiring import Wiring
@@ -38,6 +38,8 @@ class Gates:
     pins: dict[str, np.ndarray]
     scopes: np.ndarray
     in_clock_gate: bool
+    wire_delays: dict[str, np.ndarray] = field(default_factory=dict)
+    """In a placed netlist, how long the wire takes to reach each pin."""
 
     @cached_property
     def inputs(self) -> dict[str, np.ndarray]:
@@ -63,22 +65,27 @@ class Netlist:
     """A row for each clock gate: the nets of its clock, its enable and its gated clock."""
     wiring: Wiring | None
     """None in the reference flow, which has no wires and no buffers."""
-
-    def pin_load(self, cell: Cell, pin: str) -> float:
-        return self.library.capacitance(cell.inputs[pin]) + (self.wiring.wire if self.wiring else 0)
+    placed_wires: np.ndarray | None = None
+    port_delays: dict[str, np.ndarray] = field(default_factory=dict)
+    """As `Gates.wire_delays`, for the ports."""
+    repeated: dict[int, int] = field(default_factory=dict)
+    """For each net that a buffer added after placement drives, the net that it was cut from."""
 
     @cached_property
     def wires(self) -> np.ndarray:
         """The capacitance of each net's wire."""
+        if self.placed_wires is not None:
+            return self.placed_wires
         return self.fanout * (self.wiring.wire if self.wiring else 0.0)
 
     @cached_property
     def loads(self) -> np.ndarray:
         """The capacitance on each net, in the library's unit."""
-        loads = np.zeros(self.size)
+        loads = self.wires.copy()
         for gates in self.gates:
             for pin, nets in gates.inputs.items():
-                loads += self.pin_load(gates.cell, pin) * np.bincount(nets, minlength=self.size)
+                each = self.library.capacitance(gates.cell.inputs[pin])
+                loads += each * np.bincount(nets, minlength=self.size)
         return loads
 
     @cached_property
@@ -117,6 +124,7 @@ class Netlist:
     def signal_name(self, scope_index: int, net: int) -> str:
         """A net's stage and its name, such as "fft2 (pipeline.fft2.k5.n12_q1[3])"."""
         path, _, module, first = self.scopes[scope_index]
+        net = self.repeated.get(net, net)
         # A flip-flop with an inverted output leaves its name to the inverter after it.
         followers = [
             following
@@ -183,6 +191,19 @@ def flatten(core: MappedCore, library: Library, wiring: Wiring | None = None) ->
     netlist = Netlist(library, size, gates, ports, scopes, joined, rows, wiring)
     _check_clocks(netlist)
     return netlist
+
+
+def as_one_module(netlist: Netlist) -> MappedCore:
+    """The way back from `flatten`, but without the hierarchy."""
+    cells = [
+        CellInstance(gates.cell.name, "", {p: [n] for p, n in zip(gates.pins, nets, strict=True)})
+        for gates in netlist.gates
+        for nets in zip(*(column.tolist() for column in gates.pins.values()), strict=True)
+    ]
+    top, ports = netlist.scopes[0], {name: nets.tolist() for name, nets in netlist.ports.items()}
+    return MappedCore(
+        top.kind, {top.kind: MappedModule(ports, cells, [], {}, "", top.module.outputs)}
+    )
 
 
 def _check_clocks(netlist: Netlist) -> None:

@@ -19,6 +19,8 @@ from .netlist import CLOCK, Netlist
 
 _PERIOD_NS = 100
 _PORT_SHARE = 1 / 5  # of the period, for the logic outside each port, as in the build's SDC
+_LEAST_DELAY = 0.03  # of an inverter's usual transition time, which is 1 ps in ASAP7
+_NETS_A_COMMAND = 200  # the time of get_nets grows with the square of its list
 _FROM_PORTS = "Paths from the inputs"
 # The ports' share is of a period that is not yet known. So they get no delay here, and the paths
 # from inputs and to outputs are reported apart.
@@ -149,6 +151,7 @@ def _run_sta(netlist: Netlist) -> str:
             names = _write_verilog(netlist, file)
         with (folder / "wires.tcl").open("w") as file:
             _write_wires(netlist, names, file)
+            _write_wire_delays(netlist, names, file)
         command = [find_sta(), "-no_init", "-no_splash", "-exit", "run.tcl"]
         return run_tool("OpenSTA", command, folder)
 
@@ -167,8 +170,33 @@ def _write_wires(netlist: Netlist, names: np.ndarray, file: TextIO) -> None:
     loads_ff = netlist.wires[nets] * netlist.library.unit("capacitive_load_unit") * 1e15
     classes = np.rint(200 * np.log(loads_ff))
     for chosen in (classes == each for each in np.unique(classes)):
-        listed = " ".join(names[nets[chosen]])
-        file.write(f"set_load {loads_ff[chosen].mean():.6g} [get_nets {{{listed}}}]\n")
+        load_ff, members = loads_ff[chosen].mean(), names[nets[chosen]]
+        for at in range(0, len(members), _NETS_A_COMMAND):
+            listed = " ".join(members[at : at + _NETS_A_COMMAND])
+            file.write(f"set_load {load_ff:.6g} [get_nets {{{listed}}}]\n")
+
+
+def _write_wire_delays(netlist: Netlist, names: np.ndarray, file: TextIO) -> None:
+    """Most wires are too quick to matter, and are left out, since each takes a command."""
+    if not (netlist.wiring and netlist.port_delays):
+        return
+    least, to_ns = _LEAST_DELAY * netlist.wiring.usual_slew, 1e9 * netlist.library.unit("time_unit")
+    sources = np.array([f"[get_ports {name}]" for name in names], object)
+    for k, gates in enumerate(netlist.gates):
+        for pin, nets in gates.outputs.items():
+            sources[nets] = [f"[get_pins {{g{k}_{i}/{pin}}}]" for i in range(len(nets))]
+
+    def write(net: int, sink: str, delay: float) -> None:
+        file.write(f"set_assigned_delay -net -from {sources[net]} -to {sink} {delay * to_ns:.4g}\n")
+
+    for k, gates in enumerate(netlist.gates):
+        for pin, delays in gates.wire_delays.items():
+            for i in np.flatnonzero(delays > least).tolist():
+                write(gates.pins[pin][i], f"[get_pins {{g{k}_{i}/{pin}}}]", delays[i])
+    for port, delays in netlist.port_delays.items():
+        for net, delay in zip(netlist.ports[port].tolist(), delays.tolist(), strict=True):
+            if delay > least and netlist.driven[net]:
+                write(net, f"[get_ports {names[net]}]", delay)
 
 
 def _write_verilog(netlist: Netlist, file: TextIO) -> np.ndarray:

@@ -11,7 +11,7 @@ from cdc_synth.library.tables import tables_of
 
 # The wire to each pin is as long as 8 sides of a square with a NAND gate's area, taken as µm².
 # In ASAP7 that is 8 × √0.058 = 1.9 µm. OpenROAD's flow for ASAP7 has 0.166 fF/µm.
-_WIRE_SIDES, _WIRE_FF_PER_UM = 8, 0.166
+_WIRE_SIDES, WIRE_FF_PER_UM = 8, 0.166
 _SLEW_LIMIT = 3  # times the transition of an inverter that drives four of its kind
 _MOST_PINS = 128  # no cell drives more than this many inverters, whatever its tables say
 
@@ -52,7 +52,8 @@ class Wiring:
         return self.pin_load(cell, next(iter(cell.inputs)))
 
     @cached_property
-    def _usual_slew(self) -> float:
+    def usual_slew(self) -> float:
+        """The transition time of an inverter that drives four of its kind."""
         slew = 0.0
         for _ in range(3):
             slew = float(self._slew(self._inverter, slew, 4 * self.input_load(self._inverter)))
@@ -70,7 +71,7 @@ class Wiring:
         if not cell.inputs:
             return math.inf
         loads = np.linspace(1, _MOST_PINS, 4 * _MOST_PINS) * self.input_load(self._inverter)
-        within = self._slew(cell, self._usual_slew, loads) <= _SLEW_LIMIT * self._usual_slew
+        within = self._slew(cell, self.usual_slew, loads) <= _SLEW_LIMIT * self.usual_slew
         return float(loads[within].max(initial=loads[0]))
 
     @cached_property
@@ -85,7 +86,7 @@ class Wiring:
 
     @cached_property
     def clock_slew(self) -> float:
-        return float(self._slew(self.buffer, self._usual_slew, self.clock_load))
+        return float(self._slew(self.buffer, self.usual_slew, self.clock_load))
 
     def clock_buffers(self, loads: np.ndarray) -> np.ndarray:
         """The buffers, of all levels, in the tree of each clock that has these loads.
@@ -97,5 +98,5 @@ class Wiring:
         return np.ceil(np.maximum(loads - self.clock_load, 0) / spare)
 
 
-def usual_wire_ff(library: Library) -> float:
-    return round(_WIRE_SIDES * math.sqrt(library.nand2_area) * _WIRE_FF_PER_UM, 3)
+def usual_wire_ff(library: Library, ff_per_um: float = WIRE_FF_PER_UM) -> float:
+    return round(_WIRE_SIDES * math.sqrt(library.nand2_area) * ff_per_um, 3)

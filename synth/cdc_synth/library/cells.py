@@ -15,7 +15,7 @@ from cdc_model.support.files import cache_dir
 from cdc_model.support.output import digest, whole_file
 
 from .files import Archive, open_archive, unit_of
-from .liberty import Group, canonical, names_in, pins_of, truth_table
+from .liberty import Group, canonical, names_in, pins_of, substituted, truth_table
 from .lookup import read_table
 from .normalise import Normaliser
 from .ordinary import has_another_purpose, named_for_another_purpose
@@ -90,10 +90,12 @@ class Cell:
 
     def affects(self, pin: str, output: str) -> bool:
         """Whether an input can change an output. In a register, any input is taken to."""
-        if not self.logic:
-            return True
-        table, bit = self.logic[output], 1 << list(self.inputs).index(pin)
-        return any((table >> i ^ table >> (i ^ bit)) & 1 for i in range(1 << len(self.inputs)))
+        return not self.logic or truth_table(self.sensitivity(pin, output), list(self.inputs)) != 0
+
+    def sensitivity(self, pin: str, output: str) -> str:
+        """The function of the other inputs that says when `output` follows a change of `pin`."""
+        function = self.outputs[output].attributes["function"]
+        return "^".join(f"({substituted(function, pin, value)})" for value in "01")
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -144,6 +144,10 @@ def names_in(text: str) -> set[str]:
     return {token for token in _FUNCTION_TOKEN.findall(text) if re.match(r"\w", token)} - {"0", "1"}
 
 
+def substituted(text: str, name: str, value: str) -> str:
+    return _FUNCTION_TOKEN.sub(lambda token: value if token[0] == name else token[0], text)
+
+
 def _inverse(tree: _Tree) -> _Tree:
     return tree[1] if tree[0] == "!" else ("!", tree)
 

@@ -1,5 +1,6 @@
 """A cell's delays, transition times and energies, from its tables, in the library's units."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,11 +26,27 @@ class Arc:
 
 
 @dataclass(frozen=True)
+class Relay:
+    """An output that is made from another, as a mirror adder's sum is from its carry.
+
+    When an input changes both, the change takes its arc to `source`, and then `arc`. Only when it
+    leaves `source` alone does it take its arc in `direct`.
+    """
+
+    source: str
+    arc: Arc
+    inverts: bool
+    direct: dict[str, Arc]
+
+
+@dataclass(frozen=True)
 class CellTables:
     """An energy is that of one transition: the mean of rise and fall, summed over the rails."""
 
     arcs: dict[str, dict[str, Arc]]
     """By output, then by input."""
+    relays: dict[str, Relay]
+    """By the output that is made from another."""
     input_energy: dict[str, Table]
     leakage: float
 
@@ -57,23 +74,47 @@ def _tables(cell: Cell, library: Library) -> CellTables:
         name: _energy(library, cell, pin.all("internal_power"), always=False)
         for name, pin in pins_of(cell.group, "input").items()
     }
-    return CellTables(arcs, inputs, _leakage(library, cell))
+    return CellTables(arcs, _relays(library, cell), inputs, _leakage(library, cell))
 
 
-def _arc(library: Library, cell: Cell, output: Group, source: str) -> Arc | None:
-    def from_source(kind: str) -> list[Group]:
-        return [
-            group
-            for group in output.all(kind)
-            if source in group.attributes.get("related_pin", source).replace(",", " ").split()
-            and not group.attributes.get("timing_type", "").startswith(_CHECKS)
-        ]
+def _relays(library: Library, cell: Cell) -> dict[str, Relay]:
+    relays = {}
+    for name, source in itertools.permutations(cell.logic, 2):
+        pin = pins_of(cell.group, "output")[name]
+        if arc := _arc(library, cell, pin, source):
+            senses = {t.attributes.get("timing_sense") for t in _groups_from(pin, "timing", source)}
+            direct = {
+                other: found
+                for other in cell.inputs
+                if (found := _arc(library, cell, pin, other, unless_changing=source))
+            }
+            relays[name] = Relay(source, arc, "positive_unate" not in senses, direct)
+    return relays
 
-    timings, powers = from_source("timing"), from_source("internal_power")
+
+def _groups_from(output: Group, kind: str, source: str) -> list[Group]:
+    return [
+        group
+        for group in output.all(kind)
+        if source in group.attributes.get("related_pin", source).replace(",", " ").split()
+        and not group.attributes.get("timing_type", "").startswith(_CHECKS)
+    ]
+
+
+def _arc(
+    library: Library, cell: Cell, output: Group, source: str, unless_changing: str = ""
+) -> Arc | None:
+    """`unless_changing` names another output, and leaves out the states in which it changes too."""
+    timings, powers = (_groups_from(output, kind, source) for kind in ("timing", "internal_power"))
     if not any(arc.all("cell_rise") or arc.all("cell_fall") for arc in timings):
         return None
     # Beside arcs for single states, the one without a condition repeats the worst of them.
     stated = [arc for arc in timings if "when" in arc.attributes]
+    if unless_changing:
+        steady = f"!({cell.sensitivity(source, unless_changing)})"
+        stated = [
+            t for t in stated if _chance(cell, f"({t.attributes['when']})&{steady}")
+        ] or stated
 
     def mean(*kinds: str) -> Table:
         for arcs in (stated, timings):

@@ -9,13 +9,14 @@ from cdc_hdl.directory.reader import Build
 from .mapper import MappedCore
 
 CONTROL = "control"
+# How the names start of the small modules that serve the top and the pipeline as a whole.
+_CONTROL_INSTANCES = ("control", "gclk", "handshake", "last_beat", "reset")
 
 
 def stage_of(path: Sequence[str]) -> str:
     """The stage of the instance at `path` below the top. Polarisations share their stages."""
     inside = path[1:] if path and path[0] == "pipeline" else path
-    # The clock gates of the top and the pipeline are control, and so is the counter for TLAST.
-    own = not inside or inside[0].startswith(("gclk", "last_beat"))
+    own = not inside or inside[0].startswith(_CONTROL_INSTANCES)
     return CONTROL if own else re.sub(r"_[xy]$", "", inside[0])
 
 

@@ -82,10 +82,11 @@ def measure_activity(
     core, spec = build.core, build.spec
     dispersions = np.abs(spec.link.bank_dispersions_ps_nm)
     bank = int(dispersions.argmax()) if build.manifest["bank_bits"] else 0
-    lanes, fold, polarizations = spec.lanes, spec.fold, spec.core.polarizations
+    description, frame = core.description, core.description.input
+    lanes, fold, polarizations = frame.lanes, frame.beats_per_block, description.polarizations
     first_output = fold - 1 + build.manifest["latency_cycles"]
-    history = spec.filter.fft_size + 2 * core.delay_samples
-    filling = first_output + math.ceil(history / spec.filter.step) * fold
+    history = frame.block_size + 2 * core.delay_samples
+    filling = first_output + math.ceil(history / frame.step) * fold
     filling += -filling % fold
     counted = math.ceil(_COUNTED_CLOCKS / fold) * fold
     clocks = filling + counted
@@ -98,18 +99,18 @@ def measure_activity(
     simulator = meter.simulator
     inputs = [port["name"] for port in build.manifest["ports"] if port["direction"] == "input"]
     idle = {name: np.array(name == "m_axis_tready") for name in inputs if name != CLOCK}
-    reset, active = ("rst", True) if spec.core.reset == "high" else ("rst_n", False)
+    reset, active = description.reset_port, description.reset == "high"
     if "bank" in idle:
         idle["bank"] = _bits(np.full(RUNS, bank), build.manifest["bank_bits"])
     simulator.settle(idle | {reset: np.array(active)})
     mismatches = 0
     for clock in range(clocks):
         progress("Simulating the netlist", clock, clocks)
-        data = _bits(codes[:, :, clock], spec.core.input_field_bits)
+        data = _bits(codes[:, :, clock], frame.field_bits)
         beat = {reset: np.array(not active), "s_axis_tvalid": np.array(True), "s_axis_tdata": data}
         meter.step(beat, counted=clock >= filling)
         if clock >= first_output:
-            wanted = _bits(expected[:, :, clock - first_output], spec.core.output_field_bits)
+            wanted = _bits(expected[:, :, clock - first_output], description.output.field_bits)
             wrong = (simulator.read("m_axis_tdata") != wanted) | (
                 simulator.read("m_axis_tvalid") == 0
             )

@@ -76,7 +76,7 @@ def energy_by_instance(
             add(clock, gates, activity.toggles[gates.inputs[pin]] * pins.pop(pin))
         timed, settled = (
             sum(toggles[gates.inputs[pin]] * each for pin, each in pins.items())
-            + _output_energy(library, electrical, gates, toggles)
+            + _output_energy(netlist, electrical, gates, toggles)
             for toggles in (activity.toggles, activity.settled)
         )
         if gates.in_clock_gate:
@@ -84,8 +84,7 @@ def energy_by_instance(
         else:
             add(flip_flops if gates.cell.flip_flop else logic, gates, settled)
             add(glitches, gates, timed - settled)
-    # Liberty's unit of energy is its unit of capacitance times the square of its unit of voltage.
-    parts *= 1e12 * library.unit("capacitive_load_unit") * library.unit("voltage_unit") ** 2
+    parts *= _unit_pj(library)
     return [
         InstanceEnergy(scope.path, scope.kind, stage_of(scope.path), *energies)
         for scope, energies in zip(netlist.scopes, parts.T.tolist(), strict=True)
@@ -120,6 +119,16 @@ def summarise(
     )
 
 
+def wire_pj(netlist: Netlist, activity: Activity) -> float:
+    """What charging the wires takes on each clock. It is part of the instances' energy."""
+    library = netlist.library
+    return (
+        float((activity.toggles * netlist.wires).sum())
+        * _half_v_squared(library)
+        * _unit_pj(library)
+    )
+
+
 def leakage_w(netlist: Netlist) -> float:
     library = netlist.library
     total = sum(len(g.scopes) * tables_of(g.cell, library).leakage for g in netlist.gates)
@@ -131,17 +140,19 @@ def leakage_w(netlist: Netlist) -> float:
 def _pin_energy(
     netlist: Netlist, electrical: Electrical, tree: np.ndarray, gates: Gates, pin: str
 ) -> np.ndarray:
-    """Of one transition: the charge on the pin and its wire, and what the cell spends inside."""
+    """Of one transition: the charge on the pin and its share of wire, and what the cell spends."""
     nets, inside = gates.inputs[pin], tables_of(gates.cell, netlist.library).input_energy[pin]
-    outside = (_half_v_squared(netlist.library) + tree[nets]) * netlist.pin_load(gates.cell, pin)
+    load = netlist.library.capacitance(gates.cell.inputs[pin])
+    load += netlist.wires[nets] / netlist.fanout[nets]
+    outside = (_half_v_squared(netlist.library) + tree[nets]) * load
     return outside + inside.at(electrical.slews[nets], electrical.loads[nets])
 
 
 def _output_energy(
-    library: Library, electrical: Electrical, gates: Gates, toggles: np.ndarray
+    netlist: Netlist, electrical: Electrical, gates: Gates, toggles: np.ndarray
 ) -> np.ndarray:
     """A clock. Each input is taken to cause an output's transitions in proportion to its own."""
-    total = np.zeros(len(gates.scopes))
+    library, total = netlist.library, np.zeros(len(gates.scopes))
     for output, nets in gates.outputs.items():
         weighted, weights = np.zeros((2, len(nets)))
         for pin, arc in tables_of(gates.cell, library).arcs[output].items():
@@ -150,6 +161,9 @@ def _output_energy(
             weighted += toggles[cause] * each
             weights += toggles[cause]
         total += toggles[nets] * weighted / np.where(weights > 0, weights, 1)
+        # A wire that leads only to a port has no pin to count for.
+        alone = netlist.wires[nets] * (netlist.fanout[nets] == 0)
+        total += toggles[nets] * alone * _half_v_squared(library)
     return total
 
 
@@ -165,6 +179,11 @@ def _tree_energy_per_load(netlist: Netlist) -> np.ndarray:
         loads = np.maximum(netlist.loads[clocks], wiring.clock_load)
         energies[clocks] = netlist.clock_buffers * each / loads
     return energies
+
+
+def _unit_pj(library: Library) -> float:
+    """Liberty's unit of energy is its unit of capacitance times that of voltage squared."""
+    return 1e12 * library.unit("capacitive_load_unit") * library.unit("voltage_unit") ** 2
 
 
 def _half_v_squared(library: Library) -> float:

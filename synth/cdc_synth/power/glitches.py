@@ -36,19 +36,22 @@ class TransitionCounter:
                     if output not in cell.logic or len(cell.inputs) > _MOST_INPUTS:
                         raise CdcError(f"cannot simulate the cell {cell.name} with delays")
                     inputs = np.full((count, _MOST_INPUTS), -1, np.int32)
-                    delays = np.zeros((count, _MOST_INPUTS, 2), np.float32)
+                    delays = np.zeros((count, _MOST_INPUTS, 2, 2), np.float32)
                     for k, pin in enumerate(cell.inputs):
                         inputs[:, k] = gates.inputs[pin]
-                        delays[:, k] = electrical.delays(gates, pin, output)
+                        delays[:, k, 0] = electrical.delays(gates, pin, output)
+                        delays[:, k, 1] = electrical.relayed_delays(gates, pin, output)
+                    relay = electrical.relay(gates, output)
+                    tables = cell.logic[output], cell.logic[relay.source] if relay else 0
                     parts["outputs"].append(nets.astype(np.int32))
-                    parts["tables"].append(np.full(count, cell.logic[output], np.uint64))
+                    parts["tables"].append(np.tile(np.array(tables, np.uint64), (count, 1)))
                     parts["inputs"].append(inputs)
                     parts["delays"].append(delays)
         shapes = {
             "outputs": np.zeros(0, np.int32),
-            "tables": np.zeros(0, np.uint64),
+            "tables": np.zeros((0, 2), np.uint64),
             "inputs": np.zeros((0, _MOST_INPUTS), np.int32),
-            "delays": np.zeros((0, _MOST_INPUTS, 2), np.float32),
+            "delays": np.zeros((0, _MOST_INPUTS, 2, 2), np.float32),
         }
         columns = [np.concatenate([empty, *parts[name]]) for name, empty in shapes.items()]
         ranked = np.argsort(order[columns[0]], kind="stable")
@@ -81,8 +84,10 @@ def _propagate(
 ) -> np.ndarray:
     """How often each net changes, from `values`, once the nets `changed` do at `launched`.
 
-    `delays[gate, input]` is that of a rise and of a fall. Net n changes at the `counts[n]` times
-    from `times[first[n]]` on. The result is empty if `times` is too short.
+    `tables[gate]` has the truth table of its output, and that of any other output which it is made
+    from. `delays[gate, input, k]` is that of a rise and of a fall, with k = 1 if that other output
+    changes too. Net n changes at the `counts[n]` times from `times[first[n]]` on. The result is
+    empty if `times` is too short.
     """
     first, counts = np.zeros(len(values), np.int32), np.zeros(len(values), np.int32)
     for used, net in enumerate(changed):
@@ -107,14 +112,16 @@ def _propagate(
                     now, pin = times[at[k]], k
             at[pin] += 1
             state ^= 1 << pin
-            value = np.int64(tables[gate] >> np.uint64(state) & np.uint64(1))
+            value = np.int64(tables[gate, 0] >> np.uint64(state) & np.uint64(1))
             if value == heading_for:
                 continue
             heading_for = value
             if used > start and times[used - 1] >= now:
                 used -= 1  # inertia: the last change had not yet reached the output
             else:
-                times[used] = now + delays[gate, pin, 1 - value]
+                other = tables[gate, 1]
+                relayed = (other >> np.uint64(state)) ^ (other >> np.uint64(state ^ 1 << pin))
+                times[used] = now + delays[gate, pin, np.int64(relayed & np.uint64(1)), 1 - value]
                 used += 1
         first[outputs[gate]], counts[outputs[gate]] = start, used - start
     return counts

@@ -146,3 +146,26 @@ def test_the_clock_tree_has_buffers_and_wires(library):
     pin_fj = 0.5 * 3 * 2**2
     clock_fj = sum(parts[3] for parts in energies_fj(netlist).values())
     assert clock_fj == pytest.approx(2 * (200 * (pin_fj + 5) + 3 * (pin_fj + 2)))
+
+
+@pytest.mark.parametrize(("carry_loads", "transitions"), [(0, 0), (20, 2)])
+def test_a_sum_that_is_made_from_the_carry_waits_for_it(
+    modern_liberty, load_text, carry_loads, transitions
+):
+    """With B high and C low, A changes both outputs. y pulses if the sum is well behind A.
+
+    The inverse of A takes 140 ps. The sum takes as long as the carry: 100 ps, and 20 ps a load.
+    """
+    relay = """timing () { related_pin : "KN"; timing_sense : negative_unate;
+      cell_rise (scalar) { values ("0"); } cell_fall (scalar) { values ("0"); } }"""
+    function = 'function : "!(A ^ B ^ C)";'
+    library = load_text(modern_liberty.replace(function, function + relay))
+    cells = [cell("adder3", A=3, B=1, C=0, KN=4, SN=5), cell("invert", A=3, Z=6)]
+    cells += [cell("small_nand", A=5, B=6, Z=7), cell("nor2", A=5, B=6, Z=8)]
+    cells += [cell("invert", A=4, Z=9 + k) for k in range(carry_loads)]
+    top = MappedModule({"clk": [2], "x": [3], "y": [7, 8]}, cells, [], {}, "")
+    netlist = flatten(MappedCore("top", {"top": top}), library)
+    meter = Meter(netlist, Electrical(netlist))
+    for clock in range(5):
+        meter.step({"x": np.array(clock % 2)}, counted=clock > 0)
+    assert meter.rates()[0][netlist.ports["y"]].sum() == transitions

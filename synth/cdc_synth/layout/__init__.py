@@ -1,0 +1,1 @@
+"""The placed flow: a placement of the timed flow's netlist, and the wires that it gives."""
