@@ -20,9 +20,12 @@ class Usage(NamedTuple):
     megabytes: float  # resident, in its largest process
 
 
-def usage_of(*words: object, env: Mapping[str, str] | None = None) -> Usage:
-    """Only a command that fails shows its messages."""
-    command = [sys.executable, __file__, sys.executable, "-m", "cdcgen", *map(str, words)]
+def usage_of(
+    *words: object, env: Mapping[str, str] | None = None, program: str | None = None
+) -> Usage:
+    """`program` is another release's `cdcgen`. Only a command that fails shows its messages."""
+    cdcgen = [program] if program else [sys.executable, "-m", "cdcgen"]
+    command = [sys.executable, __file__, *cdcgen, *map(str, words)]
     return Usage(*json.loads(subprocess.check_output(command, env=env)))
 
 
