@@ -1,6 +1,7 @@
 """Writing a build directory, in a place of the user's choice or in the cache."""
 
 import os
+import shutil
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,9 +10,11 @@ from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_to_json
 from cdc_model.spec.spec import Spec
 from cdc_model.support.digest import cache_key
+from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
 from cdc_model.support.output import AnyPath, ResultFolder
 from cdc_model.support.progress import Progress, silent
+from cdc_model.support.scratch import one_at_a_time
 
 from .contents import build_files
 from .reader import GRAPH, MANIFEST, Build, digest, load_build
@@ -49,11 +52,22 @@ def cached_build(core: FixedCore, progress: Progress = silent) -> Build:
     stored = description_to_json(core.description), graph_to_json(core.graph)
     key = cache_key([core.spec.model_dump_json(), *stored, words])
     path = cache_dir("builds") / key
-    # A failed `verify` names this directory, so somebody may have edited it while debugging.
-    with suppress(FileNotFoundError):
-        if (path / MANIFEST).exists():
-            build = load_build(path)
+    with suppress(OSError):
+        # A failed `verify` names this directory, so somebody may have edited it while debugging.
+        if build := _opened_or_cleared(path):
             files = build.manifest["files"].items()
             if all(digest((path / name).read_bytes()) == known for name, known in files):
                 return build
     return write_build(core, path, progress)
+
+
+def _opened_or_cleared(path: Path) -> Build | None:
+    """The build in a folder of the cache. Without a sound manifest, the folder is emptied."""
+    if not path.is_dir():
+        return None
+    with one_at_a_time(path):  # or a build that another process is writing would look damaged
+        with suppress(CdcError):
+            return load_build(path)
+        for entry in path.iterdir():
+            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+    return None
