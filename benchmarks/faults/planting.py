@@ -27,6 +27,7 @@ _SWAPS = {
 }
 _TOKEN = re.compile(r"(\d+)'(s?)([hbd])([0-9a-f]+)\b|if \(|<<+|>>+|[=!<>]=|[-+*&|^~!<>?]")
 _VALUE_START = re.compile(r" <?= |\.\w+\(")  # of an assignment, or of an instance's ports
+_CONTINUED = re.compile(r" {6}(?!.*:$)")  # a long value's further lines, but no case's label
 # The kernels, the stages that hold them, the ROMs and the commutators. All else is control.
 _DATAPATH = re.compile(r"_(dft\d|i?fft\d|multiply|i?twiddle|exchange)|_rom$")
 
@@ -66,7 +67,7 @@ def _sites(verilog: str, rng: random.Random) -> Iterator[Fault]:
         code = re.split(r"//|\(\*", line)[0]  # without a comment or an attribute
         if header := re.match(r"module (\w+)", code):
             module = header[1]
-        start = _VALUE_START.search(code)
+        start = _VALUE_START.search(code) or _CONTINUED.match(code)
         for token in _TOKEN.finditer(code):
             if token[0] != "if (" and (not start or token.start() < start.end()):
                 continue

@@ -6,7 +6,6 @@ from importlib.metadata import version
 from typing import Any
 
 from cdc_hdl.export.verilog import Verilog, to_verilog
-from cdc_hdl.rtl.core import CdcCore
 from cdc_model.assess.headline import headline
 from cdc_model.core.description_io import description_to_json
 from cdc_model.execute.fixed import FixedCore
@@ -23,8 +22,7 @@ from .reader import DESCRIPTION, FORMAT_VERSION, GRAPH, MANIFEST, digest
 @rare_collections()
 def build_files(core: FixedCore, progress: Progress) -> dict[str, str]:
     """Each file's name and text. The manifest comes last."""
-    hardware = CdcCore(core)
-    verilog = to_verilog(hardware, progress)
+    verilog = to_verilog(core, progress)
     manifest = manifest_of(core, verilog)
     manifest["performance"] = headline(core)
     files = verilog.files | {

@@ -22,7 +22,7 @@ from cdc_model.support.flat import Flat
 
 from .file_list import source_files
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 GRAPH = "graph.json"
 DESCRIPTION = "description.json"

@@ -5,13 +5,16 @@ Their form is that of UG994, "List of Supported X_ Attributes". Other tools igno
 
 from collections.abc import Sequence
 
+from cdc_hdl.rtl.base.blocks import Pin
+
 _STREAM = "xilinx.com:interface:axis:1.0"
 _BUSES = {"s_axis": _STREAM, "m_axis": _STREAM, "s_axil": "xilinx.com:interface:aximm:1.0"}
 _POLARITIES = {"rst": "ACTIVE_HIGH", "rst_n": "ACTIVE_LOW"}
 
 
-def interface_attributes(ports: Sequence[str]) -> dict[str, list[str]]:
+def interface_attributes(pins: Sequence[Pin]) -> dict[str, list[str]]:
     """The attributes of each port that has any. `overflow` and `bank` stay plain pins."""
+    ports = [pin.name for pin in pins]
     (reset,) = (port for port in ports if port in _POLARITIES)
     infos = {
         "clk": "xilinx.com:signal:clock:1.0 clk CLK",

@@ -14,21 +14,19 @@ from .layout import TIME_UNIT
 NAME = re.compile(r"(?<![\w'$.])[A-Za-z_]\w*")
 
 _SPAN = r"(?:\[\d+:0\] )?"
-_PART = r"(?:\[[\w\s\[\]:{},']+\])?"
-_VALUE = r"(?P<value>(?:[\w\s\[\]:{},'?~&|^+\-<>=!()]|\$signed)+)"
+_PART = r"(?:\[[\d:]+\])?"
+_VALUE = r"(?P<value>(?:[\w\s\[\]:{},'?~&|^+*\-<>=!()]|\$signed)+)"
 # The groups are the net that a line declares, the one that it drives, and what it reads.
 _FORMS = [
     re.compile(form)
     for form in (
         rf"assign (?P<wire>\w+){_PART} = {_VALUE};",
-        rf"(?:(?P<way>input|output) )?(?P<kind>wire|reg) (?:signed )?{_SPAN}(?P<net>\w+)[,;]?",
-        r"always @\(posedge (?P<value>clk)\)(?: begin)?",
-        rf"(?P<reg>\w+)(?P<index>{_PART}) <= {_VALUE};",
+        rf"(?:(?P<way>input|output) )?(?P<kind>wire|reg) {_SPAN}(?P<net>\w+)[,;]?",
+        rf"always @\(posedge (?P<clock>clk)\) (?P<reg>\w+){_PART} <= {_VALUE};",
         r"\w+_ram_\d+x\d+ \w+_ram \(",
         r"\.read_data\((?P<wire>\w+)\),?",
         rf"\.(?:clk|write_data|(?:read|write)_(?:enable|address))\({_VALUE}\),?",
-        rf"if \({_VALUE}\)(?: begin)?",
-        r"end|endmodule|\);|module \w+\(",
+        r"endmodule|\);|module \w+\(",
     )
 ]
 # Yosys writes a multiplexer of many inputs as a function. Its default is for a select that is not
@@ -37,6 +35,11 @@ _FUNCTION = re.compile(
     r"  function \[\d+:0\] (\w+);\n(?:    input \[\d+:0\] [abs];\n){3}    case \(s\)\n"
     r"(?:      \d+'b[01]+:\n        \1 = [ab](?:\[[\d:]+\])?;\n)+"
     r"      default:\n        \1 = \d+'bx;\n    endcase\n  endfunction\n"
+)
+_TABLE = re.compile(
+    r"  function \[\d+:0\] (\w+);\n    input \[\d+:0\] row;\n    case \(row\)\n"
+    r"(?:      \d+'h[\da-f]+: \1 = \d+'[hd][\da-f]+;\n)*"
+    r"      default: \1 = \d+'[hd][\da-f]+;\n    endcase\n  endfunction\n"
 )
 _UNKNOWN_BITS = re.compile(r"'s?[bh][\da-f]*[xz]")
 
@@ -50,13 +53,13 @@ def unexpected(what: str) -> CdcError:
 
 def check_module(name: str, text: str) -> None:
     """Raise CdcError unless `text` is plain, complete and without initial or unknown values."""
-    declared = Counter(_FUNCTION.findall(text))
+    declared = Counter(_FUNCTION.findall(text) + _TABLE.findall(text))
     kinds: dict[str, str] = {}
     driven: dict[str, str] = {}
     used: set[str] = set()
-    text = _FUNCTION.sub("", text).replace(f"{TIME_UNIT}\n", "")
+    text = _TABLE.sub("", _FUNCTION.sub("", text)).replace(f"{TIME_UNIT}\n", "")
     # A long list, such as the unused nets, continues on further lines.
-    for line in re.sub(r",\n {4}(?!\.)", ", ", text).splitlines():
+    for line in re.sub(r"\n {6}", " ", text).splitlines():
         line = line.strip()
         match = next(filter(None, (form.fullmatch(line) for form in _FORMS)), None)
         if not match or _UNKNOWN_BITS.search(line):
@@ -67,7 +70,7 @@ def check_module(name: str, text: str) -> None:
             if parts["way"] != "input":
                 kinds[net] = parts["kind"]
         driven |= {parts[kind]: kind for kind in ("wire", "reg") if kind in parts}
-        used.update(NAME.findall(f"{parts.get('value', '')} {parts.get('index', '')}"))
+        used.update(NAME.findall(f"{parts.get('value', '')} {parts.get('clock', '')}"))
     for net in sorted({*declared, *driven, *used}):
         if declared[net] != 1:
             raise unexpected(f"{name} with {declared[net]} declarations of {net}")

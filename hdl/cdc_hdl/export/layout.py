@@ -1,6 +1,9 @@
 """What surrounds the logic in the Verilog file, and in each of its modules."""
 
-import textwrap
+import re
+
+_WIDTH, _INDENT = 100, " " * 6
+_BREAK = re.compile(r"(?<=,) | (?=[-+?:&|^] )")
 
 # The core has no delays, so it needs no time scale, but linters object if only some modules have
 # one. A `timescale would reach into the files that follow, and a `resetall would take theirs away.
@@ -52,9 +55,25 @@ def module_text(name: str, ports: list[str], lines: list[str], unread: list[str]
     """`unread` are the nets that the module has no need for."""
     header = ",\n".join(f"  {port}" for port in ports)
     if unread:  # linters know a net called `unused` as their sink
-        names = textwrap.fill(", ".join(unread), 80, subsequent_indent="    ")
-        lines = [*lines, "  wire unused;", f"  assign unused = &{{{names}}};"]
+        lines = [*lines, "  wire unused;", wrapped(f"  assign unused = &{{{', '.join(unread)}}};")]
     return "\n".join([f"module {name}(", header, ");", TIME_UNIT, *lines, "endmodule\n"])
+
+
+def wrapped(line: str) -> str:
+    """A line, broken where it is too long, and then inside as few brackets as will do."""
+    lines, start = [], 0
+    while len(line) - start > _WIDTH - len(_INDENT):
+        places = _BREAK.finditer(line, start + _WIDTH // 3, start + _WIDTH - len(_INDENT))
+        depths = {}
+        for place in places:
+            before = line[start : place.start()]
+            depths[place.start()] = sum(map(before.count, "({")) - sum(map(before.count, ")}"))
+        if not depths:
+            break
+        end = min(reversed(depths), key=depths.__getitem__)
+        lines.append(line[start:end])
+        start = end + 1
+    return f"\n{_INDENT}".join([*lines, line[start:]])
 
 
 def span(bits: int) -> str:

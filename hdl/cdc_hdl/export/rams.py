@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from amaranth.hdl import ClockSignal, Instance, Signal, Value
 
-from cdc_hdl.rtl.base import netlist
 from cdc_hdl.rtl.base.blocks import Block, Pin
+from cdc_hdl.rtl.base.wiring import Wiring
 from cdc_hdl.rtl.memory.ram import Ram, RamSize
 
 from .layout import module_text, span
@@ -47,10 +47,10 @@ class RamPlatform:
 
     def __init__(self, top: str, enable: Signal | None) -> None:
         self._top, self._enable = top, enable
-        self.rams: list[Ram] = []
+        self.rams: list[tuple[str, RamSize]] = []
 
     def get_cdcgen_ram(self, ram: Ram) -> Instance:
-        self.rams.append(ram)
+        self.rams.append((ram.name, ram.size))
         joined: dict[str, Value] = {"clk": ClockSignal(), **ram.pins}
         if self._enable is not None:
             for pin in ("write_enable", "read_enable"):
@@ -82,14 +82,15 @@ class RamModule(NamedTuple):
         }
 
 
-def ram_paths(top: Block, held: Mapping[Block, list[Ram]]) -> dict[RamSize, list[str]]:
+def ram_paths(
+    top: Block, held: Mapping[Any, list[tuple[str, RamSize]]]
+) -> dict[RamSize, list[str]]:
     """Where the RAMs of each size are, from the smallest. `held` has each block's own."""
 
     def below(block: Block, path: str) -> Iterator[tuple[RamSize, str]]:
-        yield from ((ram.size, path + ram.name) for ram in held.get(block, ()))
-        for cell in block.netlist.cells if isinstance(block, netlist.Structure) else ():
-            if isinstance(cell, netlist.Instance):
-                yield from below(cell.block, f"{path}{cell.name}.")
+        yield from ((size, path + name) for name, size in held.get(block, ()))
+        for instance in block.netlist.instances if isinstance(block, Wiring) else ():
+            yield from below(instance.block, f"{path}{instance.name}.")
 
     paths: dict[RamSize, list[str]] = {}
     for size, path in below(top, ""):

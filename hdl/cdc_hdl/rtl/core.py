@@ -1,21 +1,21 @@
 """The whole core, as an Amaranth component."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from amaranth.hdl import Module, Signal, Value, signed
+from amaranth.hdl import Const, Module, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from cdc_model.core.description import Description
+from cdc_model.core.ports import axi_lite
 from cdc_model.execute.fixed import FixedCore
 
-from .base.blocks import Pin
 from .base.elaborate import elaborate
-from .bus.monitor import MonitorBlock
-from .bus.registers import Registers, axi_lite
-from .datapath.pipeline import Pipeline
 from .top import Top
 
 _AXI_STREAM = {"payload": "tdata", "valid": "tvalid", "ready": "tready"}
+_FLOWS = {"input": In, "output": Out}
 
 
 class CdcCore(wiring.Component):
@@ -42,52 +42,50 @@ class CdcCore(wiring.Component):
     """
 
     def __init__(self, model: FixedCore) -> None:
-        self.model = model
-        options = model.spec.core
-        registers = None
-        self.monitor = model.description.monitor
-        self._pipeline = Pipeline(model)
-
-        def samples(bits: int, field_bits: int) -> stream.Signature:
-            sample: data.Layout = data.StructLayout({"i": signed(bits), "q": signed(bits)})
-            if field_bits > bits:
-                i, q = (data.Field(signed(bits), offset) for offset in (0, field_bits))
-                sample = data.FlexibleLayout(2 * field_bits, {"i": i, "q": q})
-            layout = data.ArrayLayout(
-                data.ArrayLayout(sample, model.spec.lanes), options.polarizations
-            )
-            return stream.Signature(layout, always_ready=not options.tready)
-
+        self.model, core = model, model.description
         members = {
-            "s_axis": In(samples(options.input_bits, options.input_field_bits)),
-            "m_axis": Out(samples(options.output_field_bits, options.output_field_bits)),
+            "s_axis": In(_stream(core, core.input.lanes, core.input.bits, core.input.field_bits)),
+            "m_axis": Out(_stream(core, core.output.lanes, *[core.output.field_bits] * 2)),
         }
-        if options.tuser:
-            members["m_axis_tuser"] = Out(1)
-        if options.tlast:
-            members["m_axis_tlast"] = Out(1)
-        members["overflow"] = Out(1)
-        if self._pipeline.bank_bits:
-            members["bank"] = In(self._pipeline.bank_bits)
-        if options.coefficients == "programmable":
-            monitor = MonitorBlock(self.monitor, options.polarizations) if self.monitor else None
-            registers = Registers(model.description.register_map, monitor)
-            members["s_axil"] = In(axi_lite(registers.layout.address_bits))
-        super().__init__(members)
-
-        self._signals: dict[str, Signal] = {}
-        pins = []
-        for path, member, value in self.signature.flatten(self):
-            signal = Value.cast(value)
-            if isinstance(signal, Signal):  # `ready` is a constant where there is no backpressure
-                name = "_".join(_AXI_STREAM.get(part, part) for part in path)
-                self._signals[name] = signal
-                pins.append(Pin(name, "input" if member.flow == In else "output", len(signal)))
-        self.top = Top(model, self._pipeline, registers, pins)
+        for name, direction, bits, _ in core.ports:
+            if name in ("m_axis_tuser", "m_axis_tlast", "overflow", "bank"):
+                members[name] = _FLOWS[direction](bits)
+        if core.store.programmable:
+            ports = axi_lite(core.register_map.address_bits)
+            # As its manager sees it, which is how Amaranth's own buses are declared.
+            manager = {port.name: _FLOWS[port.direction](port.bits).flip() for port in ports}
+            members["s_axil"] = In(wiring.Signature(manager))
+        super().__init__(_CoreSignature(members))
 
     @property
     def latency_cycles(self) -> int:
         return self.model.description.timing.latency_cycles
 
     def elaborate(self, platform: Any) -> Module:
-        return elaborate(self.top, self._signals)
+        pins = {
+            "_".join(_AXI_STREAM.get(part, part) for part in path): Value.cast(value)
+            for path, _, value in self.signature.flatten(self)
+        }
+        return elaborate(Top(self.model), pins)
+
+
+class _CoreSignature(wiring.Signature):
+    """Amaranth makes a port of all that `flatten` gives, and a constant cannot be one.
+
+    So this leaves out the `ready` of a stream that is always ready.
+    """
+
+    def flatten(self, obj: Any) -> Iterator[tuple[tuple[str, ...], wiring.Member, Any]]:
+        return (port for port in super().flatten(obj) if not isinstance(port[2], Const))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, wiring.Signature) and self.members == other.members
+
+
+def _stream(core: Description, lanes: int, bits: int, field_bits: int) -> stream.Signature:
+    sample: data.Layout = data.StructLayout({"i": signed(bits), "q": signed(bits)})
+    if field_bits > bits:
+        i, q = (data.Field(signed(bits), offset) for offset in (0, field_bits))
+        sample = data.FlexibleLayout(2 * field_bits, {"i": i, "q": q})
+    layout = data.ArrayLayout(data.ArrayLayout(sample, lanes), core.polarizations)
+    return stream.Signature(layout, always_ready=not core.streams.tready)

@@ -86,7 +86,7 @@ class Description:
 def describe(spec: Spec, graph: Graph) -> Description:
     """The core that `spec` asks for around `graph`."""
     options, techniques = spec.core, techniques_of(spec)
-    input_frame, output_frame = frames_of(graph, options.pad_tdata)
+    input_frame, output_frame = frames_of(spec, graph)
     return Description(
         graph=graph,
         name=options.name,

@@ -23,6 +23,7 @@ def description_to_json(description: Description) -> str:
 
 
 def description_from_json(text: str, graph: Graph) -> Description:
+    """A field that an earlier format lacks takes its default."""
     stored = json.loads(text)
-    parts = {name: TypeAdapter(_TYPES[name]).validate_python(stored[name]) for name in _STORED}
+    parts = {name: TypeAdapter(_TYPES[name]).validate_python(stored[name]) for name in stored}
     return Description(graph, **parts)

@@ -1,6 +1,5 @@
 """How the stream on each side of a core relates to the blocks of its FFT."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -60,14 +59,10 @@ class OutputFrame(Frame):
         return GearboxGeometry(self.fft_lanes, self.lanes, self.beats_per_block, self.overlap)
 
 
-def frames_of(graph: Graph, padded: bool) -> tuple[InputFrame, OutputFrame]:
-    """With `padded`, each component of `tdata` starts on a byte."""
-
-    def sizes(bits: int) -> tuple[int, int, int, int, int, int]:
-        field_bits = 8 * math.ceil(bits / 8) if padded else bits
-        return graph.step // graph.fold, graph.step, graph.fft_size, graph.fold, bits, field_bits
-
-    before, after = sizes(graph.input_bits), sizes(graph.output_bits)
+def frames_of(spec: Spec, graph: Graph) -> tuple[InputFrame, OutputFrame]:
+    sizes = graph.step // graph.fold, graph.step, graph.fft_size, graph.fold
+    before = *sizes, graph.input_bits, spec.core.input_field_bits
+    after = *sizes, graph.output_bits, spec.core.output_field_bits
     if graph.port_swaps:
         return InputFrame(*before, "registers"), OutputFrame(*after, "registers")
     if graph.fold == 1:

@@ -109,7 +109,7 @@ def baud_bins(spec: Spec) -> Fraction:
 
 def correlators_of(spec: Spec) -> int:
     """About a seventh of the symbol rate. The register map depends on this rule."""
-    return max(8, 1 << round(math.log2(baud_bins(spec) / 7)))
+    return 1 << max(3, round(math.log2(baud_bins(spec) / 7)))
 
 
 def offset_range_ghz(spec: Spec) -> tuple[float, float]:

@@ -180,6 +180,10 @@ class Compute:
         return self.rom is None and self.instances[0].kernel.coefficients > 0
 
     @property
+    def can_overflow(self) -> bool:
+        return any(kernel.can_overflow for kernel, _ in self.instances)
+
+    @property
     def rom_lanes(self) -> list[tuple[np.ndarray, int]]:
         """For each instance that reads the ROM: its words by phase, and their bits.
 

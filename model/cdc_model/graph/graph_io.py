@@ -3,7 +3,7 @@
 import hashlib
 import json
 from string import digits
-from typing import Any, assert_never
+from typing import Any, assert_never, get_args
 
 import numpy as np
 
@@ -12,22 +12,18 @@ from .graph import (
     Compute,
     Exchange,
     Graph,
-    Input,
     Instance,
     Kernel,
-    Low,
     Op,
-    Product,
     Role,
     Stage,
     Sum,
     Taps,
     Term,
     Timing,
-    Turn,
 )
 
-_OPS: dict[str, Any] = {op.__name__.lower(): op for op in (Input, Sum, Product, Turn, Clip, Low)}
+_OPS: dict[str, Any] = {op.__name__.lower(): op for op in get_args(Op)}
 # Before format 4, a stage's name gave its role.
 _ROLES: dict[str, Role] = {
     "fft": "fft",

@@ -38,7 +38,7 @@ def test_the_manifest_has_the_promised_keys(tmp_path, cli):
     printed = cli("generate", "-o", tmp_path, "--json", *flags("core.name=rx")).json
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert printed == {"directory": str(tmp_path), **manifest}
-    promised = {"format_version": 3, "top": "rx", "verilog": ["rx.v"], "lanes": 4, "bank_bits": 1}
+    promised = {"format_version": 4, "top": "rx", "verilog": ["rx.v"], "lanes": 4, "bank_bits": 1}
     promised |= {"input_bits": 6, "output_bits": 8, "delay_samples": 2, "input_rms": 9.6}
     assert manifest.items() >= promised.items()
     assert {name for name, data in contents(tmp_path).items() if data} == {
@@ -115,7 +115,7 @@ def test_a_foreign_file_is_never_overwritten(tmp_path, cli, name):
         ("manifest.json", lambda text: text[:99], "manifest.json is damaged"),
         (
             "manifest.json",
-            lambda text: text.replace('version": 3', 'version": 99'),
+            lambda text: text.replace('version": 4', 'version": 99'),
             "upgrade cdcgen",
         ),
         ("manifest.json", lambda text: text.replace('"files.f"', '"../f"'), "not this build's"),
@@ -181,3 +181,14 @@ def test_a_fibre_beyond_reach_gets_a_warning(tmp_path, cli):
     outcome = cli("generate", "-o", tmp_path, *flags("link.length_km=100"))
     assert outcome.status == 0
     assert "warning: 1700 ps/nm is beyond the reach" in outcome.err and "would serve" in outcome.err
+
+
+@pytest.mark.parametrize("manifest", [b"", b"{}", b'{"format_version": 4, "top', None])
+def test_a_cached_build_without_a_sound_manifest_is_made_again(manifest, tmp_path, monkeypatch):
+    monkeypatch.setenv("CDCGEN_CACHE", str(tmp_path))
+    first = open_project(None, SMALL).build
+    text, file = first.verilog[0].read_text(), first.path / "manifest.json"
+    first.verilog[0].write_text(text[:100])
+    file.unlink() if manifest is None else file.write_bytes(manifest)
+    again = open_project(None, SMALL).build
+    assert again.manifest == first.manifest and again.verilog[0].read_text() == text

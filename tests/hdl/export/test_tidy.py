@@ -28,7 +28,7 @@ def test_ports_are_declared_in_the_header_in_the_order_given():
     assert text.startswith(
         "module top(\n  input wire clk,\n  input wire [3:0] x,\n  output wire y\n);\n"
     )
-    assert "assign y = ~| x;" in text
+    assert "assign y = ~|x;" in text
 
 
 def test_a_comparison_keeps_its_meaning_at_one_width():
@@ -56,13 +56,15 @@ def test_only_what_nothing_reads_is_removed_or_sunk():
             "  assign dead = a;\n  assign deader = ~ dead;\n  assign y = _1_[3];\n"
         )
     )
-    assert "dead" not in text and "_0" not in text
-    assert "assign sum_1 = x + a;" in text and "assign unused = &{q};" in text
+    assert "dead" not in text and not re.search(r"\b_\d", text)
+    assert "assign y_sum = x + a;" in text and "assign unused = &{q};" in text
 
 
-def test_a_copy_that_changes_the_sign_stays():
+def test_a_signed_net_is_refused():
+    """convert.py asks for none, and a copy into one would change the meaning of its readers."""
     body = "  wire signed [3:0] _0_;\n  assign _0_ = x;\n  assign y = _0_ + _0_;\n"
-    assert "assign y = net_0 + net_0;" in tidied(module(body))
+    with pytest.raises(CdcError, match="declaration of _0_"):
+        tidied(module(body))
 
 
 def test_an_escaped_name_becomes_one_that_is_free():
@@ -75,13 +77,13 @@ def test_an_escaped_name_becomes_one_that_is_free():
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ("  reg r;", "  reg r = 1'h0;", "reg r = 1'h0;"),
+        ("  reg r;", "  reg r = 1'h0;", "declaration of r"),
         ("  reg r;", "  reg r;\n  initial r = 1'h0;", "initial r"),
         ("  reg r;", "  (* keep *)\n  reg r;", "(* keep *)"),
         ("@(posedge clk)", "@*", "always @*"),
         ("@(posedge clk)", "@(posedge clk, posedge x)", "posedge x"),
         ("r <= x[0]", "r <= 1'hx", "1'hx"),
-        ("r <= x[0]", "r <= lost", "0 declarations of lost"),
+        ("r <= x[0]", "r <= lost", "declaration of lost"),
         ("  reg r;", "  reg r;\n    reg r;", "2 declarations of r"),
         ("  reg r;", "  reg r;\n  reg words [1:0];", "reg words [1:0];"),  # a RAM is a module
         ("  reg r;", "  wire r;", "proper driver for r"),

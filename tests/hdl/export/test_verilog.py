@@ -10,23 +10,32 @@ import pytest
 import cdcgen
 from cdc_hdl.export.verilog import to_verilog
 
+from ..directory.deliverables.builds import every_core, read
+
 SMALL = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": 3, "core.target": "fpga"}
 SMALL |= {"wordlengths.data": 10, "wordlengths.twiddle": 8, "wordlengths.coefficient": 8}
 YOSYS = "from cdc_hdl.export.yosys import run_yosys; print(run_yosys('write_verilog'))"
 
 
 def test_a_kernels_module_names_its_stage_and_its_nets_their_operations():
-    core = cdcgen.component(cdcgen.load_spec(overrides=SMALL))
+    core = cdcgen.model(cdcgen.load_spec(overrides=SMALL))
     text = to_verilog(core).files["cdc.v"]
     modules = dict(re.findall(r"^module (\w+)\((.*?)^endmodule", text, re.M | re.S))
-    assert not re.search(r"\b_\d+_\b", text)
-    for stage in core.model.graph.computes:
+    for stage in core.graph.computes:
         for i, (kernel, _) in enumerate(stage.instances):
             name = re.search(rf"(\w+) k{i} \(", modules[f"cdc_{stage.name}"])[1]
             assert stage.name in name
             assert re.search(rf"// Stage {stage.name}\. .*\n(//.*\n)*module {name}\(", text)
             for n, op in enumerate(kernel.ops):
-                assert f"wire [{op.width - 1}:0] n{n}_{type(op).__name__.lower()};" in modules[name]
+                net = rf"\[{op.width - 1}:0\] n{n}_{type(op).__name__.lower()};"
+                assert re.search(net, modules[name])
+
+
+@every_core
+def test_no_net_is_named_by_a_bare_operator_and_a_number(name):
+    nets = set(re.findall(r"\b(?:wire|reg) (?:\[\d+:0\] )?(\w+)", read(name, ".v")))
+    anonymous = r"_\w*|(?:mux|or|and|xor|not|sum|net|bits|equal|select|value)_?\d*_?"
+    assert len(nets) > 100 and [net for net in nets if re.fullmatch(anonymous, net)] == []
 
 
 def yosys(script, **environment):

@@ -57,3 +57,11 @@ def test_a_core_that_cannot_have_a_monitor_is_refused_by_name(changes, message):
     options = {"core.monitor": True, "core.coefficients": "programmable"}
     with pytest.raises(cdcgen.CdcError, match=message):
         cdcgen.load_spec(overrides=options | changes)
+
+
+@pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
+def test_a_monitor_of_very_few_bins_is_built_and_passes():
+    keys = {"filter.fft_size": 8, "filter.step": 4, "filter.taps_per_bin": 2, "link.length_km": 2}
+    keys |= {"core.coefficients": "programmable", "core.monitor": True}
+    spec = cdcgen.load_spec(overrides=keys | {"link.roll_off": 1, "link.oversampling": 2})
+    assert cdcgen.verify(spec, simulator="icarus", scenarios=["monitor"]).passed

@@ -1,12 +1,13 @@
 """Each kind of core is proved, and the report has a claim for each of its parts."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import cdcgen
+from cdc_hdl.directory.reader import FORMAT_VERSION
 from cdc_hdl.export.verilog import to_verilog
-from cdc_hdl.rtl.core import CdcCore
 from cdcgen.project import open_project
 
 ROOT = Path(__file__).parents[3]
@@ -75,8 +76,9 @@ def test_other_options(settings):
 def test_the_graph_of_each_stored_format(path, tmp_path):
     """The stored builds have no Verilog, so this is their model in today's."""
     build = cdcgen.load_build(path)
-    (tmp_path / "core.v").write_text("".join(to_verilog(CdcCore(build.core)).files.values()))
-    assert_proved(build, verilog=[tmp_path / "core.v"])
+    (tmp_path / "core.v").write_text("".join(to_verilog(build.core).files.values()))
+    today = replace(build, manifest=build.manifest | {"format_version": FORMAT_VERSION})
+    assert_proved(today, verilog=[tmp_path / "core.v"])
 
 
 @pytest.mark.regress

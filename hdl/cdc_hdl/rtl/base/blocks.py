@@ -1,18 +1,18 @@
-"""What every module of a core declares, and the kind of module that is written in Amaranth.
+# amaranth: UnusedElaboratable=no
+"""What every module of a core declares, and the base class of the modules that hold logic.
 
-A core is a tree of blocks of two kinds. `Logic` is a leaf in plain Amaranth: buffers, counters and
-the bus. A `Structure`, in netlist.py, is arithmetic or wiring, of which a core has so much that it
-needs a cheaper form.
+A core is a tree of blocks. Each leaf is a `Logic`, which is an Amaranth component. Every other
+block is a `Wiring` (wiring.py), which only joins the blocks below it.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from types import SimpleNamespace
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 from amaranth.hdl import Module, Signal, Value
+from amaranth.lib.wiring import Component, In, Out
 
-Direction = Literal["input", "output"]
+from cdc_model.core.ports import Direction
 
 
 class Port(NamedTuple):
@@ -42,25 +42,14 @@ class Pin(NamedTuple):
     bits: int
 
 
-class Ports(SimpleNamespace):
-    """A block's ports as attributes: a value for each, or a list of values."""
-
-
 class Block:
-    """A module's description."""
+    """A module's interface."""
 
     name: str  # the module's, after the core's own; no two blocks of a core share one
     purpose: str  # one line for a reader of the Verilog, as is each port's `meaning`
     ports: Mapping[str, Port]
-
-    @property
-    def clocked(self) -> bool:
-        return True
-
-    @property
-    def resets(self) -> bool:
-        """Whether any register in the block has a reset."""
-        return True
+    clocked: bool = True
+    resets: bool = True  # whether anything in the block reads the reset
 
     def pins(self) -> Iterator[Pin]:
         """The ports one by one, without the clock, reset and enable."""
@@ -70,21 +59,45 @@ class Block:
             else:
                 yield from (Pin(f"{name}{n}", direction, b) for n, b in enumerate(bits) if b)
 
-    def bind(self, value: Callable[[str, int], object]) -> Ports:
-        """The ports, each as `value` gives it for its pin's name and width."""
-        bound: dict[str, object] = {}
-        for name, (_, bits, _) in self.ports.items():
-            if isinstance(bits, int):
-                bound[name] = value(name, bits)
-            else:
-                bound[name] = [value(f"{name}{n}", b) for n, b in enumerate(bits)]
-        return Ports(**bound)
+    def bind(self, value: Callable[[str, int], Any]) -> dict[str, Any]:
+        """The ports, each as `value` gives it for its pin's name and width, or a list of such."""
+        return {
+            name: value(name, bits)
+            if isinstance(bits, int)
+            else [value(f"{name}{n}", b) for n, b in enumerate(bits)]
+            for name, (_, bits, _) in self.ports.items()
+        }
 
 
-class Logic(Block, ABC):
-    @abstractmethod
-    def build(self, m: Module, io: Ports) -> None:
-        """Describe the logic between the signals of `io`, in the `sync` domain."""
+class Logic(Block, Component):
+    """An Amaranth component in the `sync` domain, with a signal or a list of them for each port.
+
+    Its logic must depend only on the arguments that it was made with. Those stand for the block
+    when it is copied, sent to another process or looked up in the cache, so most blocks are never
+    elaborated themselves.
+    """
+
+    table_address: str | None = None
+    """A port whose switches assign only constants, and stay case statements in the Verilog."""
+    effort = 100
+    """Roughly how many operators it has, for sharing out the work of converting it."""
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        self: Self = super().__new__(cls)
+        self._arguments = arguments, keywords
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments, keywords = self._arguments
+        return partial(type(self), **keywords), arguments
+
+    def __init__(self, ports: Mapping[str, Port]) -> None:
+        self.ports, flows = ports, {"input": In, "output": Out}
+        super().__init__({name: flows[direction](bits) for name, direction, bits in self.pins()})
+        absent = Signal(0, name="")
+        for name, port in self.bind(lambda pin, b: getattr(self, pin) if b else absent).items():
+            setattr(self, name, port)
 
 
 def wire(m: Module, name: str, value: Value) -> Signal:

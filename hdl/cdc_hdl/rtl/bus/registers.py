@@ -1,35 +1,18 @@
-"""The AXI4-Lite port and the registers behind it."""
+"""The behaviour of each register. core/register_map.py declares them."""
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from typing import Any
 
-from cdc_hdl.rtl.base.blocks import Logic, Ports, gives, register, takes, wire
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+
+from cdc_hdl.rtl.base.blocks import Logic, Port, gives, register, takes, wire
 from cdc_model.core import register_map as reg
+from cdc_model.core.monitor import Monitor
+from cdc_model.core.ports import axi_lite
 
-from .monitor import MonitorBlock, other_end
+from .decoder import Decoder
+from .monitor import monitor_ports, other_end
 
-_OKAY, _SLVERR = 0, 2
 MONITOR_PORTS = ("setting", "restart", "busy", "done", "counts")
-
-
-def axi_lite(address_bits: int) -> wiring.Signature:
-    """A 32-bit AXI4-Lite port, as its manager sees it."""
-    requests = {
-        "awaddr": address_bits,
-        "awvalid": 1,
-        "wdata": 32,
-        "wstrb": 4,
-        "wvalid": 1,
-        "bready": 1,
-    }
-    requests |= {"araddr": address_bits, "arvalid": 1, "rready": 1}
-    answers = {"awready": 1, "wready": 1, "bresp": 2, "bvalid": 1}
-    answers |= {"arready": 1, "rdata": 32, "rresp": 2, "rvalid": 1}
-    return wiring.Signature(
-        {name: Out(bits) for name, bits in requests.items()}
-        | {name: In(bits) for name, bits in answers.items()}
-    )
 
 
 def counter(m: Module, name: str, event: Value, clear: Value, bits: int = 32) -> Value:
@@ -47,129 +30,85 @@ def counter(m: Module, name: str, event: Value, clear: Value, bits: int = 32) ->
 
 
 class Registers(Logic):
-    """Every output comes straight from a register."""
+    """With `stalls`, backpressure can hold the pipeline, and its pulses with it."""
 
     name = "registers"
     purpose = "The AXI4-Lite port, with the status, the counters and the writes to the table."
+    READY = ("awready", "wready", "arready")
 
-    def __init__(self, layout: reg.RegisterMap, monitor: MonitorBlock | None = None) -> None:
-        self.layout, self.monitor = layout, monitor
-        self.bus = {
-            name: (takes if member.flow == Out else gives)(member.shape, "")
-            for name, member in axi_lite(layout.address_bits).members.items()
-        }
-        self.ports = self.bus | {
+    def __init__(self, layout: reg.RegisterMap, stalls: bool) -> None:
+        self.layout = layout
+        self.bus = {p.name: Port(p.direction, p.bits, "") for p in axi_lite(layout.address_bits)}
+        ports = self.bus | {
             "swapped": takes(1, "The store has made the shadow table active"),
+            "advance": takes(int(stalls), "The pipeline moves, so the next two count"),
             "block_done": takes(1, "Pulses for each block"),
-            "saturated": takes(
-                len(layout.counters), "By stage: pulses for a block that overflowed"
-            ),
+            "saturated": takes(len(layout.stages), "By stage: pulses for a block that overflowed"),
             "write": gives(1, "Put word at index of the shadow table"),
             "index": gives((layout.table_words - 1).bit_length(), "A word's number in the table"),
             "word": gives(layout.word_bits, "The word that the bus wrote"),
             "pending": gives(1, "A commit is waiting for swapped"),
             "loaded": gives(1, "A committed table has replaced the initial one"),
         }
-        if monitor:
-            self.ports |= {name: other_end(monitor.ports[name]) for name in MONITOR_PORTS}
+        if layout.monitor:
+            theirs = monitor_ports(layout.monitor, layout.polarizations)
+            ports |= {name: other_end(theirs[name]) for name in MONITOR_PORTS}
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
-        layout = self.layout
-        pending, loaded = Signal(name="is_pending"), Signal(name="is_loaded")
-        checksum, clear = Signal(32, name="checksum"), Signal(name="clear")
-        m.d.comb += [io.pending.eq(pending), io.loaded.eq(loaded)]
-        with m.If(io.swapped):
-            m.d.sync += [pending.eq(0), loaded.eq(1)]
-        self._writes(m, io, pending, checksum, clear)
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        decoder = Decoder(m, self, self.layout)
+        self._table(m, decoder)
+        overflow = self._counters(m, decoder)
+        status = {"PENDING": self.pending, "LOADED": self.loaded, "OVERFLOW": overflow}
+        decoder.show(reg.STATUS, status)
+        if self.layout.monitor:
+            self._monitor(m, decoder, self.layout.monitor)
+        decoder.finish()
+        return m
 
-        events = register(m, "events", Cat(io.block_done, io.saturated), reset=True)
-        overflow = Signal(name="has_overflowed")
-        m.d.sync += overflow.eq(~clear & (overflow | events[1:].any()))
-        status = {"PENDING": pending, "LOADED": loaded, "OVERFLOW": overflow}
-        values: dict[reg.Register, Value] = {
-            reg.ID: Const(reg.IDENTITY),
-            reg.SIGNATURE: Const(layout.signature),
-            reg.TABLE_WORDS: Const(layout.table_words),
-            reg.CONTROL: Const(0),
-            reg.STATUS: Cat(status[field.name] for field in reg.STATUS.fields),
-            reg.CHECKSUM: checksum,
-        }
-        for counted, event in zip((reg.BLOCKS, *layout.counters), events, strict=True):
-            values[counted] = counter(m, counted.name.lower(), event, clear)
-        if self.monitor:
-            values |= {reg.MONITOR_CONTROL: io.setting, reg.MONITOR_STATUS: Cat(io.busy, io.done)}
-            values |= dict(zip(layout.monitor_counts, io.counts, strict=True))
-        self._reads(m, io, values)
-
-    def _writes(
-        self, m: Module, io: Ports, pending: Signal, checksum: Signal, clear: Signal
-    ) -> None:
-        # Address and data are taken together, one clock after both are offered.
-        taking, answering = Signal(name="taking"), Signal(name="answering")
-        response, write = Signal(2, name="write_response"), Signal(name="writing")
-        address, data = io.awaddr, io.wdata
-        index = address[2:-1]
-        whole = wire(m, "whole_word", io.wstrb.all() & (address[:2] == 0))
-        m.d.sync += [
-            taking.eq(io.awvalid & io.wvalid & ~taking & ~answering),
-            write.eq(0),
+    def _table(self, m: Module, decoder: Decoder) -> None:
+        """TABLE, CHECKSUM and CONTROL.COMMIT."""
+        table, data = self.layout.table, self.wdata
+        with m.If(self.swapped):
+            m.d.sync += [self.pending.eq(0), self.loaded.eq(1)]
+        with m.If(decoder.pulse(reg.CONTROL, "COMMIT") & ~self.pending):
+            m.d.sync += self.pending.eq(1)
+        decoder.accept_only(table, ~self.pending)
+        m.d.sync += self.write.eq(decoder.written(table))
+        m.d.comb += [
+            self.index.eq(register(m, "index_q", decoder.index(table)[: len(self.index)])),
+            self.word.eq(register(m, "word_q", data[: len(self.word)])),
         ]
         # To halve its carry chain, the checksum's upper half is added a clock after its lower half.
         # That is still before the bus can take a read that follows the write's response.
-        low, high = checksum[:16], checksum[16:]
-        carry, upper = Signal(name="checksum_carry"), register(m, "upper_q", data[16:])
-        with m.If(write):
+        checksum, carry = decoder.value(reg.CHECKSUM), Signal(name="checksum_carry")
+        low, high, upper = checksum[:16], checksum[16:], register(m, "upper_q", data[16:])
+        with m.If(decoder.written(table)):
+            m.d.sync += Cat(low, carry).eq(low + data[:16])
+        with m.If(self.write):
             m.d.sync += high.eq(high + upper + carry)
-        if self.monitor:
-            kept, restart = self.monitor.kept_bits, Signal(name="monitor_restart")
-            setting = Signal(len(kept), name="monitor_setting")
-            word = Cat(setting[kept.index(n)] if n in kept else Const(0) for n in range(32))
-            m.d.comb += [io.setting.eq(word), io.restart.eq(restart)]
-            m.d.sync += restart.eq(0)
-        with m.If(io.bready):
-            m.d.sync += answering.eq(0)
-        with m.If(taking):
-            m.d.sync += [answering.eq(1), response.eq(_OKAY)]
-            with m.If(whole & address[-1] & (index < self.layout.table_words) & ~pending):
-                m.d.sync += [write.eq(1), Cat(low, carry).eq(low + data[:16])]
-            with m.Elif(whole & (address == reg.CONTROL.offset)):
-                m.d.comb += clear.eq(data[reg.CONTROL.bit("CLEAR")])
-                with m.If(data[reg.CONTROL.bit("COMMIT")] & ~pending):
-                    m.d.sync += pending.eq(1)
-            with m.Elif(whole & (address == reg.CHECKSUM.offset)):
-                m.d.sync += checksum.eq(0)
-            if self.monitor:
-                addressed = whole & (address == reg.MONITOR_CONTROL.offset)
-                with m.Elif(addressed & self.monitor.accepts(data)):
-                    m.d.sync += [setting.eq(Cat(data[n] for n in kept)), restart.eq(1)]
-            with m.Else():
-                m.d.sync += response.eq(_SLVERR)
-        m.d.comb += [
-            io.awready.eq(taking),
-            io.wready.eq(taking),
-            io.bvalid.eq(answering),
-            io.bresp.eq(response),
-            io.write.eq(write),
-            io.index.eq(register(m, "index_q", index[: len(io.index)])),
-            io.word.eq(register(m, "word_q", data[: self.layout.word_bits])),
-        ]
 
-    def _reads(self, m: Module, io: Ports, values: dict[reg.Register, Value]) -> None:
-        answering, response = Signal(name="reading"), Signal(2, name="read_response")
-        data = Signal(32, name="read_data")
-        with m.If(answering):
-            m.d.sync += answering.eq(~io.rready)
-        with m.Elif(io.arvalid):
-            m.d.sync += [answering.eq(1), response.eq(_OKAY)]
-            with m.Switch(io.araddr):
-                for known, value in values.items():
-                    with m.Case(known.offset):
-                        m.d.sync += data.eq(value)
-                with m.Default():
-                    m.d.sync += [data.eq(0), response.eq(_SLVERR)]
-        m.d.comb += [
-            io.arready.eq(~answering),
-            io.rvalid.eq(answering),
-            io.rresp.eq(response),
-            io.rdata.eq(data),
-        ]
+    def _counters(self, m: Module, decoder: Decoder) -> Value:
+        """BLOCKS, each stage's counter and CONTROL.CLEAR. Returns STATUS.OVERFLOW."""
+        pulses = Cat(self.block_done, self.saturated)
+        if len(self.advance):  # a pulse lasts as long as the pipeline holds, and counts only once
+            pulses &= self.advance.replicate(len(pulses))
+        events = register(m, "events", pulses, reset=True)
+        clear = wire(m, "clear", decoder.pulse(reg.CONTROL, "CLEAR"))
+        for counted, event in zip((reg.BLOCKS, *self.layout.counters), events, strict=True):
+            decoder.show(counted, counter(m, counted.name.lower(), event, clear))
+        overflow = Signal(name="has_overflowed")
+        m.d.sync += overflow.eq(~clear & (overflow | events[1:].any()))
+        return overflow
+
+    def _monitor(self, m: Module, decoder: Decoder, monitor: Monitor) -> None:
+        control = reg.MONITOR_CONTROL
+        start, _, _, first, lag = (self.wdata[f.bit : f.bit + f.bits] for f in control.fields)
+        in_range = (first >= monitor.first_bin) & (first <= monitor.last_first)
+        decoder.accept_only(control, ~start | in_range & (lag <= monitor.most_lag))
+        m.d.comb += self.setting.eq(decoder.value(control))
+        m.d.sync += self.restart.eq(decoder.written(control))
+        decoder.show(reg.MONITOR_STATUS, {"BUSY": self.busy, "DONE": self.done})
+        for counts, value in zip(self.layout.monitor_counts, self.counts, strict=True):
+            decoder.show(counts, value)

@@ -4,12 +4,14 @@ A store has two tables. The datapath reads the active one while the bus fills th
 they change places between two blocks.
 """
 
+from typing import Any
+
 import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
-from cdc_hdl.rtl.base.blocks import Logic, Port, Ports, gives, register, takes, wire
-from cdc_hdl.rtl.base.netlist import AND, COPY, Netlist, Structure
-from cdc_hdl.rtl.base.words import split
+from cdc_hdl.rtl.base.blocks import Logic, Port, gives, register, takes, wire
+from cdc_hdl.rtl.base.glue import Register
+from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
 from cdc_hdl.rtl.memory.delay import ram
 from cdc_hdl.rtl.memory.rom import Rom
 
@@ -26,7 +28,7 @@ def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
     }
 
 
-class ParallelStore(Structure):
+class ParallelStore(Wiring):
     """Registers. A block reads all of its coefficients on one clock, so any clock is a boundary."""
 
     name = "store"
@@ -35,16 +37,16 @@ class ParallelStore(Structure):
     def __init__(self, initial: np.ndarray, bits: int) -> None:
         self.ports = _store_ports(initial, bits)
         self.decoder = _Decoder(self.ports, initial.size)
+        self.word = Register("store_word", "One word of the shadow table.", bits)
         self.active = _ActiveTable(initial[0].tolist(), bits)
 
     def build(self, netlist: Netlist, io: Ports) -> None:
-        netlist.drive(io.swapped, COPY, io.pending)
+        netlist.connect(io.swapped, io.pending)
         late = netlist.place("decoder", self.decoder, write=io.write, index=io.index, word=io.word)
-        rows, columns, shadow = split(late.rows, 1), split(late.columns, 1), []
-        for n in range(len(io.w)):
-            row, column = divmod(n, len(columns))
-            written = netlist.gate(f"write{n}", 1, AND, rows[row], columns[column])
-            shadow.append(netlist.register(f"shadow{n}", late.held, written))
+        shadow = [
+            netlist.place(f"shadow{n}", self.word, written, d=late.held).q
+            for n, written in enumerate(late.written)
+        ]
         netlist.place("active", self.active, io.pending, shadow=shadow, w=io.w)
 
 
@@ -52,29 +54,26 @@ class _Decoder(Logic):
     """The extra clock keeps it off the critical path. No commit can follow a write that closely."""
 
     name = "store_decoder"
-    purpose = "Takes a clock to decode a write into a row and a column of the shadow table."
+    purpose = "Takes a clock to decode a write to the shadow table, by its row and its column."
+    resets = False
 
     def __init__(self, store: dict[str, Port], words: int) -> None:
-        self.split = (words - 1).bit_length() // 2
-        self.ports = {name: store[name] for name in ("write", "index", "word")} | {
-            "rows": gives((words - 1 >> self.split) + 1, "One is set for a write"),
-            "columns": gives(1 << self.split, "One is always set"),
+        ports = {name: store[name] for name in ("write", "index", "word")} | {
+            "written": gives([1] * words, "Set for the word that is written"),
             "held": gives(store["word"].bits, "The word"),
         }
+        super().__init__(ports)
 
-    @property
-    def resets(self) -> bool:
-        return False
-
-    def build(self, m: Module, io: Ports) -> None:
-        row, column = io.index[self.split :], io.index[: self.split]
-        rows = Cat(io.write & (row == n) for n in range(len(io.rows)))
-        columns = Cat(column == n for n in range(len(io.columns)))
-        m.d.comb += [
-            io.rows.eq(register(m, "rows_q", rows)),
-            io.columns.eq(register(m, "columns_q", columns)),
-            io.held.eq(register(m, "word_q", io.word)),
-        ]
+    def elaborate(self, platform: Any) -> Module:
+        m, words, split = Module(), len(self.written), len(self.index) // 2
+        row, column = self.index[split:], self.index[:split]
+        rows = Cat(self.write & (row == n) for n in range((words - 1 >> split) + 1))
+        rows = register(m, "rows_q", rows)
+        columns = register(m, "columns_q", Cat(column == n for n in range(1 << split)))
+        for n, written in enumerate(self.written):
+            m.d.comb += written.eq(rows[n >> split] & columns[n % len(columns)])
+        m.d.comb += self.held.eq(register(m, "word_q", self.word))
+        return m
 
 
 class _ActiveTable(Logic):
@@ -83,18 +82,21 @@ class _ActiveTable(Logic):
 
     def __init__(self, initial: list[int], bits: int) -> None:
         self.initial, words = initial, [bits] * len(initial)
-        self.ports = {"shadow": takes(words, "The next table"), "w": gives(words, "This one")}
+        ports = {"shadow": takes(words, "The next table"), "w": gives(words, "This one")}
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
         for n, (shadow, port, initial) in enumerate(
-            zip(io.shadow, io.w, self.initial, strict=True)
+            zip(self.shadow, self.w, self.initial, strict=True)
         ):
             active = Signal(len(port), name=f"active{n}", init=initial)
             m.d.sync += active.eq(shadow)
             m.d.comb += port.eq(active)
+        return m
 
 
-class FoldedStore(Structure):
+class FoldedStore(Wiring):
     """A RAM has no reset, so a ROM serves the initial table until another has been loaded."""
 
     name = "store"
@@ -119,25 +121,28 @@ class _Pages(Logic):
     name = "store_pages"
     purpose = "A RAM for each lane, of two pages that take turns as the active table."
 
-    def __init__(self, ports: dict[str, Port], lanes: int, bits: int) -> None:
-        self.ports = ports | {"fallback": takes([bits] * lanes, "What w is until loaded")}
+    def __init__(self, store: dict[str, Port], lanes: int, bits: int) -> None:
+        ports = store | {"fallback": takes([bits] * lanes, "What w is until loaded")}
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
-        write_phase, write_lane = _divided(m, io.index, len(io.w), len(io.phase))
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        write_phase, write_lane = _divided(m, self.index, len(self.w), len(self.phase))
         page, from_ram = Signal(name="page"), Signal(name="from_ram")
         # Either a block's last words are being read, or no block is part way through.
-        boundary = Mux(io.fetch & io.advance, io.phase.all(), io.phase == 0)
-        swap = wire(m, "swap", io.pending & boundary)
-        m.d.comb += io.swapped.eq(swap)
-        m.d.sync += [page.eq(page ^ swap), from_ram.eq(Mux(io.advance, io.loaded, from_ram))]
+        boundary = Mux(self.fetch & self.advance, self.phase.all(), self.phase == 0)
+        swap = wire(m, "swap", self.pending & boundary)
+        m.d.comb += self.swapped.eq(swap)
+        m.d.sync += [page.eq(page ^ swap), from_ram.eq(Mux(self.advance, self.loaded, from_ram))]
         write_address = wire(m, "write_address", Cat(write_phase, ~page))
-        read_address, depth = Cat(io.phase, page), 2 << len(io.phase)
-        for lane, (port, fallback) in enumerate(zip(io.w, io.fallback, strict=True)):
-            write = io.write & (write_lane == lane)
+        read_address, depth = Cat(self.phase, page), 2 << len(self.phase)
+        for lane, (port, fallback) in enumerate(zip(self.w, self.fallback, strict=True)):
+            write = self.write & (write_lane == lane)
             word = ram(
-                m, f"lane{lane}", depth, io.word, write_address, write, read_address, io.advance
+                m, f"lane{lane}", depth, self.word, write_address, write, read_address, self.advance
             )
             m.d.comb += port.eq(Mux(from_ram, word, fallback))
+        return m
 
 
 def _divided(m: Module, index: Value, lanes: int, phase_bits: int) -> tuple[Value, Value]:

@@ -1,58 +1,98 @@
 """The control that travels beside the data: which clocks carry a block, and which overflowed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple, assert_never
 
 from amaranth.hdl import Cat, Const, Module, Value
 
-from cdc_hdl.rtl.base.blocks import Logic, Ports, gives, takes, wire
+from cdc_hdl.rtl.base.blocks import Logic, gives, takes, wire
 from cdc_hdl.rtl.memory.delay import Delays, Timeline
+from cdc_model.core.description import Description
+from cdc_model.core.monitor import fft_stages
+from cdc_model.core.pipeline import TimedStage
+from cdc_model.graph.graph import Compute, Exchange, Taps
 
-from .stages import ComputeBlock, ExchangeBlock
-from .taps import TapsBlock
+
+class StageControl(NamedTuple):
+    """What one stage needs from the control, and gives it. Times count from `coming`."""
+
+    name: str
+    steering: tuple[tuple[int, int | None], ...]
+    """Each bit that steers it: a time, and a bit of the phase then, or None for `valid`."""
+    flag_bits: int | None = None  # of its overflows; None if it computes nothing
+    flag_time: int = 0
 
 
-class TimedStage(NamedTuple):
-    """A stage, and the clocks from `coming` until that beat is at its inputs and its outputs."""
+class ControlTimes(NamedTuple):
+    """Clocks from `coming` until a beat is at each of these places."""
 
-    block: ComputeBlock | ExchangeBlock | TapsBlock
-    start: int
-    end: int
+    spectrum: int | None  # the FFT's output, if a monitor watches it
+    filter: int  # the inputs of the bin multipliers
+    end: int  # the last stage's output
+    result: int  # the pipeline's output
+
+
+def control_of(core: Description) -> "Control":
+    timed, end = core.timing.stages, core.timing.stages[-1].end
+    times = ControlTimes(
+        timed[fft_stages(core.graph)].start if core.monitor else None,
+        timed[core.graph.stages.index(core.graph.filter_stage)].start,
+        end,
+        end + core.timing.tail,
+    )
+    return Control(
+        [_stage_control(core, each) for each in timed],
+        times,
+        core.output.buffer != "none",
+        core.input.beats_per_block,
+        core.store.bank_bits,
+        core.techniques.ram_depth,
+    )
+
+
+def _stage_control(core: Description, timed: TimedStage) -> StageControl:
+    stage, start, end = timed
+    match stage:
+        case Compute():
+            # A twiddle ROM takes a clock to answer, so it is asked a clock early.
+            phase_bits = 0 if stage.rom is None else core.graph.fold.bit_length() - 1
+            address = tuple((start - 1, bit) for bit in range(phase_bits))
+            flag_time = end + core.techniques.control_registers
+            return StageControl(stage.name, address, core.datapaths * stage.can_overflow, flag_time)
+        case Exchange():  # each commutator needs its phase bit as the data reaches it
+            times = accumulate(stage.delays, initial=start)
+            bits = (phase_bit for _, phase_bit in stage.swaps)
+            return StageControl(stage.name, tuple(zip(times, bits, strict=False)))
+        case Taps():
+            return StageControl(stage.name, ((start, None),))
+        case _:
+            assert_never(stage)
 
 
 class Control(Logic):
-    """`tail` is the clocks from the last stage to the result, through a gearbox if `unframes`.
-
-    `watched` is the stage whose inputs a monitor reads, if there is one.
-    """
+    """With `unframes`, the results pass through an output buffer, which announces its own beats."""
 
     name = "control"
     purpose = "Follows each block through the stages, to steer them and to gather their overflows."
 
     def __init__(
         self,
-        stages: Sequence[TimedStage],
-        tail: int,
+        stages: Sequence[StageControl],
+        times: ControlTimes,
         unframes: bool,
         fold: int,
-        polarizations: int,
         bank_bits: int,
         ram_depth: int,
-        watched: TimedStage | None = None,
     ) -> None:
-        self.watched = watched
-        self.stages, self.tail, self.fold, self.ram_depth = stages, tail, fold, ram_depth
-        blocks, phase_bits = [stage.block for stage in stages], fold.bit_length() - 1
-        computes = sum(isinstance(block, ComputeBlock) for block in blocks)
-        self.flag_bits = [
-            polarizations * (isinstance(block, ComputeBlock) and block.can_overflow)
-            for block in blocks
-        ]
-        steering = [_steering_bits(block, phase_bits) for block in blocks]
-        self.ports = {
+        self.stages, self.times, self.fold, self.ram_depth = stages, times, fold, ram_depth
+        computes = sum(stage.flag_bits is not None for stage in stages)
+        flag_bits = [stage.flag_bits or 0 for stage in stages]
+        steering = [len(stage.steering) for stage in stages]
+        ports = {
             "coming": takes(1, "A beat reaches the first stage on the next clock"),
             "bank": takes(bank_bits, "That beat's bank"),
-            "flags": takes(self.flag_bits, "By stage: the overflow of each polarisation"),
+            "flags": takes(flag_bits, "By stage: the overflow of each polarisation"),
             "leaving": takes(int(unframes), "The output gearbox gives a beat on the next clock"),
             "steer": gives(steering, "By stage: its crossed, its valid or its ROM's address"),
             "finished": gives(int(unframes), "The last stage gives a beat"),
@@ -61,65 +101,60 @@ class Control(Logic):
             "saturated": gives(computes, "By computing stage: pulses for a block that overflowed"),
             "block_done": gives(1, "Pulses for each block"),
             "fetch": gives(1, "The bin multipliers need coefficients on the next clock"),
-            "phase": gives(phase_bits, "The phase of those coefficients"),
+            "phase": gives(fold.bit_length() - 1, "The phase of those coefficients"),
             "chosen": gives(bank_bits, "Their bank"),
-            "transformed": gives(int(watched is not None), "The FFT gives a block"),
+            "transformed": gives(int(times.spectrum is not None), "The FFT gives a block"),
         }
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
+    def elaborate(self, platform: Any) -> Module:
+        m, times = Module(), self.times
         delays = Delays(m, self.ram_depth)
-        timeline = Timeline(m, delays, io.coming, self.fold)
+        timeline = Timeline(m, delays, self.coming, self.fold)
         events: list[Value] = []
         # Whether the block has overflowed in any stage so far, and the time of that value.
         overflow: Value = Const(0)
         known_at = None
-        for (block, start, end), steer, flags in zip(self.stages, io.steer, io.flags, strict=True):
-            if isinstance(block, ComputeBlock) and block.stage.role == "filter":
-                m.d.comb += io.fetch.eq(timeline.valid(start - 1))
-                m.d.comb += io.phase.eq(timeline.phase(start - 1))
-                if len(io.bank):
-                    m.d.comb += io.chosen.eq(delays.line("bank", io.bank, start - 1))
-            if len(steer):
-                m.d.comb += steer.eq(_steering(block, timeline, start))
-            if isinstance(block, ComputeBlock) and len(flags):
-                end += block.late_overflow
-                event = timeline.any_in_block(block.name, flags.any(), end)
-                events.append(wire(m, f"{block.name}_saturated", event))
+        # The timeline extends its delay line from the latest earlier point, so ask in order.
+        wanted = {times.filter - 1, *(time for stage in self.stages for time, _ in stage.steering)}
+        wanted |= {stage.flag_time for stage in self.stages if stage.flag_bits}
+        for time in sorted(wanted | {times.spectrum or 0, times.end}):
+            timeline.valid(time)
+
+        for stage, steer, flags in zip(self.stages, self.steer, self.flags, strict=True):
+            m.d.comb += steer.eq(
+                Cat(
+                    timeline.valid(time) if bit is None else timeline.phase(time)[bit]
+                    for time, bit in stage.steering
+                )
+            )
+            if stage.flag_bits:
+                end = stage.flag_time
+                event = timeline.any_in_block(stage.name, flags.any(), end)
+                events.append(wire(m, f"{stage.name}_saturated", event))
                 if known_at is not None:
                     overflow = delays.line(f"overflow{end}", overflow, end - known_at, reset=True)
                 overflow, known_at = overflow | events[-1], end
-            elif isinstance(block, ComputeBlock):
+            elif stage.flag_bits is not None:
                 events.append(Const(0))
 
-        if self.watched:
-            m.d.comb += io.transformed.eq(timeline.valid(self.watched.start))
-        end = self.stages[-1].end
-        if len(io.leaving):
-            m.d.comb += io.finished.eq(timeline.valid(end))
-            valid = delays.line("result_valid", io.leaving, 1, reset=True)
+        if len(self.bank):
+            m.d.comb += self.chosen.eq(delays.line("bank", self.bank, times.filter - 1))
+        if times.spectrum is not None:
+            m.d.comb += self.transformed.eq(timeline.valid(times.spectrum))
+        if len(self.leaving):
+            m.d.comb += self.finished.eq(timeline.valid(times.end))
+            valid = delays.line("result_valid", self.leaving, 1, reset=True)
         else:
-            valid = timeline.valid(end + self.tail)
+            valid = timeline.valid(times.result)
         if known_at is not None:
-            overflow = delays.line("overflow", overflow, end + self.tail - known_at, reset=True)
+            overflow = delays.line("overflow", overflow, times.result - known_at, reset=True)
         m.d.comb += [
-            io.result_valid.eq(valid),
-            io.overflow.eq(overflow),
-            io.saturated.eq(Cat(events)),
-            io.block_done.eq(timeline.valid(end) & timeline.phase(end).all()),
+            self.fetch.eq(timeline.valid(times.filter - 1)),
+            self.phase.eq(timeline.phase(times.filter - 1)),
+            self.result_valid.eq(valid),
+            self.overflow.eq(overflow),
+            self.saturated.eq(Cat(events)),
+            self.block_done.eq(timeline.valid(times.end) & timeline.phase(times.end).all()),
         ]
-
-
-def _steering_bits(block: ComputeBlock | ExchangeBlock | TapsBlock, phase_bits: int) -> int:
-    if isinstance(block, ComputeBlock):
-        return 0 if block.stage.rom is None else phase_bits
-    return len(block.stage.swaps) if isinstance(block, ExchangeBlock) else 1
-
-
-def _steering(
-    block: ComputeBlock | ExchangeBlock | TapsBlock, timeline: Timeline, start: int
-) -> Value:
-    if isinstance(block, ExchangeBlock):
-        swaps = zip(block.stage.swaps, block.times, strict=True)
-        return Cat(timeline.phase(start + time)[bit] for (_, bit), time in swaps)
-    # A twiddle ROM takes a clock to answer, so it is asked a clock early.
-    return timeline.valid(start) if isinstance(block, TapsBlock) else timeline.phase(start - 1)
+        return m

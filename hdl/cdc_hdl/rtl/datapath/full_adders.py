@@ -8,22 +8,15 @@ finds that the inverters cancel. Where paths of odd and even length meet, some m
 """
 
 import heapq
+import operator
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, TypeGuard
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from typing import NamedTuple
 
-from cdc_hdl.rtl.base.netlist import (
-    AND,
-    COPY,
-    FULL_ADD,
-    INVERTED_FULL_ADD,
-    XOR,
-    Cell,
-    Gate,
-    Netlist,
-    Register,
-)
-from cdc_hdl.rtl.base.words import Bit, Word, constant, invert, join
+from amaranth.hdl import Cat, Const, Module, Signal, Value, signed
+
+from .sums import Addend, unsigned_form
 
 # Delays, in those of a full adder's carry. They only decide which bits are added first.
 _CARRY_DELAY, _SUM_DELAY, _GATE_DELAY = 1.0, 1.4, 0.5
@@ -32,112 +25,148 @@ _MOST_DIRECT_READERS = 2
 
 _PLAIN = ""  # stands for whatever cannot be inverted
 
-_Wire = tuple[str, int]  # a net, and the index of a bit in it
+
+class _Bit(NamedTuple):
+    """A bit of the signal of that name, or its inverse. The signal "" is a constant 0."""
+
+    signal: str
+    position: int = 0
+    inverted: bool = False
+
+    def flipped(self, flip: bool | int = True) -> "_Bit":
+        return _Bit(self.signal, self.position, self.inverted != bool(flip))
+
+
+class _Reader(NamedTuple):
+    """A full adder or a register, by the name of its output."""
+
+    name: str
+    inputs: list[_Bit]
+    is_adder: bool
 
 
 class FullAdders:
-    """Adds up words in `netlist`. Call `choose_forms` when the netlist is complete."""
+    """Builds sums in `m`.
 
-    def __init__(self, netlist: Netlist) -> None:
-        self.netlist = netlist
-        self.arrival: dict[_Wire, float] = defaultdict(float)  # since the last register or port
-        self.timed = 0  # the cells whose outputs are in `arrival`
-        self.carries_only: set[str] = set()  # adders that synthesis will make of gates
+    The best form of an adder depends on those around it. So tell this of the kernel's other signals
+    as they are made, and call `finish` at the end, which is when the adders get their logic.
+    """
 
-    def add(self, name: str, terms: Iterable[Word], bits: int, drop: int) -> Word:
-        """The sum of unsigned words modulo 2^bits, without its lowest `drop` bits.
+    def __init__(self, m: Module) -> None:
+        self._m = m
+        self._signals: dict[str, Value] = {"": Const(0, 1)}
+        self._sums: dict[str, list[_Bit]] = {}  # the bits that each sum's signal is made of
+        self._arrival: dict[tuple[str, int], float] = defaultdict(float)  # since a register
+        self._readers: list[_Reader] = []
+        self._carries_only: set[str] = set()  # adders that synthesis will make of gates
 
-        The nets of column c are called `{name}_c{c}_…`.
+    def note_register(self, output: Signal, source: Signal) -> None:
+        self._signals[output.name] = output
+        self._readers.append(_Reader(output.name, self._bits(source), is_adder=False))
+
+    def note_gates(self, output: Signal, sources: Sequence[Signal], gates: int) -> None:
+        """`output` is that many gates behind the `sources`."""
+        self._signals[output.name] = output
+        start = max((self._when(bit) for x in sources for bit in self._bits(x)), default=0.0)
+        for position in range(len(output)):
+            self._arrival[output.name, position] = start + gates * _GATE_DELAY
+
+    def add(
+        self, name: str, addends: Sequence[Addend], offset: int, bits: int, drop: int
+    ) -> Signal:
+        """The addends plus `offset`, modulo 2^bits, without the lowest `drop` bits.
+
+        The signals of column c are called `{name}_c{c}_…`.
         """
-        heap = _Heap(bits)
-        for term in terms:
-            for column, bit in enumerate(term):
+        flips, offset = unsigned_form(addends, offset, bits)
+        heap = _Heap(bits, offset)
+        for addend, (flip_others, flip_sign) in zip(addends, flips, strict=True):
+            *others, sign = self._bits(addend.source)[addend.lowest :]
+            word = [*(bit.flipped(flip_others) for bit in others), sign.flipped(flip_sign)]
+            for column, bit in enumerate(word, addend.left):
                 heap.put(column, bit)
-        result = join(self._column(f"{name}_c{column}", heap, column) for column in range(bits))
-        self.carries_only |= {net for net, _, _ in result[:drop]}
-        return result[drop:]
+        found = [self._column(f"{name}_c{column}", heap, column) for column in range(bits)]
+        self._carries_only |= {bit.signal for bit in found[:drop]}
+        self._sums[name], result = found[drop:], Signal(signed(bits - drop), name=name)
+        self._m.d.comb += result.eq(Cat(map(self._value, found[drop:])))
+        return result
 
-    def _column(self, name: str, heap: "_Heap", column: int) -> Word:
-        """Reduce a column to one bit, the earliest bits first, so that few glitches pile up."""
-        one, bits = heap.constant >> column & 1, sorted(heap.columns[column], key=self._when)
-        if not bits:
-            return constant(one, 1)
-        if column == len(heap.columns) - 1:  # its carries would be dropped
-            if len(bits) > 1:
-                bits = [*self.netlist.gate(f"{name}_parity", 1, XOR, *((bit,) for bit in bits))]
-            return invert((bits[0],)) if one else (bits[0],)
-        if len(bits) % 2 == 0:
-            bits[:2], carry = self._half_adder(name, (bits[0],), (bits[1],), one)
-            heap.put(column + 1, *carry)
-        elif one:  # b + 1 is 2b + ~b
-            heap.put(column + 1, bits[0])
-            bits[:1] = invert((bits[0],))
-        queue = [(self._when(bit), bit) for bit in bits]
-        heapq.heapify(queue)
-        for number in range(len(bits) // 2):
-            operands = [(heapq.heappop(queue)[1],) for _ in range(3)]
-            total, carry_bit = self.netlist.gate(f"{name}_add{number}", 2, FULL_ADD, *operands)
-            heapq.heappush(queue, (self._when(total), total))
-            heap.put(column + 1, carry_bit)
-        return (queue[0][1],)
-
-    def _half_adder(self, name: str, a: Word, b: Word, one: int) -> tuple[Word, Word]:
-        """The sum and carry of a + b + `one`, as gates. a + b + 1 is ~(~a + ~b)."""
-        operands = (invert(a), invert(b)) if one else (a, b)
-        total = self.netlist.gate(f"{name}_half", 1, XOR, *operands)
-        carry = self.netlist.gate(f"{name}_carry", 1, AND, *operands)
-        return (invert(total), invert(carry)) if one else (total, carry)
-
-    def _when(self, bit: Bit) -> float:
-        for cell in self.netlist.cells[self.timed :]:
-            if isinstance(cell, Gate):
-                start = max(self.arrival[bit[:2]] for bit in join(cell.operands))
-                delays = [_GATE_DELAY * (cell.operator is not COPY)] * self.netlist.nets[cell.net]
-                if cell.operator is FULL_ADD:
-                    delays = [_SUM_DELAY, _CARRY_DELAY]
-                self.arrival |= {(cell.net, n): start + delay for n, delay in enumerate(delays)}
-        self.timed = len(self.netlist.cells)
-        return self.arrival[bit[:2]]
-
-    def choose_forms(self) -> None:
+    def finish(self) -> None:
         """Invert the adders so that the busiest wires, which are the latest, need no inverter."""
         forms = _Parities()
         for wish in sorted(self._wishes(), key=lambda wish: -wish.weight):
             forms.relate(wish.driver, wish.reader, wish.differ)
-        cells = self.netlist.cells
-        for n, cell in enumerate(cells):
-            if _is_full_adder(cell) and forms.odd(cell.net):
-                cells[n] = cell._replace(operator=INVERTED_FULL_ADD)
+        for name, inputs, is_adder in self._readers:
+            if is_adder:
+                inverted = forms.odd(name)
+                a, b, c = (self._value(bit.flipped(inverted)) for bit in inputs)
+                self._m.d.comb += self._signals[name].eq(~(a + b + c) if inverted else a + b + c)
+
+    def _column(self, name: str, heap: "_Heap", column: int) -> _Bit:
+        """Reduce a column to one bit, the earliest bits first, so that few glitches pile up."""
+        one, bits = heap.constant >> column & 1, sorted(heap.columns[column], key=self._when)
+        if not bits:
+            return _Bit("").flipped(one)
+        if column == len(heap.columns) - 1:  # its carries would be dropped
+            parity = self._gate(f"{name}_parity", operator.xor, bits) if bits[1:] else bits[0]
+            return parity.flipped(one)
+        if len(bits) % 2 == 0:  # a half adder, as gates. a + b + 1 is ~(~a + ~b).
+            pair = [bit.flipped(one) for bit in bits[:2]]
+            bits[:2] = [self._gate(f"{name}_half", operator.xor, pair).flipped(one)]
+            heap.put(column + 1, self._gate(f"{name}_carry", operator.and_, pair).flipped(one))
+        elif one:  # b + 1 is 2b + ~b
+            heap.put(column + 1, bits[0])
+            bits[0] = bits[0].flipped()
+        queue = [(self._when(bit), bit) for bit in bits]
+        heapq.heapify(queue)
+        for number in range(len(bits) // 2):
+            inputs = [heapq.heappop(queue)[1] for _ in range(3)]
+            total, carry = self._output(f"{name}_add{number}", inputs, _SUM_DELAY, _CARRY_DELAY)
+            self._readers.append(_Reader(total.signal, inputs, is_adder=True))
+            heapq.heappush(queue, (self._when(total), total))
+            heap.put(column + 1, carry)
+        return queue[0][1]
+
+    def _gate(self, name: str, function: Callable[[Value, Value], Value], bits: list[_Bit]) -> _Bit:
+        (output,) = self._output(name, bits, _GATE_DELAY)
+        self._m.d.comb += self._signals[name].eq(reduce(function, map(self._value, bits)))
+        return output
+
+    def _output(self, name: str, inputs: list[_Bit], *delays: float) -> list[_Bit]:
+        """A new signal, with a bit for each of the `delays` from its `inputs`."""
+        self._signals[name], start = Signal(len(delays), name=name), max(map(self._when, inputs))
+        self._arrival |= {(name, n): start + delay for n, delay in enumerate(delays)}
+        return [_Bit(name, n) for n in range(len(delays))]
+
+    def _bits(self, signal: Signal) -> list[_Bit]:
+        return self._sums.get(signal.name) or [_Bit(signal.name, n) for n in range(len(signal))]
+
+    def _value(self, bit: _Bit) -> Value:
+        value = self._signals[bit.signal][bit.position]
+        return ~value if bit.inverted else value
+
+    def _when(self, bit: _Bit) -> float:
+        return self._arrival[bit[:2]]
 
     def _wishes(self) -> Iterator["_Wish"]:
         """For each wire into or out of an adder, the forms that would serve it best.
 
-        Gates are left out, since each has a twin for the other polarity.
+        Gates are left out, since each has a twin for the other polarity. Every driver here inverts:
+        a flip-flop's own output is inverted too.
         """
-        drivers: dict[str, tuple[str, bool]] = {}  # each one's form, and whether it inverts that
-        readers: dict[_Wire, list[tuple[str, bool]]] = defaultdict(list)
-        for cell in self.netlist.cells:
-            if isinstance(cell, Register):
-                drivers[cell.net] = _PLAIN, True  # a flip-flop's own output is inverted too
-                reader, word = _PLAIN, cell.source
-            elif _is_full_adder(cell) and cell.net not in self.carries_only:
-                drivers[cell.net] = cell.net, True
-                reader, word = cell.net, join(cell.operands)
-            else:
-                continue
-            for net, index, inverted in word:
-                readers[net, index].append((reader, inverted))
+        drivers: dict[str, str] = {}  # the adder whose form each has
+        readers: dict[tuple[str, int], list[tuple[str, bool]]] = defaultdict(list)
+        for name, inputs, is_adder in self._readers:
+            if not (is_adder and name in self._carries_only):
+                drivers[name] = name if is_adder else _PLAIN
+                for bit in inputs:
+                    readers[bit[:2]].append((drivers[name], bit.inverted))
         for wire, found in readers.items():
             if wire[0] in drivers:
-                driver, inverts = drivers[wire[0]]
                 buffered = sum(reader != _PLAIN for reader, _ in found) > _MOST_DIRECT_READERS
                 for reader, inverted in found:
-                    weight = 1 + self._when((*wire, False))
-                    yield _Wish(driver, reader, inverts ^ inverted ^ buffered, weight)
-
-
-def _is_full_adder(cell: Cell) -> TypeGuard[Gate]:
-    return isinstance(cell, Gate) and cell.operator is FULL_ADD
+                    weight = 1 + self._arrival[wire]
+                    yield _Wish(drivers[wire[0]], reader, inverted == buffered, weight)
 
 
 class _Wish(NamedTuple):
@@ -150,21 +179,21 @@ class _Wish(NamedTuple):
 class _Heap:
     """The bits of a sum, by column, and its constant. No column holds one wire twice."""
 
-    def __init__(self, bits: int) -> None:
-        self.columns: list[list[Bit]] = [[] for _ in range(bits)]
-        self.constant = 0
+    def __init__(self, bits: int, constant: int) -> None:
+        self.columns: list[list[_Bit]] = [[] for _ in range(bits)]
+        self.constant = constant
 
-    def put(self, column: int, bit: Bit) -> None:
+    def put(self, column: int, bit: _Bit) -> None:
         if column >= len(self.columns):
             return
-        (net, index, inverted), bits = bit, self.columns[column]
-        if not net:
-            self.constant += inverted << column
+        bits = self.columns[column]
+        if not bit.signal:
+            self.constant += bit.inverted << column
         elif bit in bits:
             bits.remove(bit)
             self.put(column + 1, bit)
-        elif (opposite := (net, index, not inverted)) in bits:
-            bits.remove(opposite)
+        elif bit.flipped() in bits:
+            bits.remove(bit.flipped())
             self.constant += 1 << column
         else:
             bits.append(bit)

@@ -3,77 +3,67 @@
 graph/schedule.py has chosen where the registers go, and graph/carry_save.py which sums are built
 together. Here they are only built.
 
-Operation n of the kernel is the net `n{n}_{operation}`, such as n12_sum, and holds exactly that
+Operation n of the kernel is the signal `n{n}_{operation}`, such as n12_sum, and holds exactly that
 operation's bits. `n{n}_q{k}` is the same value after the kernel's k-th register. A sum that is part
-of a later one has no net, and one of single full adders lacks the top bits that nothing reads.
+of a later one has no signal, and one of single full adders lacks the top bits that nothing reads.
 """
 
 from collections import Counter
+from typing import Any, assert_never
 
-from cdc_hdl.rtl.base.blocks import Ports, gives, takes
-from cdc_hdl.rtl.base.netlist import (
-    ADD,
-    ANY,
-    COPY,
-    MIXED,
-    MULTIPLY,
-    MUX,
-    SUBTRACT,
-    UNSIGNED_ADD,
-    XOR,
-    Netlist,
-    Operator,
-    Structure,
-)
-from cdc_hdl.rtl.base.words import Word, constant, invert, join, resize, shift, split
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+
+from cdc_hdl.rtl.base.blocks import Logic, gives, register, takes, wire
 from cdc_model.graph.carry_save import Total, totals, unseen_bits
-from cdc_model.graph.graph import Clip, Kernel, Low, Product, Turn, signed_width
+from cdc_model.graph.graph import Clip, Input, Kernel, Low, Product, Sum, Turn, sources
 from cdc_model.graph.schedule import slots
 from cdc_model.spec.spec import Adders
 from cdc_model.support.plurals import counted
 
 from .full_adders import FullAdders
+from .sums import Addend, add_words, resized, shifted
 
 
-class KernelBlock(Structure):
+class KernelBlock(Logic):
     """Takes new inputs on every clock, and has a clock of latency for each of `cuts`.
 
     With `own_flags`, each limiter's flag has a register of its own before it meets the others. That
     keeps their sum off the path through a carry chain.
     """
 
+    resets = False
+
     def __init__(
         self, kernel: Kernel, cuts: tuple[int, ...], adders: Adders, own_flags: bool = False
     ) -> None:
         self.kernel, self.cuts, self.adders, self.own_flags = kernel, cuts, adders, own_flags
-        self.name, self.purpose = kernel.kind, _purpose(kernel, len(cuts))
+        self.name, self.purpose, self.clocked = kernel.kind, _purpose(kernel, len(cuts)), bool(cuts)
+        self.effort = len(kernel.ops) * (16 if adders == "inverting" else 3)
         inputs = [2 * op.width for op in kernel.ops[: kernel.ports : 2]]
-        widths = [kernel.ops[node].width for node in kernel.outputs]
-        outputs = [2 * max(pair) for pair in zip(widths[::2], widths[1::2], strict=True)]
-        self.ports = {
+        ports = {
             "x": takes(inputs[: kernel.inputs], "Complex samples, real part in the low half"),
             "c": takes(inputs[kernel.inputs :], "Complex coefficients"),
-            "y": gives(outputs, "Complex results"),
+            "y": gives([2 * bits for bits in kernel.output_bits], "Complex results"),
             "overflow": gives(int(kernel.can_overflow), "A value behind y did not fit its word"),
         }
+        super().__init__(ports)
 
-    def build(self, netlist: Netlist, io: Ports) -> None:
-        lowering, latency = _Lowering(netlist, self), len(self.cuts)
-        lowering.lower([part for pair in io.x + io.c for part in split(pair, len(pair) // 2)])
-        for n, port in enumerate(io.y):
+    def elaborate(self, platform: Any) -> Module:
+        m, latency = Module(), len(self.cuts)
+        lowering = _Lowering(m, self)
+        for n, port in enumerate(self.y):
             parts = (lowering.at(node, latency) for node in self.kernel.outputs[2 * n : 2 * n + 2])
-            netlist.drive(port, COPY, join(resize(part, len(port) // 2) for part in parts))
-        flags: Word = ()
-        for slot in range(latency):
-            apart = lowering.flags[slot] if self.own_flags else ()
-            if flags := flags + lowering.flags[slot][len(apart) :]:
-                flags = netlist.gate(f"overflow_d{slot + 1}", 1, ANY, flags)
-            if flags + apart:
-                flags = netlist.register(f"overflow_q{slot + 1}", flags + apart)
-        if io.overflow:
-            netlist.drive(io.overflow, ANY, flags + lowering.flags[latency])
+            m.d.comb += port.eq(Cat(resized(part, len(port) // 2) for part in parts))
+        flags: list[Value] = []
+        for slot, raised in enumerate(lowering.flags[:latency], 1):
+            apart, gathered = (raised, flags) if self.own_flags else ([], flags + raised)
+            held = ([Cat(gathered).any()] if gathered else []) + apart
+            flags = [register(m, f"overflow_q{slot}", Cat(held))] if held else []
+        if self.kernel.can_overflow:
+            m.d.comb += self.overflow.eq(Cat(flags + lowering.flags[latency]).any())
         if lowering.full_adders:
-            lowering.full_adders.choose_forms()
+            lowering.full_adders.finish()
+        return m
 
 
 def _purpose(kernel: Kernel, latency: int) -> str:
@@ -89,129 +79,93 @@ def _purpose(kernel: Kernel, latency: int) -> str:
 
 
 class _Lowering:
-    """A slot is the logic between two of the kernel's registers. Slot 0 starts at its ports."""
+    """Builds every operation in `m`.
 
-    def __init__(self, netlist: Netlist, block: KernelBlock) -> None:
-        self.netlist, self.kernel, self.ops = netlist, block.kernel, block.kernel.ops
-        self.slots = slots(block.kernel, block.cuts)
-        self.totals = totals(block.kernel, block.cuts, block.adders)
-        self.full_adders = FullAdders(netlist) if block.adders == "inverting" else None
-        self.values: dict[tuple[int, int], Word] = {}  # by operation and slot
-        self.flags: list[Word] = [()] * (len(block.cuts) + 1)  # of the clips in each slot
+    A slot is the logic between two of the kernel's registers. Slot 0 starts at its ports.
+    """
 
-    def at(self, node: int, slot: int) -> Word:
+    def __init__(self, m: Module, block: KernelBlock) -> None:
+        kernel, cuts = block.kernel, block.cuts
+        self.m, self.ops, self.ports = m, kernel.ops, block.x + block.c
+        self.totals, self.unseen = totals(kernel, cuts, block.adders), unseen_bits(kernel)
+        self.full_adders = FullAdders(m) if block.adders == "inverting" else None
+        self.values: dict[tuple[int, int], Signal] = {}  # by operation and slot
+        self.flags: list[list[Value]] = [[] for _ in range(len(cuts) + 1)]  # of each slot's clips
+        for node, slot in enumerate(slots(kernel, cuts)):
+            # A sum that is not among the totals is part of a later one.
+            if node in self.totals or not isinstance(self.ops[node], Sum):
+                self.values[node, slot] = self._operation(node, slot)
+
+    def at(self, node: int, slot: int) -> Signal:
         """A result, delayed to the slot that reads it."""
         if (node, slot) not in self.values:
             earlier = self.at(node, slot - 1)
-            self.values[node, slot] = self.netlist.register(f"n{node}_q{slot}", earlier)
+            self.values[node, slot] = later = register(self.m, f"n{node}_q{slot}", earlier)
+            if self.full_adders:
+                self.full_adders.note_register(later, earlier)
         return self.values[node, slot]
 
-    def lower(self, inputs: list[Word]) -> None:
-        unseen = unseen_bits(self.kernel)
-        for node, (op, slot) in enumerate(zip(self.ops, self.slots, strict=True)):
-            name = f"n{node}_{type(op).__name__.lower()}"
-            if node < len(inputs):
-                value = self.netlist.gate(name, op.width, COPY, inputs[node])
-            elif node in self.totals:
-                total = self.totals[node]
-                if self.full_adders:
-                    total = total._replace(width=total.width - unseen.get(node, 0))
-                value = self._sum(name, total, slot)
-            elif isinstance(op, Product):
-                a, b = self.at(op.a, slot), self.at(op.b, slot)
-                value = self._part_of(name, op.width, 0, len(a) + len(b), MULTIPLY, [a, b])
-            elif isinstance(op, Turn):
-                value = self._turn(name, op, slot)
-            elif isinstance(op, Clip):
-                value = self._clip(name, op, slot)
-            elif isinstance(op, Low):
-                low = self.at(op.source, slot)[: op.width]
-                value = self.netlist.gate(name, op.width, COPY, low)
-            else:
-                continue  # a sum that is part of a later one
-            self.values[node, slot] = value
+    def _operation(self, node: int, slot: int) -> Signal:
+        op = self.ops[node]
+        name = f"n{node}_{type(op).__name__.lower()}"
+        match op:
+            case Sum():
+                return self._sum(name, self.totals[node], self.unseen.get(node, 0), slot)
+            case Input():
+                value, gates = self.ports[node // 2].word_select(node % 2, op.width), 0
+            case Product():
+                value, gates = self.at(op.a, slot) * self.at(op.b, slot), 1
+            case Turn():
+                value, gates = self._turn(name, op, slot), 3
+            case Clip():
+                value, gates = self._clip(name, op, slot), 2
+            case Low():
+                value, gates = self.at(op.source, slot)[: op.width], 0
+            case _:
+                assert_never(op)
+        result = self._result(name, op.width, value)
+        if self.full_adders:
+            self.full_adders.note_gates(result, [self.at(x, slot) for x in sources(op)], gates)
+        return result
 
-    def _part_of(
-        self, name: str, bits: int, drop: int, whole: int, operator: Operator, operands: list[Word]
-    ) -> Word:
-        """`bits` bits of a result that has `whole` bits, without the lowest `drop`."""
-        if whole == bits:
-            return self.netlist.gate(name, bits, operator, *operands)
-        result = self.netlist.gate(f"{name}_whole", whole, operator, *operands)
-        return self.netlist.gate(name, bits, COPY, resize(result[drop:], bits))
+    def _result(self, name: str, bits: int, value: Value) -> Signal:
+        result = Signal(signed(bits), name=name)
+        self.m.d.comb += result.eq(value)
+        return result
 
-    def _sum(self, name: str, total: Total, slot: int) -> Word:
-        whole = total.width + total.drop
-        operands = [
-            (shift(self.at(source, slot), -right), left, negate)
+    def _sum(self, name: str, total: Total, unseen: int, slot: int) -> Signal:
+        addends = [
+            Addend(self.at(source, slot), right, left, negate)
             for source, right, left, negate in sorted(total.operands, key=lambda x: x.negate)
         ]
+        bits = total.width + total.drop
         if self.full_adders:
-            terms = _unsigned_terms(operands, total.offset, whole)
-            result = self.full_adders.add(name, terms, whole, total.drop)
-            self.netlist.gate(name, len(result), COPY, result)
-            return result  # not the net, through which a simulator would wake every bit's readers
-        if len(operands) > 2:
-            operator, terms = UNSIGNED_ADD, _unsigned_terms(operands, total.offset, whole)
-        elif [negate for *_, negate in operands] == [False, True] and not total.offset:
-            operator, terms = SUBTRACT, [shift(x, left) for x, left, _ in operands]
-        else:
-            operator, terms = ADD, _signed_terms(operands, total.offset)
-        if len(terms) == 1:
-            result = resize(shift(terms[0], -total.drop), total.width)
-            return self.netlist.gate(name, total.width, COPY, result)
-        terms = [term[:whole] for term in terms]
-        return self._part_of(name, total.width, total.drop, whole, operator, terms)
+            return self.full_adders.add(name, addends, total.offset, bits - unseen, total.drop)
+        whole = add_words(addends, total.offset, bits)
+        if total.drop:
+            whole = self._result(f"{name}_whole", bits, whole)[total.drop :]
+        return self._result(name, total.width, whole)
 
-    def _turn(self, name: str, op: Turn, slot: int) -> Word:
-        sign, partner = (self.at(x, slot)[op.digit : op.digit + 1] for x in (op.sign, op.partner))
+    def _turn(self, name: str, op: Turn, slot: int) -> Value:
+        sign, partner = (self.at(x, slot)[op.digit] for x in (op.sign, op.partner))
         same, other = (
-            resize(shift(self.at(x, slot), op.shift), op.width) for x in (op.same, op.other)
+            resized(shifted(self.at(x, slot), op.shift), op.width) for x in (op.same, op.other)
         )
-        differ = self.netlist.gate(f"{name}_differ", 1, XOR, sign, partner)
-        picked = self.netlist.gate(f"{name}_picked", op.width, MUX, differ, other, same)
+        picked = wire(self.m, f"{name}_picked", Mux(sign ^ partner, other, same))
         # A digit of 0 in offset binary means -1. Offset binary is two's complement with the top
         # bit inverted, so -1 is a set bit at the top, and a clear bit anywhere else.
-        negative = sign if op.digit == self.ops[op.sign].width - 1 else invert(sign)
-        return self.netlist.gate(name, op.width, XOR, picked, negative * op.width)
+        signs = sign.replicate(op.width)
+        return picked ^ (signs if op.digit == self.ops[op.sign].width - 1 else ~signs)
 
-    def _clip(self, name: str, op: Clip, slot: int) -> Word:
+    def _clip(self, name: str, op: Clip, slot: int) -> Value:
         x = self.at(op.source, slot)[: self.ops[op.source].width - op.unseen]
         # A value fits if all the bits that go are copies of the sign bit that stays.
-        outside = self.netlist.gate(f"{name}_outside", 1, MIXED, x[op.width - 1 :])
-        self.flags[slot] += outside
+        top = x[op.width - 1 :]
+        outside = wire(self.m, f"{name}_outside", top.any() & ~top.all())
+        self.flags[slot].append(outside)
         if op.wrap:
-            return self.netlist.gate(name, op.width, COPY, x[: op.width])
+            return x[: op.width]
         # The limits are 011..1 and 100..0: the sign, above copies of its inverse.
-        sign, forced = x[-1:], x[op.kept : op.width - 1]
-        limit = invert(sign) * len(forced)
-        forced = self.netlist.gate(f"{name}_forced", len(forced), MUX, outside, limit, forced)
-        return self.netlist.gate(name, op.width, COPY, x[: op.kept] + forced + sign)
-
-
-_Operand = tuple[Word, int, bool]  # a signed word, its left shift, and whether it is negated
-
-
-def _signed_terms(operands: list[_Operand], offset: int) -> list[Word]:
-    """Signed words that add up to the operands and `offset`. -x is ~x + 1."""
-    terms = [shift(invert(x) if negate else x, left) for x, left, negate in operands]
-    offset += sum(negate << left for _, left, negate in operands)
-    return [*terms, constant(offset, signed_width(offset, offset))] if offset else terms
-
-
-def _unsigned_terms(operands: list[_Operand], offset: int, bits: int) -> list[Word]:
-    """Unsigned words that add up to the operands and `offset`, modulo 2^bits.
-
-    Sign extension would fill a carry-save tree's upper columns with full adders. Inverting a word's
-    sign bit instead makes it unsigned and too high by that bit's weight, which the constant takes
-    back. In four bits, -3 is 1101; that becomes 0101, or 5, and the constant gains -8.
-    """
-    terms = []
-    for x, left, negate in operands:
-        if negate:
-            x, offset = invert(x), offset + (1 << left)
-        if len(x) + left < bits:
-            x, offset = x[:-1] + invert(x[-1:]), offset - (1 << len(x) - 1 + left)
-        terms.append(shift(x, left))
-    offset %= 1 << bits
-    return [*terms, constant(offset, offset.bit_length())] if offset else terms
+        sign, forced = x[-1], x[op.kept : op.width - 1]
+        limit = ~sign.replicate(len(forced))
+        return Cat(x[: op.kept], wire(self.m, f"{name}_forced", Mux(outside, limit, forced)), sign)

@@ -1,21 +1,24 @@
 """The datapath of all polarisations, from the input stream to the output stream."""
 
+from typing import Any, assert_never
+
 import numpy as np
 from amaranth.hdl import Module
 
-from cdc_hdl.rtl.base.blocks import Logic, Ports, gives, register, takes
-from cdc_hdl.rtl.base.netlist import COPY, Netlist, Structure
+from cdc_hdl.rtl.base.blocks import Block, Logic, gives, register, takes
+from cdc_hdl.rtl.base.glue import Register
+from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
 from cdc_hdl.rtl.base.words import Word, join, split, widen
 from cdc_hdl.rtl.memory.rom import Rom
 from cdc_hdl.rtl.stream.framing import Collector, Framer
 from cdc_hdl.rtl.stream.gearbox import Gearbox, Window
 from cdc_model.core.description import Description
 from cdc_model.core.gearbox import collection_of
-from cdc_model.core.monitor import bin_wires, fft_stages
+from cdc_model.core.monitor import Monitor, bin_wires, fft_stages
 from cdc_model.execute.fixed import FixedCore
-from cdc_model.graph.graph import Compute, Exchange
+from cdc_model.graph.graph import Compute, Exchange, Stage, Taps
 
-from .control import Control, TimedStage
+from .control import control_of
 from .stages import ComputeBlock, ExchangeBlock
 from .taps import TapsBlock
 
@@ -26,8 +29,8 @@ _STATUS = (
 )
 
 
-class Pipeline(Structure):
-    """Takes a beat on any clock, and gives it back `latency` clocks after its block is whole.
+class Pipeline(Wiring):
+    """Takes a beat on any clock. The description's `timing` says when it comes back.
 
     The coefficient store is outside: `fetch`, `phase` and `chosen` ask it for `w`.
     """
@@ -36,111 +39,140 @@ class Pipeline(Structure):
     purpose = "Overlap-save: cuts the stream into blocks, and takes each through every stage."
 
     def __init__(self, model: FixedCore) -> None:
-        core = model.description
-        graph, pols, monitor = core.graph, core.polarizations, core.monitor
-        self.graph, self.polarizations, self.monitor = graph, pols, monitor
-        self.bank_bits, self.word_bits = core.store.bank_bits, core.store.word_bits
-        ram_depth, lanes = core.techniques.ram_depth, core.input.lanes
-
-        bits_in, bits_out = 2 * pols * graph.input_bits, 2 * pols * graph.output_bits
-        self.fast = core.techniques.control_registers
-        self.intake = _Intake(bits_in * lanes, self.bank_bits) if self.fast else None
-        self.front = _front(core, bits_in)
-        self.back = _back(core, bits_out)
-        self.stages = _timed_stages(model, ram_depth)
-        tail = core.timing.tail
-        watched = self.stages[fft_stages(graph)] if monitor else None
-        self.control = Control(
-            self.stages, tail, bool(self.back), graph.fold, pols, self.bank_bits, ram_depth, watched
-        )
-
-        words = [self.word_bits] * (core.store.lanes if self.word_bits else 0)
-        signs = [2 * pols] * (monitor.pairs if monitor else 0)
+        self.model, self.core = model, model.description
+        core, store = self.core, self.core.store
+        self.control = control_of(core)
+        # The bits of one lane of all polarisations, on each side.
+        self.bits_in = 2 * core.polarizations * core.input.bits
+        self.bits_out = 2 * core.polarizations * core.output.bits
+        words = [store.word_bits] * (store.lanes if store.word_bits else 0)
+        signs = [2 * core.polarizations] * (core.monitor.pairs if core.monitor else 0)
         self.ports = {
             "valid": takes(1, "A beat is on data"),
-            "data": takes(bits_in * lanes, "Samples, as on s_axis_tdata"),
-            "bank": takes(self.bank_bits, "Sampled with a block's last beat"),
+            "data": takes(self.bits_in * core.input.lanes, "Samples, as on s_axis_tdata"),
+            "bank": takes(store.bank_bits, "Sampled with a block's last beat"),
             "w": takes(words, "The store's words, a clock after fetch"),
-            "result": gives(bits_out * lanes, "Samples, as on m_axis_tdata"),
+            "result": gives(self.bits_out * core.output.lanes, "Samples, as on m_axis_tdata"),
             "upper": gives(signs, "The signs of the monitor's upper bins, with transformed"),
             "lower": gives(signs, "Those of its lower bins"),
         } | {name: self.control.ports[name] for name in _STATUS}
 
     def build(self, netlist: Netlist, io: Ports) -> None:
-        graph, pols = self.graph, self.polarizations
-        # The ports hold one polarisation after the other, and a gearbox one lane after the other.
-        valid, data, bank = io.valid, _transpose(io.data, pols, 2 * graph.input_bits), io.bank
-        if self.intake:
-            late = netlist.place("intake", self.intake, valid=valid, data=data, bank=bank)
-            valid, data, bank = late.valid_q, late.data_q, late.bank_q
-        moves = valid if isinstance(self.front, Window) else ()
-        front = netlist.place("frame", self.front, moves, valid=valid, data=data, bank=bank)
+        core, graph = self.core, self.core.graph
+        front = self._input(netlist, io)
         control = netlist.place(
             "control",
             self.control,
             coming=front.coming,
             bank=front.chosen,
             flags=[
-                netlist.net(f"{block.name}_overflow", bits)
-                for (block, *_), bits in zip(self.stages, self.control.flag_bits, strict=True)
+                netlist.net(f"{stage.name}_overflow", len(flags))
+                for stage, flags in zip(graph.stages, self.control.flags, strict=True)
             ],
-            leaving=netlist.net("leaving", 1 if self.back else 0),
+            leaving=netlist.net("leaving", len(self.control.leaving)),
             **{name: getattr(io, name) for name in _STATUS},
         )
-        samples = split(front.block, 2 * graph.input_bits)
-        streams = [samples[pol::pols] for pol in range(pols)]
-        for (block, *_), steer, flags in zip(
-            self.stages, control.steer, control.flags, strict=True
-        ):
-            if self.control.watched and block is self.control.watched.block:
-                self._give_signs(netlist, io, streams)
-            shared = self._shared_inputs(netlist, block, io.w, steer)
-            for pol, wires in enumerate(streams):
-                name = block.name if pols == 1 else f"{block.name}_{'xy'[pol]}"
-                flag = {"overflow": flags[pol : pol + 1]} if flags else {}
-                streams[pol] = netlist.place(name, block, x=wires, **shared, **flag).y
+        samples = split(front.block, 2 * core.input.bits)
+        paths = [samples[path :: core.datapaths] for path in range(core.datapaths)]
+        for n, stage in enumerate(graph.stages):
+            if core.monitor and n == fft_stages(graph):
+                self._give_signs(netlist, io, core.monitor, paths)
+            block = _stage_block(self.model, stage, *graph.widths[n : n + 2])
+            shared = self._shared_inputs(netlist, stage, io.w, control.steer[n])
+            for path, wires in enumerate(paths):
+                name = stage.name if len(paths) == 1 else f"{stage.name}_{'xy'[path]}"
+                flag = {"overflow": control.flags[n][path : path + 1]} if control.flags[n] else {}
+                paths[path] = netlist.place(name, block, x=wires, **shared, **flag).y
+        results = join(widen(x[n], core.output.bits) for x in paths for n in graph.outputs)
+        netlist.connect(io.result, self._output(netlist, control, results))
 
-        result = join(widen(x[n], graph.output_bits) for x in streams for n in graph.outputs)
-        if self.back:
-            data = _transpose(result, pols, 2 * graph.output_bits)
-            back = netlist.place(
-                "unframe", self.back, valid=control.finished, data=data, coming=control.leaving
-            )
-            result = _transpose(back.block, graph.step // graph.fold, 2 * graph.output_bits)
-        elif self.fast:
-            result = netlist.register("result_q", result)
-        netlist.drive(io.result, COPY, result)
+    def _input(self, netlist: Netlist, io: Ports) -> Ports:
+        """Place the input buffer, and return its ports."""
+        core, frame, bits = self.core, self.core.input, self.bits_in
+        # The ports hold one polarisation after the other, and a buffer one lane after the other.
+        data = _transpose(io.data, core.polarizations, 2 * frame.bits)
+        given = {"valid": io.valid, "data": data, "bank": io.bank}
+        if registered := core.techniques.control_registers:
+            late = netlist.place("intake", _Intake(len(data), len(io.bank)), **given)
+            given = {name: getattr(late, f"{name}_q") for name in given}
+        match frame.buffer:
+            case "window":
+                window = Window(bits, frame.lanes, frame.fft_lanes, len(io.bank))
+                return netlist.place("frame", window, given["valid"], **given)
+            case "registers":
+                framer = Framer(bits, len(io.bank), frame, core.graph.places)
+                return netlist.place("frame", framer, **given)
+            case "ram":
+                gearbox = Gearbox("input", bits, len(io.bank), frame.gearbox, registered)
+                return netlist.place("frame", gearbox, **given)
+            case unknown:
+                assert_never(unknown)
 
-    def _give_signs(self, netlist: Netlist, io: Ports, spectra: list[list[Word]]) -> None:
-        assert self.monitor
-        wires = bin_wires(self.graph)
-        for ports, below in ((io.upper, 0), (io.lower, self.monitor.apart_bins)):
-            for port, k in zip(ports, self.monitor.bins, strict=True):
-                values = [
-                    spectrum[wires[(k - below) % self.graph.fft_size]] for spectrum in spectra
-                ]
+    def _output(self, netlist: Netlist, control: Ports, results: Word) -> Word:
+        """The last stage's `results` as beats of the output."""
+        core, frame = self.core, self.core.output
+        registered = core.techniques.control_registers
+        buffer: Block
+        match frame.buffer:
+            case "none":
+                if not registered:
+                    return results
+                purpose = "Holds the result for a clock, until its overflow is known."
+                late = Register("result", purpose, len(results))
+                return tuple(netlist.place("control_result", late, d=results).q)
+            case "registers":
+                buffer = Collector(self.bits_out, collection_of(core.graph))
+            case "ram":
+                buffer = Gearbox("output", self.bits_out, 0, frame.gearbox, registered)
+            case unknown:
+                assert_never(unknown)
+        data = _transpose(results, core.polarizations, 2 * frame.bits)
+        given = {"valid": control.finished, "data": data, "coming": control.leaving}
+        beat = netlist.place("unframe", buffer, **given).block
+        return _transpose(beat, frame.lanes, 2 * frame.bits)
+
+    def _give_signs(
+        self, netlist: Netlist, io: Ports, monitor: Monitor, spectra: list[list[Word]]
+    ) -> None:
+        wires, size = bin_wires(self.core.graph), self.core.input.block_size
+        for ports, below in ((io.upper, 0), (io.lower, monitor.apart_bins)):
+            for port, k in zip(ports, monitor.bins, strict=True):
+                values = [spectrum[wires[(k - below) % size]] for spectrum in spectra]
                 parts = (part for value in values for part in split(value, len(value) // 2))
-                netlist.drive(port, COPY, join(part[-1:] for part in parts))
+                netlist.connect(port, join(part[-1:] for part in parts))
 
     def _shared_inputs(
-        self,
-        netlist: Netlist,
-        block: ComputeBlock | ExchangeBlock | TapsBlock,
-        words: list[Word],
-        steer: Word,
+        self, netlist: Netlist, stage: Stage, words: list[Word], steer: Word
     ) -> dict[str, Word | list[Word]]:
-        """A stage's coefficients or control, which serve every polarisation."""
-        value_bits = 2 * self.graph.coefficient_bits  # a word's delay select lies above them
-        if isinstance(block, ExchangeBlock):
+        """A stage's coefficients or control, which serve every datapath."""
+        value_bits = 2 * self.core.store.coefficient_bits  # a word's delay select lies above them
+        if isinstance(stage, Exchange):
             return {"crossed": steer}
-        if isinstance(block, TapsBlock):
+        if isinstance(stage, Taps):
             return {"valid": steer, "s": [word[value_bits:] for word in words]}
-        if block.stage.rom is None:
-            return {"c": [word[:value_bits] for word in words] if block.stage.reads_store else []}
-        lanes, bits = zip(*block.stage.rom_lanes, strict=True)
-        purpose = f"The twiddles of stage {block.name}, by phase."
-        rom = Rom(f"{block.name}_rom", purpose, np.stack(lanes, axis=1), list(bits))
+        if stage.rom is None:
+            return {"c": [word[:value_bits] for word in words] if stage.reads_store else []}
+        lanes, bits = zip(*stage.rom_lanes, strict=True)
+        purpose = f"The twiddles of stage {stage.name}, by phase."
+        rom = Rom(f"{stage.name}_rom", purpose, np.stack(lanes, axis=1), list(bits))
         return {"c": netlist.place(rom.name, rom, address=steer).w}
+
+
+def _stage_block(
+    model: FixedCore, stage: Stage, before: tuple[int, ...], after: tuple[int, ...]
+) -> Block:
+    core: Description = model.description
+    techniques, registered = core.techniques, core.techniques.control_registers
+    match stage:
+        case Compute():
+            cuts = core.cuts[stage.name]
+            return ComputeBlock(stage, before, after, cuts, techniques.adders, registered)
+        case Exchange():
+            return ExchangeBlock(stage, before, after, techniques.ram_depth, registered)
+        case Taps():
+            return TapsBlock(stage, before, after, model.stream().silence, techniques.ram_depth)
+        case _:
+            assert_never(stage)
 
 
 class _Intake(Logic):
@@ -148,48 +180,19 @@ class _Intake(Logic):
     purpose = "Registers the input, so that the wide enables behind it do not come from a port."
 
     def __init__(self, bits: int, bank_bits: int) -> None:
-        self.ports = {}
+        ports = {}
         for name, width in {"valid": 1, "data": bits, "bank": bank_bits}.items():
-            self.ports[name] = takes(width, "As on the pipeline")
-            self.ports[f"{name}_q"] = gives(width, "A clock later")
+            ports[name] = takes(width, "As on the pipeline")
+            ports[f"{name}_q"] = gives(width, "A clock later")
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
-        m.d.comb += io.valid_q.eq(register(m, "valid_held", io.valid, reset=True))
-        m.d.comb += io.data_q.eq(register(m, "data_held", io.data))
-        if len(io.bank):
-            m.d.comb += io.bank_q.eq(register(m, "bank_held", io.bank))
-
-
-def _front(core: Description, bits: int) -> Window | Framer | Gearbox:
-    frame, bank_bits = core.input, core.store.bank_bits
-    if frame.buffer == "ram":
-        return Gearbox("input", bits, bank_bits, frame.gearbox, core.techniques.control_registers)
-    if frame.buffer == "registers":
-        return Framer(bits, bank_bits, core.graph)
-    return Window(bits, frame.step, frame.fft_lanes, bank_bits)
-
-
-def _back(core: Description, bits: int) -> Collector | Gearbox | None:
-    if core.output.buffer == "ram":
-        return Gearbox("output", bits, 0, core.output.gearbox, core.techniques.control_registers)
-    return Collector(bits, collection_of(core.graph)) if core.output.buffer != "none" else None
-
-
-def _timed_stages(core: FixedCore, ram_depth: int) -> list[TimedStage]:
-    graph, adders = core.graph, core.description.techniques.adders
-    cuts, fast = core.description.cuts, core.description.techniques.control_registers
-    timed, time = [], 1  # a beat reaches the first stage a clock after `coming`
-    block: ComputeBlock | ExchangeBlock | TapsBlock
-    for stage, before, after in zip(graph.stages, graph.widths, graph.widths[1:], strict=False):
-        if isinstance(stage, Compute):
-            block = ComputeBlock(stage, before, after, cuts[stage.name], adders, fast)
-        elif isinstance(stage, Exchange):
-            block = ExchangeBlock(stage, before, after, ram_depth, fast)
-        else:
-            block = TapsBlock(stage, before, after, core.stream().silence, ram_depth)
-        timed.append(TimedStage(block, time, time + block.latency))
-        time += block.latency
-    return timed
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.d.comb += self.valid_q.eq(register(m, "valid_held", self.valid, reset=True))
+        m.d.comb += self.data_q.eq(register(m, "data_held", self.data))
+        if len(self.bank):
+            m.d.comb += self.bank_q.eq(register(m, "bank_held", self.bank))
+        return m
 
 
 def _transpose(word: Word, rows: int, bits: int) -> Word:

@@ -1,14 +1,15 @@
 """The bins' delay lines, for a core with several taps a bin."""
 
 from collections.abc import Sequence
-from itertools import count, pairwise
+from functools import cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal
 
-from cdc_hdl.rtl.base.blocks import Logic, Ports, gives, takes
-from cdc_hdl.rtl.base.netlist import MUX, Netlist, Structure
-from cdc_hdl.rtl.base.words import Word, constant, join, split
+from cdc_hdl.rtl.base.blocks import Logic, gives, register, takes, wire
+from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
 from cdc_hdl.rtl.memory.delay import ram, ram_pointers
 from cdc_model.graph.graph import Taps
 from cdc_model.graph.selects import pick
@@ -16,14 +17,12 @@ from cdc_model.graph.selects import pick
 from .stages import stage_wires
 
 
-class TapsBlock(Structure):
+class TapsBlock(Wiring):
     """A line for each bin, which steps once a block, and a multiplexer for each of its taps.
 
     The lines have no reset. Until one has filled, its tap shows `silence`, the spectrum of a zero
     input, which rounding leaves not quite zero.
     """
-
-    latency = 0
 
     def __init__(
         self,
@@ -33,59 +32,92 @@ class TapsBlock(Structure):
         silence: np.ndarray,
         ram_depth: int,
     ) -> None:
-        self.stage, self.name, self.silence = stage, stage.name, silence
+        self.stage, self.name = stage, stage.name
         self.purpose = f"Stage {stage.name}: each bin as it was some blocks ago. Latency 0."
         self.ports = stage_wires(before, after) | {
             "valid": takes(1, "A block is on x, so the lines step"),
             "s": takes([stage.select_bits] * len(after), "Each tap's index into its delays"),
         }
-        # The delays at which each line is read. Between two of them lie registers, or a RAM.
-        self.delays = [sorted({0}.union(*lane)) for lane in stage.choices]
-        gaps = {far - near for delays in self.delays for near, far in pairwise(delays)}
-        self.ram_steps = sorted(gap for gap in gaps if gap >= ram_depth)
-        self._rams: dict[tuple[int, int], _LineRam] = {}
+        distinct = cache(_Line)
+        self.lines = [
+            distinct(2 * before[source], choices, stage.select_bits, tuple(quiet), ram_depth)
+            for source, choices, quiet in zip(
+                stage.inputs, stage.choices, silence.tolist(), strict=True
+            )
+        ]
+        for number, line in enumerate(dict.fromkeys(self.lines)):
+            line.name = f"{stage.name}_line_{number}"
 
     def build(self, netlist: Netlist, io: Ports) -> None:
-        state = Ports(filled=())
-        if longest := max(delays[-1] for delays in self.delays):
-            block = _LineState(self.name, longest, self.ram_steps)
-            state = netlist.place("state", block, valid=io.valid)
-        filled = split(constant(1, 1) + state.filled, 1)  # by delay
-        for lane, (source, choices) in enumerate(
-            zip(self.stage.inputs, self.stage.choices, strict=True)
-        ):
-            line = self._line(netlist, lane, io.x[source], io.valid, state)
-            silence = join(constant(int(part), len(line[0]) // 2) for part in self.silence[lane])
-            for n, tap in enumerate(choices, lane * len(choices)):
-                options = [line[delay] + filled[delay] for delay in tap]
-                picked = _multiplexer(netlist, f"tap{n}", options, io.s[n])
-                netlist.drive(io.y[n], MUX, picked[-1:], picked[:-1], silence)
-
-    def _line(
-        self, netlist: Netlist, lane: int, word: Word, valid: Word, state: Ports
-    ) -> dict[int, Word]:
-        """A bin, by delay."""
-        line = {0: word}
-        for near, far in pairwise(self.delays[lane]):
-            if far - near in self.ram_steps:
-                n, shape = self.ram_steps.index(far - near), (len(word), far - near)
-                block = self._rams.setdefault(shape, _LineRam(self.name, *shape))
+        ram_steps = sorted({far - near for line in self.lines for near, far in line.in_ram})
+        state, ram_of = Ports(filled=()), cache(_LineRam)
+        if longest := max(len(line.filled) for line in self.lines):
+            shared = _LineState(self.name, longest, ram_steps)
+            state = netlist.place("state", shared, valid=io.valid)
+        for lane, (source, line) in enumerate(zip(self.stage.inputs, self.lines, strict=True)):
+            taps, bits = slice(lane * len(line.y), (lane + 1) * len(line.y)), len(line.x)
+            delayed = [netlist.net(f"bin{lane}_{far}_y", bits) for _, far in line.in_ram]
+            placed = netlist.place(
+                f"bin{lane}",
+                line,
+                io.valid,
+                x=io.x[source],
+                s=io.s[taps],
+                filled=state.filled[: len(line.filled)],
+                from_ram=delayed,
+                y=io.y[taps],
+            )
+            for (near, far), x, y in zip(line.in_ram, placed.to_ram, delayed, strict=True):
+                block, n = ram_of(self.name, bits, far - near), ram_steps.index(far - near)
                 pointers = {"read": state.read[n], "write": state.write[n]}
-                word = netlist.place(f"bin{lane}_{far}", block, valid=valid, x=word, **pointers).y
+                netlist.place(f"bin{lane}_{far}", block, valid=io.valid, x=x, y=y, **pointers)
+
+
+class _Line(Logic):
+    """To be placed under the enable `valid`. `choices` has the delays that each tap may take."""
+
+    purpose = "One bin's delay line and its taps. Long stretches between taps are in RAMs outside."
+    resets = False
+
+    def __init__(
+        self,
+        bits: int,
+        choices: Sequence[Sequence[int]],
+        select_bits: int,
+        silence: tuple[int, int],
+        ram_depth: int,
+    ) -> None:
+        self.choices, self.silence = choices, silence
+        delays = sorted({0}.union(*choices))
+        self.stretches = list(pairwise(delays))
+        self.in_ram = [(near, far) for near, far in self.stretches if far - near >= ram_depth]
+        self.clocked = len(self.in_ram) < len(self.stretches)
+        ports = {
+            "x": takes(bits, "The bin"),
+            "s": takes([select_bits] * len(choices), "Each tap's index into its delays"),
+            "filled": takes(delays[-1], "Bit d is set once more than d blocks have gone by"),
+            "to_ram": gives([bits] * len(self.in_ram), "The bin, at the start of each RAM"),
+            "from_ram": takes([bits] * len(self.in_ram), "The bin, at its end"),
+            "y": gives([bits] * len(choices), "The taps"),
+        }
+        super().__init__(ports)
+
+    def elaborate(self, platform: Any) -> Module:
+        m, line = Module(), {0: self.x}  # by delay
+        for near, far in self.stretches:
+            if (near, far) in self.in_ram:
+                n = self.in_ram.index((near, far))
+                m.d.comb += self.to_ram[n].eq(line[near])
+                line[far] = self.from_ram[n]
             else:
                 for delay in range(near + 1, far + 1):
-                    word = netlist.register(f"bin{lane}_q{delay}", word, valid)
-            line[far] = word
-        return line
-
-
-def _multiplexer(netlist: Netlist, name: str, options: list[Word], select: Word) -> Word:
-    numbers = count()
-
-    def mux(bit: Word, high: Word, low: Word) -> Word:
-        return netlist.gate(f"{name}_mux{next(numbers)}", len(low), MUX, bit, high, low)
-
-    return pick(options, split(select, 1), mux)
+                    line[delay] = register(m, f"x_q{delay}", line[delay - 1])
+        filled, silence = Cat(1, self.filled), Cat(Const(x, len(self.x) // 2) for x in self.silence)
+        for n, (delays, select, y) in enumerate(zip(self.choices, self.s, self.y, strict=True)):
+            options = [Cat(line[delay], filled[delay]) for delay in delays]
+            picked = wire(m, f"tap{n}", pick(options, select, Mux))
+            m.d.comb += y.eq(Mux(picked[-1], picked[:-1], silence))
+        return m
 
 
 class _LineState(Logic):
@@ -94,37 +126,41 @@ class _LineState(Logic):
     def __init__(self, stage: str, longest: int, ram_steps: list[int]) -> None:
         self.name, self.ram_steps = f"{stage}_state", ram_steps
         addresses = [(steps - 1).bit_length() for steps in ram_steps]
-        self.ports = {
+        ports = {
             "valid": takes(1, "The lines step"),
             "filled": gives(longest, "Bit d is set once more than d blocks have gone by"),
             "read": gives(addresses, "The read address for each length of RAM"),
             "write": gives(addresses, "The write address"),
         }
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
-        filled = Signal(len(io.filled), name="filled_q")
-        m.d.sync += filled.eq(Mux(io.valid, Cat(1, filled), filled))
-        m.d.comb += io.filled.eq(filled)
-        for steps, read, write in zip(self.ram_steps, io.read, io.write, strict=True):
-            pointers = ram_pointers(m, steps, io.valid)
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        filled = Signal(len(self.filled), name="filled_q")
+        m.d.sync += filled.eq(Mux(self.valid, Cat(1, filled), filled))
+        m.d.comb += self.filled.eq(filled)
+        for steps, read, write in zip(self.ram_steps, self.read, self.write, strict=True):
+            pointers = ram_pointers(m, steps, self.valid)
             m.d.comb += [read.eq(pointers.read), write.eq(pointers.write)]
+        return m
 
 
 class _LineRam(Logic):
     def __init__(self, stage: str, bits: int, steps: int) -> None:
         self.name, self.steps = f"{stage}_ram_{steps}x{bits}", steps
         self.purpose = f"{steps} steps of a bin's delay line."
-        self.ports = {
+        ports = {
             "valid": takes(1, "The line steps"),
             "read": takes((steps - 1).bit_length(), "One place ahead of write"),
             "write": takes((steps - 1).bit_length(), "Goes round the RAM"),
             "x": takes(bits, "The bin"),
             "y": gives(bits, "The bin, delayed"),
         }
+        super().__init__(ports)
 
-    @property
-    def resets(self) -> bool:
-        return False
-
-    def build(self, m: Module, io: Ports) -> None:
-        m.d.comb += io.y.eq(ram(m, "line", self.steps, io.x, io.write, io.valid, io.read, io.valid))
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.d.comb += self.y.eq(
+            ram(m, "line", self.steps, self.x, self.write, self.valid, self.read, self.valid)
+        )
+        return m

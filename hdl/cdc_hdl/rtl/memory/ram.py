@@ -38,7 +38,10 @@ class Ram(Elaboratable):
 
     def __init__(self, name: str, size: RamSize) -> None:
         self.name, self.size = f"{name}_ram", size
-        self.pins = {pin: Signal(bits, name=f"{name}_{pin}") for pin, _, bits in size.pins()}
+        self.pins = {  # the inputs only repeat other signals, so they need no names
+            pin: Signal(bits, name=f"{name}_{pin}" if direction == "output" else "")
+            for pin, direction, bits in size.pins()
+        }
 
     def elaborate(self, platform: Any) -> Any:
         if hasattr(platform, "get_cdcgen_ram"):

@@ -3,9 +3,11 @@
 In the ports of these blocks a sample has `bits` bits, and the earliest sample is lowest.
 """
 
+from typing import Any
+
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
-from cdc_hdl.rtl.base.blocks import Logic, Port, Ports, gives, register, takes, wire
+from cdc_hdl.rtl.base.blocks import Logic, Port, gives, register, takes, wire
 from cdc_hdl.rtl.memory.delay import ram
 from cdc_model.core.gearbox import GearboxGeometry
 
@@ -26,15 +28,17 @@ class Window(Logic):
 
     name = "input"
     purpose = "Holds the latest block: the new samples, above the overlap."
-    latency = 0  # clocks from the beat that completes a block to `coming`
 
     def __init__(self, bits: int, lanes_in: int, lanes_out: int, bank_bits: int) -> None:
-        self.ports = gearbox_ports(bits, lanes_in, lanes_out, bank_bits)
+        ports = gearbox_ports(bits, lanes_in, lanes_out, bank_bits)
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
-        window = Signal(len(io.block), name="window")
-        m.d.sync += window.eq(Cat(window[len(io.data) :], io.data))
-        m.d.comb += [io.block.eq(window), io.coming.eq(io.valid), io.chosen.eq(io.bank)]
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        window = Signal(len(self.block), name="window")
+        m.d.sync += window.eq(Cat(window[len(self.data) :], self.data))
+        m.d.comb += [self.block.eq(window), self.coming.eq(self.valid), self.chosen.eq(self.bank)]
+        return m
 
 
 class Gearbox(Logic):
@@ -49,22 +53,22 @@ class Gearbox(Logic):
         self, name: str, bits: int, bank_bits: int, geometry: GearboxGeometry, slow_rams: bool
     ) -> None:
         self.name, self.bits, self.geometry, self.slow_rams = name, bits, geometry, slow_rams
-        self.latency = 2 + slow_rams  # clocks from the trigger beat to `coming`
-        self.tail = geometry.trigger + self.latency + 1  # from the first beat in to the first out
-        self.lanes_out, self.rows = geometry.lanes_out, geometry.rams * geometry.depth
+        self.rows = geometry.rams * geometry.depth
         self.purpose = f"Regroups beats of {geometry.lanes_in} samples as {geometry.lanes_out}."
-        self.ports = gearbox_ports(bits, geometry.lanes_in, geometry.lanes_out, bank_bits)
+        ports = gearbox_ports(bits, geometry.lanes_in, geometry.lanes_out, bank_bits)
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
         shape = self.geometry
         first_row, first_sample = shape.starts[0]
         per_row, wanted = shape.pieces_per_row, shape.lanes_out // shape.piece
 
         beat_in = Signal(range(shape.fold), name="beat_in")
         write_row = Signal(range(self.rows), name="write_row")
-        with m.If(io.valid):
+        with m.If(self.valid):
             m.d.sync += [beat_in.eq(beat_in + 1), write_row.eq(self._advanced(write_row, 1))]
-        start = wire(m, "start", io.valid & (beat_in == shape.trigger))
+        start = wire(m, "start", self.valid & (beat_in == shape.trigger))
 
         # A beat out starts `offset` pieces into `read_row`. The next starts `whole` rows and `part`
         # pieces further on, which can carry into one more row.
@@ -87,13 +91,13 @@ class Gearbox(Logic):
                 read_row.eq(Mux(carry, *(self._advanced(read_row, n) for n in (whole + 1, whole)))),
                 offset.eq(_wrapped(offset, part, per_row)),
             ]
-        m.d.comb += io.coming.eq(self._read(m, "reading", busy, reset=True))
-        if len(io.bank):
-            bank = Signal(len(io.bank), name="bank_held")
-            m.d.sync += bank.eq(Mux(start, io.bank, bank))
-            m.d.comb += io.chosen.eq(self._read(m, "bank_q", bank))
+        m.d.comb += self.coming.eq(self._read(m, "reading", busy, reset=True))
+        if len(self.bank):
+            bank = Signal(len(self.bank), name="bank_held")
+            m.d.sync += bank.eq(Mux(start, self.bank, bank))
+            m.d.comb += self.chosen.eq(self._read(m, "bank_q", bank))
 
-        rows = self._read_rows(m, io, write_row, read_row)
+        rows = self._read_rows(m, write_row, read_row)
         if first_row < 0:
             blank = self._blank_rows(m, start, busy, whole, carry)
             rows = [wire(m, f"known{n}", Mux(blank > n, 0, row)) for n, row in enumerate(rows)]
@@ -101,7 +105,8 @@ class Gearbox(Logic):
         pieces = [row.word_select(n, bits) for row in rows for n in range(per_row)]
         if per_row > 1:
             pieces = _rotate(m, "piece", pieces, self._read(m, "shift", offset), wanted)
-        m.d.comb += io.block.eq(register(m, "block_q", Cat(pieces[:wanted])))
+        m.d.comb += self.block.eq(register(m, "block_q", Cat(pieces[:wanted])))
+        return m
 
     def _read(self, m: Module, name: str, value: Value, *, reset: bool = False) -> Value:
         """`value`, as late as the rows that are being read."""
@@ -112,7 +117,7 @@ class Gearbox(Logic):
     def _advanced(self, row: Value, by: int) -> Value:
         return _wrapped(row, by, self.rows)
 
-    def _read_rows(self, m: Module, io: Ports, write_row: Value, read_row: Value) -> list[Value]:
+    def _read_rows(self, m: Module, write_row: Value, read_row: Value) -> list[Value]:
         """The rows from `read_row` on, once they have been read.
 
         A row's low bits choose its RAM, and the others are its address. So with four RAMs, rows 6
@@ -127,9 +132,9 @@ class Gearbox(Logic):
                 m,
                 f"rows{n}",
                 shape.depth,
-                io.data,
+                self.data,
                 write_row[split:],
-                io.valid & (write_row[:split] == n),
+                self.valid & (write_row[:split] == n),
                 Mux(read_row[:split] > n, further, here),
                 Const(1),
             )

@@ -1,8 +1,10 @@
-"""What the options of the stream ports add: padding, and TLAST."""
+"""What the options of the stream ports add: padding, TLAST and backpressure."""
 
-from amaranth.hdl import Module, Signal
+from typing import Any
 
-from cdc_hdl.rtl.base.blocks import Logic, Ports, gives, takes
+from amaranth.hdl import Module, Mux, ResetSignal, Signal
+
+from cdc_hdl.rtl.base.blocks import Logic, gives, takes
 from cdc_hdl.rtl.base.words import Word, join, resize, split
 
 
@@ -19,13 +21,62 @@ class LastBeat(Logic):
 
     def __init__(self, fold: int, stalls: bool) -> None:
         self.fold = fold  # a power of two, so the count wraps by itself
-        self.ports = {
+        ports = {
             "valid": takes(1, "A beat is on the output"),
             "ready": takes(int(stalls), "The receiver takes it"),
             "last": gives(1, "It is the last of its block"),
         }
+        super().__init__(ports)
 
-    def build(self, m: Module, io: Ports) -> None:
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
         beat = Signal(range(self.fold), name="beat")
-        m.d.sync += beat.eq(beat + (io.valid & io.ready if len(io.ready) else io.valid))
-        m.d.comb += io.last.eq(io.valid & beat.all())
+        m.d.sync += beat.eq(beat + (self.valid & self.ready if len(self.ready) else self.valid))
+        m.d.comb += self.last.eq(self.valid & beat.all())
+        return m
+
+
+class Skid(Logic):
+    """With it, the enable of the whole pipeline comes from a register rather than from `ready`."""
+
+    name = "skid"
+    purpose = "Catches the beat that is on its way when the receiver stops being ready."
+
+    def __init__(self, bits: int) -> None:
+        ports = {
+            "offered": takes(1, "The pipeline has a beat"),
+            "beat": takes(bits, "Its samples, below its overflow"),
+            "ready": takes(1, "The receiver takes out"),
+            "advance": gives(1, "The pipeline may move"),
+            "valid": gives(1, "A beat is on out"),
+            "out": gives(bits, "The beat that was caught, or else the pipeline's"),
+        }
+        super().__init__(ports)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        skid, full = Signal(len(self.beat), name="skid", reset_less=True), Signal(name="skid_full")
+        m.d.comb += [
+            self.out.eq(Mux(full, skid, self.beat)),
+            self.valid.eq(full | self.offered),
+            self.advance.eq(~full),
+        ]
+        m.d.sync += [skid.eq(self.out), full.eq(self.valid & ~self.ready)]
+        return m
+
+
+class Handshake(Logic):
+    """A request that is taken during reset would never be answered."""
+
+    name = "handshake"
+    purpose = "Holds every READY low during reset."
+    clocked = False
+
+    def __init__(self, count: int) -> None:
+        ports = {"able": takes(count, "As if there were no reset"), "ready": gives(count, "")}
+        super().__init__(ports)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.d.comb += self.ready.eq(Mux(ResetSignal(allow_reset_less=True), 0, self.able))
+        return m

@@ -7,6 +7,7 @@ clock phase into the lanes.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -114,9 +115,10 @@ def check_stage_names(spec: Spec) -> None:
 def _unknown_stage(spec: Spec, passes: list[Pass]) -> tuple[str, str] | None:
     """The first stage that the spec names and these passes lack, with the key that names it."""
     names = _roles(passes)
-    tables = {
-        "wordlengths": (*spec.wordlengths.stages, *spec.wordlengths.stage_headroom),
-        "core.stage_adder_depth": tuple(spec.core.stage_adder_depth),
+    tables: dict[str, Iterable[str]] = {
+        "wordlengths.stages": spec.wordlengths.stages,
+        "wordlengths.stage_headroom": spec.wordlengths.stage_headroom,
+        "core.stage_adder_depth": spec.core.stage_adder_depth,
     }
     unknown = ((key, name) for key, given in tables.items() for name in given if name not in names)
     return next(unknown, None)

@@ -57,7 +57,7 @@ def test_every_argument_that_a_message_names_has_a_flag():
     mentions = {
         mention
         for name, text in strings()
-        if "/deliverables/" not in name  # The datasheet's backticks are Markdown.
+        if not re.search("/deliverables/|core/ports", name)  # The datasheet's text is Markdown.
         for mention in re.findall(r"`[\w.]+(?:[=(][^`]*)?`", text)
     }
     assert {"`jobs`", "`engine='rtl'`", "`cdcgen.estimate`"} <= mentions

@@ -1,54 +1,63 @@
 """Sums of single full adders: their values, and the inverters that they leave."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
+from amaranth.hdl import Fragment, Module, Signal, signed
+from amaranth.sim import Simulator
 
 import cdcgen
-from cdc_hdl.rtl.base.netlist import AND, FULL_ADD, INVERTED_FULL_ADD, XOR, Netlist
-from cdc_hdl.rtl.base.words import constant, invert
 from cdc_hdl.rtl.datapath.full_adders import FullAdders
+from cdc_hdl.rtl.datapath.sums import Addend, add_words
 
 ENERGY = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 3, "core.optimize": "energy"}
 
 
-def evaluate(netlist, values):
-    """The value of any word, given those of the input nets."""
-
-    def number(word):
-        return sum((values[net] >> i & 1 ^ flip) << n for n, (net, i, flip) in enumerate(word))
-
-    for net, operator, operands in netlist.cells:
-        bits = [number(word) for word in operands]
-        values[net] = {AND: min(bits), XOR: sum(bits) % 2}.get(operator, sum(bits))
-    return number
+def adders_of(m, *inputs):
+    adders = FullAdders(m)
+    for signal in inputs:
+        adders.note_gates(signal, [], 0)
+    return adders
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_any_heap_of_bits_is_added_up(seed):
-    """With constants, and with one wire several times in a column, in either polarity."""
-    rng, netlist = np.random.default_rng(seed), Netlist()
-    pool = netlist.net("x", 6) + constant(0, 1)
-    pool += invert(pool)
-    terms = [
-        tuple(pool[n] for n in rng.integers(len(pool), size=rng.integers(1, 7)))
+def test_any_words_are_added_up_in_both_forms(seed):
+    """With a constant, and with one wire several times in a column, in either polarity."""
+    rng, m = np.random.default_rng(seed), Module()
+    a, b = Signal(signed(4), name="a"), Signal(signed(2), name="b")
+    addends = [
+        Addend((a, b)[rng.integers(2)], *rng.integers(3, size=2).tolist(), bool(rng.integers(2)))
         for _ in range(rng.integers(1, 7))
     ]
-    drop = int(rng.integers(3))
-    result = FullAdders(netlist).add("sum", terms, 6, drop)
-    for x in range(64):
-        number = evaluate(netlist, {"": 0, "x": x})
-        assert number(result) == sum(map(number, terms)) % 64 >> drop
+    offset, drop = int(rng.integers(-20, 20)), int(rng.integers(3))
+    adders = adders_of(m, a, b)
+    bitwise, wordwise = adders.add("sum", addends, offset, 6, drop), Signal(6)
+    adders.finish()
+    m.d.comb += wordwise.eq(add_words(addends, offset, 6))
+
+    async def bench(ctx):
+        for x, y in itertools.product(range(-8, 8), range(-2, 2)):
+            ctx.set(a, x)
+            ctx.set(b, y)
+            terms = ((-1) ** t.negate * (ctx.get(t.source) >> t.right << t.left) for t in addends)
+            total = (sum(terms) + offset) % 64
+            assert (ctx.get(wordwise), ctx.get(bitwise.as_unsigned())) == (total, total >> drop)
+
+    simulator = Simulator(m)
+    simulator.add_testbench(bench)
+    simulator.run()
 
 
 def test_the_forms_alternate_along_a_carry_chain():
-    netlist = Netlist()
-    adders = FullAdders(netlist)
-    adders.add("sum", [netlist.net("a", 8), netlist.net("b", 8)], 9, 0)
-    adders.choose_forms()
-    forms = [c.operator for c in netlist.cells if c.operator in (FULL_ADD, INVERTED_FULL_ADD)]
-    assert len(forms) == 7 and all(a is not b for a, b in itertools.pairwise(forms))
+    m, words = Module(), [Signal(signed(8), name=name) for name in "ab"]
+    adders = adders_of(m, *words)
+    adders.add("sum", [Addend(word, 0, 0, False) for word in words], 0, 9, 0)
+    adders.finish()
+    statements = repr(Fragment.get(m, None).statements["comb"])
+    forms = re.findall(r"\(eq \(sig sum_c\d_add0\) \((.)", statements)
+    assert "".join(forms) in ("+~+~+~+", "~+~+~+~")
 
 
 @pytest.mark.parametrize("coefficients", ["programmable", "fixed"])

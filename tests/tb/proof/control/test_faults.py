@@ -7,7 +7,7 @@ import pytest
 import cdcgen
 
 FOLDED, GATED, RAMS = "programmable-folded", "gated-matched", "rom-folded-ram"
-FAST = "fast-packed"
+REGISTERED = "fast-packed"
 
 
 def slow(*case):
@@ -29,7 +29,7 @@ def test_two_swapped_wires_between_stages(caught):
         ("plain", "_control", r"rst \? 1'h0 : (valid\w+)", r"\1", "valid, phase and bank"),
         ("plain", "_control", "chosen <= ", "chosen <= ~", "valid, phase and bank"),
         ("plain", "_control", r"\w+ & flags2", "flags2", "overflow marks"),
-        ("plain", "_fft2", r"overflow = \|", "overflow = &", "overflow marks"),
+        ("plain", "_fft2_flags", r"overflow = \|", "overflow = &", "overflow marks"),
         ("plain", "", r"address\(pipeline_chosen\)", "address(bank)", "each block gets the words"),
         ("plain", "", "tdata = pipeline_result", "tdata = ~pipeline_result", "AXI4-Stream"),
         ("plain", "", r"\.rst\(rst\)", ".rst(rst & ~m_axis_tvalid)", "has the ports"),
@@ -41,8 +41,14 @@ def test_two_swapped_wires_between_stages(caught):
         slow(FOLDED, "_input_history", r"rst \? (\d+)'h0+", r"rst ? \1'h1", "gives each block"),
         slow(FOLDED, "_output", r"beat_out\[1\] \?", "beat_out[0] ?", "drops each block's"),
         slow(RAMS, "_input", r"turn \? rows1_read_data", "turn ? rows0_read_data", "gives each"),
-        slow(FAST, "_intake", r"rst \? 1'h0 : valid", "valid", "every stage reads"),
-        slow(FAST, "_fft2", r"\|overflow_q", "overflow_d0", "overflow marks"),
+        slow(REGISTERED, "_intake", r"rst \? 1'h0 : valid", "valid", "every stage reads"),
+        slow(
+            REGISTERED,
+            "_fft2_flags",
+            "overflow = overflow_q",
+            "overflow = |flags",
+            "overflow marks",
+        ),
         (FOLDED, "_exchange1", r"swap1_2 = crossed\[1\]", "swap1_2 = crossed[0]", "trades lanes"),
         (FOLDED, "_registers", r"\? 2'h0 : 2'h2", "? 2'h0 : 2'h0", "AXI4-Lite writes"),
         slow(RAMS, "_input", r"blank_q > 3'h1", "blank_q > 3'h2", "gives each block whole"),
@@ -52,10 +58,10 @@ def test_two_swapped_wires_between_stages(caught):
         ),
         slow(FOLDED, "_store_pages", r"page \^ swapped", "page | swapped", "each block gets one"),
         slow(FOLDED, "_registers", r"bready \? 1'h0 : bvalid", "1'h0", "AXI4-Lite writes"),
-        slow(FOLDED, "_registers", r"= rvalid \? rdata :", "= 1'b0 ? rdata :", "AXI4-Lite reads"),
+        slow(FOLDED, "_registers", r" rvalid \? rdata :", " 1'b0 ? rdata :", "AXI4-Lite reads"),
         slow(FOLDED, "_registers", r" \+ checksum_carry", "", "each register reads"),
-        slow(GATED, "", r"en\(advance \| rst\)", "en(advance)", "has the ports"),
-        slow(GATED, "", r"& \{(\d+)\{advance\}\}", "", "each register reads"),
+        slow(GATED, "", r"en\(enable0\)", "en(advance)", "has the ports"),
+        slow(GATED, "_registers", r"& \{(\d+)\{advance\}\}", "", "each register reads"),
         slow(GATED, "_store_active", r"rst \? (\d+)'h", r"rst ? ~\1'h", "each block gets one"),
         slow(RAMS, "_control", r"full\d+ \? (valid\w+) : 1'h0", r"\1", "valid, phase and bank"),
     ],

@@ -10,7 +10,7 @@ from cdc_tb.proof.findings import Fault
 from cdc_tb.proof.logic.solver import Solver
 from cdc_tb.proof.reading.design import Design
 
-REGISTER = r"always @\(posedge clk\) (?:if \(en\) )?(\w+) <= (\w+);"
+REGISTER = r"always @\(posedge clk\) (\w+) <= (\w+);"
 
 
 def as_wire(register):
@@ -47,7 +47,7 @@ def test_a_register_too_many_on_every_path(caught):
 
 
 def test_a_register_that_ignores_a_stall(caught):
-    check = caught("rom-taps", "_dft4_fft2_0", (r"if \(en\) ", ""))
+    check = caught("rom-taps", "_dft4_fft2_0", (r"<= en \? (\w+) : \w+", r"<= \1"))
     assert check.cause == "it does not hold still while the pipeline stalls"
 
 
@@ -57,7 +57,7 @@ def test_a_lost_overflow(caught):
 
 
 def test_a_wrong_flag_beside_right_samples(caught):
-    check = caught("plain", "_dft4_fft2_1", (r"assign overflow = \|", "assign overflow = ~|"))
+    check = caught("plain", "_dft4_fft2_1", ("assign overflow = ", "assign overflow = ~"))
     assert check.cause.startswith("overflow is")
 
 
@@ -93,5 +93,6 @@ def test_a_flipped_rom_bit(caught, core, rom):
 
 
 def test_a_rom_without_its_register(caught):
-    check = caught("plain", "_coefficient_rom", ("w3 = word3_q", "w3 = word3"))
+    edits = (r"always \S+ clk\) w3 <=", "assign w3 ="), (r"reg (\S+ w3)", r"wire \1")
+    check = caught("plain", "_coefficient_rom", *edits)
     assert "the address of one clock before" in check.cause

@@ -247,7 +247,7 @@ def simulated(simulator, file, bits, inputs):
         manifest={
             "ports": [dict(zip(("name", "direction", "bits"), x, strict=True)) for x in ports]
         },
-        spec=SimpleNamespace(core=SimpleNamespace(monitor=False)),
+        core=SimpleNamespace(description=SimpleNamespace(monitor=None)),
     )
     octets = np.array([[*x.to_bytes(X_BITS // 8, "little")] for x in inputs], np.uint8)
     pins = Pins(build, find_simulator(simulator), silent)
