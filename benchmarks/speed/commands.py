@@ -83,6 +83,12 @@ def generate(spec: list[str], folder: Path, program: str | None) -> cdcgen.Build
     return cdcgen.load_build(folder / "first")
 
 
+def simulator_speed(builds: dict[str, cdcgen.Build], simulator: str) -> None:
+    runs = [[cycles_per_second(build, simulator) for build in builds.values()] for _ in range(3)]
+    for name, rate in zip(builds, np.max(runs, axis=0), strict=True):
+        print(f"{simulator:23} {rate:8.1f} cycles/s: {name}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("spec", nargs="?", help="a spec file in place of the default")
@@ -102,8 +108,7 @@ def main() -> None:
             os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
         model_speed(builds["This release"])
         for simulator in () if args.no_simulators else ("verilator", "icarus"):
-            for name, build in builds.items():
-                print(f"{simulator:23} {cycles_per_second(build, simulator):8.1f} cycles/s: {name}")
+            simulator_speed(builds, simulator)
 
 
 if __name__ == "__main__":

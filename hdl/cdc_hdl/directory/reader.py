@@ -12,6 +12,7 @@ import numpy as np
 
 from cdc_model.core.description import Description, describe
 from cdc_model.core.description_io import description_from_json
+from cdc_model.core.register_map import FIRST_REGISTERS
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.graph_io import graph_from_json
@@ -73,7 +74,8 @@ class Build(Flat):
         if DESCRIPTION in self.manifest["files"]:
             return description_from_json(self._read(DESCRIPTION), graph)
         # Before format 4, the spec stood for it.
-        return replace(describe(self.spec, graph), delay_samples=self.manifest["delay_samples"])
+        delay = self.manifest["delay_samples"]
+        return replace(describe(self.spec, graph), delay_samples=delay, registers=FIRST_REGISTERS)
 
     def _read(self, name: str) -> str:
         path = self.path / name

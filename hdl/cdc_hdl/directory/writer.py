@@ -14,7 +14,7 @@ from cdc_model.support.errors import CdcError
 from cdc_model.support.files import cache_dir
 from cdc_model.support.output import AnyPath, ResultFolder
 from cdc_model.support.progress import Progress, silent
-from cdc_model.support.scratch import one_at_a_time
+from cdc_model.support.scratch import lock
 
 from .contents import build_files
 from .reader import GRAPH, MANIFEST, Build, digest, load_build
@@ -52,22 +52,33 @@ def cached_build(core: FixedCore, progress: Progress = silent) -> Build:
     stored = description_to_json(core.description), graph_to_json(core.graph)
     key = cache_key([core.spec.model_dump_json(), *stored, words])
     path = cache_dir("builds") / key
-    with suppress(OSError):
+    seal = path.with_suffix(".seal")  # the manifest's digest, as the manifest has the other files'
+    if build := _unchanged(path, seal):
+        return build
+    with seal.open("a") as file:
+        lock(file.fileno(), wait=True)  # a second process waits for the first one's work
+        if build := _unchanged(path, seal):
+            return build
         # A failed `verify` names this directory, so somebody may have edited it while debugging.
-        if build := _opened_or_cleared(path):
-            files = build.manifest["files"].items()
-            if all(digest((path / name).read_bytes()) == known for name, known in files):
-                return build
-    return write_build(core, path, progress)
+        # `write_build` keeps such files, but it needs the manifest to tell which they are.
+        if not _is_sealed(path, seal):
+            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        build = write_build(core, path, progress)
+        file.truncate(0)
+        file.write(digest((path / MANIFEST).read_bytes()))
+    return build
 
 
-def _opened_or_cleared(path: Path) -> Build | None:
-    """The build in a folder of the cache. Without a sound manifest, the folder is emptied."""
-    if not path.is_dir():
-        return None
-    with one_at_a_time(path):  # or a build that another process is writing would look damaged
-        with suppress(CdcError):
-            return load_build(path)
-        for entry in path.iterdir():
-            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+def _is_sealed(path: Path, seal: Path) -> bool:
+    with suppress(OSError):
+        return seal.read_bytes() == digest((path / MANIFEST).read_bytes()).encode()
+    return False
+
+
+def _unchanged(path: Path, seal: Path) -> Build | None:
+    with suppress(OSError, CdcError):
+        build = load_build(path)
+        files = build.manifest["files"].items()
+        if _is_sealed(path, seal) and all(digest((path / x).read_bytes()) == d for x, d in files):
+            return build
     return None

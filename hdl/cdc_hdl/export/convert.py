@@ -36,7 +36,7 @@ read_rtlil <<rtlil
 rtlil
 proc -norom a:table %n
 proc_prune
-write_verilog -noattr -noparallelcase
+write_verilog -noattr -nodec -noparallelcase
 """
 
 

@@ -17,7 +17,7 @@ LIST = re.compile(r"\{[\w'\[\]:{}, ]*\}")
 WIRES = re.compile(rf"{LIST.pattern}|[\w'\[\]:]+")
 """A net, a part of one, a constant or a concatenation."""
 
-_LONGEST = 60  # characters of an inlined expression, unless it is a sum
+_LONGEST = 60  # characters of an inlined expression, unless it is a sum or an OR
 _DEEPEST = 100
 _OPERAND = rf"\$signed\([^()]+\)|{WIRES.pattern}"
 _BINARY = re.compile(rf"({_OPERAND}) ([-+*&|^]|[=!<>]=|[<>]) ({_OPERAND})")
@@ -67,7 +67,11 @@ class Inliner:
             value, bits = self._values[temporary], self._widths[temporary]
             self._known[temporary] = self._parse(value, bits, depth + 1)
         found = self._known[temporary]
-        return found if found and (found.operator == "+" or len(found.text) <= _LONGEST) else None
+        return (
+            found
+            if found and (found.operator in ("+", "|") or len(found.text) <= _LONGEST)
+            else None
+        )
 
     def _parse(self, value: str, bits: int, depth: int) -> _Expression | None:
         if match := _BINARY.fullmatch(value):

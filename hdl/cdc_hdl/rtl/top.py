@@ -57,7 +57,7 @@ class Top(Wiring):
         if ready:
             ports = join(getattr(io, port) for port in ready)
             netlist.place(
-                "handshake", Handshake(len(ports)), able=join(ready.values()), ready=ports
+                "handshake", Handshake(len(ports)), ungated=join(ready.values()), ready=ports
             )
 
     def _output(self, netlist: Netlist, io: Ports, pipeline: Ports, advance: Word) -> None:
@@ -65,7 +65,7 @@ class Top(Wiring):
         beat, valid = pipeline.result + pipeline.overflow, pipeline.result_valid
         if advance:
             skid = netlist.place(
-                "control",
+                "output_skid",
                 Skid(len(beat)),
                 offered=valid,
                 beat=beat,

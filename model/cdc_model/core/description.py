@@ -18,7 +18,7 @@ from .frames import InputFrame, OutputFrame, frames_of
 from .monitor import Monitor, design_monitor
 from .pipeline import PipelineTiming, pipeline_timing, register_cuts
 from .ports import StreamOptions, TopPort, top_ports
-from .register_map import RegisterMap
+from .register_map import RegisterMap, declared_names
 from .store import Spectrum, Store, spectrum_of, store_of
 from .techniques import Techniques, techniques_of
 
@@ -42,6 +42,7 @@ class Description:
     techniques: Techniques
     cuts: Schedule
     monitor: Monitor | None
+    registers: tuple[str, ...]  # by name, so that a register added later is not expected of it
 
     @property
     def samples_per_clock(self) -> int:
@@ -68,7 +69,8 @@ class Description:
     def register_map(self) -> RegisterMap:
         assert self.store.programmable, "only a programmable core has a bus"
         stages = tuple(stage.name for stage in self.graph.computes)
-        return RegisterMap(self.signature, stages, self.store, self.polarizations, self.monitor)
+        parts = self.signature, stages, self.store, self.polarizations, self.monitor
+        return RegisterMap(self.registers, *parts)
 
     @cached_property
     def ports(self) -> tuple[TopPort, ...]:
@@ -103,4 +105,5 @@ def describe(spec: Spec, graph: Graph) -> Description:
         techniques=techniques,
         cuts=register_cuts(graph, techniques),
         monitor=design_monitor(spec, graph) if options.monitor else None,
+        registers=declared_names(),
     )

@@ -1,11 +1,12 @@
 """A programmable core's registers.
 
 Each is declared once, here. The declarations give the bus's decoder, the C header, the datasheet
-and the manifest.
+and the manifest. Addresses below 0x40 are for these, and each stage's counter follows them.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 from .monitor import Monitor, Setting
@@ -145,6 +146,17 @@ MONITOR_STATUS = _declare(
 )
 
 
+FIRST_REGISTERS = (
+    *("ID", "SIGNATURE", "TABLE_WORDS", "CONTROL", "STATUS", "CHECKSUM", "BLOCKS"),
+    *("MONITOR_CONTROL", "MONITOR_STATUS"),
+)
+"""Those of a build from before format 4, which does not list its own."""
+
+
+def declared_names() -> tuple[str, ...]:
+    return tuple(register.name for register in _DECLARED)
+
+
 @dataclass(frozen=True)
 class RegisterMap:
     """One core's registers: those above, and the ones whose number depends on the core.
@@ -152,6 +164,7 @@ class RegisterMap:
     All accesses are whole, aligned 32-bit words. Any other, or any to no register, is SLVERR.
     """
 
+    names: tuple[str, ...]  # of the registers that were declared when the core was made
     signature: int
     stages: tuple[str, ...]  # the computing stages
     store: Store
@@ -187,7 +200,8 @@ class RegisterMap:
     @property
     def declared(self) -> tuple[Register, ...]:
         """The whole map, in the order of addresses."""
-        every = (*_DECLARED, *self.counters, self._monitor_array, self.table)
+        own = (register for register in _DECLARED if register.name in self.names)
+        every = (*own, *self.counters, self._monitor_array, self.table)
         present = (register for register in every if self.monitor or not register.needs_monitor)
         return tuple(sorted(present, key=lambda register: register.offset))
 
@@ -195,7 +209,8 @@ class RegisterMap:
     def registers(self) -> tuple[Register, ...]:
         """Each word that can be read."""
         words = [word for each in self.declared if each.readable for word in each.elements()]
-        assert len({word.offset for word in words}) == len(words), "two registers share an address"
+        for word, following in pairwise(words):
+            assert word.offset < following.offset, f"{word.name} overlaps {following.name}"
         return tuple(words)
 
     @property

@@ -1,7 +1,7 @@
 """How a core is built, as named techniques.
 
 `core.architecture` and `core.target` are presets of them, and other keys of `[core]` override one
-each. This is the only module that knows what the presets mean.
+each.
 """
 
 from dataclasses import dataclass, field, replace

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from cdc_hdl.export.tools import run_tool, scratch_folder
-from cdc_model.support.errors import CdcError
+from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.files import cache_dir
 from cdc_model.support.output import digest, whole_file
 
@@ -195,17 +195,22 @@ def _library(archive: Archive, avoid: Sequence[str]) -> Library:
     # `avoid` does not move the gate equivalent, so that areas with and without it compare.
     nands = [c.area for c in cells.values() if c.usable and c.area > 0 and c.computes(2, 0b0111)]
     if not nands:
-        raise ValueError("it has no two-input NAND gate with an area")
+        named = sorted(name for name in special if cells[name].computes(2, 0b0111))
+        hint = f"; by its name, {named[0]} is not ordinary logic" if named else ""
+        raise ValueError(f"it has no two-input NAND gate with an area{hint}")
+    free = [c.name for c in cells.values() if c.usable and c.inputs and not (c.area or c.latch)]
+    if free := [name for name in free if name not in avoided]:
+        warn(f"{_source(archive)} gives no area for {', '.join(free[:8])}; no such cell is used")
     for name, cell in cells.items():
         is_spare = not cell.inputs and cell.area > _LARGEST_TIE_GE * min(nands)
-        if name in avoided or is_spare:
+        if name in avoided or name in free or is_spare:
             cells[name] = cell = replace(cell, usable=False)
         if cell.latch and not cell.area:
             cells[name] = replace(cell, area=_LATCH_GE * min(nands))
     cells |= {cell.name: replace(cell, usable=False) for cell in _delay_cells(cells, header)}
     usable = [cell for cell in cells.values() if cell.usable]
     for kind, found in {
-        "flip-flop": any(cell.flip_flop for cell in usable),
+        "flip-flop on the rising edge, without scan,": any(map(_is_plain_flip_flop, usable)),
         "inverter": any(cell.computes(1, INVERTER) for cell in usable),
         "buffer": any(cell.computes(1, BUFFER) for cell in usable),
     }.items():
@@ -215,11 +220,20 @@ def _library(archive: Archive, avoid: Sequence[str]) -> Library:
     return Library(header, cells, min(nands), _source(archive))
 
 
+def _is_plain_flip_flop(cell: Cell) -> bool:
+    if not cell.flip_flop or cell.clock_pin not in cell.inputs:
+        return False
+    read = names_in(cell.flip_flop.attributes.get("next_state", ""))
+    return len(read & cell.inputs.keys()) <= 2  # the data, and any enable
+
+
 def _is_understood(cell: Cell) -> bool:
     """Whether it is a clock gate, a register of one bit, or logic that reads all of its inputs.
 
     Raises ValueError if a function is malformed.
     """
+    if any("[" in pin for pin in (*cell.inputs, *cell.outputs)):  # a bit of a bus
+        return False
     if cell.is_clock_gate:
         return True
     if any("function" not in pin.attributes for pin in cell.outputs.values()):

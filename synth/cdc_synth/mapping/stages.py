@@ -10,7 +10,7 @@ from .mapper import MappedCore
 
 CONTROL = "control"
 # How the names start of the small modules that serve the top and the pipeline as a whole.
-_CONTROL_INSTANCES = ("control", "gclk", "handshake", "last_beat", "reset")
+_CONTROL_INSTANCES = ("control", "gclk", "handshake", "last_beat", "output_skid", "reset")
 
 
 def stage_of(path: Sequence[str]) -> str:

@@ -119,7 +119,9 @@ async def _access_across_reset(bench: Bench, lead_cycles: int, reset_cycles: int
 
 
 def _constants(bench: Bench) -> dict[reg.Register, int]:
-    return {
+    layout = bench.description.register_map
+    declared = {each: layout.reset_value(each) for each in layout.registers if each.constant}
+    return declared | {
         reg.ID: reg.IDENTITY,
         reg.SIGNATURE: bench.plan.manifest["signature"],
         reg.TABLE_WORDS: bench.core.graph.table_words,

@@ -183,12 +183,14 @@ def test_a_fibre_beyond_reach_gets_a_warning(tmp_path, cli):
     assert "warning: 1700 ps/nm is beyond the reach" in outcome.err and "would serve" in outcome.err
 
 
-@pytest.mark.parametrize("manifest", [b"", b"{}", b'{"format_version": 4, "top', None])
+@pytest.mark.parametrize("manifest", [b"", b"{}", b'{"format_version": 4, "top', None, "wrong"])
 def test_a_cached_build_without_a_sound_manifest_is_made_again(manifest, tmp_path, monkeypatch):
     monkeypatch.setenv("CDCGEN_CACHE", str(tmp_path))
     first = open_project(None, SMALL).build
     text, file = first.verilog[0].read_text(), first.path / "manifest.json"
     first.verilog[0].write_text(text[:100])
+    if manifest == "wrong":
+        manifest = json.dumps(first.manifest | {"latency_cycles": 99}).encode()
     file.unlink() if manifest is None else file.write_bytes(manifest)
     again = open_project(None, SMALL).build
     assert again.manifest == first.manifest and again.verilog[0].read_text() == text

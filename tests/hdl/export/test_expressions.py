@@ -42,6 +42,10 @@ class RandomLogic(Logic):
     def elaborate(self, platform):
         m = Module()
         m.d.comb += [y.eq(self.expression(self.rng.randint(2, 4))) for y in self.y]
+        with m.Switch(self.x[1]):  # which Yosys writes as a function
+            for case in range(5):
+                with m.Case(case):
+                    m.d.comb += self.y[0].eq(self.expression(2))
         return m
 
 

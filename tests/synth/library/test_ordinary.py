@@ -1,5 +1,8 @@
+import re
+
 import pytest
 
+from cdc_model.support.errors import CdcError, CdcWarning
 from cdc_synth.library.liberty import parse
 from cdc_synth.library.special_cells import special_cells
 
@@ -48,3 +51,14 @@ def test_constants_come_from_a_tie_cell_and_not_from_a_bundle_of_spares(round_li
     cells = special_cells(library)
     assert (cells.tie_low, cells.tie_high) == ("both tie (.Y0(Y));", "both tie (.Y1(Y));")
     assert not library.cells["bundle"].usable
+
+
+def test_a_cell_without_an_area_is_not_used_as_if_it_were_free(load_text, round_liberty):
+    text = re.sub(r"(cell \(nor2\) \{) area : [\d.]+;", r"\1", round_liberty)
+    with pytest.warns(CdcWarning, match="part0.lib gives no area for nor2"):
+        assert not load_text(text).cells["nor2"].usable
+
+
+def test_a_library_without_a_plain_flip_flop_is_refused_by_its_file(load_text, round_liberty):
+    with pytest.raises(CdcError, match=r"part0\.lib .* no flip-flop on the rising edge"):
+        load_text(round_liberty.replace('clocked_on : "CK"', 'clocked_on : "!CK"'))

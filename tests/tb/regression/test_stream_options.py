@@ -92,7 +92,7 @@ FAULTS = {
         ("backpressure", "m_axis_tuser is ., where overflow is", "m_axis_tuser is wrong"),
     ),
     "output-padded-with-zeros": (
-        (r"\{7\{control_out\[8\]\}\}", "7'h0"),
+        (r"\{7\{output_skid_out\[8\]\}\}", "7'h0"),
         ("link", r"X, lane 0: the Verilog gives \(\d+, .*the model \(-", "9 of m_axis_tdata"),
     ),
     "input-takes-its-sign-from-the-padding": (

@@ -1,6 +1,8 @@
 """An AXI4-Lite subordinate, generated from the register map."""
 
+import operator
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
@@ -27,7 +29,7 @@ class Decoder:
         self._held: dict[Register, Signal] = {}
         for register in layout.registers:
             if register.constant or register.on_write == "pulse":
-                self._values[register] = Const(layout.reset_value(register))
+                self._values[register] = Const(layout.reset_value(register), WORD_BITS)
             elif register.on_write:
                 kept = self._kept_bits(register)
                 self._held[register] = held = Signal(len(kept), name=register.name.lower())
@@ -106,16 +108,17 @@ class Decoder:
         m, bus = self._m, self._bus
         answering, response = Signal(name="reading"), Signal(2, name="read_response")
         data = Signal(WORD_BITS, name="read_data")
+        hits = {
+            register: wire(m, f"{register.name.lower()}_read", bus.araddr == register.offset)
+            for register in self._layout.registers
+        }
+        words = (Mux(hit, self._values[register], 0) for register, hit in hits.items())
+        found = wire(m, "word_found", reduce(operator.or_, words))
+        known = wire(m, "address_known", Cat(hits.values()).any())
         with m.If(answering):
             m.d.sync += answering.eq(~bus.rready)
         with m.Elif(bus.arvalid):
-            m.d.sync += [answering.eq(1), response.eq(_OKAY)]
-            with m.Switch(bus.araddr):
-                for register in self._layout.registers:
-                    with m.Case(register.offset):
-                        m.d.sync += data.eq(self._values[register])
-                with m.Default():
-                    m.d.sync += [data.eq(0), response.eq(_SLVERR)]
+            m.d.sync += [answering.eq(1), data.eq(found), response.eq(Mux(known, _OKAY, _SLVERR))]
         m.d.comb += [
             bus.arready.eq(~answering),
             bus.rvalid.eq(answering),

@@ -23,6 +23,8 @@ from cdc_model.support.plurals import counted
 from .full_adders import FullAdders
 from .sums import Addend, add_words, resized, shifted
 
+_WORDS: dict[type, str] = {Turn: "partial product", Clip: "limiter", Low: "slice"}
+
 
 class KernelBlock(Logic):
     """Takes new inputs on every clock, and has a clock of latency for each of `cuts`.
@@ -73,7 +75,8 @@ def _purpose(kernel: Kernel, latency: int) -> str:
         job = "Samples times coefficients" + ", summed" * (kernel.inputs > 1)
     else:
         job = "Samples times constants" + ", summed" * (kernel.inputs > 1)
-    counts = Counter(type(op).__name__.lower() for op in kernel.ops[kernel.ports :])
+    ops = kernel.ops[kernel.ports :]
+    counts = Counter(_WORDS.get(type(op), type(op).__name__.lower()) for op in ops)
     operations = ", ".join(counted(count, name) for name, count in counts.items())
     return f"{job}: {operations or 'only wires'}. Latency {latency}."
 

@@ -73,10 +73,10 @@ class Handshake(Logic):
     clocked = False
 
     def __init__(self, count: int) -> None:
-        ports = {"able": takes(count, "As if there were no reset"), "ready": gives(count, "")}
+        ports = {"ungated": takes(count, "As if there were no reset"), "ready": gives(count, "")}
         super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.d.comb += self.ready.eq(Mux(ResetSignal(allow_reset_less=True), 0, self.able))
+        m.d.comb += self.ready.eq(Mux(ResetSignal(allow_reset_less=True), 0, self.ungated))
         return m

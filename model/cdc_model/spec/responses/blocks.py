@@ -1,7 +1,7 @@
 """Cutting a text table into blocks, each of which is a row of headings and the rows under it."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cdc_model.support.dialect import Dialect, Line, dialect_of, is_blank, real_number, sniff
 
@@ -10,7 +10,7 @@ from .traces import MAX_BLOCKS, Parameter, parameter_named, parameters_in
 
 _HEAD_LINES = 1000
 _JUDGED_ROWS = 8
-_NAMES_TRACES = re.compile(r"(?i)\W*(begin|param|trace|trc|meas|s-?param)")
+_NAMES_TRACES = re.compile(r"(?i)(?!.*\bcal).*\b(begin|param|trace|trc|meas|chan|log ?mag)")
 
 
 @dataclass
@@ -37,11 +37,23 @@ def blocks_in(lines: list[Line], headed: bool) -> list[Block]:
     lines = [line for line in lines if re.search(r"\w", line.text)]
     blocks = _cut(lines, [])
     if blocks or headed:
-        return blocks
+        return [part for block in blocks for part in _by_label(block)]
     lines = [line for line in lines if not line.text.lstrip().startswith("!")]
     dialect, first = sniff(lines[:_HEAD_LINES], "it")
     headings = headings_of(lines[first - 1].text, "", dialect) if first else []
-    return _cut(lines[first:], [Block(dialect, headings, [])])
+    blocks = _cut(lines[first:], [Block(dialect, headings, [])])
+    return [part for block in blocks for part in _by_label(block)]
+
+
+def _by_label(block: Block) -> list[Block]:
+    """A block for each S-parameter, if a column of text says which one each row belongs to."""
+    groups: dict[Parameter | None, list[Line]] = {}
+    for line in block.lines:
+        cells = (cell for cell in block.cells(line) if cell[:1] in "sS")
+        groups.setdefault(next(filter(None, map(parameter_named, cells)), None), []).append(line)
+    if groups.keys() <= {None}:
+        return [block]
+    return [replace(block, titled=[p] if p else [], lines=lines) for p, lines in groups.items()]
 
 
 def _is_comment(text: str) -> bool:
@@ -63,7 +75,7 @@ def _cut(lines: list[Line], blocks: list[Block]) -> list[Block]:
         elif not blocks or not blocks[-1].has_row(line):
             titles.append(line.text)
             continue
-        elif titles and (block := _continued(titles, blocks[-1])):
+        elif titles and (block := _continued(titles, blocks[-1], line)):
             blocks.append(block)
         blocks[-1].lines.append(line)
         titles = []
@@ -86,10 +98,14 @@ def _headed(titles: list[str], below: list[Line]) -> Block | None:
     return None
 
 
-def _continued(titles: list[str], last: Block) -> Block | None:
-    """The block that follows text in the middle of a table, unless that is a mere comment."""
+def _continued(titles: list[str], last: Block, line: Line) -> Block | None:
+    """The block that follows text in the middle of a table, unless that is a mere comment.
+
+    A comment beside a blank line is taken as a title.
+    """
     titled = _titled(titles)
-    if not titled and all(map(_is_comment, titles)):
+    set_apart = last.lines and line.number - last.lines[-1].number > len(titles) + 1
+    if not titled and not set_apart and all(map(_is_comment, titles)):
         return None
     headings = headings_of(titles[-1], "", last.dialect)
     # Headings that are not understood still differ from one another, as "N/A" and "" do not.

@@ -31,20 +31,18 @@ UNITS: dict[str, tuple[Quantity, float]] = {
     **_spellings("linear", 1, "lin linear linmag mlin"),
 }
 _PHASES = {"phase", "angle", "ang", "arg", "phi", "delay", "winkel", "fase", "фаза", "相位", "位相"}
-_LOSSES = {"loss", "attenuation", "il", "dampfung", "einfugedampfung", "perte", "pertes"}
-_LOSSES |= {"atenuacion", "perdida", "perdidas", "attenuazione", "потери", "损耗", "插损", "損失"}
-_REFLECTIONS = {
-    "return",
-    "reflection",
-    "reflexion",
-    "rl",
-    "swr",
-    "vswr",
-    "ruckflussdampfung",
-    "反射",
-}
+# These are searched for in a heading's words, so that "InsertionLoss" and "Losses" match too.
+_LOSS = re.compile(
+    r"loss|atten|atenua|\bil\b|verlust|dae?mpfung|perte|affaibl|perdida|потер|затух|损耗|插损|損失"
+)
+_REFLECTION = re.compile(r"return|refle[cx]|\brl\b|swr|rue?ckfluss|match\b|反射|回波")
 # Their units look like those of a response.
-_OTHERS = re.compile(r"(?i)\btemp|(°|\bdeg) ?[cf]\b|\bohms?\b|Ω|\b(re|im)\W+[zy](\b|\d)")
+_OTHERS = re.compile(
+    r"(?i)\btemp|(°|\bdeg) ?[cf]\b|\bohms?\b|Ω|\b(re|im)\W+[zy](\b|\d)|rad/s"
+    r"|noise|cmrr|isolation|crosstalk|uncertain|\bstd|\blimit"
+)
+# Each changes a quantity's sign or scale: a lag, multiples of pi, -S21 and |S21|^2.
+_ALTERED = re.compile(r"(?i)\blag\b|\bpi\b|π|(^|[(\[])- ?\|?s[dcs]*\d|\| ?(\^|\*\*)? ?2\b")
 _A_FREQUENCY = re.compile(r"(?i)(?<![\w.])\d[\d.,]* ?[kmgt]?hz")
 # Simulators write "S(2,1)" or "St(Diff2,Diff1)", and may leave the comma unquoted.
 _BRACKETED = re.compile(r"(?i)(?<![a-z])st?[(\[]([a-z]*)(\d+)\w*, ?([a-z]*)(\d+)\w*[)\]]")
@@ -100,14 +98,21 @@ def _heading(cell: str, name: str) -> Heading:
         unit = UNITS["lin" if prefix[1].lower() == "mag" else "deg"]
     if unit is None and words & _PHASES:
         fault = f"the phase needs a heading with deg or rad in it, {EXAMPLE}"
+        if "delay" in words:
+            fault += "; to leave the delay out, name the other columns, as in FILE#1,2"
         return Heading(text, None, 1, parameter, fault)
     if unit is None or (unit[0] == "frequency" and _A_FREQUENCY.search(cell)):
         return Heading(text, parameter=parameter)
-    fault = ""
-    if words & _REFLECTIONS and unit[0] != "frequency":
+    fault, spelt = "", " ".join(sorted(words))
+    if _REFLECTION.search(spelt) and unit[0] != "frequency":
         parameter = parameter or Parameter(1, 1)
-    elif words & _LOSSES and unit[0] == "db":
-        fault = 'a loss is written with either sign; give a gain, headed "Gain (dB)"'
+    elif _LOSS.search(spelt) and unit[0] == "db":
+        fault = (
+            'a loss is written with either sign; give a gain, headed "Gain (dB)", or name the '
+            "columns and the sign, as in FILE#1=GHz,2=-dB"
+        )
+    elif _ALTERED.search(cell) and unit[0] != "frequency":
+        fault = f"{text!r} has another sign or scale than a response has, {EXAMPLE}"
     elif unit[0] == "linear" and not parameter:
         fault = f"{text!r} may be an amplitude or a power; give it in dB, or head it S21"
     return Heading(text, *unit, parameter, fault)

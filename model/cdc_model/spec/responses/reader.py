@@ -18,6 +18,7 @@ from .touchstone import is_touchstone, read_touchstone
 from .traces import FLOOR_DB, Contents, Trace, parameter_named
 
 MAX_FILE_BYTES = 1 << 25
+_LARGEST = 1e9  # in GHz, dB or degrees. Instruments write 9.91e37 for a missing value.
 _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "º": "°", "\ufeff": "", "\x1a": ""})
 
 
@@ -136,6 +137,8 @@ def _tidy(trace: Trace, most_points: int) -> dict[str, list[float]]:
     rows = np.column_stack(parts)
     if not np.isfinite(rows).all():
         raise ValueError("it has a value that is not finite")
+    if (largest := np.abs(rows).max()) > _LARGEST:
+        raise ValueError(f"it has the value {largest:.3g}; check its units, and remove any gaps")
     rows = np.unique(rows.round(9), axis=0)
     if len(rows) < 2:
         raise ValueError("a response needs at least two frequencies")

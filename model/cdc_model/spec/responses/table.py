@@ -219,7 +219,7 @@ class _Grid:
             degrees,
             tuple(map(self.column, used)),
             self._number,
-            headings[1].fault or fault,
+            next((heading.fault for heading in headings[1:] if heading.fault), fault),
         )
 
     def _grouping(self, k: int) -> str:

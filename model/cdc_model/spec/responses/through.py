@@ -14,6 +14,7 @@ _TIE_DB = 3  # Paths this close are equally strong, as the two directions of a c
 _RIVAL_DB = 10  # A path this close to the chosen one should have its shape.
 _LEAKAGE_DB = 20  # S21 is dismissed as leakage if it is this far below another path.
 _WEAK_DB = -40
+_RISE_DB = 1  # from the lower half of the sweep to the upper
 _SAME_SHAPE_DB = 0.5  # rms
 _PASSBAND_DB = 20
 _LISTED = 8
@@ -37,11 +38,14 @@ def through_path(traces: list[Trace]) -> tuple[Trace, list[str]]:
     else:
         chosen, doubts = _strongest(_without_fillers(named, measured), traces)
     upper = np.abs(chosen.ghz) > np.median(np.abs(chosen.ghz))
-    if chosen.level_db < _WEAK_DB and upper.any() and chosen.db[upper].mean() > chosen.level_db:
-        doubts.append(
-            f"{_shown(chosen, traces)} is weak and rises with frequency, as leakage does; "
-            f"if it is the response, name it as in FILE#{label(chosen, traces)}"
-        )
+    rise_db = chosen.db[upper].mean() - chosen.level_db if upper.any() else 0
+    advice = f"if it is the response, name it as in FILE#{label(chosen, traces)}"
+    if chosen.level_db < _WEAK_DB and rise_db > 0:
+        cause = "is weak and rises with frequency, as leakage does"
+        doubts.append(f"{_shown(chosen, traces)} {cause}; {advice}")
+    elif not chosen.parameter and rise_db > _RISE_DB:
+        cause = "rises with frequency, as a loss or a reflection does"
+        doubts.append(f"{_shown(chosen, traces)} {cause}; {advice}")
     return chosen, doubts
 
 

@@ -9,13 +9,13 @@ from cdc_tb.proof.findings import Fault
 
 from .text import MODULE, blank
 
-_PORTS = "(input wire clk, input wire en, output wire gclk);"
+_PORTS = ("input clk", "input en", "output gclk")
 _LATCH_AND_GATE = """
     reg open;
     always @(clk or en) if (!clk) open = en;
     assign gclk = clk & open;
 """
-_PIN = r"\. \w+ \( (?:clk|en|gclk|1 ' [bdh][01]) \)"
+_PIN = r"\. \w+ \( (?:clk|en|gclk|(?:1 ' [bdh])?[01]) \)"
 
 
 def take_out_gate(text: str, gate: str) -> tuple[str, list[str]]:
@@ -26,15 +26,16 @@ def take_out_gate(text: str, gate: str) -> tuple[str, list[str]]:
 
 def library_cell(module: str, gate: str) -> str | None:
     """The cell that a user has put in the gate's module, or None if that is as generated."""
-    tokens = _tokens(module)
-    if tokens == _tokens(f"module {gate}{_PORTS}{_LATCH_AND_GATE}endmodule"):
-        return None
-    head = re.escape(_tokens(f"module {gate}{_PORTS}"))
-    cell = re.fullmatch(rf"{head} (\w+) \w+ \( ({_PIN}(?: , {_PIN})*) \) ; endmodule", tokens)
-    if cell and sorted(re.findall(r"\( (\w+) \)", cell[2])) == ["clk", "en", "gclk"]:
-        return cell[1]
+    found = re.fullmatch(rf"module {gate} \( (.*?) \) ; (.*) endmodule", _tokens(module))
+    if found and sorted(found[1].replace("put wire ", "put ").split(" , ")) == sorted(_PORTS):
+        if found[2] == _tokens(_LATCH_AND_GATE):
+            return None
+        cell = re.fullmatch(rf"(\w+) \w+ \( ({_PIN}(?: , {_PIN})*) \) ;", found[2])
+        if cell and sorted(re.findall(r"\( ([a-z]+) \)", cell[2])) == ["clk", "en", "gclk"]:
+            return cell[1]
     raise Fault(
         f"{gate} is neither the generated latch and gate, nor one library cell on clk, en and gclk"
+        f", in a module whose ports are ({', '.join(_PORTS)})"
     )
 
 

@@ -17,13 +17,13 @@ _ATTRIBUTE = r'\(\* *X_INTERFACE_(?:INFO|PARAMETER) *= *"[A-Za-z0-9_ .:,]*" *\*\
 # drops the rest of a `timescale's line, where a simulator reads on.
 _DIRECTIVE = (
     r"`ifdef __slang__ timeunit 1ns / 1ps; `endif\b|`default_nettype +(?:none|wire)\b|`resetall\b"
-    r"|`timescale *\d+ *[munpf]?s */ *\d+ *[munpf]?s(?=[ \t]*(?:\n|//|\Z))"
+    r"|`timescale *10{0,2} *[munpf]?s */ *10{0,2} *[munpf]?s(?=[ \t]*(?:\n|//|\Z))"
 )
 _IGNORED = re.compile(
     rf"{_COMMENT.pattern}|{_DIRECTIVE}|{_ATTRIBUTE}(?:{_ATTRIBUTE})*(?=(?:input|output)\b)", re.S
 )
 _PRAGMA = re.compile(
-    r"^..\s*(?:synopsys|synthesis|pragma|cadence)\b"
+    r"^..\s*(?:synopsys|synthesis|pragma|cadence|altera|exemplar|verilator(?! lint_))\b"
     r"|(?i:(?:translate|synthesis)[_ ]off|(?:full|parallel)_case)"
 )
 # Each of these ends a comment, or the whole file, in some tools and not in others.

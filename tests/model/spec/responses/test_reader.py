@@ -206,3 +206,52 @@ def test_a_command_says_what_it_read(cli, tmp_path, monkeypatch, command):
     source = cli(command, "spec.toml", "--json").json["response_source"]
     assert (source["file"], source["path"], source["blocks"]) == ("rx #1.csv", "S21", [2])
     assert source["columns"] == ['1 "Freq(Hz)"', '2 "S21(DB)"', '3 "S21(DEG)"']
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("InsertionLoss (dB)", "insertionLoss_dB", "Losses (dB)", "Atten (dB)", "Verlust (dB)"),
+        *("插入损耗 (dB)", "-S21 (dB)", "ReturnLoss (dB)", "Input match (dB)", "|S21|^2 (lin)"),
+        *("Noise figure (dB)", "CMRR (dB)"),
+    ],
+)
+def test_another_quantity_is_not_taken_as_the_gain(tmp_path, heading):
+    with pytest.raises(CdcError, match=r"rx\.csv: "):
+        read(tmp_path, "rx.csv", table(f"Frequency (GHz),{heading}", GHZ, -DB))
+
+
+@pytest.mark.parametrize("phase", ["Phase lag (deg)", "Phase (pi rad)"])
+def test_a_phase_of_another_sign_or_scale_is_refused(tmp_path, phase):
+    with pytest.raises(CdcError, match="another sign or scale"):
+        read(tmp_path, "rx.csv", table(f"f (GHz),Gain (dB),{phase}", GHZ, DB, DEG))
+
+
+@pytest.mark.parametrize("title", ["S11 Log Mag", "# Channel 1 S11", "!TR.MEASUREMENT: S11"])
+def test_a_title_can_say_that_a_trace_is_a_reflection(tmp_path, title):
+    with pytest.raises(CdcError, match="S11 is a reflection"):
+        read(tmp_path, "rx.csv", table(f"{title}\nf (GHz),Magnitude (dB)", GHZ, RETURN))
+
+
+def test_an_unknown_heading_on_a_rising_trace_gets_a_warning(tmp_path):
+    text = table("f (GHz),Vaimennus (dB)", GHZ, -DB)
+    with pytest.warns(CdcWarning, match="rises with frequency, as a loss"):
+        read(tmp_path, "rx.csv", text)
+    read(tmp_path, "rx.csv#1,2", text)
+
+
+def test_rows_that_are_labelled_with_their_path_are_told_apart(tmp_path):
+    rows = (f"S21,{f},{db},{deg}\nS11,{f + 1},-20,0\n" for f, db, deg in np.c_[GHZ, DB, DEG])
+    text = "Trace,f (GHz),Gain (dB),Phase (deg)\n" + "".join(rows)
+    assert_is_the_receiver(read(tmp_path, "rx.csv", text))
+
+
+def test_rows_under_a_title_of_their_own_do_not_join_in_silence(tmp_path):
+    text = table("f (GHz),Gain (dB)", GHZ, DB) + "\n# mask\n41,-40\n50,-40\n"
+    with pytest.warns(CdcWarning, match="2 blocks"):
+        read(tmp_path, "rx.csv", text)
+
+
+def test_an_instruments_mark_for_a_missing_value_is_named(tmp_path):
+    with pytest.raises(CdcError, match=r"rx\.csv: it has the value 9\.91e\+37"):
+        read(tmp_path, "rx.csv", table("f (GHz),S21 (dB)", GHZ, [*DB[:-1], 9.91e37]))

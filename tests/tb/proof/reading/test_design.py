@@ -21,7 +21,7 @@ def function(body, call="f(a)"):
         ("`ifdef SYNTHESIS assign y = a; `else assign y = 0; `endif", "`ifdef"),
         ('`include "more.v"', "`include"),
         ("assign y = a; // synopsys translate_off", "synopsys"),
-        ("assign y = a; /* altera TRANSLATE_OFF */", "TRANSLATE_OFF"),
+        ("assign y = a; /* quartus TRANSLATE_OFF */", "TRANSLATE_OFF"),
         ("// a comment\rassign y = a;", "carriage return"),
         ("assign #1 y = a;", "#1"),
         ("(* keep *) wire w = a[0]; assign y = a;", r"\(\*"),
@@ -43,6 +43,9 @@ def function(body, call="f(a)"):
         ("function f; input x; f = x & a[1]; endfunction assign y = f(a[0]);", "function"),
         ("reg [1:0] m [2:0][2:0]; assign y = m[a][a];", "array"),
         (RAM + "assign y = m[a + 1'b1];", "index"),
+        ("`timescale 3ns/7ps\nassign y = a;", "`timescale"),
+        ("assign y = a; // altera read_comments_as_HDL on", "altera"),
+        ("assign y = a; /* verilator public */", "verilator"),
         ("`timescale 1ns/1ps assign y = a;", "`timescale"),
         ("assign y = a; // \0", "NUL"),
         ("wire a$b; assign y = a;", r"a\$b"),
@@ -168,6 +171,10 @@ def test_a_clock_gate_may_be_only_the_generated_one_or_a_library_cell():
     latch = "reg open; always @(clk or en) if (!clk) open = en; assign gclk = clk & open;"
     library = "ICG g (.CLK(clk), .ENA(en), .SE(1'b0), .GCLK(gclk));"
     assert (cell(latch), cell(library)) == (None, "ICG")
+    tied = library.replace("1'b0", "0")
+    assert (
+        library_cell(f"module g(output gclk, input clk, input en); {tied} endmodule", "g") == "ICG"
+    )
     wrong = [library.replace("(en)", enable) for enable in ("(~en)", "(1'b1)", "(clk)")]
     for body in [*wrong, latch.replace("!clk", "clk"), "assign gclk = clk & en;"]:
         with pytest.raises(Fault, match="neither the generated"):
