@@ -63,7 +63,7 @@ def test_two_swapped_wires_between_stages(caught):
         slow(GATED, "", r"en\(enable0\)", "en(advance)", "has the ports"),
         slow(GATED, "_registers", r"& \{(\d+)\{advance\}\}", "", "each register reads"),
         slow(GATED, "_store_active", r"rst \? (\d+)'h", r"rst ? ~\1'h", "each block gets one"),
-        slow(RAMS, "_control", r"full\d+ \? (valid\w+) : 1'h0", r"\1", "valid, phase and bank"),
+        slow(RAMS, "_control", r": full\d+ \? (valid\w+) : 1'h0", r": \1", "valid, phase and"),
     ],
 )
 def test_a_fault_fails_its_claim(caught, core, module, pattern, replacement, claim):
