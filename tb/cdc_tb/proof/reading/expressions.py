@@ -5,6 +5,7 @@ refused. Their values come from Yosys.
 """
 
 import re
+from enum import Flag, auto
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -39,6 +40,14 @@ class Declared(NamedTuple):
         return abs(self.span[0] - self.span[1]) + 1 if self.span else 1
 
 
+class Uses(Flag):
+    """What an expression's own width applies to, apart from constants."""
+
+    BIT = auto()  # an operand of one bit, such as a comparison
+    WORD = auto()  # a wider one
+    NEGATION = auto()  # anything that can set the top bit
+
+
 class Value(NamedTuple):
     """The type of an expression.
 
@@ -53,9 +62,14 @@ class Value(NamedTuple):
     steady: bool = True
     number: int | None = None  # of a constant
     kind: str = ""  # "wire", "reg" or "word" if it can be assigned to
+    uses: Uses = Uses(0)
 
 
-_BIT = Value(1)
+def _operand(bits: int, signed: bool = False, kind: str = "") -> Value:
+    return Value(bits, signed, kind=kind, uses=Uses.BIT if bits == 1 else Uses.WORD)
+
+
+_BIT = _operand(1)
 
 
 class Expressions:
@@ -65,21 +79,21 @@ class Expressions:
         self.tokens = tokens
         self.names: dict[str, Declared] = {}
         self._in_call = False
-        self._checked: set[tuple[str | Declared, ...]] = set()
+        self._checked: set[tuple[bool | str | Declared, ...]] = set()
 
-    def assigned(self) -> None:
-        """An assignment's right side. A wider evaluation would leave the same low bits.
+    def assigned(self, bits: int) -> None:
+        """The right side of an assignment to `bits` bits. A wider evaluation would leave the same.
 
         A core has few distinct ones, but for their names, and so each is checked once.
         """
         tokens = self.tokens
         end = tokens.all.index(";", tokens.at)
         words = tokens.all[tokens.at : end]
-        shape = tuple(map(self.names.get, words, words))
+        shape = (bits == _INTEGER_BITS, *map(self.names.get, words, words))
         if shape in self._checked:
             tokens.at = end
             return
-        self.any()
+        self._seen_at(bits, self.any())
         if tokens.at == end:
             self._checked.add(shape)
 
@@ -133,7 +147,7 @@ class Expressions:
             value = self.any()._replace(kind="")
         elif token in ("$signed", "$unsigned"):
             tokens.expect("(")
-            value = Value(self.sized().bits, token == "$signed")
+            value = _operand(self.sized().bits, token == "$signed")
         elif token.isidentifier():
             raise tokens.refuse(f"{token!r}, which this module or function has not yet declared,")
         else:
@@ -146,6 +160,12 @@ class Expressions:
             raise self.tokens.refuse(
                 "a constant without a size, in a place where its width counts,"
             )
+        return self._seen_at(value.bits, value)
+
+    def _seen_at(self, bits: int, value: Value) -> Value:
+        """Verilator 5.052 keeps -(a > b) in a signed C++ int, and so sign-extends its top bits."""
+        if bits == _INTEGER_BITS and value.uses == Uses.BIT | Uses.NEGATION:
+            raise self.tokens.refuse("a single bit that is negated or inverted in 32 bits")
         return value
 
     def _binary(self, loosest: int) -> Value:
@@ -164,6 +184,8 @@ class Expressions:
                 left = _BIT
             else:
                 left = _joined(left, right, steady=symbol in ("&", "|", "^"))
+                if symbol in ("-", "~^", "^~"):
+                    left = left._replace(uses=left.uses | Uses.NEGATION)
         return left
 
     def _unary(self) -> Value:
@@ -178,7 +200,8 @@ class Expressions:
             self._sized(value)
         else:
             number = -value.number if symbol == "-" and value.unsized and value.number else None
-            return Value(value.bits, value.signed, value.unsized, False, number)
+            uses = value.uses if symbol == "+" else value.uses | Uses.NEGATION
+            return Value(value.bits, value.signed, value.unsized, False, number, uses=uses)
         return _BIT
 
     def _constant(self, token: str) -> Value:
@@ -193,7 +216,8 @@ class Expressions:
             if number >> bits:
                 raise self.tokens.refuse(f"the constant {token[:40]}, which overflows its size,")
             negative = bool(sign) and number >> bits - 1
-            return Value(bits, bool(sign), number=number - (negative << bits))
+            uses = Uses.NEGATION if negative or number >> _INTEGER_BITS - 1 else Uses(0)
+            return Value(bits, bool(sign), number=number - (negative << bits), uses=uses)
         # Tools differ on which bit is the sign of either of these.
         if sign or number >> _INTEGER_BITS - 1:
             raise self.tokens.refuse(f"the constant {token[:40]}, without a size,")
@@ -207,14 +231,14 @@ class Expressions:
             tokens.expect("{")
             bits = count * self._concatenation().bits
             tokens.expect("}")
-            return Value(bits)
+            return _operand(bits)
         parts = [self.sized()]
         while tokens.skip(","):
             parts.append(self.sized())
         tokens.expect("}")
         kinds = {part.kind for part in parts}
         kind = parts[0].kind if kinds in ({"wire"}, {"reg"}) else ""
-        return Value(sum(part.bits for part in parts), kind=kind)
+        return _operand(sum(part.bits for part in parts), kind=kind)
 
     def _named(self, name: str, declared: Declared) -> Value:
         tokens, kind = self.tokens, declared.kind
@@ -222,19 +246,19 @@ class Expressions:
             raise tokens.refuse(f"a reference into the instance {name}")
         if kind == "function":
             self._call(name, declared)
-            return Value(declared.bits, declared.signed)
+            return _operand(declared.bits, declared.signed)
         if declared.words:
             self._address(name, declared.words)
             kind = "word"
         if not tokens.skip("["):
-            return Value(declared.bits, declared.signed, kind=kind)
+            return _operand(declared.bits, declared.signed, kind)
         left = self.number()
         right = self.number() if tokens.skip(":") else left
         tokens.expect("]")
         first, last = declared.span or (-1, -1)
         if not (first >= left >= right >= last or first <= left <= right <= last):
             raise tokens.refuse(f"an index that is not within the range of {name}")
-        return Value(abs(left - right) + 1, kind=kind)
+        return _operand(abs(left - right) + 1, kind=kind)
 
     def _address(self, name: str, words: int) -> None:
         """Tools differ on the width of a sum here, and on whether -1 is the last word.
@@ -275,4 +299,5 @@ class Expressions:
 def _joined(a: Value, b: Value, steady: bool) -> Value:
     """The type of an operator that gives both of its operands its own width and sign."""
     bits, signed = max(a.bits, b.bits), a.signed and b.signed
-    return Value(bits, signed, a.unsized or b.unsized, steady and a.steady and b.steady)
+    steady = steady and a.steady and b.steady
+    return Value(bits, signed, a.unsized or b.unsized, steady, uses=a.uses | b.uses)

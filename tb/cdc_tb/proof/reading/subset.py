@@ -19,6 +19,8 @@ _UNKNOWN = re.compile(r"[1-9]\d*'bx")
 Connection = tuple[str, str, str]
 """A module, an instance in it, and a port of that."""
 
+_Result = tuple[str, int]  # a function's name and width
+
 
 def check_subset(file: str, text: str) -> set[Connection]:
     """Raise `Fault` unless `text`, which has no comments, is within the subset.
@@ -102,17 +104,17 @@ class _Parser:
             if tokens.skip("="):
                 if kind == "reg":
                     raise tokens.refuse("an initial value")
-                self.read.assigned()
+                self.read.assigned(declared.bits)
             if not tokens.skip(","):
                 return tokens.expect(";")
 
     def _assignments(self) -> None:
         tokens = self.tokens
         while True:
-            if self.read.primary().kind != "wire":
+            if (target := self.read.primary()).kind != "wire":
                 raise tokens.refuse("a continuous assignment to anything but a wire or an output")
             tokens.expect("=")
-            self.read.assigned()
+            self.read.assigned(target.bits)
             if not tokens.skip(","):
                 return tokens.expect(";")
 
@@ -142,13 +144,13 @@ class _Parser:
                 tokens.expect(";")
         if not inputs or name in inputs:
             raise tokens.refuse("a function without inputs, or with one of its own name,")
-        if not self._statement(name):
+        if not self._statement((name, result.bits)):
             raise tokens.refuse("a function that may keep its last result, as a latch does,")
         tokens.expect("endfunction")
         self.read.names = outer
         self._declare(name, result._replace(arguments=tuple(x.bits for x in inputs.values())))
 
-    def _statement(self, function: str | None) -> bool:
+    def _statement(self, function: _Result | None) -> bool:
         """One of `function`, or else of a clocked block. Returns whether every path assigns."""
         tokens = self.tokens
         if tokens.skip("begin"):
@@ -168,18 +170,20 @@ class _Parser:
             tokens.take()
             raise tokens.refuse()
         if function is None:
-            self._register()
-        elif not (tokens.take() == function and tokens.skip("=")):
-            raise tokens.refuse("a function that assigns to anything but its whole result")
-        self.read.assigned()
+            bits = self._register()
+        else:
+            name, bits = function
+            if not (tokens.take() == name and tokens.skip("=")):
+                raise tokens.refuse("a function that assigns to anything but its whole result")
+        self.read.assigned(bits)
         tokens.expect(";")
         return True
 
-    def _register(self) -> None:
-        """The left side of an assignment in a clocked block, where `=` races with other blocks."""
+    def _register(self) -> int:
+        """The width of a left side in a clocked block, where `=` races with other blocks."""
         tokens, start = self.tokens, self.tokens.at
-        kind = self.read.primary().kind
-        if kind not in ("reg", "word"):
+        target = self.read.primary()
+        if target.kind not in ("reg", "word"):
             raise tokens.refuse("a clocked assignment to anything but regs, or one word of a RAM,")
         if tokens.all[start] == "{":
             names = [token for token in tokens.all[start : tokens.at] if token in self.read.names]
@@ -188,6 +192,7 @@ class _Parser:
         if tokens.skip("="):
             raise tokens.refuse("a blocking assignment")
         tokens.expect("<=")
+        return target.bits
 
     def _in_brackets(self) -> Value:
         self.tokens.expect("(")
@@ -195,7 +200,7 @@ class _Parser:
         self.tokens.expect(")")
         return value
 
-    def _case(self, function: str | None) -> bool:
+    def _case(self, function: _Result | None) -> bool:
         tokens, selector = self.tokens, self._in_brackets()
         labels: list[Value] = []
         assigns = True

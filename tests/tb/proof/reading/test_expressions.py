@@ -50,6 +50,20 @@ def test_plain_expressions_are_accepted(expression):
     assert check(expression) == set()
 
 
+@pytest.mark.parametrize(
+    "expression", ["-(a > s)", "~b", "(a > s) ^~ 0", "0 - b", "b ^ 32'hffffffff", "b ? -b : 0"]
+)
+def test_a_bit_negated_in_32_bits_is_refused_since_verilator_gets_it_wrong(expression):
+    def at(bits):
+        return check_subset(
+            "top.v", f"{HEAD}\nwire [{bits - 1}:0] w = {expression}; assign y = a;\nendmodule"
+        )
+
+    assert at(31) == at(33) == set()
+    with pytest.raises(Fault, match="negated or inverted in 32 bits"):
+        at(32)
+
+
 def test_one_text_is_judged_again_where_its_nets_have_other_types():
     module = "module m{0}(input [{0}:0] a, output y); assign y = a[3]; endmodule\n"
     with pytest.raises(Fault, match=r"line 2: .*not within the range"):
