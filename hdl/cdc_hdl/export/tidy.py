@@ -30,7 +30,7 @@ _SCATTERED = re.compile(r"^  assign \{ (\w+\[.*?) \} = (.*);\n", re.M)
 _LIST = re.compile(r"\{ (.*?) \}")
 # A switch of constants, and the register with which Yosys makes its block run at time zero.
 _TABLE = re.compile(
-    r"^  always @\* begin\n    if \(\\\S+ \) begin end\n    casez \((\w+)\)\n"
+    r"^  always @\* begin\n    if \(\\\S+ \) begin end\n    casez \(([\w\[:\]]+)\)\n"
     r"((?:      (?:\d+'h\w+|default):\n +(\w+) = \d+'[hd]\w+;\n)+)    endcase\n  end\n",
     re.M,
 )
@@ -149,7 +149,8 @@ def _without_tables(body: str) -> tuple[str, dict[str, tuple[str, str]]]:
 def _table_function(net: str, widths: Mapping[str, int], address: str, rows: str) -> str:
     rows = re.sub(rf":\n +{net} ", f": {net}_at ", rows)
     return (
-        f"  function [{widths[net] - 1}:0] {net}_at;\n    input [{widths[address] - 1}:0] row;\n"
+        f"  function [{widths[net] - 1}:0] {net}_at;\n"
+        f"    input [{width_of(address, widths) - 1}:0] row;\n"
         f"    case (row)\n{rows}    endcase\n  endfunction"
     )
 
