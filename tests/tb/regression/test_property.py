@@ -4,6 +4,7 @@ import json
 import math
 from typing import Literal, get_args, get_origin
 
+import numpy as np
 import pytest
 
 import cdcgen
@@ -61,14 +62,21 @@ def test_a_random_spec_passes_or_is_refused_by_name(seed):
 
 @pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
 @seeds(3, 30)
-def test_a_random_core_is_as_exact_as_its_words(seed):
+@pytest.mark.parametrize("within_reach", [True, False])
+def test_a_random_core_is_as_exact_as_its_words(seed, within_reach):
     overrides = random_overrides(seed, PLAIN, unruly_share=0)
+    if within_reach:  # the default link needs 0.64 taps a kilometre
+        reach_km = (overrides["filter.fft_size"] - overrides["filter.step"] + 1) / 0.64
+        lengths = np.array(overrides["link.length_km"])
+        overrides["link.length_km"] = (lengths / max(1, np.abs(lengths).max() / reach_km)).tolist()
     core = cdcgen.model(cdcgen.load_spec(overrides=overrides))
     # A data word's rms is its full scale over the headroom, and a path's roundings stay within
     # 4 LSBs rms. Any other word loses about three bits to its sign and range.
     words, output_bits = core.spec.wordlengths, core.spec.core.output_bits
+    # Far past its reach a filter's output is weak, and the generator adds headroom to some stages.
+    headroom = max([words.headroom, *([] if within_reach else words.stage_headroom.values())])
     bits = min(
-        words.data - 1 - math.log2(4 * words.headroom),
+        words.data - 1 - math.log2(4 * headroom),
         min(words.twiddle, words.coefficient, output_bits) - 3.5,
     )
     assert model_scaling(core, seed).sqnr_db > 6 * bits

@@ -225,10 +225,12 @@ class _Parser:
         tokens.expect("endcase")
         return assigns
 
-    def _unknown_result(self, function: str | None) -> bool:
+    def _unknown_result(self, function: _Result | None) -> bool:
         tokens = self.tokens
         ahead = tokens.all[tokens.at : tokens.at + 4]
-        if ahead[:2] + ahead[3:] != [function, "=", ";"] or not _UNKNOWN.fullmatch(ahead[2]):
+        if not function or ahead[:2] + ahead[3:] != [function[0], "=", ";"]:
+            return False
+        if not _UNKNOWN.fullmatch(ahead[2]):
             return False
         tokens.at += len(ahead)
         return True
