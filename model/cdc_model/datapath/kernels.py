@@ -193,9 +193,12 @@ def _rows(builder: Builder, x: Complex, stored: Complex) -> _Terms:
     """Each bit of c and d is ±1, and (±1 ± j)(1 - j)/2 is 1, j, -1 or -j.
 
     So one bit of both gives one row of each sum, where four real multipliers would give two.
+    A row that lies wholly below the floor would add half an LSB of noise, and so is left out.
     """
     a, b, c, d = x.re, x.im, stored.re, stored.im
-    digits = range(builder.ops[c.node].width)
+    bits = builder.ops[c.node].width
+    lowest = builder.floor + 1 - a.exponent - max(builder.ops[part.node].width for part in (a, b))
+    digits = range(min(max(lowest, 0), bits - 1), bits)
     return (
         [builder.turn(a.scaled(i), b.scaled(i), c, d, i) for i in digits],
         [builder.turn(b.scaled(i), a.scaled(i), d, c, i) for i in digits],

@@ -4,7 +4,6 @@ import json
 import math
 from typing import Literal, get_args, get_origin
 
-import numpy as np
 import pytest
 
 import cdcgen
@@ -62,21 +61,14 @@ def test_a_random_spec_passes_or_is_refused_by_name(seed):
 
 @pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
 @seeds(3, 30)
-@pytest.mark.parametrize("within_reach", [True, False])
-def test_a_random_core_is_as_exact_as_its_words(seed, within_reach):
+def test_a_random_core_is_as_exact_as_its_words(seed):
     overrides = random_overrides(seed, PLAIN, unruly_share=0)
-    if within_reach:  # the default link needs 0.64 taps a kilometre
-        reach_km = (overrides["filter.fft_size"] - overrides["filter.step"] + 1) / 0.64
-        lengths = np.array(overrides["link.length_km"])
-        overrides["link.length_km"] = (lengths / max(1, np.abs(lengths).max() / reach_km)).tolist()
     core = cdcgen.model(cdcgen.load_spec(overrides=overrides))
     # A data word's rms is its full scale over the headroom, and a path's roundings stay within
     # 4 LSBs rms. Any other word loses about three bits to its sign and range.
     words, output_bits = core.spec.wordlengths, core.spec.core.output_bits
-    # Far past its reach a filter's output is weak, and the generator adds headroom to some stages.
-    headroom = max([words.headroom, *([] if within_reach else words.stage_headroom.values())])
     bits = min(
-        words.data - 1 - math.log2(4 * headroom),
+        words.data - 1 - math.log2(4 * words.headroom),
         min(words.twiddle, words.coefficient, output_bits) - 3.5,
     )
     assert model_scaling(core, seed).sqnr_db > 6 * bits
@@ -97,3 +89,14 @@ def test_the_script_reports_each_kind_of_fault_and_resumes(tmp_path, monkeypatch
     verdicts = [json.loads(line)["verdict"] for line in log.read_text().splitlines()]
     assert verdicts == ["refused", "refused by no name", "crashed"]
     assert "ValueError: shift" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
+@pytest.mark.parametrize("key", ["wordlengths.twiddle", "wordlengths.coefficient"])
+def test_a_word_much_finer_than_the_data_adds_no_noise(key):
+    keys = {"filter.fft_size": 16, "filter.step": 8, "core.fft_lanes": 4, "link.length_km": 5}
+    keys |= {"core.coefficients": "programmable", "wordlengths.data": 9}
+    keys |= {"wordlengths.twiddle": 9, "wordlengths.coefficient": 9}
+    usual, finer = (cdcgen.load_spec(overrides=keys | {key: bits}) for bits in (9, 16))
+    sqnr_db = [model_scaling(cdcgen.model(spec), 0).sqnr_db for spec in (usual, finer)]
+    assert sqnr_db[1] > sqnr_db[0] - 1
