@@ -214,7 +214,7 @@ def test_verilog_that_yosys_refuses(osu):
         (["--wire-ff", "1"], "--wire-ff is only for --flow timed"),
         (["--flow", "timed", "--wire-ff", "nan"], "--wire-ff must be from 0 to 1000"),
         (["--avoid", "nand*"], "--avoid 'nand*' matches no cell of osu018_stdcells"),
-        (["--avoid", "DFF*"], "no flip-flop that may be used"),
+        (["--avoid", "DFF*"], "no flip-flop on the rising edge, without scan, that may be used"),
         (["-o", __file__], "it is a file"),
     ],
 )
