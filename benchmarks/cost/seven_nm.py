@@ -1,8 +1,8 @@
 """Energy, area and clock on a 7 nm library. docs/synthesis.md has the methods.
 
-Run as `python -m benchmarks.cost.seven_nm headline|baselines|cores|depths ASAP7_FILE...`. Every
-core has programmable coefficients, and its figures are cached as soon as they are known. Fails if
-a netlist differs from its model, or if a core of the headline misses its clock.
+Run as `python -m benchmarks.cost.seven_nm headline|baselines|cores|wires|depths ASAP7_FILE...`.
+Every core has programmable coefficients, and its figures are cached as soon as they are known.
+Fails if a netlist differs from its model, or if a core of the headline misses its clock.
 """
 
 import argparse
@@ -34,14 +34,19 @@ CONVENTIONAL = {
     "core.architecture": "textbook",
     "core.clock_gating": True,
     "core.adders": "inverting",
+    "wordlengths.rounding": "compensated",
+    "wordlengths.limiter": "lean",
 }
 MULTIPLIERS = ("three", "four")
 BASELINE_CHANGES = (
     {},
     {"core.multiplier": "four"},
+    {"core.multiplier": "four", "core.max_adder_depth": 3},
+    *({"core.max_adder_depth": depth} for depth in (3, 2, 4)),
     {"core.clock_gating": False},
     {"core.adders": "carry-save"},
-    *({"core.max_adder_depth": depth} for depth in (2, 3, 4)),
+    {"wordlengths.rounding": "half-up"},
+    {"wordlengths.limiter": "exact"},
 )
 KINDS = {"Least energy": LEAST_ENERGY, "Least area": {}, "Textbook": CONVENTIONAL}
 DEPTHS = (1, 2, 3, 4, 6, 8)
@@ -51,6 +56,16 @@ SMALL = {
     "link.length_km": 50,
     "core.clock_mhz": CLOCK_MHZ,
 }
+# N, M, the FFT's lanes, and a length in km that they reach.
+WIRED = (
+    (16, 8, 16, 10),
+    (32, 16, 32, 20),
+    (64, 32, 64, 50),
+    (128, 64, 128, 100),
+    (256, 128, 256, 200),
+    (384, 256, 384, 200),
+    (128, 64, 32, 100),
+)
 Report = dict[str, Any]
 
 
@@ -62,19 +77,19 @@ def usable_library(paths: list[Path]) -> Library:
     return load_library(paths, [n for n in names if matches(n, BANNED) > matches(n, STILL_USED)])
 
 
-def measure(spec: cdcgen.Spec, args: argparse.Namespace) -> Report:
+def measure(spec: cdcgen.Spec, args: argparse.Namespace, flow: str | None = None) -> Report:
     """What `synth` gives as JSON. A placed core also has its `picture`, in base 64."""
-    build = open_project(spec, {"core.coefficients": "programmable"}).build
+    build, flow = open_project(spec, {"core.coefficients": "programmable"}).build, flow or args.flow
 
     def report() -> Report:
         library = usable_library(args.liberty)
         with show_progress() as progress:
-            done = synthesise(build, library, flow=args.flow, jobs=args.jobs, progress=progress)
+            done = synthesise(build, library, flow=flow, jobs=args.jobs, progress=progress)
         picture = placement_picture(done) if done.layout else b""
         return asdict(done.report) | {"picture": base64.b64encode(picture).decode()}
 
     files = [path.read_bytes() for path in args.liberty]
-    found = cached([build.path.name, args.flow, BANNED, STILL_USED, *files], report)
+    found = cached([build.path.name, flow, BANNED, STILL_USED, *files], report)
     if found["mismatches"]:
         sys.exit(f"the mapped netlist of {label(spec)} differs from its model")
     print(label(spec), columns(found), file=sys.stderr, flush=True)
@@ -159,6 +174,18 @@ def cores(args: argparse.Namespace) -> None:
     print(markdown(rows))
 
 
+def wires(args: argparse.Namespace) -> None:
+    """What placement adds to the energy of the timed flow, as the FFT grows."""
+    rows = []
+    for size, step, lanes, km in WIRED:
+        shape = {"filter.fft_size": size, "filter.step": step, "core.fft_lanes": lanes}
+        spec = cdcgen.load_spec(overrides=SMALL | LEAST_ENERGY | shape | {"link.length_km": km})
+        timed, placed = (measure(spec, args, flow) for flow in ("timed", "placed"))
+        ratio = placed["energy"]["pj_per_bit"] / timed["energy"]["pj_per_bit"]
+        rows.append({"Core": label(spec)} | columns(placed) | {"Placed over timed": f"{ratio:.3f}"})
+    print(markdown(rows))
+
+
 def depths(args: argparse.Namespace) -> None:
     """One set of wordlengths at each depth, with clock gating."""
     spec = cdcgen.load_spec(overrides=SMALL | {"core.coefficients": "programmable"})
@@ -182,7 +209,7 @@ def depths(args: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    commands = {each.__name__: each for each in (headline, baselines, cores, depths)}
+    commands = {each.__name__: each for each in (headline, baselines, cores, wires, depths)}
     parser.add_argument("command", choices=commands)
     parser.add_argument("liberty", nargs="+", type=Path)
     parser.add_argument("--size", action="append", type=int, choices=PARALLEL_SIZES)
