@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 import cdcgen
 from benchmarks.cost.area import ROOT, cached, label, markdown
 from benchmarks.estimates.designs import CLOCK_MHZ
+from cdc_model.estimate.prices import wire_factor
 from cdc_model.spec.spec_io import override
 from cdc_model.support.output import whole_file
 from cdc_synth.asic import placement_picture, synthesise
@@ -182,7 +183,8 @@ def wires(args: argparse.Namespace) -> None:
         spec = cdcgen.load_spec(overrides=SMALL | LEAST_ENERGY | shape | {"link.length_km": km})
         timed, placed = (measure(spec, args, flow) for flow in ("timed", "placed"))
         ratio = placed["energy"]["pj_per_bit"] / timed["energy"]["pj_per_bit"]
-        rows.append({"Core": label(spec)} | columns(placed) | {"Placed over timed": f"{ratio:.3f}"})
+        ratios = {"Placed over timed": f"{ratio:.3f}", "Estimated": f"{wire_factor(lanes):.3f}"}
+        rows.append({"Core": label(spec)} | columns(placed) | ratios)
     print(markdown(rows))
 
 

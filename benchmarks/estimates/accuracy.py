@@ -36,7 +36,7 @@ def errors(project: Project, liberty: list[Path] | None, jobs: int | None) -> di
         cost = resources.luts + LUTS_PER_DSP * resources.dsps
     found["Cost, %"] = 100 * (estimate.figure(spec.core.target) / cost - 1)
     if liberty and spec.core.target == "asic":
-        energy = cdcgen.synth(project, liberty=liberty, flow="timed", jobs=jobs).energy
+        energy = cdcgen.synth(project, liberty=liberty, flow="placed", jobs=jobs).energy
         found["Energy, %"] = 100 * (estimate.fj / (1e3 * energy.pj_per_sample) - 1)
     return found
 

@@ -20,7 +20,7 @@ from cdc_model.graph.graph import Compute, Exchange, Taps
 from cdc_model.spec.spec import Adders, Spec
 
 from .kernel_cost import Parts, kernel_parts
-from .prices import PRICES
+from .prices import PRICES, wire_factor
 
 LUTS_PER_DSP = 100
 """What a DSP block counts for in an FPGA's single figure of cost."""
@@ -37,7 +37,7 @@ class Cost:
     flip_flops: float
     dsps: float
     fj: float = 0.0
-    """For each sample of each polarisation."""
+    """For each sample of each polarisation, with placed wires."""
 
     def figure(self, target: str, optimize: str = "area") -> float:
         """The one number to minimise for `core.target` and `core.optimize`."""
@@ -65,8 +65,7 @@ def total_cost(core: Description) -> Cost:
 
 def stage_costs(core: Description) -> dict[str, Cost]:
     """The cost of each stage, of all polarisations, under the names that `cdcgen synth` uses."""
-    stages = stage_parts(core).items()
-    return {name: _priced(parts, core.samples_per_clock) for name, parts in stages if parts}
+    return {name: _priced(parts, core) for name, parts in stage_parts(core).items() if parts}
 
 
 def stage_parts(core: Description) -> dict[str, Parts]:
@@ -119,10 +118,11 @@ def _datapaths(core: Description) -> dict[str, Parts]:
     return stages
 
 
-def _priced(parts: Parts, samples: int) -> Cost:
+def _priced(parts: Parts, core: Description) -> Cost:
     ge, luts, fj = np.array(list(parts.values())) @ np.array([PRICES[name] for name in parts])
     flip_flops = sum(parts[name] for name in _FLIP_FLOPS)
-    return Cost(float(ge), float(luts), flip_flops, parts["dsp"], float(fj) / samples)
+    fj *= wire_factor(core.graph.fft_lanes) / core.samples_per_clock
+    return Cost(float(ge), float(luts), flip_flops, parts["dsp"], float(fj))
 
 
 def _compute(

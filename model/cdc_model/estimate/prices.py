@@ -1,5 +1,6 @@
 """What each part costs. benchmarks/estimates/fit_prices.py fits this table to `cdcgen synth`."""
 
+import math
 from typing import NamedTuple
 
 
@@ -50,3 +51,12 @@ is hardly ever clocked. kernel_cost.py explains the late parts. The `inverting` 
 bit of an adder saves with `core.adders = "inverting"`. `changing` is what a bit of a multiplier
 adds if its coefficient does not stand still.
 """
+
+
+def wire_factor(fft_lanes: int) -> float:
+    """A core's energy in the placed flow, over that in the timed flow, whose wires are all alike.
+
+    An FFT's shuffles cross the die, whose side grows as the square root of the lanes. The slope is
+    fitted to `python -m benchmarks.cost.seven_nm wires`, where the flows agree at 16 lanes.
+    """
+    return 1 + 0.014 * max(math.sqrt(fft_lanes) - 4, 0)

@@ -2,8 +2,9 @@
 
 import pytest
 
-from cdc_model.estimate.cost import LUTS_PER_DSP, stage_costs, total_cost
+from cdc_model.estimate.cost import LUTS_PER_DSP, stage_costs, stage_parts, total_cost
 from cdc_model.estimate.kernel_cost import kernel_parts
+from cdc_model.estimate.prices import PRICES, wire_factor
 from cdc_model.graph.graph import Clip, Input, Kernel, Sum, Term
 from cdcgen.commands.synth import synth
 from cdcgen.project import open_project
@@ -51,6 +52,16 @@ def test_polarisations_share_only_the_store():
     assert two["store"].ge == one["store"].ge
     assert two["multiply"].ge == pytest.approx(2 * one["multiply"].ge)
     assert two["frame"].flip_flops == 2 * 8 * 12
+
+
+def test_energy_grows_with_the_wires_of_a_wider_fft():
+    """The figures are placed over timed, from `benchmarks.cost.seven_nm wires`."""
+    measured = {16: 1.0, 32: 1.024, 64: 1.057, 128: 1.09, 256: 1.173}
+    assert {lanes: wire_factor(lanes) for lanes in measured} == pytest.approx(measured, abs=0.015)
+    core = described({"filter.fft_size": 32, "filter.step": 16})
+    parts = [part for stage in stage_parts(core).values() for part in stage.items()]
+    timed_fj = sum(PRICES[name].fj * count for name, count in parts) / core.samples_per_clock
+    assert total_cost(core).fj / timed_fj == pytest.approx(measured[32], abs=0.005)
 
 
 @pytest.mark.parametrize(
