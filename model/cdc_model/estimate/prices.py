@@ -58,5 +58,6 @@ def wire_factor(fft_lanes: int) -> float:
 
     An FFT's shuffles cross the die, whose side grows as the square root of the lanes. The slope is
     fitted to `python -m benchmarks.cost.seven_nm wires`, where the flows agree at 16 lanes.
+    Past 256 lanes it is too low, since such wires also call for faster logic.
     """
     return 1 + 0.014 * max(math.sqrt(fft_lanes) - 4, 0)
