@@ -80,7 +80,8 @@ def usable_library(paths: list[Path]) -> Library:
 
 def measure(spec: cdcgen.Spec, args: argparse.Namespace, flow: str | None = None) -> Report:
     """What `synth` gives as JSON. A placed core also has its `picture`, in base 64."""
-    build, flow = open_project(spec, {"core.coefficients": "programmable"}).build, flow or args.flow
+    build = open_project(spec, {"core.coefficients": "programmable"}).build
+    flow = flow or args.flow
 
     def report() -> Report:
         library = usable_library(args.liberty)

@@ -56,7 +56,7 @@ def test_polarisations_share_only_the_store():
 
 def test_energy_grows_with_the_wires_of_a_wider_fft():
     """The figures are placed over timed, from `benchmarks.cost.seven_nm wires`."""
-    measured = {16: 1.0, 32: 1.024, 64: 1.057, 128: 1.09, 256: 1.173}
+    measured = {16: 1.0, 32: 1.023, 64: 1.057, 128: 1.09, 256: 1.173}
     assert {lanes: wire_factor(lanes) for lanes in measured} == pytest.approx(measured, abs=0.015)
     core = described({"filter.fft_size": 32, "filter.step": 16})
     parts = [part for stage in stage_parts(core).values() for part in stage.items()]
