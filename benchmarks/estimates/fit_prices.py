@@ -17,7 +17,7 @@ from scipy.optimize import nnls
 import cdcgen
 from benchmarks.estimates.designs import FITTED
 from cdc_model.estimate.cost import stage_parts
-from cdc_model.estimate.kernel_cost import Parts
+from cdc_model.estimate.parts import Parts
 from cdc_model.estimate.prices import PRICES, Price
 from cdcgen.project import Project, open_project
 

@@ -103,6 +103,12 @@ def _step(d: Draw) -> int:
     return int(fold * d.whole(1, lanes, (max(1, lanes // 3), max(1, 3 * lanes // 4))))
 
 
+def _lanes(d: Draw) -> int:
+    """Often few enough for two polarisations to share a datapath."""
+    step = d["filter.step"]
+    return d.rng.randint(1, d.pick(step, max(step // 2, 1)) + 2 * d.may(False))
+
+
 def _fits_a_monitor(d: Draw) -> bool:
     size = d["filter.fft_size"]
     symbols = size / d.link.samples_per_symbol
@@ -171,6 +177,7 @@ RULES: dict[str, Rule] = {
     "core.fft_lanes": _sometimes(0.35, _one_of(4, 4, 4, 8)),
     "filter.fft_size": _fft_size,
     "filter.step": _step,
+    "core.lanes": _sometimes(0.5, _lanes, lambda d: d.parallel),
     "filter.taps_per_bin": _sometimes(0.3, _one_of(2, 2, 3, 4), lambda d: d.parallel),
     "filter.method": _sometimes(
         0.6, _one_of(*get_args(spec.Method)), lambda d: d["filter.taps_per_bin"] == 1
@@ -213,7 +220,7 @@ RULES: dict[str, Rule] = {
     "core.radix": _sometimes(0.3, _one_of(2, 4)),
     "core.free_gains": _sometimes(0.3, _FLAG),
     "core.multiplier": _sometimes(0.3, _one_of(*get_args(spec.Multiplier))),
-    "core.polarizations": _one_of(1, 1, 2),
+    "core.polarizations": lambda d: d.pick(1, 2 if d["core.lanes"] else 1, 2),
     "core.input_bits": lambda d: d.whole(3, 16, (4, 8)),
     "core.output_bits": lambda d: d.whole(4, 24, (6, 11)),
     "core.target": _one_of("asic", "asic", "fpga"),

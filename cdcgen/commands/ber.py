@@ -201,8 +201,11 @@ def _verilog_runner(
 
     def run(codes: np.ndarray, bank: int) -> np.ndarray:
         both = np.repeat(codes[:, None], project.spec.core.polarizations, axis=1)
+        both = np.pad(
+            both, ((0, -len(both) % project.core.description.input.period), (0, 0), (0, 0))
+        )
         with RtlStream(project.build, bank=bank, simulator=simulator, progress=progress) as rtl:
-            return rtl.process(both)
+            return rtl.process(both)[: len(codes)]
 
     return run
 

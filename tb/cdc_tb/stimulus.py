@@ -84,13 +84,18 @@ class Stimulus:
 
 
 def checked_codes(codes: ArrayLike, core: Description) -> np.ndarray:
-    """A caller's own signal, if it is whole blocks of this core's ADC codes."""
+    """A caller's own signal, if it is whole blocks and beats of this core's ADC codes."""
     codes, frame = np.asarray(codes), core.input
     shape, half = (core.polarizations, 2), 1 << frame.bits - 1
     if codes.dtype.kind not in "iu" or codes.shape[1:] != shape:
         raise CdcError(f"this core takes an integer array of shape (samples, {shape[0]}, 2)")
     if len(codes) % frame.step:
         raise CdcError(f"this core takes whole blocks of {frame.step} samples, not {len(codes)}")
+    if len(codes) % frame.lanes:
+        raise CdcError(
+            f"this core takes whole beats as well as whole blocks, so a multiple of "
+            f"{frame.period} samples, not {len(codes)}"
+        )
     if codes.size and not -half <= codes.min() <= codes.max() < half:
         raise CdcError(f"a {frame.bits}-bit code must be from {-half} to {half - 1}")
     return codes

@@ -1,5 +1,6 @@
 """A capture through an engine, a stretch at a time: scale, filter, and undo scale and delay."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -119,7 +120,8 @@ class Filtering:
 
     def chunks(self) -> Iterator[np.ndarray]:
         """The result, as long as the signal. Zeros after its end flush the delay."""
-        length, step = self.signal.length, self.spec.filter.step
+        length = self.signal.length
+        step = math.lcm(self.spec.filter.step, self.spec.core.lanes or 1)  # whole blocks and beats
         delay = 0 if self.settings.raw else self.engine.delay_samples
         total = -(-(length + delay) // step) * step
         size = max(1, CHUNK_SAMPLES // step) * step

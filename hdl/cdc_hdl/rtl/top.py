@@ -51,7 +51,7 @@ class Top(Wiring):
             spare = tables[-1:] * ((1 << store.bank_bits) - len(tables))
             purpose = "The bins' coefficients. An address is the bank, above the phase."
             rom = Rom("coefficient_rom", purpose, np.concatenate(tables + spare), store.word_bits)
-            address = pipeline.phase + pipeline.chosen
+            address = (pipeline.phase if store.phases > 1 else ()) + pipeline.chosen
             netlist.place("store", rom, advance, address=address, w=pipeline.w)
         self._output(netlist, io, pipeline, advance)
         if ready:
@@ -81,7 +81,7 @@ class Top(Wiring):
         if streams.tlast and frame.beats_per_block == 1:
             netlist.connect(io.m_axis_tlast, valid)
         elif streams.tlast:
-            counter = LastBeat(frame.beats_per_block, streams.tready)
+            counter = LastBeat(frame, streams.tready)
             ready = getattr(io, "m_axis_tready", ())
             netlist.place("last_beat", counter, valid=valid, ready=ready, last=io.m_axis_tlast)
 
@@ -109,7 +109,9 @@ class Top(Wiring):
         ports = {name: getattr(bus, name) for name in ("write", "index", "word", "pending")}
         ports |= {"swapped": bus.swapped, "w": pipeline.w}
         if store.phases == 1:
-            netlist.place("store", ParallelStore(initial, store.word_bits), **ports)
+            shared = self.core.turns > 1
+            block = ParallelStore(initial, store.word_bits, shared, bool(advance))
+            netlist.place("store", block, phase=pipeline.phase, advance=advance, **ports)
             return
         netlist.place(
             "store",

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple, Self
 
 from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
-from cdc_model.spec.sizes import FOLDED_SIZES, MAX_LANES, PARALLEL_SIZES
+from cdc_model.spec.sizes import FOLDED_SIZES, MAX_FOLDED_LANES, PARALLEL_SIZES
 from cdc_model.spec.spec import Spec
 
 SHAPE_KEYS = ("filter.fft_size", "filter.step", "filter.taps_per_bin", "core.fft_lanes")
@@ -57,7 +57,7 @@ def families(lanes: int) -> list[list[Shape]]:
     several = [s for s in sizes if _LEAST_MULTITAP_SIZE * lanes <= s <= MAX_MULTITAP_FFT_SIZE]
     found += [[Shape(size, lanes, taps, size) for size in several] for taps in (2, 3, 4)]
     for width in (4, *FOLDED_SIZES):
-        if lanes <= width <= MAX_LANES:
+        if lanes <= width <= MAX_FOLDED_LANES:
             larger = [size for size in FOLDED_SIZES if size > width]
             found.append([Shape(size, lanes * size // width, 1, width) for size in larger])
     return [family for family in found if family]

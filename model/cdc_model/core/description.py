@@ -14,7 +14,7 @@ from cdc_model.graph.graph_io import graph_signature
 from cdc_model.graph.schedule import Schedule
 from cdc_model.spec.spec import Spec
 
-from .frames import InputFrame, OutputFrame, frames_of
+from .frames import InputFrame, OutputFrame, datapaths_of, frames_of
 from .monitor import Monitor, design_monitor
 from .pipeline import PipelineTiming, pipeline_timing, register_cuts
 from .ports import StreamOptions, TopPort, top_ports
@@ -50,6 +50,26 @@ class Description:
         return self.input.lanes * self.polarizations
 
     @property
+    def turns(self) -> int:
+        """The polarisations that share a datapath. They take consecutive clocks, X first."""
+        return self.polarizations // self.datapaths
+
+    @property
+    def phases(self) -> int:
+        """The clocks for which a block, of all polarisations, holds each stage."""
+        return self.graph.fold * self.turns
+
+    @property
+    def duty(self) -> float:
+        """The share of clocks on which a datapath works, with a beat at the input on every one."""
+        return self.phases * self.input.lanes / self.input.step
+
+    @property
+    def gates_stages(self) -> bool:
+        """Whether a stage's clock stops while it holds no block."""
+        return self.input.buffer == "rows" and self.techniques.clock_gating
+
+    @property
     def reset_port(self) -> str:
         return "rst_n" if self.reset == "low" else "rst"
 
@@ -63,7 +83,9 @@ class Description:
 
     @cached_property
     def timing(self) -> PipelineTiming:
-        return pipeline_timing(self.graph, self.cuts, self.input, self.output, self.techniques)
+        return pipeline_timing(
+            self.graph, self.cuts, self.input, self.output, self.techniques, self.turns
+        )
 
     @cached_property
     def register_map(self) -> RegisterMap:
@@ -94,7 +116,7 @@ def describe(spec: Spec, graph: Graph) -> Description:
         name=options.name,
         target=options.target,
         polarizations=options.polarizations,
-        datapaths=options.polarizations,
+        datapaths=datapaths_of(spec),
         delay_samples=graph.timing.delay_samples if graph.timing else delay_samples(spec),
         input=input_frame,
         output=output_frame,

@@ -23,7 +23,7 @@ class TimedStage(NamedTuple):
 
 class PipelineTiming(NamedTuple):
     stages: tuple[TimedStage, ...]
-    tail: int  # clocks from the last stage to the output
+    tail: int  # clocks from the last stage to the output, or to a buffer of rows in front of it
     latency_cycles: int  # from a block's last input beat to its first output beat
 
 
@@ -46,11 +46,19 @@ def _multiplier_cuts(graph: Graph, stage: Compute, techniques: Techniques) -> li
 
 
 def pipeline_timing(
-    graph: Graph, cuts: Schedule, before: InputFrame, after: OutputFrame, techniques: Techniques
+    graph: Graph,
+    cuts: Schedule,
+    before: InputFrame,
+    after: OutputFrame,
+    techniques: Techniques,
+    turns: int,
 ) -> PipelineTiming:
+    # A delay line's taps change as it steps. So in a datapath with idle clocks, each block first
+    # goes into the line, and its taps then hold still until the next block does.
+    idles = before.buffer == "rows" and turns * before.lanes < before.step
     stages, time = [], 1  # a beat reaches the first stage a clock after it is announced
     for stage in graph.stages:
-        stages.append(TimedStage(stage, time, time := time + _latency(stage, cuts)))
+        stages.append(TimedStage(stage, time, time := time + _latency(stage, cuts, idles)))
     # Control registers add a clock at the input, and one behind each RAM.
     extra = int(techniques.control_registers)
     head = extra + (before.gearbox.latency(extra) if before.buffer == "ram" else 0)
@@ -59,20 +67,22 @@ def pipeline_timing(
             tail = after.gearbox.trigger + after.gearbox.latency(extra) + 1
         case "registers":
             tail = collection_of(graph).wait + 1
-        case "none":  # the result waits in a register for the last stage's late overflow
+        case "none" | "rows":  # the result waits in a register for the last stage's late overflow
             tail = extra
         case unknown:
             assert_never(unknown)
-    return PipelineTiming(tuple(stages), tail, head + time + tail)
+    # Rows wait for the last polarisation, and as long as keeps the output steady.
+    rows = turns - 1 + after.span - after.beats_per_block + extra if after.buffer == "rows" else 0
+    return PipelineTiming(tuple(stages), tail, head + time + tail + rows)
 
 
-def _latency(stage: Stage, cuts: Schedule) -> int:
+def _latency(stage: Stage, cuts: Schedule, idles: bool) -> int:
     match stage:
         case Compute():
             return len(cuts[stage.name])
         case Exchange():
             return sum(stage.delays) + 1
         case Taps():
-            return 0
+            return int(idles)
         case _:
             assert_never(stage)

@@ -10,7 +10,7 @@ from .fft.passes import stage_names
 
 _FREE_DB = 1.1
 _NOT_ARITHMETIC = (
-    *("name", "polarizations", "reset", "clock_mhz", "ram_files"),
+    *("name", "lanes", "polarizations", "reset", "clock_mhz", "ram_files"),
     *("tready", "tuser", "tlast", "pad_tdata"),
     *("max_adder_depth", "stage_adder_depth", "dsp_registers", "control_registers"),
     *("adders", "clock_gating"),

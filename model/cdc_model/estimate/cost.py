@@ -12,14 +12,14 @@ from typing import assert_never
 import numpy as np
 
 from cdc_model.core.description import Description
-from cdc_model.core.frames import InputFrame
-from cdc_model.core.gearbox import Collection, GearboxGeometry, collection_of
 from cdc_model.core.monitor import COUNT_BITS, Monitor
 from cdc_model.core.store import Store
 from cdc_model.graph.graph import Compute, Exchange, Taps
 from cdc_model.spec.spec import Adders, Spec
 
-from .kernel_cost import Parts, kernel_parts
+from .buffer_cost import input_buffer, output_buffer
+from .kernel_cost import kernel_parts
+from .parts import Parts, control, delay_line, ram, switch, times
 from .prices import PRICES, wire_factor
 
 LUTS_PER_DSP = 100
@@ -65,20 +65,29 @@ def total_cost(core: Description) -> Cost:
 
 def stage_costs(core: Description) -> dict[str, Cost]:
     """The cost of each stage, of all polarisations, under the names that `cdcgen synth` uses."""
-    return {name: _priced(parts, core) for name, parts in stage_parts(core).items() if parts}
+    paced = {"frame", "unframe", *(stage.name for stage in core.graph.stages)}
+    return {
+        name: _priced(parts, core, core.duty if name in paced else 1.0)
+        for name, parts in stage_parts(core).items()
+        if parts
+    }
 
 
 def stage_parts(core: Description) -> dict[str, Parts]:
     techniques = core.techniques
-    stages = {"frame": _times(_input_buffer(core.input), core.polarizations), **_datapaths(core)}
+    stages = {"frame": input_buffer(core), **_datapaths(core)}
     if core.output.buffer != "none":
-        stages["unframe"] = _output_buffer(core)
+        stages["unframe"] = output_buffer(core)
     stages["control"] = _timeline(core)
     beat_in = 2 * core.polarizations * core.input.bits * core.input.lanes
     beat_out = 2 * core.polarizations * core.output.bits * core.output.lanes
     if techniques.control_registers:  # those of the RAMs and the flags are few, and left out
         stages["intake"] = Counter(flip_flop=beat_in)
         stages["control"]["flip_flop"] += beat_out * (core.output.buffer == "none")
+        if core.output.buffer == "rows":
+            stages["control"]["flip_flop"] += (
+                2 * core.datapaths * core.output.bits * core.output.step
+            )
     for parts in stages.values():
         if techniques.clock_gating:
             del parts["enable"]
@@ -88,7 +97,7 @@ def stage_parts(core: Description) -> dict[str, Parts]:
         stages["control"] += Counter(flip_flop=beat_out, enable=beat_out, multiplexer=beat_out // 4)
     stages["store"] = _store(core.store, techniques.clock_gating)
     if core.store.programmable:
-        stages["registers"] = _control(150 + 32 * (1 + len(core.graph.computes)))
+        stages["registers"] = control(150 + 32 * (1 + len(core.graph.computes)))
     if core.monitor:
         stages["monitor"], counted_bits = _monitor(core, core.monitor)
         stages["registers"] += Counter(gate=3 * counted_bits // 2)  # to read the counts
@@ -99,8 +108,8 @@ def _datapaths(core: Description) -> dict[str, Parts]:
     """The graph's stages, and the twiddle ROMs, which all datapaths share."""
     graph, techniques = core.graph, core.techniques
     stages, lateness = {}, 0.0
-    for stage, before in zip(graph.stages, graph.widths, strict=False):
-        match stage:
+    for timed, before in zip(core.timing.stages, graph.widths, strict=False):
+        match stage := timed.stage:
             case Compute():
                 cuts = core.cuts[stage.name]
                 parts, lateness = _compute(stage, cuts, techniques.adders, lateness)
@@ -109,18 +118,22 @@ def _datapaths(core: Description) -> dict[str, Parts]:
             case Exchange():
                 parts = _exchange(stage, max(before), techniques.ram_depth)
             case Taps():
-                parts = _taps(stage, before, techniques.ram_depth)
+                steps = stage.steps(core.turns, timed.end - timed.start)
+                parts = _taps(stage, steps, before, techniques.ram_depth)
             case _:
                 assert_never(stage)
-        stages[stage.name] = _times(parts, core.datapaths)
+        stages[stage.name] = times(parts, core.datapaths)
         if isinstance(stage, Compute) and stage.rom is not None:
             stages[f"{stage.name}_rom"] = _twiddle_rom(stage)
     return stages
 
 
-def _priced(parts: Parts, core: Description) -> Cost:
+def _priced(parts: Parts, core: Description, duty: float) -> Cost:
+    """The parts switch on `duty` of all clocks."""
     ge, luts, fj = np.array(list(parts.values())) @ np.array([PRICES[name] for name in parts])
     flip_flops = sum(parts[name] for name in _FLIP_FLOPS)
+    idle_fj = 0.0 if core.gates_stages else flip_flops * PRICES["idle_bit"].fj
+    fj = duty * fj + (1 - duty) * idle_fj
     fj *= wire_factor(core.graph.fft_lanes) / core.samples_per_clock
     return Cost(float(ge), float(luts), flip_flops, parts["dsp"], float(fj))
 
@@ -133,39 +146,17 @@ def _compute(
     after = 0.0
     for kernel, count in Counter(kernel for kernel, _ in stage.instances).items():
         one = kernel_parts(kernel, cuts, adders, lateness)
-        parts += _times(one.parts, count)
+        parts += times(one.parts, count)
         after += one.lateness * count / len(stage.instances)
     return parts, round(2 * after) / 2
 
 
-def _times(parts: Parts, count: int) -> Parts:
-    return Counter({name: count * amount for name, amount in parts.items()})
-
-
-def _control(flip_flops: int) -> Parts:
-    return Counter(idle_bit=flip_flops, control=flip_flops)
-
-
 def _timeline(core: Description) -> Parts:
     """`valid` and `overflow` beside the data, and a folded core's counters of the phase."""
-    stages, phase_bits = core.graph.stages, core.graph.fold.bit_length() - 1
+    stages, phase_bits = core.graph.stages, core.phases.bit_length() - 1
     exchanges = (stage for stage in stages if isinstance(stage, Exchange))
     latency = sum(map(len, core.cuts.values())) + sum(sum(stage.delays) for stage in exchanges)
-    return _control(2 * latency + len(stages) * phase_bits)
-
-
-def _ram(bits: int, depth: int) -> Parts:
-    """With its read register. An FPGA's LUT holds 32 words of a bit, or so."""
-    return Counter(ram_bit=bits * depth, ram_column=bits * math.ceil(depth / 32), flip_flop=bits)
-
-
-def _delay(bits: int, steps: int, ram_depth: int, stalls: bool = False) -> Parts:
-    if steps >= ram_depth:
-        return _ram(bits, steps)
-    parts = Counter(enable=bits * steps * stalls)
-    if steps == 1:
-        return parts + Counter(flip_flop=bits)
-    return parts + Counter(delay_bit=bits * steps, delay_column=bits)
+    return control(2 * latency + len(stages) * phase_bits)
 
 
 def _rom(columns: int, rows: int) -> Parts:
@@ -193,7 +184,7 @@ def _store(store: Store, clock_gating: bool) -> Parts:
         return Counter(gated_bit=2 * bits, clock_gate=words, gate=bits, rom_column=words)
     if store.phases == 1:
         return Counter(idle_bit=2 * bits, idle_enable=2 * bits, gate=bits, rom_column=words)
-    return _ram(bits, 2 * store.phases) + _coefficient_rom(bits, store.phases) + _switch(bits)
+    return ram(bits, 2 * store.phases) + _coefficient_rom(bits, store.phases) + switch(bits)
 
 
 def _monitor(core: Description, monitor: Monitor) -> tuple[Parts, int]:
@@ -213,77 +204,23 @@ def _monitor(core: Description, monitor: Monitor) -> tuple[Parts, int]:
     return parts + Counter(idle_bit=held, idle_enable=held), counts
 
 
-def _switch(bits: int) -> Parts:
-    return Counter(multiplexer=bits)
-
-
-def _input_buffer(frame: InputFrame) -> Parts:
-    """Of one polarisation."""
-    bits, fold = 2 * frame.bits, frame.beats_per_block
-    block = bits * frame.block_size
-    match frame.buffer:
-        case "ram":
-            return _gearbox(bits, frame.gearbox)
-        case "window":
-            return Counter(flip_flop=block, enable=block, gate=block)
-        case "registers":
-            held = block - bits * frame.lanes
-            return (
-                Counter(flip_flop=held + block, enable=held, gate=bits * frame.overlap)
-                + _switch(block - block // fold)
-                + _control(2 * fold.bit_length())
-            )
-        case unknown:
-            assert_never(unknown)
-
-
-def _output_buffer(core: Description) -> Parts:
-    bits = 2 * core.polarizations * core.output.bits
-    if core.output.buffer == "ram":
-        return _gearbox(bits, core.output.gearbox)
-    return _collector(bits, collection_of(core.graph))
-
-
-def _collector(bits: int, shape: Collection) -> Parts:
-    """A line of registers on each lane, and a multiplexer and a register for each sample out."""
-    fold, lanes = shape.lanes.shape
-    return (
-        Counter(flip_flop=bits * (sum(shape.lengths) + lanes))
-        + _switch(bits * lanes * (fold - 1))
-        + _control(shape.wait + fold.bit_length())
-    )
-
-
-def _gearbox(bits: int, geometry: GearboxGeometry) -> Parts:
-    """A circular buffer of input beats, and the shifters that cut output beats from it."""
-    lanes_in, lanes_out = geometry.lanes_in, geometry.lanes_out
-    rams, depth = geometry.rams, geometry.depth
-    shifts = (geometry.pieces_per_row - 1).bit_length()
-    selected = lanes_in * geometry.span * (rams.bit_length() - 1) + lanes_out * shifts
-    selected += lanes_in * min(shifts, 1)
-    return (
-        _ram(bits * lanes_in * rams, depth)
-        + _switch(bits * selected)
-        + Counter(flip_flop=bits * lanes_out)
-        + _control(5 * (rams * depth).bit_length() + 2 * shifts)
-    )
-
-
 def _exchange(stage: Exchange, width: int, ram_depth: int) -> Parts:
     bits = 2 * width * len(stage.inputs)
     parts = Counter(flip_flop=bits)
     for steps in stage.delays:
-        parts += _delay(bits, steps, ram_depth) + _switch(bits)
+        parts += delay_line(bits, steps, ram_depth) + switch(bits)
     return parts
 
 
-def _taps(stage: Taps, widths: tuple[int, ...], ram_depth: int) -> Parts:
+def _taps(
+    stage: Taps, choices: list[tuple[tuple[int, ...], ...]], widths: tuple[int, ...], ram_depth: int
+) -> Parts:
     parts: Parts = Counter()
-    for source, slots in zip(stage.inputs, stage.choices, strict=True):
+    for source, slots in zip(stage.inputs, choices, strict=True):
         bits = 2 * widths[source]
         delays = sorted({0, *(delay for slot in slots for delay in slot)})
         for steps in np.diff(delays).tolist():
-            parts += _delay(bits, steps, ram_depth, stalls=True)
-        parts += _switch(bits * sum(len(slot) - 1 for slot in slots))
+            parts += delay_line(bits, steps, ram_depth, stalls=True)
+        parts += switch(bits * sum(len(slot) - 1 for slot in slots))
         parts["gate"] += 2 * bits * sum(max(slot) > 0 for slot in slots)
     return parts

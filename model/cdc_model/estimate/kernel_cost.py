@@ -14,10 +14,10 @@ from cdc_model.graph.graph import Clip, Input, Kernel, Low, Product, Sum, Turn, 
 from cdc_model.graph.schedule import crossing_bits, slots
 from cdc_model.spec.spec import Adders
 
+from .parts import Parts
+
 _DSP_PORT_BITS = (27, 18)
 _PRODUCT_LATENESS = 3
-
-Parts = Counter[str]
 
 
 class KernelParts(NamedTuple):

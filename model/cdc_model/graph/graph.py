@@ -232,6 +232,13 @@ class Taps:
     def select_bits(self) -> int:
         return (max(len(tap) for lane in self.choices for tap in lane) - 1).bit_length()
 
+    def steps(self, turns: int, latency: int) -> list[tuple[tuple[int, ...], ...]]:
+        """`choices` in steps of a line that holds `turns` polarisations, one after the other."""
+        return [
+            tuple(tuple(turns * delay + latency for delay in tap) for tap in lane)
+            for lane in self.choices
+        ]
+
 
 Stage = Compute | Exchange | Taps
 

@@ -228,6 +228,7 @@ class Core(Section):
     """The hardware around the filter."""
 
     name: Annotated[str, AfterValidator(check_module_name)] = "cdc"
+    lanes: int | None = Field(None, ge=1, le=MAX_FFT_SIZE)
     fft_lanes: int | None = Field(None, ge=4, le=MAX_FFT_SIZE)
     architecture: Literal["optimized", "textbook"] = "optimized"
     radix: int | None = Field(None, ge=2, le=4, multiple_of=2)
@@ -393,7 +394,7 @@ class Spec(Section):
     @property
     def lanes(self) -> int:
         """Samples per clock and polarisation."""
-        return self.filter.step // self.fold
+        return self.core.lanes or self.filter.step // self.fold
 
     @property
     def input_rms(self) -> float:

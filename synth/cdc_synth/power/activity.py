@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdc_hdl.directory.reader import Build
+from cdc_model.core.frames import Frame
 from cdc_model.link.channel import quantise, transmit
 from cdc_model.link.modulation import ideal_noise_density, to_ebn0_db
 from cdc_model.support.progress import Progress
@@ -88,12 +89,16 @@ def measure_activity(
     history = frame.block_size + 2 * core.delay_samples
     filling = first_output + math.ceil(history / frame.step) * fold
     filling += -filling % fold
-    counted = math.ceil(_COUNTED_CLOCKS / fold) * fold
+    counted = _counted_clocks(frame)
     clocks = filling + counted
-    codes = _link_codes(build, bank, RUNS * polarizations * clocks * lanes)
-    codes = codes.reshape(RUNS * polarizations, clocks * lanes, 2)
+    length = -(-clocks * lanes // frame.step) * frame.step
+    codes = _link_codes(build, bank, RUNS * polarizations * length)
+    codes = codes.reshape(RUNS * polarizations, length, 2)
     expected = np.stack([core.stream().process(run, bank) for run in codes])
-    codes, expected = (x.reshape(RUNS, polarizations, clocks, lanes, 2) for x in (codes, expected))
+    codes, expected = (
+        x[:, : clocks * lanes].reshape(RUNS, polarizations, clocks, lanes, 2)
+        for x in (codes, expected)
+    )
 
     meter = Meter(netlist, electrical)
     simulator = meter.simulator
@@ -117,6 +122,17 @@ def measure_activity(
             mismatches += int(wrong.reshape(polarizations * lanes, -1, RUNS).any(axis=1).sum())
     samples = counted * TIMED_RUNS * polarizations * lanes
     return Activity(*meter.rates(), samples, spec.link.bank_label(bank), mismatches)
+
+
+def _counted_clocks(frame: Frame) -> int:
+    """A number of clocks that is whole blocks, or as near to it as any that is not far longer."""
+
+    def excess(clocks: int) -> float:
+        blocks = clocks * frame.lanes / frame.step
+        return abs(round(blocks) / blocks - 1)
+
+    most = 3 * _COUNTED_CLOCKS + frame.beats_per_block
+    return min(range(_COUNTED_CLOCKS, most), key=excess)
 
 
 def _link_codes(build: Build, bank: int, count: int) -> np.ndarray:

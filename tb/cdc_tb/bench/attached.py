@@ -89,9 +89,14 @@ class Attached:
         return self._bench.scoreboard.output()
 
     def signal(self, blocks: int, dispersion_ps_nm: float) -> np.ndarray:
-        """ADC codes of the spec's link after this dispersion: (samples, polarisations, 2)."""
+        """ADC codes of the spec's link after this dispersion: (samples, polarisations, 2).
+
+        There are more than `blocks` blocks where that is needed to make whole beats.
+        """
         if blocks < 1:
             raise CdcError(f"a signal needs at least one block, not {blocks}")
+        frame = self._bench.frame
+        blocks += -blocks % (frame.period // frame.step)
         return self._bench.stimulus.link(blocks, dispersion_ps_nm)
 
     async def send(self, codes: ArrayLike, bank: int | Sequence[int] = 0) -> None:

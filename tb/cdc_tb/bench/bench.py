@@ -48,8 +48,11 @@ class Bench:
         self.stimulus = Stimulus(self.spec, self.rng)
         self.observer = Observer(plan.core, plan.manifest)
         self.scoreboard, self.memory_blocks = self.observer.scoreboard, memory_blocks(plan.core)
+        self.frame = self.description.input
         self.fold: int = plan.manifest["beats_per_block"]
+        self._offered = 0  # beats since reset
         self.latency_cycles: int = plan.manifest["latency_cycles"]
+        self.blocks_in_flight = -(-self.latency_cycles * self.frame.lanes // self.frame.step)
         self.bank_codes = 1 << plan.interface.inputs.get("bank", 0)
         self.measured: dict[str, float] = {}
         self.limits: list[str] = []
@@ -90,8 +93,9 @@ class Bench:
     async def reset(self, cycles: int = 1, *, valid: bool = False) -> None:
         """With `valid`, a beat is offered meanwhile, which the core must not keep."""
         self.drive(s_axis_tvalid=int(valid), bank=0)
-        self.drive(s_axis_tdata=self.beats(self.stimulus.noise(1))[0])
+        self.drive(s_axis_tdata=self._packed(self.stimulus.noise(1)[: self.frame.lanes])[0])
         await self.reset_core(cycles)
+        self.start_stream()
         self.drive(s_axis_tvalid=0)
 
     async def reset_core(self, cycles: int) -> None:
@@ -101,9 +105,30 @@ class Bench:
             await self.edge
         self.drive(**self.plan.interface.reset(False))
 
+    def start_stream(self) -> None:
+        """The next beat will be the first after a reset."""
+        self._offered = 0
+
+    def as_sent(self, codes: np.ndarray) -> np.ndarray:
+        """`codes` as the core will see them, if they are the next to be sent.
+
+        Where a block ends inside a beat, zeros fill that beat so that the block can go in. They
+        stand for the first samples of whatever is sent next.
+        """
+        codes = codes.copy()
+        codes[: self._offered * self.frame.lanes % self.frame.step] = 0
+        return codes
+
     def beats(self, codes: np.ndarray) -> list[int]:
-        """The values of `s_axis_tdata`, in which any padding is random."""
-        frame = self.description.input
+        """The next values of `s_axis_tdata`, for codes that start a block. Padding is random."""
+        lanes = self.frame.lanes
+        codes = codes[self._offered * lanes % self.frame.step :]
+        beats = self._packed(np.pad(codes, ((0, -len(codes) % lanes), (0, 0), (0, 0))))
+        self._offered += len(beats)
+        return beats
+
+    def _packed(self, codes: np.ndarray) -> list[int]:
+        frame = self.frame
         beats = to_integers(pack(codes, frame.lanes, frame.field_bits))
         if mask := self._padding:
             return [beat ^ self._junk.getrandbits(mask.bit_length()) & mask for beat in beats]
@@ -129,14 +154,14 @@ class Bench:
         `bank` is one code, one for each block, or None for a random one for each block. It is
         driven only with a block's last beat. With `decoys`, other beats carry other codes.
         """
-        beats = self.beats(codes)
-        blocks = -(-len(beats) // self.fold)
+        first, frame = self._offered, self.frame
+        beats, blocks = self.beats(codes), -(-len(codes) // frame.step)
         chosen = self.rng.integers(self.bank_codes, size=blocks) if bank is None else bank
         banks = np.broadcast_to(chosen, blocks).tolist()
         for n, beat in enumerate(beats):
             await self.idle(0 if gaps is None else gaps[n])
-            code = banks[n // self.fold]
-            if (n + 1) % self.fold:
+            code = banks[frame.whole_blocks(first + n) - frame.whole_blocks(first)]
+            if not frame.ends_block(first + n):
                 code = (
                     code ^ self._junk.randrange(1, self.bank_codes) if decoys else self.junk("bank")
                 )

@@ -20,7 +20,9 @@ class Cases:
         self._layout = (
             core.description.register_map if core.description.store.programmable else None
         )
-        self._folded, self._stalls = core.graph.fold > 1, "m_axis_tready" in ports
+        self._several_beats = core.description.input.beats_per_block > 1
+        self._holds_commits = core.description.phases > 1
+        self._stalls = "m_axis_tready" in ports
         self._limited = {
             stage.name
             for stage in core.graph.computes
@@ -47,7 +49,7 @@ class Cases:
             "beats on consecutive clocks": took and self._took,
             "gap between blocks": gap and not board.phase,
             "pipeline runs empty": out and not board.outstanding,
-            "block with overflow": out and pins.overflow == "1",
+            "block with overflow": out and board.overflowed[-1],
             "block without overflow, after one with": out and board.overflowed[-2:] == [1, 0],
             "reset with blocks in flight": reset and board.outstanding,
             "beat offered during reset": reset and pins.in_valid,
@@ -55,7 +57,7 @@ class Cases:
         for n, stage in enumerate(self._stages):
             if stage in self._limited:
                 cases[f"{stage} saturates"] = out and out.saturated[n]
-        if self._folded:
+        if self._several_beats:
             cases["gap inside a block"] = gap and board.phase
             cases["reset inside a block"] = reset and board.phase
         if self._banks:
@@ -101,6 +103,6 @@ class Cases:
             cases[f"{register.name} read"] = read and read.address == register.offset
         if self._stalls:
             cases["commit while stalled"] = commit and pins.in_ready == "0"
-        if self._stalls and self._folded:
+        if self._stalls and self._holds_commits:
             cases["table write refused while pending"] = to_table and write and write.refused
         return cases

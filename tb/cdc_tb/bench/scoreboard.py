@@ -34,14 +34,15 @@ class Sample(NamedTuple):
 
 
 class Finished(NamedTuple):
-    """A block whose last beat has come out."""
+    """A block that has given all of its beats."""
 
     saturated: np.ndarray  # by stage
     new_table: bool
 
 
 class _Expected(NamedTuple):
-    beats: list[int]
+    beats: list[int]  # but for the samples that the block before left over
+    left_over: int  # its samples in the next block's first beat
     flags: np.ndarray  # which stages saturated, in either polarisation
 
 
@@ -52,6 +53,7 @@ class _Block:
     stalls: int  # the count of stalled cycles when it was taken
     bank: int
     codes: np.ndarray
+    beats: range  # those whose last sample is one of this block's
     by_epoch: dict[int, _Expected] = field(default_factory=dict)
     beats_out: int = 0
     epochs: list[int] = field(default_factory=list)  # those that its output so far agrees with
@@ -74,6 +76,13 @@ def memory_blocks(core: FixedCore) -> int:
     return -(-core.graph.fft_size // core.graph.step) - 1 + delay
 
 
+class _Ending(NamedTuple):
+    """A block that ends inside a beat, which then waits for the next block."""
+
+    block: _Block
+    expected: list[_Expected]  # for each table that it may have had
+
+
 class Scoreboard:
     """Call `observe` on every clock, and then `reset` if that was asserted. It raises Mismatch.
 
@@ -86,7 +95,6 @@ class Scoreboard:
         self._core, self._polarizations = core, core.description.polarizations
         self._input, self._output = core.description.input, core.description.output
         self._latency: int = manifest["latency_cycles"]
-        self._fold: int = manifest["beats_per_block"]
         self._programmable = core.description.store.programmable
         self.beats = self.overflows = 0
         self.started = False
@@ -103,7 +111,9 @@ class Scoreboard:
         self.taken_cycles: list[int] = []
         self.overflowed: list[bool] = []
         self.saturated = np.zeros((2, len(self._core.stage_names)), int)
-        self._partial: list[int] = []
+        self._partial: list[int] = []  # the beats that hold part of the next block
+        self._taken_beats = 0
+        self._ending: _Ending | None = None
         self._blocks: deque[_Block] = deque()
         self._earlier: deque[np.ndarray] = deque(maxlen=memory_blocks(self._core))
         self._epochs, self._epoch = [_Epoch(self._core, -1)], 0
@@ -111,8 +121,8 @@ class Scoreboard:
 
     @property
     def phase(self) -> int:
-        """The beats taken of a block that is not yet whole."""
-        return len(self._partial)
+        """The beats taken since the last block was made whole."""
+        return self._taken_beats - self._input.last_beat(len(self.taken_cycles) - 1) - 1
 
     @property
     def outstanding(self) -> int:
@@ -156,14 +166,18 @@ class Scoreboard:
 
     def _take(self, cycle: int, pins: Sample) -> None:
         self._partial.append(pins.in_data)
-        if len(self._partial) < self._fold:
+        self._taken_beats += 1
+        frame, number = self._input, len(self.taken_cycles)
+        if frame.whole_blocks(self._taken_beats) == number:
             return
-        codes = self._samples(self._partial, self._input.lanes, self._input.bits)
-        self._partial = []
+        codes = self._samples(self._partial, frame.lanes, frame.bits)
+        codes = codes[number * frame.step % frame.lanes :]
+        self._partial = self._partial[-1:] if len(codes) > frame.step else []
         if pins.bank is None:
             raise Mismatch("bank holds X or Z with a block's last beat")
         bank = 0 if self._programmable else min(pins.bank, len(self._core.tables) - 1)
-        self._blocks.append(_Block(len(self.taken_cycles), cycle, self._stalls, bank, codes))
+        beats = range(self._output.whole_beats(number), self._output.whole_beats(number + 1))
+        self._blocks.append(_Block(number, cycle, self._stalls, bank, codes[: frame.step], beats))
         self.taken_cycles.append(cycle)
 
     def _predict(self, number: int) -> None:
@@ -176,14 +190,21 @@ class Scoreboard:
                 _process(epoch.streams, codes, [0])
         codes = np.concatenate([block.codes for block in blocks])
         out = _process(epoch.streams, codes, [block.bank for block in blocks])
-        beats = to_integers(pack(out, self._output.lanes, self._output.field_bits))
+        lanes, step = self._output.lanes, self._output.step
         flags = np.logical_or.reduce([stream.flags for stream in epoch.streams])
         for n, block in enumerate(blocks):
-            block.by_epoch[number] = _Expected(beats[n * self._fold :][: self._fold], flags[n])
+            before = block.number * step % lanes
+            after = lanes - (before + step) % lanes
+            own = np.pad(out[n * step :][:step], ((before, after), (0, 0), (0, 0)))
+            *beats, left_over = to_integers(pack(own, lanes, self._output.field_bits))
+            block.by_epoch[number] = _Expected(beats, left_over, flags[n])
         epoch.next_block = blocks[-1].number + 1
 
     def _due_cycle(self, block: _Block) -> int:
-        return block.taken_cycle + self._latency + block.beats_out
+        """A steady input gives a steady output, whose first beat has the manifest's latency."""
+        frame = self._input
+        steady = block.beats[block.beats_out] - frame.last_beat(block.number) + frame.last_beat(0)
+        return block.taken_cycle + self._latency + steady
 
     def _check_idle(self, cycle: int, pins: Sample) -> None:
         if self._was_stalled:
@@ -204,7 +225,8 @@ class Scoreboard:
         if cycle < self._due_cycle(block):
             raise Mismatch(f"{self._place(block)} is early: {self._timing(block)}")
         block.epochs = block.epochs or self._allowed_epochs(block)
-        last = block.beats_out == self._fold - 1
+        last = self._output.ends_block(block.beats[block.beats_out])
+        ending = self._ending
         if pins.last not in (None, str(int(last))):
             level, verb = ("low", "is") if last else ("high", "is not")
             raise Mismatch(
@@ -215,25 +237,33 @@ class Scoreboard:
                 self._predict(number)
         expected = {n: block.by_epoch[n] for n in block.epochs}
         value = None if pins.out_data.strip("01") else int(pins.out_data, 2)
-        fits = [n for n, wanted in expected.items() if wanted.beats[block.beats_out] == value]
+        # Each table that the block may have, with the block that ends in this beat as it may be.
+        fits = [
+            (n, ended)
+            for n, own in expected.items()
+            for ended in (ending.expected if ending else [own])
+            if own.beats[block.beats_out] | (ended.left_over if ending else 0) == value
+        ]
         if value is None or not fits:
             raise Mismatch(self._difference(block, pins.out_data))
-        block.epochs = [
-            n for n in fits if (last and expected[n].flags.any()) == (pins.overflow == "1")
-        ]
-        if not block.epochs:
-            raise Mismatch(self._wrong_overflow(block, expected[fits[0]], last))
+        flagged = [fit for fit in fits if (last and fit[1].flags.any()) == (pins.overflow == "1")]
+        if not flagged:
+            raise Mismatch(self._wrong_overflow(block, fits[0][1], last))
+        block.epochs = [*dict.fromkeys(n for n, _ in flagged)]
         if not pins.out_ready:
             return
         self.beats += 1
         self.given.append(value)
         self.given_cycles.append(cycle)
         block.beats_out += 1
-        if last:
+        self._ending = None
+        self.overflows += pins.overflow == "1"
+        if block.beats_out == len(block.beats):
             flags = np.array([expected[n].flags for n in block.epochs])
             self.saturated += [flags.all(axis=0), flags.any(axis=0)]
-            self.overflowed.append(pins.overflow == "1")
-            self.overflows += self.overflowed[-1]
+            self.overflowed.append(bool(flags.any(axis=1).all()))
+            if (block.number + 1) * self._output.step % self._output.lanes:
+                self._ending = _Ending(block, [expected[n] for n in block.epochs])
             self.finished = Finished(flags.min(axis=0), block.epochs[0] != self._epoch)
             for past in self._epochs[self._epoch : block.epochs[0]]:
                 past.streams.clear()
@@ -254,7 +284,7 @@ class Scoreboard:
         return unpack(octets, lanes, self._polarizations, bits)
 
     def _place(self, block: _Block) -> str:
-        beat = f"beat {block.beats_out} of " if self._fold > 1 else ""
+        beat = f"beat {block.beats_out} of " if self._output.beats_per_block > 1 else ""
         return f"{beat}block {block.number}"
 
     def _timing(self, block: _Block) -> str:
@@ -265,6 +295,12 @@ class Scoreboard:
 
     def _wrong_overflow(self, block: _Block, expected: _Expected, last: bool) -> str:
         stages = [n for n, flag in zip(self._core.stage_names, expected.flags, strict=True) if flag]
+        if self._ending:
+            cause = f"saturates {', '.join(stages)}" if stages else "saturates no stage"
+            return (
+                f"overflow is {'low' if stages else 'high'} with {self._place(block)}, which ends "
+                f"block {self._ending.block.number}, and that {cause}"
+            )
         if last and stages:
             return f"overflow is low with {self._place(block)}, which saturates {', '.join(stages)}"
         why = "saturates no stage" if last else "is not the block's last beat"
@@ -277,6 +313,7 @@ class Scoreboard:
         rivals = []
         for table in block.epochs:
             beat = block.by_epoch[table].beats[block.beats_out]
+            beat |= self._ending.expected[0].left_over if self._ending else 0
             wanted = _pairs(f"{beat:0{len(text)}b}", bits)
             wrong = [n for n, pair in enumerate(got) if pair != wanted[n]]
             rivals.append((len(wrong), table, wrong[0], wanted[wrong[0]]))

@@ -73,7 +73,8 @@ class ModelBoard:
 
     def _measure(self, setting: Setting) -> None:
         count, first = self._monitor.blocks(setting), self._overlap_blocks
-        codes = self._adc(count * self.core.graph.step)
+        frame = self.core.description.input
+        codes = self._adc(-(-count * frame.step // frame.period) * frame.period)
         self._flow(codes)
         known = np.concatenate([self._history, codes], dtype=np.int16, casting="same_kind")
         counts = self._monitor.counts(setting, self._spectra.of(known, range(first, first + count)))
@@ -81,7 +82,7 @@ class ModelBoard:
         self._values |= dict(zip(addresses, counts, strict=True))
         self._values[reg.MONITOR_STATUS.offset] = 1 << reg.MONITOR_STATUS.bit("DONE")
         self._history, self._setting = known[len(codes) :], None
-        self.blocks += count
+        self.blocks += len(codes) // frame.step
 
 
 class RtlBoard(ModelBoard):
@@ -109,6 +110,7 @@ class RtlBoard(ModelBoard):
         out, graph = super().filter(codes), self.core.graph
         own = codes[:, : self.core.description.polarizations]
         silence = (self._overlap_blocks + self.core.program.depth) * graph.step
+        silence += -(silence + len(own)) % self.core.description.input.period
         given = self._rtl.process(np.pad(own, ((silence, 0), (0, 0), (0, 0))))[silence:]
         self.mismatches += int(np.count_nonzero(given != out[:, : own.shape[1]]))
         out[:, : own.shape[1]] = given

@@ -15,7 +15,7 @@ from cdc_hdl.export.tools import yosys_name
 from cdc_model.graph.graph import Compute, Exchange, Taps
 from cdc_model.support.progress import Progress, silent
 
-from .control import buffers
+from .control import buffers, rows
 from .control.contract import Contract, MonitorSizes
 from .control.delay_rams import unroll_delay_rams
 from .control.harness import Harness
@@ -106,6 +106,9 @@ class _Prover:
                 latency=contract.frame_latency,
             )
             yield "frame", _SHAPE, partial(self._mover, ["frame"], frame)
+        if contract.rows:
+            gather = partial(rows.frame, contract=contract)
+            yield "frame", _SHAPE, partial(self._mover, ["frame"], gather)
         for stage, before in zip(graph.stages, graph.widths, strict=False):
             names = contract.instances(stage.name)
             if isinstance(stage, Exchange):
@@ -113,7 +116,14 @@ class _Prover:
                 yield stage.name, _SHAPE, partial(self._mover, names, swap)
             elif isinstance(stage, Taps):
                 silence = contract.core.stream().silence
-                taps = partial(buffers.delay_lines, stage=stage, before=before, silence=silence)
+                taps = partial(
+                    buffers.delay_lines,
+                    stage=stage,
+                    before=before,
+                    silence=silence,
+                    turns=contract.turns,
+                    latency=contract.taps_latency,
+                )
                 yield stage.name, _SHAPE, partial(self._mover, names, taps)
             else:
                 yield stage.name, _KERNELS, partial(self._kernels, stage)
@@ -192,6 +202,10 @@ class _Prover:
             bits = 2 * contract.polarizations * graph.output_bits
             unframe = partial(buffers.unframe, graph=graph, bits=bits, latency=tail)
             yield from self._mover(["unframe"], unframe, "unframe")
+        if contract.rows:
+            _, tail = stage_times(contract, self.latencies)
+            cut = partial(rows.unframe, contract=contract, latency=tail - contract.extra_steps)
+            yield from self._mover(["unframe"], cut, "unframe")
         harness = Harness(self.design, self._find(*PIPELINE), contract.stalls)
         PipelineReference(harness, contract, self.latencies)
         unroll_delay_rams(harness, self.solver.seconds)

@@ -188,10 +188,10 @@ async def reload(bench: Bench) -> None:
 
 async def stalled_reload(bench: Bench) -> None:
     firmware, sink = await _connect(bench), stream_sink(bench)
-    # A folded core that stops in mid-block cannot take the commit until it moves again. One of two
-    # stops a cycle apart is in mid-block.
+    # A folded or shared datapath that stops in mid-block cannot take the commit until it moves
+    # again. One of two stops a cycle apart is in mid-block, if the datapath is never idle.
     for lead_cycles, table in enumerate((2, 3)):
-        blocks = 2 * -(-bench.latency_cycles // bench.fold) + 3
+        blocks = 2 * bench.blocks_in_flight + 3
         sender = cocotb.start_soon(bench.send(bench.stimulus.noise(blocks)))
         await _wait(bench, bench.latency_cycles + bench.fold + lead_cycles)
         stall(sink)

@@ -25,9 +25,11 @@ class _Watch:
         return len(self._codes) // self.bench.description.input.step
 
     async def send(self, blocks: int, gaps: bool = False) -> None:
-        codes = self.bench.stimulus.noise(blocks)
+        codes = self.bench.as_sent(self.bench.stimulus.noise(blocks))
         self._codes = np.concatenate([self._codes, codes])
-        idle = self.bench.rng.choice([0, 0, 1, 2], blocks).tolist() if gaps else None
+        idle = (
+            self.bench.rng.choice([0, 0, 1, 2], blocks * self.bench.fold).tolist() if gaps else None
+        )
         await self.bench.send(codes, gaps=idle)
 
     async def start(self, setting: Setting) -> None:

@@ -36,7 +36,9 @@ async def scaling(bench: Bench) -> None:
     await bench.drain()
     board = bench.scoreboard
     bench.measured["latency_cycles"] = board.given_cycles[0] - board.taken_cycles[0]
-    signals = ((values @ [1, 1j]).T for values in (codes, board.output()))
+    out = board.output()
+    out = out[: len(out) - len(out) % bench.frame.step]
+    signals = ((values @ [1, 1j]).T for values in (codes[: len(out)], out))
     for x, y in zip(*signals, strict=True):
         found = measure_scaling(bench.spec, dispersion, x, y, float(np.mean(board.overflowed)))
         if found.gain_tolerance < math.inf:
@@ -94,16 +96,16 @@ async def gaps(bench: Bench) -> None:
 
 
 async def reset(bench: Bench) -> None:
-    lanes, fold = bench.description.input.lanes, bench.fold
+    lanes = bench.frame.lanes
     # First before any output, and for longer than a cycle.
     await bench.send(bench.stimulus.noise(1, 2.0))
     await bench.reset(3, valid=True)
     # Before each reset the pipeline is full, and the blocks that could show anything left over from
     # before the last reset have come out.
-    filling = bench.memory_blocks + -(-bench.latency_cycles // fold) + 1
+    filling = bench.memory_blocks + bench.blocks_in_flight + 1
     phases = _phases(bench)
     for n in range(max(len(phases), bench.blocks // 16)):
-        beats = filling * fold + phases[n % len(phases)]
+        beats = bench.frame.last_beat(filling - 1) + 1 + phases[n % len(phases)]
         await bench.send(bench.stimulus.noise(filling + 1, 2.0)[: beats * lanes])
         await bench.reset(valid=n % 2 == 0)
     await bench.send(bench.stimulus.noise(bench.memory_blocks + 1))
@@ -115,9 +117,10 @@ async def _send_across_reset(bench: Bench) -> None:
     """A source that is not reset holds its beat until it is taken, and must lose nothing."""
     for cycles in (1, 3):
         cocotb.start_soon(bench.reset_core(cycles))
+        bench.start_stream()
         await bench.send(bench.stimulus.noise(2))
         await bench.drain()
-        if len(bench.scoreboard.given) != 2 * bench.fold:
+        if len(bench.scoreboard.given) != bench.frame.whole_beats(2):
             raise bench.fail("a beat that was offered across a reset was lost")
 
 

@@ -57,7 +57,10 @@ class RtlStream:
         self._pins.close()
 
     def process(self, codes: ArrayLike) -> np.ndarray:
-        """Filter whole blocks of codes, shaped (samples, polarisations, 2), into the same shape."""
+        """Filter codes, shaped (samples, polarisations, 2), into the same shape.
+
+        They must be both whole blocks and whole beats.
+        """
         core = self._build.core.description
         codes, lanes = checked_codes(codes, core), core.input.lanes
         out, sent, received = np.empty(codes.shape, np.int32), 0, 0

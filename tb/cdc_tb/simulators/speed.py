@@ -23,7 +23,7 @@ def cycles_per_second(
     """
     frame, streams = build.core.description.input, build.core.description.streams
     codes = Stimulus(build.spec, np.random.default_rng(0)).noise(-(-256 // frame.beats_per_block))
-    beats = pack(codes, frame.lanes, frame.field_bits)
+    beats = pack(codes[: len(codes) - len(codes) % frame.lanes], frame.lanes, frame.field_bits)
     pins = Pins(build, find_simulator(simulator), progress)
     sent = 0
 

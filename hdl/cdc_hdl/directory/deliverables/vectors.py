@@ -39,7 +39,7 @@ def make_vectors(core: FixedCore) -> Vectors:
     full_rate = fill + longest_delay(description.spectrum) + max(bank_codes, 4)
     gapped = 2 * fill + 4
     # Input must still be coming when the first stall at the output reaches back to it.
-    in_flight = description.timing.latency_cycles // description.input.beats_per_block
+    in_flight = description.input.whole_blocks(description.timing.latency_cycles)
     stalled = in_flight + 6 if description.streams.tready else 0
     block = np.arange(full_rate + gapped + stalled)
 
@@ -81,7 +81,12 @@ def make_vectors(core: FixedCore) -> Vectors:
 
 
 def _beats(samples: np.ndarray, frame: Frame) -> str:
-    """Samples indexed [polarisation, ..., (I, Q)], as a line of hexadecimal for each beat."""
+    """Samples indexed [polarisation, ..., (I, Q)], as a line of hexadecimal for each beat.
+
+    Zeros fill the last beat.
+    """
+    samples = samples.reshape(len(samples), -1)
+    samples = np.pad(samples, ((0, 0), (0, -samples.shape[1] % (2 * frame.lanes))))
     fields = samples.reshape(len(samples), -1, 2 * frame.lanes).swapaxes(0, 1)
     digits = (fields[..., None] >> np.arange(frame.field_bits) & 1).astype(np.uint8)
     digits = digits.reshape(len(fields), -1)

@@ -29,25 +29,56 @@ def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
 
 
 class ParallelStore(Wiring):
-    """Registers. A block reads all of its coefficients on one clock, so any clock is a boundary."""
+    """Registers. A block reads all of its coefficients on one clock, so any clock is a boundary.
+
+    In a `shared` datapath it takes two, and no commit may come between X and Y.
+    """
 
     name = "store"
     purpose = "The active and shadow coefficient tables, in registers."
 
-    def __init__(self, initial: np.ndarray, bits: int) -> None:
-        self.ports = _store_ports(initial, bits)
+    def __init__(self, initial: np.ndarray, bits: int, shared: bool, stalls: bool) -> None:
+        self.ports = _store_ports(initial, bits) | {
+            "phase": takes(int(shared), "Y is the next to reach the bin multipliers"),
+            "advance": takes(int(shared and stalls), "Low while backpressure holds the pipeline"),
+        }
         self.decoder = _Decoder(self.ports, initial.size)
         self.word = Register("store_word", "One word of the shadow table.", bits)
         self.active = _ActiveTable(initial[0].tolist(), bits)
 
     def build(self, netlist: Netlist, io: Ports) -> None:
-        netlist.connect(io.swapped, io.pending)
+        if io.phase:
+            ports = {name: getattr(io, name) for name in ("pending", "phase", "advance", "swapped")}
+            netlist.place(
+                "boundary", _Boundary({name: self.ports[name] for name in ports}), **ports
+            )
+        else:
+            netlist.connect(io.swapped, io.pending)
         late = netlist.place("decoder", self.decoder, write=io.write, index=io.index, word=io.word)
         shadow = [
             netlist.place(f"shadow{n}", self.word, written, d=late.held).q
             for n, written in enumerate(late.written)
         ]
-        netlist.place("active", self.active, io.pending, shadow=shadow, w=io.w)
+        swap = io.swapped if io.phase else io.pending
+        netlist.place("active", self.active, swap, shadow=shadow, w=io.w)
+
+
+class _Boundary(Logic):
+    name = "store_boundary"
+    purpose = "Lets a commit through, unless Y would then get another table than X did."
+
+    def __init__(self, ports: dict[str, Port]) -> None:
+        self.clocked = self.resets = bool(ports["advance"].bits)
+        super().__init__(ports)
+
+    def elaborate(self, platform: Any) -> Module:
+        m, y_next = Module(), self.phase
+        if self.clocked:
+            y_now = Signal(name="y_now")
+            y_next = wire(m, "y_next", Mux(self.advance, self.phase, y_now))
+            m.d.sync += y_now.eq(y_next)
+        m.d.comb += self.swapped.eq(self.pending & ~y_next)
+        return m
 
 
 class _Decoder(Logic):

@@ -22,6 +22,7 @@ class StageControl(NamedTuple):
     """Each bit that steers it: a time, and a bit of the phase then, or None for `valid`."""
     flag_bits: int | None = None  # of its overflows; None if it computes nothing
     flag_time: int = 0
+    busy: range = range(0)  # the times at which a block needs its clock, if that may stop
 
 
 class ControlTimes(NamedTuple):
@@ -44,8 +45,8 @@ def control_of(core: Description) -> "Control":
     return Control(
         [_stage_control(core, each) for each in timed],
         times,
-        core.output.buffer != "none",
-        core.input.beats_per_block,
+        core.output.buffer in ("registers", "ram"),
+        core.phases,
         core.store.bank_bits,
         core.techniques.ram_depth,
     )
@@ -59,7 +60,9 @@ def _stage_control(core: Description, timed: TimedStage) -> StageControl:
             phase_bits = 0 if stage.rom is None else core.graph.fold.bit_length() - 1
             address = tuple((start - 1, bit) for bit in range(phase_bits))
             flag_time = end + core.techniques.control_registers
-            return StageControl(stage.name, address, core.datapaths * stage.can_overflow, flag_time)
+            flag_bits = core.datapaths * stage.can_overflow
+            busy = range(start, flag_time if flag_bits else end) if core.gates_stages else range(0)
+            return StageControl(stage.name, address, flag_bits, flag_time, busy)
         case Exchange():  # each commutator needs its phase bit as the data reaches it
             times = accumulate(stage.delays, initial=start)
             bits = (phase_bit for _, phase_bit in stage.swaps)
@@ -71,7 +74,10 @@ def _stage_control(core: Description, timed: TimedStage) -> StageControl:
 
 
 class Control(Logic):
-    """With `unframes`, the results pass through an output buffer, which announces its own beats."""
+    """With `unframes`, the results pass through an output buffer, which announces its own beats.
+
+    `fold` counts a block's clocks, whether they are a folded FFT's or the polarisations' turns.
+    """
 
     name = "control"
     purpose = "Follows each block through the stages, to steer them and to gather their overflows."
@@ -95,6 +101,7 @@ class Control(Logic):
             "flags": takes(flag_bits, "By stage: the overflow of each polarisation"),
             "leaving": takes(int(unframes), "The output gearbox gives a beat on the next clock"),
             "steer": gives(steering, "By stage: its crossed, its valid or its ROM's address"),
+            "busy": gives([int(bool(s.busy)) for s in stages], "By stage: it holds a block"),
             "finished": gives(int(unframes), "The last stage gives a beat"),
             "result_valid": gives(1, "A beat is on the pipeline's result"),
             "overflow": gives(1, "High with the last beat of a block that overflowed"),
@@ -104,6 +111,9 @@ class Control(Logic):
             "phase": gives(fold.bit_length() - 1, "The phase of those coefficients"),
             "chosen": gives(bank_bits, "Their bank"),
             "transformed": gives(int(times.spectrum is not None), "The FFT gives a block"),
+            "first_spectrum": gives(
+                int(times.spectrum is not None and fold > 1), "It gives X, and Y comes next"
+            ),
         }
         super().__init__(ports)
 
@@ -118,9 +128,13 @@ class Control(Logic):
         # The timeline extends its delay line from the latest earlier point, so ask in order.
         wanted = {times.filter - 1, *(time for stage in self.stages for time, _ in stage.steering)}
         wanted |= {stage.flag_time for stage in self.stages if stage.flag_bits}
+        wanted |= {time for stage in self.stages for time in stage.busy}
         for time in sorted(wanted | {times.spectrum or 0, times.end}):
             timeline.valid(time)
 
+        for stage, busy in zip(self.stages, self.busy, strict=True):
+            if stage.busy:
+                m.d.comb += busy.eq(Cat(timeline.valid(time) for time in stage.busy).any())
         for stage, steer, flags in zip(self.stages, self.steer, self.flags, strict=True):
             m.d.comb += steer.eq(
                 Cat(
@@ -141,7 +155,12 @@ class Control(Logic):
         if len(self.bank):
             m.d.comb += self.chosen.eq(delays.line("bank", self.bank, times.filter - 1))
         if times.spectrum is not None:
-            m.d.comb += self.transformed.eq(timeline.valid(times.spectrum))
+            spectrum = timeline.valid(times.spectrum)
+            if len(self.first_spectrum):
+                second = timeline.phase(times.spectrum)
+                m.d.comb += self.first_spectrum.eq(spectrum & ~second)
+                spectrum = second
+            m.d.comb += self.transformed.eq(spectrum)
         if len(self.leaving):
             m.d.comb += self.finished.eq(timeline.valid(times.end))
             valid = delays.line("result_valid", self.leaving, 1, reset=True)

@@ -12,9 +12,12 @@ from cdc_hdl.rtl.base.words import Word, join, split, widen
 from cdc_hdl.rtl.memory.rom import Rom
 from cdc_hdl.rtl.stream.framing import Collector, Framer
 from cdc_hdl.rtl.stream.gearbox import Gearbox, Window
+from cdc_hdl.rtl.stream.rows_in import RowsIn
+from cdc_hdl.rtl.stream.rows_out import RowsOut
 from cdc_model.core.description import Description
 from cdc_model.core.gearbox import collection_of
 from cdc_model.core.monitor import Monitor, bin_wires, fft_stages
+from cdc_model.core.pipeline import TimedStage
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Compute, Exchange, Stage, Taps
 
@@ -60,6 +63,8 @@ class Pipeline(Wiring):
     def build(self, netlist: Netlist, io: Ports) -> None:
         core, graph = self.core, self.core.graph
         front = self._input(netlist, io)
+        rows = core.output.buffer == "rows"  # which then gives the result's valid and overflow
+        status = [name for name in _STATUS if not (rows and name in ("result_valid", "overflow"))]
         control = netlist.place(
             "control",
             self.control,
@@ -70,35 +75,49 @@ class Pipeline(Wiring):
                 for stage, flags in zip(graph.stages, self.control.flags, strict=True)
             ],
             leaving=netlist.net("leaving", len(self.control.leaving)),
-            **{name: getattr(io, name) for name in _STATUS},
+            **{name: getattr(io, name) for name in status},
         )
         samples = split(front.block, 2 * core.input.bits)
-        paths = [samples[path :: core.datapaths] for path in range(core.datapaths)]
-        for n, stage in enumerate(graph.stages):
+        if core.input.buffer == "rows":
+            paths = [
+                samples[n : n + graph.fft_size] for n in range(0, len(samples), graph.fft_size)
+            ]
+        else:
+            paths = [samples[path :: core.datapaths] for path in range(core.datapaths)]
+        for n, timed in enumerate(core.timing.stages):
+            stage = timed.stage
             if core.monitor and n == fft_stages(graph):
-                self._give_signs(netlist, io, core.monitor, paths)
-            block = _stage_block(self.model, stage, *graph.widths[n : n + 2])
+                self._give_signs(netlist, io, core.monitor, paths, control.first_spectrum)
+            block = _stage_block(self.model, timed, *graph.widths[n : n + 2])
             shared = self._shared_inputs(netlist, stage, io.w, control.steer[n])
             for path, wires in enumerate(paths):
                 name = stage.name if len(paths) == 1 else f"{stage.name}_{'xy'[path]}"
                 flag = {"overflow": control.flags[n][path : path + 1]} if control.flags[n] else {}
-                paths[path] = netlist.place(name, block, x=wires, **shared, **flag).y
+                paths[path] = netlist.place(
+                    name, block, control.busy[n], x=wires, **shared, **flag
+                ).y
         results = join(widen(x[n], core.output.bits) for x in paths for n in graph.outputs)
-        netlist.connect(io.result, self._output(netlist, control, results))
+        netlist.connect(io.result, self._output(netlist, io, control, results))
 
     def _input(self, netlist: Netlist, io: Ports) -> Ports:
         """Place the input buffer, and return its ports."""
         core, frame, bits = self.core, self.core.input, self.bits_in
-        # The ports hold one polarisation after the other, and a buffer one lane after the other.
-        data = _transpose(io.data, core.polarizations, 2 * frame.bits)
+        # The ports hold one polarisation after the other, and so do rows. Any other buffer holds
+        # one lane after the other.
+        data = io.data
+        if frame.buffer != "rows":
+            data = _transpose(data, core.polarizations, 2 * frame.bits)
         given = {"valid": io.valid, "data": data, "bank": io.bank}
         if registered := core.techniques.control_registers:
             late = netlist.place("intake", _Intake(len(data), len(io.bank)), **given)
             given = {name: getattr(late, f"{name}_q") for name in given}
         match frame.buffer:
             case "window":
-                window = Window(bits, frame.lanes, frame.fft_lanes, len(io.bank))
+                window = Window(bits, frame.lanes, frame.block_size, len(io.bank))
                 return netlist.place("frame", window, given["valid"], **given)
+            case "rows":
+                rows = RowsIn(2 * frame.bits, len(io.bank), frame, core.polarizations, core.turns)
+                return netlist.place("frame", rows, **given)
             case "registers":
                 framer = Framer(bits, len(io.bank), frame, core.graph.places)
                 return netlist.place("frame", framer, **given)
@@ -108,18 +127,29 @@ class Pipeline(Wiring):
             case unknown:
                 assert_never(unknown)
 
-    def _output(self, netlist: Netlist, control: Ports, results: Word) -> Word:
+    def _output(self, netlist: Netlist, io: Ports, control: Ports, results: Word) -> Word:
         """The last stage's `results` as beats of the output."""
         core, frame = self.core, self.core.output
         registered = core.techniques.control_registers
         buffer: Block
+        if registered and frame.buffer in ("none", "rows"):
+            purpose = "Holds the result for a clock, until its overflow is known."
+            late = Register("result", purpose, len(results))
+            results = netlist.place("control_result", late, d=results).q
         match frame.buffer:
             case "none":
-                if not registered:
-                    return results
-                purpose = "Holds the result for a clock, until its overflow is known."
-                late = Register("result", purpose, len(results))
-                return tuple(netlist.place("control_result", late, d=results).q)
+                return results
+            case "rows":
+                rows = netlist.place(
+                    "unframe",
+                    RowsOut(2 * frame.bits, frame, core.polarizations, core.turns, registered),
+                    valid=control.result_valid,
+                    data=results,
+                    overflowed=control.overflow,
+                    beat_valid=io.result_valid,
+                    overflow=io.overflow,
+                )
+                return tuple(rows.beat)
             case "registers":
                 buffer = Collector(self.bits_out, collection_of(core.graph))
             case "ram":
@@ -132,14 +162,18 @@ class Pipeline(Wiring):
         return _transpose(beat, frame.lanes, 2 * frame.bits)
 
     def _give_signs(
-        self, netlist: Netlist, io: Ports, monitor: Monitor, spectra: list[list[Word]]
+        self, netlist: Netlist, io: Ports, monitor: Monitor, spectra: list[list[Word]], first: Word
     ) -> None:
+        """In a shared datapath, `first` marks X, whose signs then wait for those of Y."""
         wires, size = bin_wires(self.core.graph), self.core.input.block_size
-        for ports, below in ((io.upper, 0), (io.lower, monitor.apart_bins)):
-            for port, k in zip(ports, monitor.bins, strict=True):
-                values = [spectrum[wires[(k - below) % size]] for spectrum in spectra]
-                parts = (part for value in values for part in split(value, len(value) // 2))
-                netlist.connect(port, join(part[-1:] for part in parts))
+        bins = [(k - below) % size for below in (0, monitor.apart_bins) for k in monitor.bins]
+        values = ([spectrum[wires[k]] for k in bins] for spectrum in spectra)
+        signs = [join((x[len(x) // 2 - 1], x[-1]) for x in each) for each in values]
+        if first:
+            held = Register("monitor_signs", "X's signs, until Y's come.", len(signs[0]))
+            signs.insert(0, netlist.place("monitor", held, first, d=signs[0]).q)
+        for port, *pairs in zip(io.upper + io.lower, *(split(x, 2) for x in signs), strict=True):
+            netlist.connect(port, join(pairs))
 
     def _shared_inputs(
         self, netlist: Netlist, stage: Stage, words: list[Word], steer: Word
@@ -159,18 +193,21 @@ class Pipeline(Wiring):
 
 
 def _stage_block(
-    model: FixedCore, stage: Stage, before: tuple[int, ...], after: tuple[int, ...]
+    model: FixedCore, timed: TimedStage, before: tuple[int, ...], after: tuple[int, ...]
 ) -> Block:
     core: Description = model.description
     techniques, registered = core.techniques, core.techniques.control_registers
-    match stage:
+    match stage := timed.stage:
         case Compute():
             cuts = core.cuts[stage.name]
             return ComputeBlock(stage, before, after, cuts, techniques.adders, registered)
         case Exchange():
             return ExchangeBlock(stage, before, after, techniques.ram_depth, registered)
         case Taps():
-            return TapsBlock(stage, before, after, model.stream().silence, techniques.ram_depth)
+            silence, latency = model.stream().silence, timed.end - timed.start
+            return TapsBlock(
+                stage, before, after, silence, techniques.ram_depth, core.turns, latency
+            )
         case _:
             assert_never(stage)
 

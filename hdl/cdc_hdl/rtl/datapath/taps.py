@@ -22,6 +22,9 @@ class TapsBlock(Wiring):
 
     The lines have no reset. Until one has filled, its tap shows `silence`, the spectrum of a zero
     input, which rounding leaves not quite zero.
+
+    Polarisations that take `turns` follow one another down the same line. With a `latency` of 1,
+    even the newest block is taken from the line.
     """
 
     def __init__(
@@ -31,9 +34,11 @@ class TapsBlock(Wiring):
         after: Sequence[int],
         silence: np.ndarray,
         ram_depth: int,
+        turns: int,
+        latency: int,
     ) -> None:
         self.stage, self.name = stage, stage.name
-        self.purpose = f"Stage {stage.name}: each bin as it was some blocks ago. Latency 0."
+        self.purpose = f"Stage {stage.name}: each bin as it was some blocks ago. Latency {latency}."
         self.ports = stage_wires(before, after) | {
             "valid": takes(1, "A block is on x, so the lines step"),
             "s": takes([stage.select_bits] * len(after), "Each tap's index into its delays"),
@@ -42,7 +47,7 @@ class TapsBlock(Wiring):
         self.lines = [
             distinct(2 * before[source], choices, stage.select_bits, tuple(quiet), ram_depth)
             for source, choices, quiet in zip(
-                stage.inputs, stage.choices, silence.tolist(), strict=True
+                stage.inputs, stage.steps(turns, latency), silence.tolist(), strict=True
             )
         ]
         for number, line in enumerate(dict.fromkeys(self.lines)):

@@ -11,6 +11,8 @@ from cdc_hdl.rtl.base.blocks import Logic, Port, gives, register, takes, wire
 from cdc_hdl.rtl.memory.delay import ram
 from cdc_model.core.gearbox import GearboxGeometry
 
+from .shifter import rotated
+
 
 def gearbox_ports(bits: int, lanes_in: int, lanes_out: int, bank_bits: int) -> dict[str, Port]:
     return {
@@ -104,7 +106,7 @@ class Gearbox(Logic):
         bits = shape.piece * self.bits
         pieces = [row.word_select(n, bits) for row in rows for n in range(per_row)]
         if per_row > 1:
-            pieces = _rotate(m, "piece", pieces, self._read(m, "shift", offset), wanted)
+            pieces = rotated(m, "piece", pieces, self._read(m, "shift", offset), wanted)
         m.d.comb += self.block.eq(register(m, "block_q", Cat(pieces[:wanted])))
         return m
 
@@ -144,7 +146,7 @@ class Gearbox(Logic):
             rows = [register(m, f"row{n}_q", row) for n, row in enumerate(rows)]
         if not split:
             return rows
-        return _rotate(m, "row", rows, self._read(m, "turn", read_row[:split]), shape.span)
+        return rotated(m, "row", rows, self._read(m, "turn", read_row[:split]), shape.span)
 
     def _blank_rows(self, m: Module, start: Value, busy: Value, whole: int, carry: Value) -> Value:
         """How many of the rows just read date from before reset.
@@ -171,14 +173,3 @@ def _wrapped(count: Value, by: int, size: int) -> Value:
 
 def _less(count: Value, by: int) -> Value:
     return Mux(count > by, count - by, 0)
-
-
-def _rotate(m: Module, name: str, items: list[Value], amount: Value, count: int) -> list[Value]:
-    """The first `count` items, after rotating the list down by `amount`: a barrel shifter."""
-    for bit in reversed(range(len(amount))):
-        size = len(items)
-        items = [
-            wire(m, f"{name}{bit}_{n}", Mux(amount[bit], items[(n + (1 << bit)) % size], items[n]))
-            for n in range(min(size, count + (1 << bit) - 1))
-        ]
-    return items[:count]

@@ -4,8 +4,9 @@ from typing import Any
 
 from amaranth.hdl import Module, Mux, ResetSignal, Signal
 
-from cdc_hdl.rtl.base.blocks import Logic, gives, takes
+from cdc_hdl.rtl.base.blocks import Logic, gives, takes, wire
 from cdc_hdl.rtl.base.words import Word, join, resize, split
+from cdc_model.core.frames import Frame
 
 
 def repacked(beat: Word, bits: int, new_bits: int) -> Word:
@@ -19,20 +20,22 @@ class LastBeat(Logic):
     name = "last_beat"
     purpose = "Counts the output beats of a block, to mark the last."
 
-    def __init__(self, fold: int, stalls: bool) -> None:
-        self.fold = fold  # a power of two, so the count wraps by itself
+    def __init__(self, frame: Frame, stalls: bool) -> None:
+        self.lanes, self.step = frame.lanes // frame.piece, frame.step // frame.piece
         ports = {
             "valid": takes(1, "A beat is on the output"),
             "ready": takes(int(stalls), "The receiver takes it"),
-            "last": gives(1, "It is the last of its block"),
+            "last": gives(1, "It holds the last sample of a block"),
         }
         super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        beat = Signal(range(self.fold), name="beat")
-        m.d.sync += beat.eq(beat + (self.valid & self.ready if len(self.ready) else self.valid))
-        m.d.comb += self.last.eq(self.valid & beat.all())
+        given = Signal(range(self.step), name="given")  # of this block, in the frame's pieces
+        ends = wire(m, "ends", given >= self.step - self.lanes)
+        with m.If(self.valid & self.ready if len(self.ready) else self.valid):
+            m.d.sync += given.eq(Mux(ends, given - (self.step - self.lanes), given + self.lanes))
+        m.d.comb += self.last.eq(self.valid & ends)
         return m
 
 

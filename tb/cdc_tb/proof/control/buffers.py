@@ -148,8 +148,18 @@ def exchanger(harness: Harness, stage: Exchange, before: Sequence[int], fold: in
         harness.expect_data("trades lanes for phases", f"y{lane}", right, circuit.any(*leaving))
 
 
-def delay_lines(harness: Harness, stage: Taps, before: Sequence[int], silence: np.ndarray) -> None:
-    """Before reset every bin held its `silence`, which is what the model makes of a zero input."""
+def delay_lines(
+    harness: Harness,
+    stage: Taps,
+    before: Sequence[int],
+    silence: np.ndarray,
+    turns: int,
+    latency: int,
+) -> None:
+    """Before reset every bin held its `silence`, which is what the model makes of a zero input.
+
+    Where polarisations take `turns`, each one's earlier blocks are that many steps apart.
+    """
     circuit, valid = harness.circuit, harness.control("valid")
     wires = [harness.data(f"x{n}", 2 * width) for n, width in enumerate(before)]
     taps = [(lane, delays) for lane, choices in enumerate(stage.choices) for delays in choices]
@@ -159,12 +169,14 @@ def delay_lines(harness: Harness, stage: Taps, before: Sequence[int], silence: n
     lines = []
     for wire, choices, (re, im) in zip(stage.inputs, stage.choices, silence.tolist(), strict=True):
         quiet = re % (1 << before[wire]) | im << before[wire]
-        lines.append(harness.history(wires[wire], max(map(max, choices)), quiet, valid))
+        steps = turns * max(map(max, choices)) + latency
+        lines.append(harness.history(wires[wire], steps, quiet, valid)[latency::turns])
+    shown = harness.pulses(valid, latency)[-1]
     for n, (lane, delays) in enumerate(taps):
         codes = range(1 << stage.select_bits)
         rows = [lines[lane][delays[_choice(len(delays), code)]] for code in codes]
         right = circuit.lookup(selects[n], rows)
-        harness.expect_data("delays each bin by the blocks that it selects", f"y{n}", right, valid)
+        harness.expect_data("delays each bin by the blocks that it selects", f"y{n}", right, shown)
 
 
 def _choice(choices: int, select: int) -> int:

@@ -41,7 +41,15 @@ class Contract:
         self.polarizations, self.stalls = options.polarizations, options.tready
         self.ready_in_reset = manifest["format_version"] < 4  # later cores hold every READY low
         self.programmable = options.coefficients == "programmable"
-        self.folded, self.phase_bits = graph.fold > 1, graph.fold.bit_length() - 1
+        self.folded, self.lanes = graph.fold > 1, options.lanes or graph.step // graph.fold
+        # A fully parallel core with fewer lanes than its step gathers its blocks in rows. Its
+        # polarisations take turns in one datapath, if a block is at least two beats.
+        self.rows = not self.folded and self.lanes < graph.step
+        self.turns = self.polarizations if self.rows and 2 * self.lanes <= graph.step else 1
+        self.datapaths, self.phases = self.polarizations // self.turns, graph.fold * self.turns
+        self.phase_bits = self.phases.bit_length() - 1
+        self.gates_stages = self.rows and bool(options.clock_gating)
+        self.taps_latency = int(self.rows and self.turns * self.lanes < graph.step)
         self.unframes = self.folded and (graph.step < graph.fft_size or bool(graph.port_swaps))
         # With `core.control_registers`, the input, each RAM's rows and each overflow take one more.
         self.extra_steps = int(bool(options.control_registers))
@@ -53,11 +61,11 @@ class Contract:
         self.bank_bits = (banks - 1).bit_length()
 
     def beat_bits(self, component_bits: int) -> int:
-        return 2 * component_bits * self.polarizations * self.graph.step // self.graph.fold
+        return 2 * component_bits * self.polarizations * self.lanes
 
     def instances(self, stage: str) -> list[str]:
-        """The names of a stage's instances in the pipeline, by polarisation."""
-        return [stage] if self.polarizations == 1 else [f"{stage}_x", f"{stage}_y"]
+        """The names of a stage's instances in the pipeline, by datapath."""
+        return [stage] if self.datapaths == 1 else [f"{stage}_x", f"{stage}_y"]
 
     def table(self, bank: int) -> np.ndarray:
         """[phase, lane]. Spare codes of `bank` act as the last bank."""

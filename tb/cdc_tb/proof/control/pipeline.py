@@ -40,15 +40,14 @@ def stage_times(contract: Contract, latencies: Mapping[str, int]) -> tuple[list[
     def latency(stage: Stage) -> int:
         if isinstance(stage, Exchange):
             return swap_times(stage)[-1]
-        return latencies[stage.name] if isinstance(stage, Compute) else 0
+        return latencies[stage.name] if isinstance(stage, Compute) else contract.taps_latency
 
     times = [*accumulate(map(latency, contract.graph.stages), initial=1)]
     known = times[-1] + contract.extra_steps + contract.frame_latency
     tail = contract.latency_cycles - known
     # An output gearbox waits for at most a block, and then has a few registers.
-    if tail not in (
-        range(1, contract.graph.fold + 8) if contract.unframes else [contract.extra_steps]
-    ):
+    tails = range(1, contract.graph.fold + 8) if contract.unframes else [contract.extra_steps]
+    if tail not in (range(contract.extra_steps, 8) if contract.rows else tails):
         raise Fault(
             f"its stages take {known} clocks, and the manifest has {contract.latency_cycles}"
         )
@@ -67,7 +66,8 @@ class PipelineReference:
         self.wanted: list[_Wanted] = []  # which wait until every box is known
         self._phases: dict[int, BitVector] = {}
         graph, (times, tail) = contract.graph, stage_times(contract, latencies)
-        self.end = times[-1] + tail
+        self.end = times[-1] + (contract.extra_steps if contract.rows else tail)
+        self.busy: dict[Path, int] = {}  # when a box must move, if not on every step
         self.words = [
             harness.data(f"w{n}", contract.word_bits) for n in range(contract.store_lanes)
         ]
@@ -94,6 +94,7 @@ class PipelineReference:
             for pol, name in enumerate(contract.instances(stage.name)):
                 if isinstance(stage, Compute):
                     streams[pol] = self._kernels(name, stage, streams[pol], shared, start, flags)
+                    self._gate(name, stage, start, end)
                 else:
                     streams[pol] = self._mover(name, stage, streams[pol], after, start)
             if isinstance(stage, Compute):
@@ -107,7 +108,8 @@ class PipelineReference:
 
         harness.connect(inputs | {f"w{n}": word for n, word in enumerate(self.words)}, self.boxes)
         for path in self.boxes:
-            harness.expect_clocked(_CLOCKS, path, harness.step)
+            moves = self.circuit.all(harness.step, self.busy.get(path[:1], TRUE))
+            harness.expect_clocked(_CLOCKS, path, moves)
         for claim, path, port, right, when in self.wanted:
             passed_on = claim == _WIRING or port == "chosen"
             expect = harness.expect_data if passed_on else harness.expect_port
@@ -124,6 +126,12 @@ class PipelineReference:
         }
         return self.boxes[path]
 
+    def _gate(self, name: str, stage: Compute, start: int, end: int) -> None:
+        """A kernel whose clock may stop must get every pulse while a block is inside it."""
+        if self.contract.gates_stages:
+            late = self.contract.extra_steps * stage.can_overflow
+            self.busy[name,] = self.circuit.any(*self.valid[start : end + late])
+
     def _phase(self, time: int) -> BitVector:
         if time not in self._phases:
             self._phases[time] = self.harness.counter(self.contract.phase_bits, self.valid[time])
@@ -133,20 +141,25 @@ class PipelineReference:
         """`coming`, the bank that goes with it, and each polarisation's wires a step later."""
         contract, graph, pols = self.contract, self.contract.graph, self.contract.polarizations
         bits, (valid,) = 2 * graph.input_bits, inputs["valid"]
-        if not contract.folded:
+        if not (contract.folded or contract.rows):
             beats = split(inputs["data"], bits * graph.step)
             blocks = [latest_samples(self.harness, x, valid, bits * graph.fft_size) for x in beats]
             return valid, inputs["bank"], [split(block, bits) for block in blocks]
-        box = self._box(
-            ("frame",), {"block": bits * pols * graph.fft_lanes, "chosen": contract.bank_bits}
-        )
-        coming, _ = self.harness.bursts(self.harness.control("a block comes next"), graph.fold)
+        block_bits = bits * graph.fft_lanes
+        widths = {"block": block_bits * contract.datapaths, "chosen": contract.bank_bits}
+        box = self._box(("frame",), widths)
+        coming, _ = self.harness.bursts(self.harness.control("a block comes next"), contract.phases)
         box["coming"] = [coming]
-        for port, word in (inputs | {"data": _transpose(inputs["data"], pols, bits)}).items():
+        if contract.rows:
+            streams = [split(block, bits) for block in split(box["block"], block_bits)]
+        else:
+            streams = [split(box["block"], bits)[pol::pols] for pol in range(pols)]
+            inputs = inputs | {"data": _transpose(inputs["data"], pols, bits)}
+        for port, word in inputs.items():
             # A register in front of the gearbox may hold anything until it has taken a beat.
             when = valid if contract.extra_steps and port != "valid" else TRUE
             self._want(_WIRING, ("frame",), port, word, when)
-        return coming, box["chosen"], [split(box["block"], bits)[pol::pols] for pol in range(pols)]
+        return coming, box["chosen"], streams
 
     def _fetch(self, time: int, bank: BitVector) -> None:
         """The store is asked a step before its words are used."""
@@ -167,12 +180,17 @@ class PipelineReference:
             [i.inputs[0] for i in stage.instances] if isinstance(stage, Compute) else stage.inputs
         )
         wires = dict(zip(graph.bins[0].tolist(), lanes, strict=True))
+        if self.contract.turns > 1:  # X is a step ahead of Y
+            (valid,) = self._phase(time)
         self._want(_TIMELINE, (), "transformed", [valid])
         for side, first in (("upper", 0), ("lower", -sizes.apart_bins)):
             for n in range(sizes.pairs):
                 wire = wires[(sizes.first_bin + first + n) % graph.fft_size]
                 parts = (part for x in spectra for part in split(x[wire], len(x[wire]) // 2))
-                self._want(_WIRING, (), f"{side}{n}", [x[-1] for x in parts], valid)
+                signs = [x[-1] for x in parts]
+                if self.contract.turns > 1:
+                    signs = self.harness.register(signs) + signs
+                self._want(_WIRING, (), f"{side}{n}", signs, valid)
 
     def _coefficients(self, stage: Stage, start: int) -> list[BitVector]:
         """A stage's coefficients, for every polarisation: from its own ROM, or else the store's."""
@@ -220,9 +238,10 @@ class PipelineReference:
             crossed = [self._phase(start + time)[bit] for (_, bit), time in swaps]
             self._want(_TIMELINE, path, "crossed", crossed)
         else:
+            shown = self.valid[start + self.contract.taps_latency]
             for n, word in enumerate(self.words):
                 select = word[2 * self.contract.graph.coefficient_bits :]
-                self._want(_WIRING, path, f"s{n}", select, valid)
+                self._want(_WIRING, path, f"s{n}", select, shown)
             self._want(_TIMELINE, path, "valid", [valid])
         return [*self._box(path, {f"y{n}": 2 * bits for n, bits in enumerate(after)}).values()]
 
@@ -240,13 +259,20 @@ class PipelineReference:
             result = _transpose(box["block"], lanes, bits)
         else:
             result = self.harness.history(result, self.contract.extra_steps)[-1]
-        self._want(_WIRING, (), "result", result, self.valid[-1])
-        self._want(_TIMELINE, (), "result_valid", [self.valid[-1]])
+        valid = self.valid[-1]
+        if self.contract.rows:
+            path, widths = ("unframe",), {"beat": self.contract.beat_bits(graph.output_bits)}
+            self._want(_WIRING, path, "data", result, valid)
+            self._want(_TIMELINE, path, "valid", [valid])
+            box = self._box(path, widths | {"beat_valid": 1, "overflow": 1})
+            result, (valid,) = box["beat"], box["beat_valid"]
+        self._want(_WIRING, (), "result", result, valid)
+        self._want(_TIMELINE, (), "result_valid", [valid])
 
     def _in_block(self, flag: int, time: int) -> int:
         """High on a block's last beat, if `flag` was on any of its beats."""
         circuit = self.circuit
-        if flag == FALSE or not self.contract.folded:
+        if flag == FALSE or self.contract.phases == 1:
             return circuit.all(self.valid[time], flag)
         earlier, last = circuit.latches(1), circuit.all(*self._phase(time))
         so_far = circuit.all(self.valid[time], circuit.any(flag, *earlier))
@@ -259,6 +285,9 @@ class PipelineReference:
         for event, time in [*events, (FALSE, self.end)]:
             late = FALSE if overflow == FALSE else self.harness.pulses(overflow, time - now)[-1]
             overflow, now = self.circuit.any(late, event), time
+        if self.contract.rows:
+            self._want(_OVERFLOW, ("unframe",), "overflowed", [overflow])
+            (overflow,) = self.boxes["unframe",]["overflow"]
         self._want(_OVERFLOW, (), "overflow", [overflow])
         if self.contract.programmable:
             last = self.circuit.all(self.valid[done], *self._phase(done))

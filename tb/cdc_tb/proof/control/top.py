@@ -11,6 +11,7 @@ from .bus import BusReference
 from .contract import Contract
 from .harness import Harness
 from .monitor import COUNT_BITS
+from .rows import BlockCount
 
 PIPELINE, MONITOR = ("pipeline",), ("monitor",)
 BANKS, INITIAL_TABLE = ("store",), ("store", "initial_rom")
@@ -90,8 +91,8 @@ class TopReference:
             harness.expect_port(_STREAMS, "m_axis_tuser", beat[-1:])
         if self.options.tlast:
             taken = circuit.all(valid, *self.inputs["m_axis_tready"])
-            beats = harness.counter(self.contract.phase_bits, taken)
-            harness.expect_port(_LAST, "m_axis_tlast", [circuit.all(valid, *beats)])
+            last = BlockCount(harness, self.contract, taken).last
+            harness.expect_port(_LAST, "m_axis_tlast", [circuit.all(valid, last)])
 
     def _rom(self, path: Path) -> list[BitVector]:
         lanes, name = range(self.contract.store_lanes), ".".join(path)
@@ -104,7 +105,7 @@ class TopReference:
         self.harness.connect(self.inputs, self.boxes)
         if words:
             self.harness.expect_clocked(_BANKS, BANKS, self.step)
-            address = self.phase + self.pipeline["chosen"]
+            address = self.phase * self.contract.folded + self.pipeline["chosen"]
             self.harness.expect_port(_BANKS, "address", address, path=BANKS)
         for n, word in enumerate(words):
             self.harness.expect_data(_BANKS, f"w{n}", word, path=PIPELINE)
@@ -116,6 +117,10 @@ class TopReference:
         events = [circuit.all(pulse, self.step) for pulse in pulses]
         # A table may take over on any clock after which no block is part way through its fetch.
         next_phase = circuit.count(self.phase, circuit.all(fetch, self.step))
+        if contract.turns > 1:  # Registers are read on the step after the fetch.
+            next_phase = circuit.choose(
+                self.step, self.phase, harness.register(self.phase, 0, self.step)
+            )
         bus = BusReference(harness, contract, events, circuit.equals(next_phase, 0))
         if contract.folded:
             self.pipeline["fetch"] = [fetch]

@@ -1,0 +1,111 @@
+"""The parts of the buffers between a core's ports and its FFT."""
+
+from collections import Counter
+from typing import assert_never
+
+from cdc_model.core.description import Description
+from cdc_model.core.frames import Frame
+from cdc_model.core.gearbox import Collection, GearboxGeometry, collection_of
+
+from .parts import Parts, control, ram, switch, times
+
+
+def input_buffer(core: Description) -> Parts:
+    frame = core.input
+    bits, fold = 2 * frame.bits, frame.beats_per_block
+    block = bits * frame.block_size
+    match frame.buffer:
+        case "rows":
+            return _rows_in(core)
+        case "ram":
+            one = _gearbox(bits, frame.gearbox)
+        case "window":
+            one = Counter(flip_flop=block, enable=block, gate=block)
+        case "registers":
+            held = block - bits * frame.lanes
+            one = (
+                Counter(flip_flop=held + block, enable=held, gate=bits * frame.overlap)
+                + switch(block - block // fold)
+                + control(2 * fold.bit_length())
+            )
+        case unknown:
+            assert_never(unknown)
+    return times(one, core.polarizations)
+
+
+def output_buffer(core: Description) -> Parts:
+    bits = 2 * core.polarizations * core.output.bits
+    match core.output.buffer:
+        case "none":
+            return Counter()
+        case "rows":
+            return _rows_out(core)
+        case "ram":
+            return _gearbox(bits, core.output.gearbox)
+        case "registers":
+            return _collector(bits, collection_of(core.graph))
+        case unknown:
+            assert_never(unknown)
+
+
+def _rows_in(core: Description) -> Parts:
+    frame, bits = core.input, 2 * core.input.bits
+    window = bits * (frame.block_size + frame.most_spare)
+    block = core.datapaths * bits * frame.block_size
+    overlap = core.polarizations * bits * frame.overlap
+    picked = (core.turns - 1) * window + _shifts(frame) * block + overlap * (frame.most_spare > 0)
+    return (
+        _written_once(core, core.polarizations * window - core.datapaths * bits * frame.lanes)
+        + Counter(flip_flop=block, enable=block, gate=overlap)
+        + switch(picked)
+        + control(2 * frame.step.bit_length())
+    )
+
+
+def _rows_out(core: Description) -> Parts:
+    frame, bits = core.output, 2 * core.output.bits
+    shifted = core.polarizations * (frame.span - 2 + core.techniques.control_registers)
+    picked = (frame.span - 1) * (core.polarizations + _shifts(frame) * core.datapaths)
+    return (
+        _written_once(core, core.polarizations * bits * (frame.lanes + frame.most_spare))
+        + Counter(flip_flop=bits * frame.lanes * (shifted + core.turns - 1))
+        + switch(bits * frame.lanes * picked)
+        + control(2 * frame.span + _shifts(frame))
+    )
+
+
+def _written_once(core: Description, bits: int) -> Parts:
+    """Registers that take one value a block, and so rest on the other polarisation's turn."""
+    resting = "gated_bit" if core.techniques.clock_gating else "idle_bit"
+    written = bits // core.turns
+    return Counter({"flip_flop": written, resting: bits - written, "enable": bits})
+
+
+def _shifts(frame: Frame) -> int:
+    """The layers of the barrel shifter that lines blocks up with beats."""
+    return (frame.most_spare // frame.piece).bit_length()
+
+
+def _collector(bits: int, shape: Collection) -> Parts:
+    """A line of registers on each lane, and a multiplexer and a register for each sample out."""
+    fold, lanes = shape.lanes.shape
+    return (
+        Counter(flip_flop=bits * (sum(shape.lengths) + lanes))
+        + switch(bits * lanes * (fold - 1))
+        + control(shape.wait + fold.bit_length())
+    )
+
+
+def _gearbox(bits: int, geometry: GearboxGeometry) -> Parts:
+    """A circular buffer of input beats, and the shifters that cut output beats from it."""
+    lanes_in, lanes_out = geometry.lanes_in, geometry.lanes_out
+    rams, depth = geometry.rams, geometry.depth
+    shifts = (geometry.pieces_per_row - 1).bit_length()
+    selected = lanes_in * geometry.span * (rams.bit_length() - 1) + lanes_out * shifts
+    selected += lanes_in * min(shifts, 1)
+    return (
+        ram(bits * lanes_in * rams, depth)
+        + switch(bits * selected)
+        + Counter(flip_flop=bits * lanes_out)
+        + control(5 * (rams * depth).bit_length() + 2 * shifts)
+    )
