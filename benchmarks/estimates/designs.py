@@ -44,6 +44,13 @@ FITTED = (
     design(32, 16, 20, (9, 8, 7), fft_lanes=4, **_LOADED),
     design(32, 16, 20, (9, 7.75, 7), optimize="energy", **_LOADED),
     design(16, 8, 10, (9, 7.75, 7), optimize="energy", max_adder_depth=2),
+    design(20, 16, 4, (9, 7.75, 7), optimize="energy", max_adder_depth=5, **_LOADED),
+    design(20, 16, 4, (9, 7.75, 7), optimize="energy", max_adder_depth=3, **_LOADED),
+    design(36, 24, 8, (9, 7.5, 7), optimize="energy", max_adder_depth=5, **_LOADED),
+    design(48, 32, 20, (9, 7.5, 7), optimize="energy", max_adder_depth=4, **_LOADED),
+    design(24, 16, 8, (9, 7.5, 7), optimize="energy", lanes=8, polarizations=2, **_LOADED),
+    design(16, 8, 40, (9, 8, 7), optimize="energy", taps_per_bin=2, **_LOADED),
+    design(16, 8, 10, (9, 8, 7), optimize="energy", late_limiters=False),
     design(16, 8, 10, (9, 8, 7), target="fpga"),
     design(64, 32, 40, (10, 8, 8), target="fpga", fft_lanes=4, **_LOADED),
     design(32, 16, 20, (9, 7.75, 7), target="fpga", fpga_family="ultrascale"),
@@ -77,6 +84,8 @@ CHECKED = (
     design(16, 8, 12, (8, 7, 6), optimize="energy", coefficients="fixed"),
     design(16, 8, 12, (11, 9, 9), optimize="energy", fft_lanes=4, max_adder_depth=3),
     design(32, 24, 10, (10, 7, 7), optimize="energy", fft_lanes=8),
+    design(40, 24, 16, (9, 7.5, 7), optimize="energy", lanes=10, polarizations=2),
+    design(18, 12, 8, (9, 7, 7), lanes=8, coefficients="programmable"),
 )
 FULL_SIZE = (
     design(256, 128, 200, None, coefficients="programmable", architecture="textbook"),

@@ -19,6 +19,8 @@ class Techniques:
     radix: int = 4
     fallback_radix: int | None = None
     """Taken if the spec names stages that only it has. Format 1's textbook core was radix 2."""
+    threes_last: bool = False
+    """Whether the FFT's three-point layers are next to the bins, and not next to the samples."""
     free_gains: bool = True
     """Whether the twiddle factors of a butterfly may share a gain, which the coefficients undo."""
     constants: Literal["adder-graph", "signed-digit"] = "adder-graph"
@@ -41,6 +43,8 @@ class Techniques:
 
     # These change no bit.
     adders: Adders = "carry-save"
+    late_limiters: bool = False
+    """Whether a limiter comes behind its register, where no glitches reach it."""
     max_adder_depth: int | None = 4
     """The adders between registers. None means one register after each stage."""
     stage_adder_depth: dict[str, int] = field(default_factory=dict, hash=False)
@@ -73,8 +77,8 @@ _TEXTBOOK: dict[str, Any] = {
 }
 # The keys of `[core]` that set the technique of the same name.
 _KEYS = (
-    *("radix", "free_gains", "multiplier", "adders", "max_adder_depth", "stage_adder_depth"),
-    *("dsp_registers", "control_registers", "clock_gating"),
+    *("radix", "threes_last", "free_gains", "multiplier", "adders", "late_limiters"),
+    *("max_adder_depth", "stage_adder_depth", "dsp_registers", "control_registers", "clock_gating"),
 )
 
 
@@ -83,6 +87,8 @@ def techniques_of(spec: Spec) -> Techniques:
     core, chosen = spec.core, Techniques()
     if core.target == "fpga":
         chosen = replace(chosen, dsp_ports=family_of(spec).multiplier_bits, **_FPGA)
+    if core.optimize == "energy":
+        chosen = replace(chosen, threes_last=True)
     if core.architecture == "textbook":
         chosen = replace(chosen, **_TEXTBOOK)
     given = {key: value for key in _KEYS if (value := getattr(core, key)) is not None}

@@ -13,7 +13,7 @@ _NOT_ARITHMETIC = (
     *("name", "lanes", "polarizations", "reset", "clock_mhz", "ram_files"),
     *("tready", "tuser", "tlast", "pad_tdata"),
     *("max_adder_depth", "stage_adder_depth", "dsp_registers", "control_registers"),
-    *("adders", "clock_gating"),
+    *("adders", "late_limiters", "clock_gating"),
 )
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from cdc_model.core.description import Description
 from cdc_model.core.monitor import COUNT_BITS, Monitor
 from cdc_model.core.store import Store
+from cdc_model.core.techniques import Techniques
 from cdc_model.graph.graph import Compute, Exchange, Taps
-from cdc_model.spec.spec import Adders, Spec
+from cdc_model.spec.spec import Spec
 
 from .buffer_cost import input_buffer, output_buffer
 from .kernel_cost import kernel_parts
@@ -112,7 +113,7 @@ def _datapaths(core: Description) -> dict[str, Parts]:
         match stage := timed.stage:
             case Compute():
                 cuts = core.cuts[stage.name]
-                parts, lateness = _compute(stage, cuts, techniques.adders, lateness)
+                parts, lateness = _compute(stage, cuts, techniques, lateness)
                 if graph.fold > 1:  # its multipliers get new coefficients on every clock
                     parts["changing"] = parts["turn"] + parts["product"]
             case Exchange():
@@ -139,13 +140,13 @@ def _priced(parts: Parts, core: Description, duty: float) -> Cost:
 
 
 def _compute(
-    stage: Compute, cuts: tuple[int, ...], adders: Adders, lateness: float
+    stage: Compute, cuts: tuple[int, ...], techniques: Techniques, lateness: float
 ) -> tuple[Parts, float]:
     """The stage's parts, and how late its outputs are, to the nearest half of an adder."""
     parts: Parts = Counter()
     after = 0.0
     for kernel, count in Counter(kernel for kernel, _ in stage.instances).items():
-        one = kernel_parts(kernel, cuts, adders, lateness)
+        one = kernel_parts(kernel, cuts, techniques.adders, lateness, techniques.late_limiters)
         parts += times(one.parts, count)
         after += one.lateness * count / len(stage.instances)
     return parts, round(2 * after) / 2

@@ -27,10 +27,14 @@ class KernelParts(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def kernel_parts(
-    kernel: Kernel, cuts: tuple[int, ...], adders: Adders, input_lateness: float = 0.0
+    kernel: Kernel,
+    cuts: tuple[int, ...],
+    adders: Adders,
+    input_lateness: float = 0.0,
+    late_limiters: bool = False,
 ) -> KernelParts:
     """The parts of a kernel with registers at `cuts`."""
-    ops, built, slot = kernel.ops, totals(kernel, cuts, adders), slots(kernel, cuts)
+    ops, built, slot = kernel.ops, totals(kernel, cuts, adders), slots(kernel, cuts, late_limiters)
     unseen = unseen_bits(kernel)
     parts: Parts = Counter(flip_flop=sum(crossing_bits(kernel, cut) for cut in cuts))
     lateness = [input_lateness] * (2 * kernel.inputs) + [0.0] * (len(ops) - 2 * kernel.inputs)
@@ -55,6 +59,9 @@ def kernel_parts(
             own["watched"] = ops[op.source].width - op.unseen - op.width + 1
             own["saturated"] = 0 if op.wrap else op.width - 1 - op.kept
             lateness[node] = late
+            if slot[op.source] < slot[node]:  # the register then holds the bits that it watches
+                own["flip_flop"] = own["watched"] - 1
+                own["settled"] = own["watched"] + own["saturated"]
         elif not isinstance(op, Input | Low | Sum):  # wires, or a sum that is part of a later one
             assert_never(op)
         parts.update(own)
@@ -63,7 +70,10 @@ def kernel_parts(
         if adders == "inverting":
             saved = own["adder"] + own["carry"] + own["tree"]
             parts.update(inverting=saved, late_inverting=round(late * saved))
+            parts["later_inverting"] += round(late**2 * saved)
         parts["late_gate"] += round(late * (own["turn"] + own["watched"] + own["saturated"]))
+    if parts["settled"]:  # and the flag needs no register
+        parts["flip_flop"] -= 1
     return KernelParts(parts, fmean(lateness[y] * (slot[y] == len(cuts)) for y in kernel.outputs))
 
 

@@ -26,8 +26,10 @@ PRICES = {
     "late_adder": Price(0.0, 0.0, 0.84),
     "late_tree": Price(0.0, 0.0, 0.67),
     "late_gate": Price(0.0, 0.0, 0.06),
-    "inverting": Price(-0.17, 0.0, -0.35),
-    "late_inverting": Price(0.0, 0.0, -0.38),
+    "inverting": Price(-0.17, 0.0, -0.16),
+    "late_inverting": Price(0.0, 0.0, -0.8),
+    "later_inverting": Price(0.0, 0.0, 0.17),
+    "settled": Price(0.0, 0.0, -1.14),
     "flip_flop": Price(4.16, 0.0, 2.59),
     "idle_bit": Price(4.04, 0.0, 1.49),
     "gated_bit": Price(4.38, 0.0, 0.0),
@@ -48,7 +50,9 @@ PRICES = {
 
 An `idle_bit` is a flip-flop that is clocked but hardly ever changes, and a `gated_bit` is one that
 is hardly ever clocked. kernel_cost.py explains the late parts. The `inverting` parts are what a
-bit of an adder saves with `core.adders = "inverting"`. `changing` is what a bit of a multiplier
+bit of an adder saves with `core.adders = "inverting"`. `later_inverting` is weighted by the square
+of the lateness, since glitches breed. `settled` is what a bit of a limiter saves behind a register.
+`changing` is what a bit of a multiplier
 adds if its coefficient does not stand still.
 """
 

@@ -53,9 +53,15 @@ def _adders(op: Op) -> int:
             assert_never(op)
 
 
-def slots(kernel: Kernel, cuts: tuple[int, ...]) -> list[int]:
-    """For each operation, how many of the registers at `cuts` come before it."""
-    return [bisect_left(cuts, depth) for depth in depths(kernel)]
+def slots(kernel: Kernel, cuts: tuple[int, ...], late_limiters: bool = False) -> list[int]:
+    """For each operation, how many of the registers at `cuts` come before it.
+
+    A late limiter comes just behind the register that would otherwise follow it.
+    """
+    return [
+        min(bisect_left(cuts, depth) + (late_limiters and isinstance(op, Clip)), len(cuts))
+        for op, depth in zip(kernel.ops, depths(kernel), strict=True)
+    ]
 
 
 @lru_cache(maxsize=32768)

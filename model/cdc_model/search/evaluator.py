@@ -20,6 +20,7 @@ from cdc_model.spec.spec_io import override
 
 from . import evaluation
 from .evaluation import Task, perform
+from .pipelining import with_pipelining
 from .slopes import slopes_of
 
 
@@ -84,14 +85,16 @@ class ProbeEvaluator(Evaluator):
         noises = dict(zip(served, probed_noise(spec, graph, served), strict=True))
         worst = max(served, key=lambda at: noises[at] * self._db_per_noise[at])
         noise, penalty = noises[worst], noises[worst] * self._db_per_noise[worst]
-        resources = total_cost(describe(spec, graph))
+        # What a word costs in energy depends on the registers around it.
+        priced = with_pipelining(spec, graph) if spec.core.optimize == "energy" else spec
+        resources = total_cost(describe(priced, graph))
         prediction = Prediction(
             cost=resources.figure_for(spec),
             resources=resources,
             penalty_db=penalty if fits_the_bus(spec) else math.inf,
             front_end_db=0.0,
             sqnr_db=-10 * math.log10(noise),
-            slopes=slopes_of(spec, graph, noise_budget(graph, worst.corner.level_db), penalty),
+            slopes=slopes_of(priced, graph, noise_budget(graph, worst.corner.level_db), penalty),
         )
         figures = {
             "dispersion_ps_nm": worst.dispersion_ps_nm,

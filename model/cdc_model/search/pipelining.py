@@ -4,18 +4,19 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cdc_model.core.description import describe
-from cdc_model.core.techniques import techniques_of
-from cdc_model.estimate.cost import stage_costs, total_cost
+from cdc_model.estimate.cost import stage_costs
 from cdc_model.graph.graph import Graph
+from cdc_model.graph.schedule import stage_depth
 from cdc_model.spec.fpgas import family_of
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import warn
 
-_ENERGY_DEPTHS = (1, 2, 3, 4)
-# The estimate's error is larger than most differences between structures, so it can misrank them.
-# Another structure is taken only if it should need less than this share of the usual one's energy.
-_CLEARLY_LESS = 0.85
+_ENERGY_KEYS = {"clock_gating": True, "adders": "inverting", "late_limiters": True}
+_ENERGY_DEPTHS = (5, 4, 3, 2)
+# A further register adds area, and the estimate has errors. So a stage gets one only if it should
+# then need less than this share of its energy.
+_CLEARLY_LESS = 0.98
 
 
 class _Pipeline(NamedTuple):
@@ -94,34 +95,27 @@ def _for_an_fpga(spec: Spec) -> Spec:
 
 
 def _least_energy(spec: Spec, graph: Graph) -> Spec:
-    """A register costs energy, and saves the glitches that would pass it. The estimate decides."""
-    core = spec.core
-    if core.clock_gating is None:
-        spec = _with(spec, {"clock_gating": True})
-    if core.adders is None:
-        spec = _with(spec, {"adders": "inverting"})
-    if core.max_adder_depth:
+    """Each stage ends in a register, where words are narrowest and glitches are at their worst.
+
+    A register inside a stage costs far more bits. The estimate says where one pays all the same.
+    """
+    spec = _with(
+        spec, {key: value for key, value in _ENERGY_KEYS.items() if getattr(spec.core, key) is None}
+    )
+    if spec.core.max_adder_depth:
         return spec
-    # One limit for the whole core lets a register sit anywhere. One for each stage lets the
-    # stages differ, as the multipliers, whose rows are wide, want fewer than the butterflies.
-    options = [_with(spec, {"max_adder_depth": depth}) for depth in _ENERGY_DEPTHS]
-    options.append(_by_stage(spec, graph))
-
-    def energy(each: Spec) -> float:
-        return total_cost(describe(each, graph)).fj
-
-    best = min(options, key=energy)
-    return best if energy(best) < _CLEARLY_LESS * energy(spec) else spec
-
-
-def _by_stage(spec: Spec, graph: Graph) -> Spec:
-    names = [stage.name for stage in graph.computes]
-    costs = {
-        depth: stage_costs(describe(_with_depths(spec, dict.fromkeys(names, depth)), graph))
-        for depth in _ENERGY_DEPTHS[::-1]
-    }
-    best = {name: min(costs, key=lambda depth: costs[depth][name].fj) for name in names}
-    return _with(_with_depths(spec, best), {"max_adder_depth": techniques_of(spec).max_adder_depth})
+    # The multipliers' rows are one tree, whose levels are much quicker than whole adders.
+    deepest = {stage.name: _ENERGY_DEPTHS[0] for stage in graph.computes}
+    deepest[graph.filter_stage.name] = max(stage_depth(graph.filter_stage) + 1, _ENERGY_DEPTHS[0])
+    spec = _with(spec, {"max_adder_depth": max(deepest.values())})
+    options = [deepest, *(dict.fromkeys(deepest, depth) for depth in _ENERGY_DEPTHS[1:])]
+    costs = [stage_costs(describe(_with_depths(spec, depths), graph)) for depths in options]
+    best = {}
+    for name, depth in deepest.items():
+        least = min(range(len(options)), key=lambda n: costs[n][name].fj)
+        pays = costs[least][name].fj < _CLEARLY_LESS * costs[0][name].fj
+        best[name] = options[least][name] if pays else depth
+    return _with_depths(spec, best)
 
 
 def _with_depths(spec: Spec, depths: Mapping[str, int]) -> Spec:

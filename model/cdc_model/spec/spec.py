@@ -232,6 +232,7 @@ class Core(Section):
     fft_lanes: int | None = Field(None, ge=4, le=MAX_FFT_SIZE)
     architecture: Literal["optimized", "textbook"] = "optimized"
     radix: int | None = Field(None, ge=2, le=4, multiple_of=2)
+    threes_last: bool | None = None
     free_gains: bool | None = None
     multiplier: Multiplier | None = None
     coefficients: Coefficients = "rom"
@@ -251,6 +252,7 @@ class Core(Section):
     dsp_registers: int | None = Field(None, ge=0, le=4)
     control_registers: bool | None = None
     adders: Adders | None = None
+    late_limiters: bool | None = None
     clock_gating: bool | None = None
     ram_files: bool = False
     clock_mhz: float | None = Field(None, gt=0, le=100_000)

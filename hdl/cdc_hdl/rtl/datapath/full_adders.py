@@ -5,6 +5,9 @@ these switch with every glitch. But inverting all of an adder's inputs inverts b
 `~(~a + ~b + ~c)` is the same function. Written so, an adder takes the inverted outputs of the one
 before as they come, and gives true ones. Along a carry chain the two forms alternate, and synthesis
 finds that the inverters cancel. Where paths of odd and even length meet, some must stay.
+
+The smallest flip-flop inverts too. So each bit of a register holds its value or the inverse,
+whichever its adder gives, and any inverter comes behind it, where there are no glitches.
 """
 
 import heapq
@@ -16,11 +19,13 @@ from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Module, Signal, Value, signed
 
+from cdc_hdl.rtl.base.blocks import register
+
 from .sums import Addend, unsigned_form
 
 # Delays, in those of a full adder's carry. They only decide which bits are added first.
 _CARRY_DELAY, _SUM_DELAY, _GATE_DELAY = 1.0, 1.4, 0.5
-# An adder's output is weak. With more adders than this to drive, it needs the inverter's strength.
+# An output is weak. To drive a port, or more adders than this, it needs the inverter's strength.
 _MOST_DIRECT_READERS = 2
 
 _PLAIN = ""  # stands for whatever cannot be inverted
@@ -38,7 +43,7 @@ class _Bit(NamedTuple):
 
 
 class _Reader(NamedTuple):
-    """A full adder or a register, by the name of its output."""
+    """A full adder by the name of its output, a bit of a register, or a port."""
 
     name: str
     inputs: list[_Bit]
@@ -58,11 +63,19 @@ class FullAdders:
         self._sums: dict[str, list[_Bit]] = {}  # the bits that each sum's signal is made of
         self._arrival: dict[tuple[str, int], float] = defaultdict(float)  # since a register
         self._readers: list[_Reader] = []
+        self._registers: list[tuple[Signal, Signal]] = []  # each one's output and source
         self._carries_only: set[str] = set()  # adders that synthesis will make of gates
 
-    def note_register(self, output: Signal, source: Signal) -> None:
-        self._signals[output.name] = output
-        self._readers.append(_Reader(output.name, self._bits(source), is_adder=False))
+    def register(self, name: str, source: Signal) -> Signal:
+        """`source`, a clock later."""
+        self._signals[name] = output = Signal(source.shape(), name=name)
+        self._registers.append((output, source))
+        for n, bit in enumerate(self._bits(source)):
+            self._readers.append(_Reader(f"{name}[{n}]", [bit], is_adder=False))
+        return output
+
+    def note_outputs(self, values: Sequence[Signal]) -> None:
+        self._readers += [_Reader(_PLAIN, self._bits(value), is_adder=False) for value in values]
 
     def note_gates(self, output: Signal, sources: Sequence[Signal], gates: int) -> None:
         """`output` is that many gates behind the `sources`."""
@@ -101,6 +114,11 @@ class FullAdders:
                 inverted = forms.odd(name)
                 a, b, c = (self._value(bit.flipped(inverted)) for bit in inputs)
                 self._m.d.comb += self._signals[name].eq(~(a + b + c) if inverted else a + b + c)
+        for output, source in self._registers:
+            mask = sum(forms.odd(f"{output.name}[{n}]") << n for n in range(len(output)))
+            flips = Const(mask, len(output))
+            held = register(self._m, f"{output.name}_held", source.as_unsigned() ^ flips)
+            self._m.d.comb += output.eq(held ^ flips)
 
     def _column(self, name: str, heap: "_Heap", column: int) -> _Bit:
         """Reduce a column to one bit, the earliest bits first, so that few glitches pile up."""
@@ -154,19 +172,21 @@ class FullAdders:
         Gates are left out, since each has a twin for the other polarity. Every driver here inverts:
         a flip-flop's own output is inverted too.
         """
-        drivers: dict[str, str] = {}  # the adder whose form each has
-        readers: dict[tuple[str, int], list[tuple[str, bool]]] = defaultdict(list)
-        for name, inputs, is_adder in self._readers:
-            if not (is_adder and name in self._carries_only):
-                drivers[name] = name if is_adder else _PLAIN
-                for bit in inputs:
-                    readers[bit[:2]].append((drivers[name], bit.inverted))
-        for wire, found in readers.items():
-            if wire[0] in drivers:
-                buffered = sum(reader != _PLAIN for reader, _ in found) > _MOST_DIRECT_READERS
+        drivers: set[str] = set()
+        readers: dict[tuple[str, int], list[tuple[_Reader, bool]]] = defaultdict(list)
+        for reader in self._readers:
+            if not (reader.is_adder and reader.name in self._carries_only):
+                drivers.add(reader.name)
+                for bit in reader.inputs:
+                    readers[bit[:2]].append((reader, bit.inverted))
+        for (signal, position), found in readers.items():
+            driver = signal if signal in drivers else f"{signal}[{position}]"
+            if signal and driver in drivers:
+                buffered = sum(reader.is_adder for reader, _ in found) > _MOST_DIRECT_READERS
+                buffered |= any(reader.name == _PLAIN for reader, _ in found)
                 for reader, inverted in found:
-                    weight = 1 + self._arrival[wire]
-                    yield _Wish(drivers[wire[0]], reader, inverted == buffered, weight)
+                    weight = 1 + self._arrival[signal, position]
+                    yield _Wish(driver, reader.name, inverted == buffered, weight)
 
 
 class _Wish(NamedTuple):

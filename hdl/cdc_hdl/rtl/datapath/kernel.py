@@ -36,8 +36,14 @@ class KernelBlock(Logic):
     resets = False
 
     def __init__(
-        self, kernel: Kernel, cuts: tuple[int, ...], adders: Adders, own_flags: bool = False
+        self,
+        kernel: Kernel,
+        cuts: tuple[int, ...],
+        adders: Adders,
+        own_flags: bool = False,
+        late_limiters: bool = False,
     ) -> None:
+        self.late_limiters = late_limiters
         self.kernel, self.cuts, self.adders, self.own_flags = kernel, cuts, adders, own_flags
         self.name, self.purpose, self.clocked = kernel.kind, _purpose(kernel, len(cuts)), bool(cuts)
         self.effort = len(kernel.ops) * (16 if adders == "inverting" else 3)
@@ -54,7 +60,9 @@ class KernelBlock(Logic):
         m, latency = Module(), len(self.cuts)
         lowering = _Lowering(m, self)
         for n, port in enumerate(self.y):
-            parts = (lowering.at(node, latency) for node in self.kernel.outputs[2 * n : 2 * n + 2])
+            parts = [lowering.at(node, latency) for node in self.kernel.outputs[2 * n : 2 * n + 2]]
+            if lowering.full_adders:
+                lowering.full_adders.note_outputs(parts)
             m.d.comb += port.eq(Cat(resized(part, len(port) // 2) for part in parts))
         flags: list[Value] = []
         for slot, raised in enumerate(lowering.flags[:latency], 1):
@@ -94,7 +102,7 @@ class _Lowering:
         self.full_adders = FullAdders(m) if block.adders == "inverting" else None
         self.values: dict[tuple[int, int], Signal] = {}  # by operation and slot
         self.flags: list[list[Value]] = [[] for _ in range(len(cuts) + 1)]  # of each slot's clips
-        for node, slot in enumerate(slots(kernel, cuts)):
+        for node, slot in enumerate(slots(kernel, cuts, block.late_limiters)):
             # A sum that is not among the totals is part of a later one.
             if node in self.totals or not isinstance(self.ops[node], Sum):
                 self.values[node, slot] = self._operation(node, slot)
@@ -103,9 +111,9 @@ class _Lowering:
         """A result, delayed to the slot that reads it."""
         if (node, slot) not in self.values:
             earlier = self.at(node, slot - 1)
-            self.values[node, slot] = later = register(self.m, f"n{node}_q{slot}", earlier)
-            if self.full_adders:
-                self.full_adders.note_register(later, earlier)
+            name, adders = f"n{node}_q{slot}", self.full_adders
+            later = adders.register(name, earlier) if adders else register(self.m, name, earlier)
+            self.values[node, slot] = later
         return self.values[node, slot]
 
     def _operation(self, node: int, slot: int) -> Signal:

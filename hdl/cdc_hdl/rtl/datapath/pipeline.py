@@ -200,7 +200,8 @@ def _stage_block(
     match stage := timed.stage:
         case Compute():
             cuts = core.cuts[stage.name]
-            return ComputeBlock(stage, before, after, cuts, techniques.adders, registered)
+            adders, late = techniques.adders, techniques.late_limiters
+            return ComputeBlock(stage, before, after, cuts, adders, registered, late)
         case Exchange():
             return ExchangeBlock(stage, before, after, techniques.ram_depth, registered)
         case Taps():

@@ -40,6 +40,7 @@ class ComputeBlock(Wiring):
         cuts: tuple[int, ...],
         adders: Adders,
         late_overflow: bool = False,
+        late_limiters: bool = False,
     ) -> None:
         self.stage, self.name, self.late_overflow = stage, stage.name, late_overflow
         kernels = [kernel for kernel, _ in stage.instances]
@@ -47,7 +48,8 @@ class ComputeBlock(Wiring):
             f"Stage {stage.name}: {len(kernels)} kernels side by side. Latency {len(cuts)}."
         )
         self.blocks = {
-            k: KernelBlock(k, cuts, adders, late_overflow) for k in dict.fromkeys(kernels)
+            k: KernelBlock(k, cuts, adders, late_overflow, late_limiters)
+            for k in dict.fromkeys(kernels)
         }
         for number, block in enumerate(self.blocks.values()):
             stem = block.name if block.name == stage.name else f"{block.name}_{stage.name}"

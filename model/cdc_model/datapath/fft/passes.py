@@ -52,7 +52,8 @@ def passes_of(spec: Spec) -> list[Pass]:
 
 def _passes(spec: Spec, radix: int) -> list[Pass]:
     sizes = _sizes(spec.filter.fft_size, spec.fft_lanes)
-    trees = [decimation_in_time(size, radix) for size in sizes]
+    threes_last = techniques_of(spec).threes_last
+    trees = [decimation_in_time(size, radix, threes_last) for size in sizes]
     layers = sum(len(radices(tree)) for tree in trees)
     places = np.arange(spec.filter.fft_size).reshape(-1, spec.fft_lanes)
     passes: list[Pass] = []
