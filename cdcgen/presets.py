@@ -14,6 +14,7 @@ class Preset(NamedTuple):
     lanes: int  # unless the user gives samples a clock, or a clock rate
     settings: dict[str, Any]
     is_standard: bool = True  # A standard leaves the transmitter's roll-off open.
+    remark: str = ""  # on anything else that it assumes
 
 
 # The tolerances are OpenZR+'s.
@@ -44,6 +45,18 @@ PRESETS = {
             "link.target_ber": 2e-2,
             **_PLUGGABLE,
         },
+    ),
+    "1600zr": Preset(
+        "1600ZR, from second-hand figures: firmware loads any length up to 120 km",
+        512,
+        {
+            "link.symbol_rate_gbd": 236,
+            "link.length_km": 120,
+            "link.target_ber": 2e-2,
+            **_PLUGGABLE,
+        },
+        remark="1600ZR's figures are second-hand: about 236 GBd, over up to 120 km. No FEC "
+        "threshold was found for it, so the preset assumes that of 800ZR, a BER of 2e-2.",
     ),
     "openzr_plus": Preset(
         "OpenZR+ 400G: firmware loads any dispersion up to 20,000 ps/nm, on any C-band channel",

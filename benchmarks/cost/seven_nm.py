@@ -35,6 +35,7 @@ CONVENTIONAL = {
     "core.architecture": "textbook",
     "core.clock_gating": True,
     "core.adders": "inverting",
+    "core.late_limiters": True,
     "wordlengths.rounding": "compensated",
     "wordlengths.limiter": "lean",
 }
@@ -46,6 +47,7 @@ BASELINE_CHANGES = (
     *({"core.max_adder_depth": depth} for depth in (3, 2, 4)),
     {"core.clock_gating": False},
     {"core.adders": "carry-save"},
+    {"core.late_limiters": False},
     {"wordlengths.rounding": "half-up"},
     {"wordlengths.limiter": "exact"},
 )

@@ -201,7 +201,7 @@ def presets() -> bool:
         rows.append(
             {
                 "Preset": name,
-                "Choice": str(Shape(*(best[key] for key in Shape._fields))),
+                "Choice": str(Shape.of(Spec.model_validate(choice["spec"]))),
                 "Measured (dB)": f"{choice['penalty_db']:.3f}",
                 "Area (kGE)": f"{best['ge'] / 1000:,.0f}",
                 "CPU (s)": f"{seconds:.0f}",

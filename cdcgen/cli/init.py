@@ -85,8 +85,9 @@ def _text(choice: "Choice") -> str:
         costs = [f"{about}{option.ge / 1000:,.0f}", f"{about}{option.pj_per_bit:.2f}"]
         if fpga:
             costs = [f"{about}{option.luts:,.0f}", f"{option.dsps:,.0f}"]
+        shape = Shape(option.fft_size, option.step, option.taps_per_bin, option.fft_lanes)
         return [
-            str(Shape(option.fft_size, option.step, option.taps_per_bin, option.fft_lanes)),
+            str(shape) + ", shared" * (option.datapaths < choice.spec.core.polarizations),
             f"{about}{option.penalty_db:.3f}",
             f"{'>' if option.reach_ps_nm >= MAX_DISPERSION_PS_NM else about}{reach:,.0f}",
             *costs,

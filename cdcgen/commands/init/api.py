@@ -8,7 +8,7 @@ from cdc_hdl.directory.deliverables.clock import clock_of
 from cdc_model.estimate.cost import unit_of
 from cdc_model.performance.analytic import warn_beyond_reach
 from cdc_model.search.pipelining import warn_of_few_registers, warn_of_unused_family
-from cdc_model.search.shape.candidates import Candidate
+from cdc_model.search.shape.candidates import AREA_WEIGHT, Candidate
 from cdc_model.search.shape.requirements import BUDGET
 from cdc_model.search.shape.search import choose
 from cdc_model.spec.fpgas import family_of
@@ -50,6 +50,8 @@ class Option:
     dsps: float
     pj_per_bit: float
     link_clock_mhz: float
+    datapaths: int = 1
+    """Fewer than the polarisations, if they share one."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,7 @@ def _option(candidate: Candidate) -> Option:
     summary = candidate.summary
     figures = vars(summary) | vars(summary.resources) | candidate.shape._asdict()
     figures |= {"sized": candidate.core is not None, "cost": candidate.cost}
+    figures["datapaths"] = candidate.datapaths
     return Option(**{name: figures[name] for name in Option.__dataclass_fields__})
 
 
@@ -138,6 +141,11 @@ def _remarks(request: Request, spec: Spec) -> list[str]:
     if spec.core.target == "fpga" and not spec.core.fpga_family and family_of(spec).name == "ecp5":
         remarks.append(
             'This is shaped for an ECP5. core.fpga_family = "ultrascale" may take fewer DSPs.'
+        )
+    if spec.core.optimize == "energy":
+        remarks.append(
+            f"Area counts too: a core of twice the area must take {1 - 2**-AREA_WEIGHT:.0%} less "
+            "energy to rank as high."
         )
     if kept := [key for key in (*request.requirements.fixed, BUDGET) if key in given]:
         remarks.append(f"Kept as given, and so not compared: {', '.join(kept)}.")

@@ -60,11 +60,14 @@ def request_of(
     base = link_spec(written)
     settings = written | ({RESPONSE: base.link.receiver_response} if RESPONSE in written else {})
 
-    remarks = []
+    remarks = [preset.remark] if preset and preset.remark else []
     if preset and preset.is_standard and "link.roll_off" not in written:
         remarks.append(_assumed_roll_off(base))
     # A finished core's own clock is not a request for other lanes.
     new_clock = CLOCK in written and (opened.lanes is None or written[CLOCK] != _clock_of(opened))
+    if lanes and base.core.lanes not in (None, lanes):
+        raise CdcError(f"`lanes` is {lanes}, but core.lanes is {base.core.lanes}; give one of them")
+    lanes = lanes or base.core.lanes
     if lanes is None and "filter.step" in written:
         lanes = _lanes_of_step(base, written)
     if lanes is None and new_clock:
@@ -133,7 +136,9 @@ def _open(source: Source) -> _Opened:
         return _Opened(dotted(keys), project.inputs)
     # A finished core gives its link and its options. The generator chose the rest for its shape.
     keys = dotted(spec.model_dump(exclude_defaults=True, exclude={"wordlengths"}))
-    chosen = {*SHAPE_KEYS, "core.stage_adder_depth"}
+    chosen = {*SHAPE_KEYS, "core.lanes", "core.stage_adder_depth"}
+    if spec.core.optimize == "energy" and spec.core.stage_adder_depth:
+        chosen.add("core.max_adder_depth")
     if spec.core.target == "fpga" and spec.core.clock_mhz:  # from which these follow
         chosen |= {f"core.{key}" for key in ECP5_PIPELINES[0].keys}
     return _Opened({k: v for k, v in keys.items() if k not in chosen}, project.inputs, spec.lanes)

@@ -55,6 +55,11 @@ def _notes(winner: Candidate) -> dict[str, str]:
     }
     if shape.taps_per_bin > 1:
         notes["filter.taps_per_bin"] = "behind each bin's delay line, which gives the reach"
+    if shape.lanes:
+        shared = ": X and Y share one datapath" * (
+            winner.datapaths < winner.spec.core.polarizations
+        )
+        notes["core.lanes"] = f"samples a clock{shared}"
     if shape.fold > 1:
         notes["core.fft_lanes"] = f"folded: a block takes {shape.fold} clocks"
     return notes

@@ -18,7 +18,10 @@ _SAME_DB = 0.02
 def far_smaller(spec: Spec) -> Shape | None:
     """A far smaller shape with the same lanes, whose filter serves the link as well."""
     own, longest = Shape.of(spec), [max(spec.dispersion_span_ps_nm, key=abs)]
-    shapes = [s for family in families(spec.lanes) for s in family if s.taps_per_bin == 1]
+    every = (
+        shape for family in families(spec.lanes, [own.step] * bool(own.lanes)) for shape in family
+    )
+    shapes = [s for s in every if s.taps_per_bin == 1 and s.lanes == own.lanes]
     parallel = [s for s in shapes if s.fold == 1 and s.work <= _LESS_WORK * own.work]
     folded = [s for s in shapes if s.fold > 1 and s.fft_lanes == own.fft_lanes]
     folded = [s for s in folded if s.fft_size <= _LESS_SIZE * own.fft_size]

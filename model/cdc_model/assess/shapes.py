@@ -1,6 +1,7 @@
 """The shapes that a core with a given number of lanes can take."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
 from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
@@ -11,20 +12,24 @@ SHAPE_KEYS = ("filter.fft_size", "filter.step", "filter.taps_per_bin", "core.fft
 # Taps of neighbouring blocks can stand in for a delay only where those blocks overlap. They need
 # an overlap of about a half, and a third is far too little.
 _LEAST_MULTITAP_SIZE = 1.5  # times the step
+# Steps, in beats. Blocks of these lengths end at few places in a beat, so their shifters are small.
+_SHARED_STEP, _LONGER_STEPS = 2, (1.25, 1.5, 2, 2.5, 3, 4)
 
 
 class Shape(NamedTuple):
-    """The values of `SHAPE_KEYS`."""
+    """The values of `SHAPE_KEYS`, and that of `core.lanes` if the step does not imply it."""
 
     fft_size: int
     step: int
     taps_per_bin: int
     fft_lanes: int
+    lanes: int | None = None
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
         filter = spec.filter
-        return cls(filter.fft_size, filter.step, filter.taps_per_bin, spec.fft_lanes)
+        lanes = spec.lanes if spec.lanes * spec.fold < filter.step and spec.fold == 1 else None
+        return cls(filter.fft_size, filter.step, filter.taps_per_bin, spec.fft_lanes, lanes)
 
     @property
     def fold(self) -> int:
@@ -34,7 +39,12 @@ class Shape(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """As `override` takes them."""
         values = (*self[:3], self.fft_lanes if self.fold > 1 else None)
-        return dict(zip(SHAPE_KEYS, values, strict=True))
+        return dict(zip(SHAPE_KEYS, values, strict=True)) | {"core.lanes": self.lanes}
+
+    @property
+    def beats(self) -> float:
+        """How many a block takes, in a fully parallel core."""
+        return self.step / (self.lanes or self.step)
 
     @property
     def work(self) -> float:
@@ -47,15 +57,33 @@ class Shape(NamedTuple):
     def __str__(self) -> str:
         folded = f", folded onto {self.fft_lanes} lanes" * (self.fold > 1)
         taps = f", {self.taps_per_bin} taps a bin" * (self.taps_per_bin > 1)
-        return f"N = {self.fft_size}, M = {self.step}{folded}{taps}"
+        lanes = f", {self.lanes} a clock" * bool(self.lanes)
+        return f"N = {self.fft_size}, M = {self.step}{lanes}{folded}{taps}"
 
 
-def families(lanes: int) -> list[list[Shape]]:
-    """Every shape for `lanes` samples a clock. Those of one family differ in size, which rises."""
-    sizes = [size for size in PARALLEL_SIZES if size >= lanes]
-    found = [[Shape(size, lanes, 1, size) for size in sizes]]
-    several = [s for s in sizes if _LEAST_MULTITAP_SIZE * lanes <= s <= MAX_MULTITAP_FFT_SIZE]
-    found += [[Shape(size, lanes, taps, size) for size in several] for taps in (2, 3, 4)]
+def longer_steps(spec: Spec, lanes: int) -> list[int]:
+    """The steps above `lanes` that may be worth their larger FFT.
+
+    They save area only where two polarisations then share a datapath. They can always save energy,
+    since less of each block is overlap.
+    """
+    beats = [*_LONGER_STEPS] if spec.core.optimize == "energy" else []
+    beats += [_SHARED_STEP] * (spec.core.polarizations > 1)
+    return sorted({int(n * lanes) for n in beats if float(n * lanes).is_integer()})
+
+
+def families(lanes: int, longer: Iterable[int] = ()) -> list[list[Shape]]:
+    """Every shape for `lanes` samples a clock, with the fully parallel ones of the `longer` steps.
+
+    Those of one family differ in size, which rises.
+    """
+    found = []
+    for step in (lanes, *longer):
+        own = lanes if lanes < step else None
+        sizes = [size for size in PARALLEL_SIZES if size >= step]
+        found.append([Shape(size, step, 1, size, own) for size in sizes])
+        several = [s for s in sizes if _LEAST_MULTITAP_SIZE * step <= s <= MAX_MULTITAP_FFT_SIZE]
+        found += [[Shape(size, step, taps, size, own) for size in several] for taps in (2, 3, 4)]
     for width in (4, *FOLDED_SIZES):
         if lanes <= width <= MAX_FOLDED_LANES:
             larger = [size for size in FOLDED_SIZES if size > width]

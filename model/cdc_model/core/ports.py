@@ -75,13 +75,13 @@ def top_ports(
             "m_axis_tlast",
             "output",
             int(streams.tlast),
-            "High with the last output beat of each block",
+            "High with the beat that holds the last sample of each block",
         ),
         TopPort(
             "overflow",
             "output",
             1,
-            "High with the last output beat of a block in which any value overflowed",
+            "High with the last sample of a block in which any value overflowed",
         ),
         TopPort(
             "bank",

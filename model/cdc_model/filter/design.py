@@ -14,7 +14,7 @@ from cdc_model.support.errors import CdcError
 from . import multitap, one_tap
 from .target import Target
 
-MAX_MULTITAP_FFT_SIZE = 512
+MAX_MULTITAP_FFT_SIZE = 1024
 MAX_DELAY_BLOCKS = 1024
 _OFFSETS = 33  # tried across a span of carrier offset
 

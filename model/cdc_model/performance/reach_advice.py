@@ -20,6 +20,7 @@ _FOLDED_LANES = 128
 _MAX_TRIALS = 10
 # A trial of several taps takes seconds once a pulse is spread over more samples than this.
 _MAX_TRIED_SPREAD = 10_000
+_MOST_TRIED_SIZE = 512  # with several taps, for the same reason
 
 
 def link_faults(spec: Spec, floors_db: dict[Corner, float], limit_db: float) -> Iterator[str]:
@@ -146,9 +147,9 @@ def _several_taps(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
     size, step = spec.filter.fft_size, spec.filter.step
     own = [other for other in PARALLEL_SIZES if other >= max(size, 2 * step)][:1]
     sizes = [(other, step) for other in own if spec.fold == 1]
-    sizes += [(other, other // 2) for other in (256, MAX_MULTITAP_FFT_SIZE)]
+    sizes += [(other, other // 2) for other in (256, _MOST_TRIED_SIZE)]
     for size, step in dict.fromkeys(sizes):
-        for taps in (2, 3, 4) if size == MAX_MULTITAP_FFT_SIZE else (2, 3):
+        for taps in (2, 3, 4) if size == _MOST_TRIED_SIZE else (2, 3):
             # The delay changes by spread / N across one bin, which its taps must span with room.
             if spread / size <= (taps - 1) * size / 5:
                 yield (
@@ -168,4 +169,6 @@ def _changes(spec: Spec, filter: Filter, lanes: int) -> str:
     ]
     if lanes != (spec.core.fft_lanes or filter.fft_size):
         settings.append(f"core.fft_lanes = {lanes}")
+    if spec.core.lanes and (lanes < filter.fft_size or spec.core.lanes > filter.step):
+        settings.append("no core.lanes")
     return ", ".join(settings)

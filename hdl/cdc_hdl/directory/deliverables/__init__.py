@@ -47,7 +47,7 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
             port_rows=port_rows(description),
             ram_rows=ram_rows(manifest),
             stage_rows=stage_rows(core),
-            diagram=timing_diagram(manifest),
+            diagram=timing_diagram(manifest, core.description.input),
         ),
         f"{name}.sdc": render("constraints", **facts, device="asic"),
         f"{name}.xdc": render("constraints", **facts, device="fpga"),

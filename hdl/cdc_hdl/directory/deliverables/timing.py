@@ -3,22 +3,32 @@
 import itertools
 from typing import Any
 
+from cdc_model.core.frames import Frame
+
 _HIGH, _LOW = "‾", "_"
 
 
-def timing_diagram(manifest: dict[str, Any]) -> str:
+def timing_diagram(manifest: dict[str, Any], frame: Frame) -> str:
     """Blocks A and B with an idle clock between them. A column is what one clock edge samples.
 
     Edges on which nothing changes but the number of a beat are left out.
     """
-    fold, latency = manifest["beats_per_block"], manifest["latency_cycles"]
+    steady = manifest["latency_cycles"] + frame.last_beat(0)  # from a beat in to that beat out
     taken, given, banks, ends = {}, {}, {}, {}
-    for block, start in (("A", 0), ("B", fold + 1)):
-        last = start + fold - 1
-        for beat in range(fold):
-            taken[start + beat] = given[last + latency + beat] = f"{block}{beat}"
-        banks[last] = block.lower()
-        ends[last + latency + fold - 1] = f"{block}?"
+    for beat in range(frame.last_beat(1) + 1):
+        block = ((beat + 1) * frame.lanes - 1) // frame.step  # that of its last sample
+        name, edge = (
+            f"{'ABC'[block]}{beat - frame.whole_beats(block)}",
+            beat + (beat > frame.last_beat(0)),
+        )
+        taken[edge] = name
+        if block < 2:
+            given[beat + block + steady] = name
+        if frame.ends_block(beat):
+            ended = "AB"[frame.whole_blocks(beat)]
+            banks[edge] = ended.lower()
+            if block < 2:
+                ends[beat + block + steady] = f"{ended}?"
 
     def state(edge: int) -> tuple[str, str]:
         return taken.get(edge, " ")[0], given.get(edge, " ")[0]

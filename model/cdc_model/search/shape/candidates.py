@@ -8,6 +8,7 @@ from cdc_model.assess.shapes import Shape
 from cdc_model.assess.summary import Summary, link_conditions, summarise, summary_of
 from cdc_model.assess.verdict import judge
 from cdc_model.core.description import describe
+from cdc_model.core.frames import datapaths_of
 from cdc_model.datapath.assembly import assemble, graph_of, with_banks
 from cdc_model.datapath.defaults import with_defaults, with_words
 from cdc_model.estimate.conditions import Condition
@@ -34,6 +35,8 @@ from .requirements import Requirements
 # No word inside the core helps with the output port's rounding. Where that leaves less than this
 # share of the room, the estimate takes this share, and sizing shows whether the shape can serve.
 _LEAST_SHARE = 0.02
+AREA_WEIGHT = 1 / 3
+"""A search for least energy ranks by energy times area to this power."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,19 @@ class Candidate:
         return Shape.of(self.spec)
 
     @property
+    def datapaths(self) -> int:
+        return datapaths_of(self.spec)
+
+    @property
     def cost(self) -> float:
         return self.resources.figure_for(self.spec)
+
+    @property
+    def rank(self) -> float:
+        """What the search minimises. Its energy is that of a clock, so other lanes compare too."""
+        if self.spec.core.optimize == "energy":
+            return float(self.cost * self.spec.lanes * self.resources.ge**AREA_WEIGHT)
+        return self.cost
 
     @property
     def room_db(self) -> float:
@@ -69,6 +83,15 @@ class Candidate:
         """With words that cost `factor` times as much. A DSP block does not grow with them."""
         grown: dict[str, Any] = {k: factor * v for k, v in vars(self.resources).items()}
         return replace(self, resources=Cost(**grown | {"dsps": self.resources.dsps}))
+
+
+def rank_of_work(shape: Shape, spec: Spec) -> float:
+    """In proportion to a candidate's `rank`, if its arithmetic were all that it cost."""
+    shared = shape.beats >= spec.core.polarizations
+    area = shape.work * (1 if shared else spec.core.polarizations)
+    if spec.core.optimize == "energy":
+        return float(shape.work / shape.beats * area**AREA_WEIGHT)
+    return area
 
 
 def estimated(spec: Spec, room_db: float) -> Candidate:

@@ -99,7 +99,7 @@ def _no_shape(requirements: Requirements) -> str:
     else:
         cause = f"no filter{f' with {given}' * bool(given)} is long enough for {longest:,.0f} ps/nm"
 
-    free = _with(requirements, dict.fromkeys(requirements.fixed))
+    free = _with(requirements, dict.fromkeys([*requirements.fixed, "core.lanes"]))
     if given and (shape := _serving(free)):
         return f"{cause}; drop {' and '.join(requirements.fixed)}, since {shape} would serve"
     if all(refusals) and shapes:

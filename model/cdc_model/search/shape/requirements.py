@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from cdc_model.assess.shapes import SHAPE_KEYS, Shape, families
+from cdc_model.assess.shapes import SHAPE_KEYS, Shape, families, longer_steps
 from cdc_model.datapath.fft.passes import check_stage_names
 from cdc_model.performance.front_end import least_front_end_db, worst_front_end_db
 from cdc_model.spec.sizes import check_buildable
@@ -43,7 +43,7 @@ class Requirements:
     @cached_property
     def fixed(self) -> dict[str, int]:
         """Those of `SHAPE_KEYS` that the user gave."""
-        given = zip(SHAPE_KEYS, Shape.of(self.base), strict=True)
+        given = zip(SHAPE_KEYS, Shape.of(self.base)[:4], strict=True)
         return {key: value for key, value in given if key in self.settings}
 
     @cached_property
@@ -76,9 +76,12 @@ class Requirements:
         """The families of shapes that agree with `fixed`."""
 
         def agrees(shape: Shape) -> bool:
-            return self.fixed.items() <= dict(zip(SHAPE_KEYS, shape, strict=True)).items()
+            return self.fixed.items() <= dict(zip(SHAPE_KEYS, shape[:4], strict=True)).items()
 
-        kept = ([shape for shape in family if agrees(shape)] for family in families(self.lanes))
+        steps = longer_steps(self.base, self.lanes)
+        if (step := self.fixed.get("filter.step", 0)) > self.lanes:
+            steps = [step]
+        kept = ([*filter(agrees, family)] for family in families(self.lanes, steps))
         return [family for family in kept if family]
 
     def front_end_db(self, shape: Shape) -> float:

@@ -17,7 +17,7 @@ from cdc_model.support.errors import CdcError
 from cdc_model.support.gc_tuning import rare_collections
 from cdc_model.support.progress import Progress
 
-from .candidates import Candidate, estimated, keeps_its_room, simulated, sized
+from .candidates import Candidate, estimated, keeps_its_room, rank_of_work, simulated, sized
 from .relaxing import what_to_relax
 from .requirements import BUDGET, Requirements
 
@@ -29,6 +29,8 @@ _DOUBT = 1.04  # an estimate this far over the best core's cost may yet size bel
 # Sizing takes time as the shape's work, so small cores can afford more tries.
 _SIZING_WORK, _LEAST_SIZED, _MOST_SIZED = 8000, 2, 6
 _ATTEMPTS = 3  # at a winner that misses in the simulation
+
+_Family = tuple[int, int, float]  # taps, any folded lanes, and the beats of a parallel block
 
 
 class Choice(NamedTuple):
@@ -54,8 +56,8 @@ def choose(requirements: Requirements, progress: Progress) -> Choice:
             break
         progress("Simulating the link", 0, None)
         if confirmed := _confirmed(requirements, done[0], missed):
-            rivals = sorted(done[1:] + open_, key=lambda candidate: candidate.cost)
-            near = [rival for rival in rivals if rival.cost <= _FAR * done[0].cost]
+            rivals = sorted(done[1:] + open_, key=lambda candidate: candidate.rank)
+            near = [rival for rival in rivals if rival.rank <= _FAR * done[0].rank]
             return Choice([confirmed[0], *near[: _SHOWN - 1]], confirmed[1])
         done.pop(0)
     raise CdcError(what_to_relax(requirements, missed))
@@ -68,7 +70,7 @@ class _Survey:
         self._brief = requirements
         self._most_room_db = requirements.room_db(requirements.floor_db)
         self._found: list[Candidate] = []
-        self._units: dict[tuple[int, int], float] = {}  # the least cost of work, by family
+        self._units: dict[_Family, float] = {}  # the least cost of work, by family
         with suppress(CdcError):
             plain = {"wordlengths.stages": None, "wordlengths.stage_headroom": None}
             plain |= {"core.stage_adder_depth": None, **_YARDSTICK.settings}
@@ -78,7 +80,7 @@ class _Survey:
     def estimates(self) -> list[Candidate]:
         """Cheapest first."""
         requirements, families = self._brief, self._brief.shapes()
-        trimmed: set[tuple[int, int]] = set()
+        trimmed: set[_Family] = set()
         while families := [family for family in families if family and self._may_win(family[0])]:
             family = min(families, key=lambda family: self._least_cost(family[0]))
             if _family(family[0]) not in trimmed:
@@ -90,31 +92,29 @@ class _Survey:
                     estimated(requirements.spec(shape), requirements.room_db(front_end_db))
                 )
                 self._learn(self._found[-1])
-        return sorted(self._found, key=lambda candidate: candidate.cost)
+        return sorted(self._found, key=lambda candidate: candidate.rank)
 
     def _learn(self, candidate: Candidate) -> None:
         """Note what a unit of work would cost in this family, with all the room there can be."""
-        shape, spec = candidate.shape, candidate.spec
-        cost = candidate.cost * (candidate.room_db / self._most_room_db) ** ELASTICITY
-        if spec.core.optimize == "energy":  # which is for each sample, where work is for a clock
-            cost *= spec.lanes / self._brief.lanes
-        unit = cost / shape.work
+        shape = candidate.shape
+        roomy = candidate.scaled((candidate.room_db / self._most_room_db) ** ELASTICITY)
+        unit = roomy.rank / rank_of_work(shape, candidate.spec)
         self._units[_family(shape)] = min(unit, self._units.get(_family(shape), unit))
 
     def _least_cost(self, shape: Shape) -> float:
-        """Folding and further taps add buffers, so they make no unit of work cheaper."""
-        simpler = [(taps, 0) for taps in range(1, shape.taps_per_bin + 1)]
+        """Folds, taps and longer steps add buffers, so they make no unit of work cheaper."""
+        simpler = [(taps, 0, 1.0) for taps in range(1, shape.taps_per_bin + 1)]
         units = (self._units.get(family, 0.0) for family in (*simpler, _family(shape)))
-        return _SLACK * max(units) * shape.work
+        return _SLACK * max(units) * rank_of_work(shape, self._brief.base)
 
     def _may_win(self, shape: Shape) -> bool:
         """Or, while there are few, whether it is near enough to show beside the winner."""
-        best = min((candidate.cost for candidate in self._found), default=math.inf)
+        best = min((candidate.rank for candidate in self._found), default=math.inf)
         return self._least_cost(shape) <= best * (1.5 if len(self._found) < _LEAST_SHOWN else 1)
 
 
-def _family(shape: Shape) -> tuple[int, int]:
-    return shape.taps_per_bin, shape.fft_lanes if shape.fold > 1 else 0
+def _family(shape: Shape) -> _Family:
+    return shape.taps_per_bin, shape.fft_lanes if shape.fold > 1 else 0, shape.beats
 
 
 def _size_the_best(
@@ -129,7 +129,7 @@ def _size_the_best(
         work += open_[0].shape.work
         if done:
             enough = len(done) >= (_LEAST_SIZED if work > _SIZING_WORK else _MOST_SIZED)
-            if enough or open_[0].cost > _DOUBT * done[0].cost:
+            if enough or open_[0].rank > _DOUBT * done[0].rank:
                 break
         estimate = open_.pop(0)
         candidate = sized(requirements, estimate.shape)
@@ -138,7 +138,7 @@ def _size_the_best(
         elif candidate:
             if not done:  # Most of an estimate's error is common to all the shapes.
                 open_ = [other.scaled(candidate.cost / estimate.cost) for other in open_]
-            done = sorted([*done, candidate], key=lambda candidate: candidate.cost)
+            done = sorted([*done, candidate], key=lambda candidate: candidate.rank)
     return open_, done
 
 
