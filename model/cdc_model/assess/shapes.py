@@ -54,6 +54,12 @@ class Shape(NamedTuple):
         """
         return self.fft_lanes * (math.log2(self.fft_size) + 2 * self.taps_per_bin)
 
+    @property
+    def odd_factors_cost(self) -> float:
+        """About how much more a unit of work costs than at a power of two."""
+        threes, fives = (max(e for e in range(7) if self.fft_size % p**e == 0) for p in (3, 5))
+        return 1 + 0.02 * threes + 0.07 * fives
+
     def __str__(self) -> str:
         folded = f", folded onto {self.fft_lanes} lanes" * (self.fold > 1)
         taps = f", {self.taps_per_bin} taps a bin" * (self.taps_per_bin > 1)
@@ -82,7 +88,8 @@ def families(lanes: int, longer: Iterable[int] = ()) -> list[list[Shape]]:
         own = lanes if lanes < step else None
         sizes = [size for size in PARALLEL_SIZES if size >= step]
         found.append([Shape(size, step, 1, size, own) for size in sizes])
-        several = [s for s in sizes if _LEAST_MULTITAP_SIZE * step <= s <= MAX_MULTITAP_FFT_SIZE]
+        least = step * (2 if own else _LEAST_MULTITAP_SIZE)
+        several = [size for size in sizes if least <= size <= MAX_MULTITAP_FFT_SIZE]
         found += [[Shape(size, step, taps, size, own) for size in several] for taps in (2, 3, 4)]
     for width in (4, *FOLDED_SIZES):
         if lanes <= width <= MAX_FOLDED_LANES:

@@ -25,6 +25,7 @@ _LEAST_SHOWN, _SHOWN = 3, 5
 _FAR = 3  # times the cost of the winner: no rival beyond that is shown
 _YARDSTICK = Shape(64, 32, 1, 64)
 _SLACK = 0.9  # a shape may cost this share of what its work suggests, as radices differ
+_ROOMY = 0.7  # of all the room there can be. With less, a core's cost says little of its family's.
 _DOUBT = 1.04  # an estimate this far over the best core's cost may yet size below it
 # Sizing takes time as the shape's work, so small cores can afford more tries.
 _SIZING_WORK, _LEAST_SIZED, _MOST_SIZED = 8000, 2, 6
@@ -95,10 +96,12 @@ class _Survey:
         return sorted(self._found, key=lambda candidate: candidate.rank)
 
     def _learn(self, candidate: Candidate) -> None:
-        """Note what a unit of work would cost in this family, with all the room there can be."""
-        shape = candidate.shape
-        roomy = candidate.scaled((candidate.room_db / self._most_room_db) ** ELASTICITY)
-        unit = roomy.rank / rank_of_work(shape, candidate.spec)
+        """Note what a unit of work would cost in this family, at best: radix 4, with all the room."""
+        shape, share = candidate.shape, candidate.room_db / self._most_room_db
+        if share < _ROOMY:
+            return
+        plain = candidate.scaled(share**ELASTICITY / shape.odd_factors_cost)
+        unit = plain.rank / rank_of_work(shape, candidate.spec)
         self._units[_family(shape)] = min(unit, self._units.get(_family(shape), unit))
 
     def _least_cost(self, shape: Shape) -> float:
@@ -108,9 +111,10 @@ class _Survey:
         return _SLACK * max(units) * rank_of_work(shape, self._brief.base)
 
     def _may_win(self, shape: Shape) -> bool:
-        """Or, while there are few, whether it is near enough to show beside the winner."""
+        """Or, while there are few, whether it is near and small enough to show as a rival."""
         best = min((candidate.rank for candidate in self._found), default=math.inf)
-        return self._least_cost(shape) <= best * (1.5 if len(self._found) < _LEAST_SHOWN else 1)
+        shown = len(self._found) < _LEAST_SHOWN and shape.work <= _SIZING_WORK
+        return self._least_cost(shape) <= best * (1.5 if shown else 1)
 
 
 def _family(shape: Shape) -> _Family:
