@@ -64,11 +64,11 @@ def _rows_in(core: Description) -> Parts:
 
 def _rows_out(core: Description) -> Parts:
     frame, bits = core.output, 2 * core.output.bits
+    held = bits * (core.datapaths * frame.lanes + core.polarizations * frame.most_spare)
     shifted = core.polarizations * (frame.span - 2 + core.techniques.control_registers)
     picked = (frame.span - 1) * (core.polarizations + _shifts(frame) * core.datapaths)
     return (
-        _written_once(core, core.polarizations * bits * (frame.lanes + frame.most_spare))
-        + Counter(flip_flop=bits * frame.lanes * (shifted + core.turns - 1))
+        Counter(flip_flop=held + bits * frame.lanes * (shifted + core.turns - 1), enable=held)
         + switch(bits * frame.lanes * picked)
         + control(2 * frame.span + _shifts(frame))
     )

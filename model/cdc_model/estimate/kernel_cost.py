@@ -4,6 +4,7 @@ Glitches make energy grow with a value's *lateness*: the adders that it has pass
 register. So each kind of logic is counted a second time, as a "late" part, weighted by that.
 """
 
+import math
 from collections import Counter
 from functools import lru_cache
 from statistics import fmean
@@ -45,8 +46,8 @@ def kernel_parts(
         own: Parts = Counter()
         if total:
             own = _sum_parts(kernel, total._replace(width=total.width - unseen.get(node, 0)))
-            # A tree of n operands is about as deep as 1 + (n - 2) / 2 adders.
-            late += max(len(read) - 2, 0) / 2
+            # A small tree of n operands is about as deep as 1 + (n - 2) / 2 adders.
+            late += max(min((len(read) - 2) / 2, math.log2(len(read))), 0)
             lateness[node] = late + (len(read) > 1)
         elif isinstance(op, Product):
             wide, narrow = sorted((ops[op.a].width, ops[op.b].width), reverse=True)

@@ -104,18 +104,31 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
     )
     if spec.core.max_adder_depth:
         return spec
-    # The multipliers' rows are one tree, whose levels are much quicker than whole adders.
-    deepest = {stage.name: _ENERGY_DEPTHS[0] for stage in graph.computes}
-    deepest[graph.filter_stage.name] = max(stage_depth(graph.filter_stage) + 1, _ENERGY_DEPTHS[0])
-    spec = _with(spec, {"max_adder_depth": max(deepest.values())})
-    options = [deepest, *(dict.fromkeys(deepest, depth) for depth in _ENERGY_DEPTHS[1:])]
-    costs = [stage_costs(describe(_with_depths(spec, depths), graph)) for depths in options]
-    best = {}
-    for name, depth in deepest.items():
-        least = min(range(len(options)), key=lambda n: costs[n][name].fj)
-        pays = costs[least][name].fj < _CLEARLY_LESS * costs[0][name].fj
-        best[name] = options[least][name] if pays else depth
-    return _with_depths(spec, best)
+    # The multipliers' rows are one tree. Its levels are much quicker than whole adders, and it is
+    # far too wide to cut. Any delay line's multiplexer counts as one more level.
+    whole = {graph.filter_stage.name: stage_depth(graph.filter_stage) + 1}
+    spec = _with(spec, {"max_adder_depth": max(*whole.values(), *_ENERGY_DEPTHS)})
+    names = [stage.name for stage in graph.computes[2 * _starts_small(graph) :]]
+    costs = {
+        depth: stage_costs(describe(_with_depths(spec, dict.fromkeys(names, depth)), graph))
+        for depth in _ENERGY_DEPTHS
+    }
+
+    def best(name: str) -> int:
+        least, usual = min(costs, key=lambda depth: costs[depth][name].fj), _ENERGY_DEPTHS[0]
+        return least if costs[least][name].fj < _CLEARLY_LESS * costs[usual][name].fj else usual
+
+    return _with_depths(spec, {name: best(name) for name in names} | whole)
+
+
+def _starts_small(graph: Graph) -> bool:
+    """Whether the first two stages had better share a register.
+
+    If the first is exact and both are shallow, a register between them saves no more than it takes.
+    """
+    first, second = graph.computes[:2]
+    shallow = stage_depth(first) + stage_depth(second) <= _ENERGY_DEPTHS[0]
+    return shallow and second.role == "fft" and not first.can_overflow
 
 
 def _with_depths(spec: Spec, depths: Mapping[str, int]) -> Spec:

@@ -63,9 +63,10 @@ class RowsOut(Wiring):
             if frame.most_spare:
                 given = {"data": results, "spare": steps.spare}
                 rows = netlist.place(f"aligner{path}", aligner, io.valid, **given).rows
+            # X has moved on down its line by the time that Y needs this register.
+            last = netlist.place(f"last{path}", last_row, steps.ends, d=results[-row_bits:])
             for turn in range(turns):
                 name, waits = "xy"[path + turn], turns - 1 - turn + self.registered
-                last = netlist.place(f"{name}0", last_row, steps.ends[turn], d=results[-row_bits:])
                 placed = netlist.place(
                     name,
                     line(row_bits, frame.span - 1, waits),
@@ -87,7 +88,7 @@ class _Sequencer(Logic):
             "valid": takes(1, "A block's results have come, of one polarisation or of both"),
             "overflowed": takes(1, "High with its last results, if it overflowed"),
             "spare": gives(spare_bits(frame), "The pieces of row 0 that follow the block"),
-            "ends": gives([1] * turns, "By turn: the results fill row 0"),
+            "ends": gives(1, "The results fill row 0"),
             "load": gives([frame.span - 1] * turns, "By turn: they fill row 1, row 2 and so on"),
             "beat_valid": gives(1, "A row is at the output"),
             "overflow": gives(1, "It holds the last sample of a block that overflowed"),
@@ -108,10 +109,10 @@ class _Sequencer(Logic):
             ends = wire(m, "ends_with_a_beat", spare == 0)
             beyond = ((frame.span - 1) * frame.lanes - frame.step) // frame.piece
             reaches = wire(m, "fills_every_row", spare > beyond if beyond >= 0 else Const(1))
-        filled = Cat(ends, Const(1).replicate(frame.span - 2), reaches)
-        m.d.comb += self.spare.eq(spare)
-        for now, last, others in zip(come, self.ends, self.load, strict=True):
-            m.d.comb += Cat(last, others).eq(filled & now.replicate(frame.span))
+        filled = Cat(Const(1).replicate(frame.span - 2), reaches)
+        m.d.comb += [self.spare.eq(spare), self.ends.eq(self.valid & ends)]
+        for now, load in zip(come, self.load, strict=True):
+            m.d.comb += load.eq(filled & now.replicate(len(load)))
 
         flags = Cat(self.overflowed & ends, Const(0, frame.span - 1))
         if len(spare):  # The block before may have ended in this one's first row.
@@ -120,7 +121,7 @@ class _Sequencer(Logic):
             first = Cat(~reaches, reaches) & (come[-1] & waiting).replicate(2)
             flags |= Cat(Const(0, frame.span - 2), first)
         for port, name, loaded in (
-            (self.beat_valid, "valid", Cat(self.ends[-1], self.load[-1])),
+            (self.beat_valid, "valid", Cat(come[-1] & ends, self.load[-1])),
             (self.overflow, "overflow", flags),
         ):
             held = Signal(frame.span - 1 + self.registered, name=f"{name}_rows")
