@@ -83,8 +83,10 @@ def usable_library(paths: list[Path]) -> Library:
 def measure(spec: cdcgen.Spec, args: argparse.Namespace, flow: str | None = None) -> Report:
     """What `synth` gives as JSON. A placed core also has its `picture`, in base 64."""
     build = open_project(spec, {"core.coefficients": "programmable"}).build
-    flow = flow or args.flow
+    return measure_build(build, args, flow or args.flow)
 
+
+def measure_build(build: cdcgen.Build, args: argparse.Namespace, flow: str) -> Report:
     def report() -> Report:
         library = usable_library(args.liberty)
         with show_progress() as progress:
@@ -93,7 +95,8 @@ def measure(spec: cdcgen.Spec, args: argparse.Namespace, flow: str | None = None
         return asdict(done.report) | {"picture": base64.b64encode(picture).decode()}
 
     files = [path.read_bytes() for path in args.liberty]
-    found = cached([build.path.name, flow, BANNED, STILL_USED, *files], report)
+    spec, digests = build.spec, sorted(build.manifest["files"].items())
+    found = cached([digests, flow, BANNED, STILL_USED, *files], report)
     if found["mismatches"]:
         sys.exit(f"the mapped netlist of {label(spec)} differs from its model")
     print(label(spec), columns(found), file=sys.stderr, flush=True)

@@ -14,9 +14,6 @@ from cdc_model.support.errors import warn
 
 _ENERGY_KEYS = {"clock_gating": True, "adders": "inverting", "late_limiters": True}
 _ENERGY_DEPTHS = (5, 4, 3, 2)
-# A further register adds area, and the estimate has errors. So a stage gets one only if it should
-# then need less than this share of its energy.
-_CLEARLY_LESS = 0.98
 
 
 class _Pipeline(NamedTuple):
@@ -113,12 +110,8 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
         depth: stage_costs(describe(_with_depths(spec, dict.fromkeys(names, depth)), graph))
         for depth in _ENERGY_DEPTHS
     }
-
-    def best(name: str) -> int:
-        least, usual = min(costs, key=lambda depth: costs[depth][name].fj), _ENERGY_DEPTHS[0]
-        return least if costs[least][name].fj < _CLEARLY_LESS * costs[usual][name].fj else usual
-
-    return _with_depths(spec, {name: best(name) for name in names} | whole)
+    best = {name: min(costs, key=lambda depth: costs[depth][name].fj) for name in names}
+    return _with_depths(spec, best | whole)
 
 
 def _starts_small(graph: Graph) -> bool:

@@ -96,7 +96,7 @@ class _Survey:
         return sorted(self._found, key=lambda candidate: candidate.rank)
 
     def _learn(self, candidate: Candidate) -> None:
-        """Note what a unit of work would cost in this family, at best: radix 4, with all the room."""
+        """Note the least that a unit of work could cost here: in radix 4, with all the room."""
         shape, share = candidate.shape, candidate.room_db / self._most_room_db
         if share < _ROOMY:
             return
