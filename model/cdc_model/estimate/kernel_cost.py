@@ -4,7 +4,6 @@ Glitches make energy grow with a value's *lateness*: the adders that it has pass
 register. So each kind of logic is counted a second time, as a "late" part, weighted by that.
 """
 
-import math
 from collections import Counter
 from functools import lru_cache
 from statistics import fmean
@@ -18,7 +17,7 @@ from cdc_model.spec.spec import Adders
 from .parts import Parts
 
 _DSP_PORT_BITS = (27, 18)
-_PRODUCT_LATENESS = 3
+_PRODUCT_LATENESS = _MOST_TREE_LATENESS = 3
 
 
 class KernelParts(NamedTuple):
@@ -46,8 +45,8 @@ def kernel_parts(
         own: Parts = Counter()
         if total:
             own = _sum_parts(kernel, total._replace(width=total.width - unseen.get(node, 0)))
-            # A small tree of n operands is about as deep as 1 + (n - 2) / 2 adders.
-            late += max(min((len(read) - 2) / 2, math.log2(len(read))), 0)
+            # A tree of n operands glitches about as 1 + (n - 2) / 2 adders do, up to a point.
+            late += min(max(len(read) - 2, 0) / 2, _MOST_TREE_LATENESS)
             lateness[node] = late + (len(read) > 1)
         elif isinstance(op, Product):
             wide, narrow = sorted((ops[op.a].width, ops[op.b].width), reverse=True)

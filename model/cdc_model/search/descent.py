@@ -34,6 +34,7 @@ class Effort(NamedTuple):
 
 THOROUGH = Effort(True, 5, 6.5, (0.92, 0.97, 1.0, 1.03), (2, 3, 5, math.inf), 4)
 LOCAL = THOROUGH._replace(least=0)
+ONE_ROUND = LOCAL._replace(most=0.5)
 QUICK = Effort(False, 10, 10, (1.03,), (1, math.inf), 1)
 
 ELASTICITY = 0.13

@@ -1,7 +1,7 @@
 """What a search may change: keys of the spec, each with a ladder of values."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
@@ -119,6 +119,11 @@ def quick_space(base: Spec) -> Space:
         return uniform_data_space(base)
     stages = [Axis(stage_key(name), _WHOLE, (-1, 1, 2)) for name in stage_names(base)]
     return Space(base, _open(base, [*stages, *_constant_axes(base)]))
+
+
+def narrowed(space: Space) -> Space:
+    """With only the shortest step each way along each axis."""
+    return replace(space, axes=tuple(replace(axis, steps=(-1, 1)) for axis in space.axes))
 
 
 def full_space(base: Spec, keep_overflow: bool, vary: Collection[str]) -> Space:

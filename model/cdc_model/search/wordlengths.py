@@ -14,10 +14,10 @@ from cdc_model.datapath.defaults import arithmetic_of, with_defaults, with_words
 from cdc_model.datapath.fft.passes import stage_names
 from cdc_model.spec.spec import Spec
 
-from .descent import LOCAL, QUICK, Descent
+from .descent import LOCAL, ONE_ROUND, QUICK, Descent
 from .evaluator import ProbeEvaluator
 from .pipelining import with_pipelining
-from .space import COEFFICIENT, DATA, TWIDDLE, Settings, clipped_bits, quick_space
+from .space import COEFFICIENT, DATA, TWIDDLE, Settings, clipped_bits, narrowed, quick_space
 
 _SEARCHED = ("data", "twiddle", "coefficient")
 # The share of the budget that is spent. The rest covers the probe's error, and the lengths between
@@ -63,6 +63,10 @@ def _search(spec_json: str) -> dict[str, Any]:
     goal_db = budget_db if floor_db < 0.9 * budget_db else floor_db + budget_db / 2
 
     best = Descent(evaluator, space, QUICK if fine else LOCAL).run(space.settings(start), goal_db)
+    if best and fine and spec.core.optimize == "energy":
+        # Such a core is worth building each neighbour, whose slopes can mislead by a few per cent.
+        polish = Descent(evaluator, narrowed(space), ONE_ROUND)
+        best = polish.run(space.settings(best.spec), goal_db) or best
     best = best or min(evaluator.points.values(), key=lambda point: point.penalty_db)
     kept = (*_SEARCHED, "stages", "headroom", "stage_headroom")
     return {key: getattr(best.spec.wordlengths, key) for key in kept}

@@ -14,7 +14,7 @@ from .render import render
 ADDERS_FILE, CELL_MAP_FILE = "adders.v", "cell_map.v"
 _YOSYS_VERSION = "0.70"  # on which the commands are tested
 # Adders of which both the sum (Y) and the carry (X) are read by a cell or are ports.
-_READ = "c:* %ci1 o:* %u w:* %i"
+_READ = "c:* %ci1 o:* %a %u w:* %i"
 _WHOLE_ADDERS = f"{_READ} %ci1:+[Y] {_READ} %ci1:+[X] %i t:$fa %i"
 
 

@@ -75,7 +75,10 @@ class FullAdders:
         return output
 
     def note_outputs(self, values: Sequence[Signal]) -> None:
-        self._readers += [_Reader(_PLAIN, self._bits(value), is_adder=False) for value in values]
+        """Ports take true values. That decides the form of a register, and of nothing costlier."""
+        registers = {output.name for output, _ in self._registers}
+        held = (value for value in values if value.name in registers)
+        self._readers += [_Reader(_PLAIN, self._bits(value), is_adder=False) for value in held]
 
     def note_gates(self, output: Signal, sources: Sequence[Signal], gates: int) -> None:
         """`output` is that many gates behind the `sources`."""
