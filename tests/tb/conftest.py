@@ -66,6 +66,13 @@ CORES = {
     | {"core.pad_tdata": True, "core.tuser": True, "core.tlast": True}
     | {"core.polarizations": 2, "core.tready": True},
     "rom-taps": TAPS | {"core.polarizations": 2, "core.tready": True},
+    "shared": {"filter.fft_size": 8, "filter.step": 5, "link.length_km": [0, 2]}
+    | {"core.lanes": 2, "core.polarizations": 2, "core.coefficients": "programmable"}
+    | {"core.tready": True, "core.tlast": True, "core.clock_gating": True},
+    "uneven": {"filter.fft_size": 8, "filter.step": 5, "link.length_km": [0, 2, 3]}
+    | {"core.lanes": 3, "core.polarizations": 2, "core.control_registers": True}
+    | {"core.late_limiters": True},
+    "shared-taps": TAPS | {"core.lanes": 4, "core.polarizations": 2, "core.tready": True},
 }
 
 
@@ -125,9 +132,10 @@ def assert_engine_exact():
     def check(build, simulator, blocks=12):
         spec, bank = build.spec, build.spec.banks - 1
         half = 1 << spec.core.input_bits - 1
-        shape = (blocks * spec.filter.step, spec.core.polarizations, 2)
+        period = build.core.description.input.period
+        shape = (-(-blocks * spec.filter.step // period) * period, spec.core.polarizations, 2)
         codes = np.random.default_rng(1).integers(-half // 2, half // 2, shape)
-        parts = np.split(codes, [spec.filter.step, spec.filter.step])
+        parts = np.split(codes, [period, period])
         with RtlStream(build, bank=bank, simulator=simulator) as rtl:
             out = np.concatenate([rtl.process(part) for part in parts])
         assert out.dtype == np.int32 and out.any()

@@ -151,7 +151,10 @@ async def backpressure(bench: Bench) -> None:
         await source.wait()
     wander.cancel()
     await bench.drain()
-    if sink.read_nowait() != bench.scoreboard.given:
+    given = bench.scoreboard.given
+    if bench.description.streams.tlast:  # the sink hands over only whole packets
+        given = given[: bench.frame.last_beat(bench.frame.whole_blocks(len(given)) - 1) + 1]
+    if sink.read_nowait() != given:
         raise bench.fail("the AXI4-Stream sink did not receive the beats that were on the pins")
 
     # The core must offer a beat without waiting for tready, and a reset must clear a stalled core.

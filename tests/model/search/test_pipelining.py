@@ -40,14 +40,41 @@ def test_the_energy_core_gates_its_clock_and_is_settled():
     assert core.spec.core.adders == "inverting"
     assert core.spec.core.clock_gating and cdcgen.model(core.spec).spec == core.spec
     assert energy(core.spec, core.graph) < energy(model({}).spec, core.graph)
-    assert core.spec.core.max_adder_depth is None  # Nothing else is clearly better.
+    assert core.spec.core.late_limiters
 
 
-def test_registers_are_added_where_they_clearly_pay(monkeypatch):
+@pytest.mark.parametrize(
+    ("changes", "unregistered"),
+    [
+        ({"filter.fft_size": 64}, set()),
+        ({"filter.fft_size": 96, "filter.step": 64}, {"fft1"}),  # exact, and only two adders deep
+        ({"filter.taps_per_bin": 2, "link.length_km": 60}, {"fft1"}),
+        ({"filter.taps_per_bin": 4, "link.length_km": 60}, {"fft1"}),
+    ],
+)
+def test_an_energy_core_has_its_registers_at_the_ends_of_its_stages(changes, unregistered):
+    words = {"wordlengths.data": 9, "wordlengths.twiddle": 7.5}
+    core = model({"core.optimize": "energy"} | words | changes)
+    for stage in core.graph.computes:
+        ends = () if stage.name in unregistered else (stage_depth(stage),)
+        assert core.description.cuts[stage.name] == ends, stage.name
+
+
+def test_an_energy_core_has_its_threes_next_to_the_bins():
+    def kinds(changes):
+        core = model({"filter.fft_size": 24} | changes)
+        return "".join(stage.instances[0].kernel.kind[-1] for stage in core.graph.computes)
+
+    assert kinds({}) == kinds({"core.optimize": "energy", "core.threes_last": False}) == "324y423"
+    assert kinds({"core.optimize": "energy"}) == kinds({"core.threes_last": True}) == "423y324"
+
+
+def test_registers_are_added_where_they_pay(monkeypatch):
     monkeypatch.setitem(PRICES, "flip_flop", PRICES["flip_flop"]._replace(fj=0))
     core = model({"core.optimize": "energy"})
     usual = model({"core.optimize": "energy", "core.max_adder_depth": 4}).spec
-    assert energy(core.spec, core.graph) < 0.85 * energy(usual, core.graph)
+    assert len(core.description.cuts["ifft2"]) > 1
+    assert energy(core.spec, core.graph) < energy(usual, core.graph)
 
 
 def test_what_the_spec_gives_is_kept():

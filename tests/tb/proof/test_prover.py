@@ -25,7 +25,7 @@ def assert_proved(build, **options):
     graph = build.core.graph
     parts = {check.part: check.count for check in proof.checks}
     assert parts.keys() >= {"text", "pipeline", "top", *(stage.name for stage in graph.stages)}
-    assert ("frame" in parts) == (graph.fold > 1)
+    assert ("frame" in parts) == (build.manifest["beats_per_block"] > 1)
     for stage in graph.computes:
         assert parts[stage.name] == len({kernel for kernel, _ in stage.instances})
     on_the_bus = sum("AXI4-Lite" in check.claim for check in proof.checks)
@@ -37,6 +37,7 @@ def assert_proved(build, **options):
     "core",
     [
         *("plain", "programmable-folded", "rom-folded-ram", "fixed-odd", "rom-taps"),
+        *("uneven", slow("shared"), slow("shared-taps")),
         *map(slow, ("gated-matched", "programmable-taps", "matched-folded")),
         *map(slow, ("fast-folded", "fast-packed")),
     ],
@@ -93,6 +94,14 @@ def test_example_at_full_size(name):
 def test_long_reach_core():
     lengths = {"link.length_km": [1000, 2000]}
     assert_proved(open_project(ROOT / "examples/long_reach.toml", lengths).build)
+
+
+@pytest.mark.regress
+def test_1600zr():
+    shape = {"filter.fft_size": 1024, "filter.step": 512, "filter.taps_per_bin": 2}
+    choice = cdcgen.init(preset="1600zr", lanes=512, overrides=shape)
+    assert choice.penalty_db <= choice.max_penalty_db
+    assert_proved(open_project(choice.spec).build)
 
 
 @pytest.mark.regress

@@ -21,7 +21,11 @@ EXTRA = {
     "gated-matched": BUS,
     "matched-folded": BUS,
     "rom-taps": {"banks", "backpressure"},
+    "shared": BUS,
+    "uneven": {"banks"},
+    "shared-taps": {"banks", "backpressure"},
 }
+LONG = {"fast-folded", "fast-packed", "uneven", "shared-taps"}
 
 
 def assert_covered(build, results, extra, gain_tolerance):
@@ -40,7 +44,7 @@ def assert_covered(build, results, extra, gain_tolerance):
     [
         pytest.param(core, simulator, marks=[pytest.mark.regress] * long)
         for core in EXTRA
-        for simulator, long in (("verilator", core.startswith("fast")), ("icarus", False))
+        for simulator, long in (("verilator", core in LONG), ("icarus", "shared-" in core))
     ],
 )
 def test_small_core(small, regression, assert_engine_exact, core, simulator):
@@ -87,6 +91,15 @@ def test_programmable_core_of_two_polarisations_at_full_size(regression):
     options = {"core.coefficients": "programmable", "core.polarizations": 2, "core.tready": True}
     build = open_project(cdcgen.load_spec(overrides=options)).build
     assert_covered(build, regression(build, "verilator"), BUS, 0.015)
+
+
+@pytest.mark.regress
+def test_shared_core_at_full_size(regression):
+    build = open_project(EXAMPLES / "shared.toml").build
+    assert (build.manifest["lanes"], build.manifest["datapaths"]) == (128, 1)
+    assert build.manifest["performance"]["reach_km"] >= 246
+    assert_covered(build, regression(build, "verilator"), UNSTALLED, 0.015)
+    assert cdcgen.prove(build).passed
 
 
 @pytest.mark.regress

@@ -8,6 +8,7 @@ With 2 lanes, N = 6 and M = 4, block 1 is beats 1, 2 and 3. Beat 1 has moved up 
 written to row 1, and beat 3 goes from the port straight into the block's register.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -72,7 +73,13 @@ class RowsIn(Wiring):
         netlist.connect(io.block, join(blocks))
 
     def _window(
-        self, netlist: Netlist, row: Any, name: str, beat: Word, steps: Ports, turn: int
+        self,
+        netlist: Netlist,
+        row: Callable[..., "_Row"],
+        name: str,
+        beat: Word,
+        steps: Ports,
+        turn: int,
     ) -> Word:
         """One polarisation's rows, the earliest sample lowest, as they are on its turn."""
         frame = self.frame
@@ -94,7 +101,7 @@ class RowsIn(Wiring):
             else:
                 enable = steps.taken[turn]
                 sources = [rows[n - beats] for beats in sorted({fewest, most})]
-                other = steps.long
+                other = steps.long_next
             block = row(bits, len(sources), n >= most)
             given = [source[-bits:] for source in sources]
             rows.append(netlist.place(f"{name}{n}", block, enable, d=given, other=other).q)
@@ -120,7 +127,9 @@ class _Sequencer(Logic):
                 [uneven] * turns, f"Likewise, row {fewest} takes a beat or the overlap"
             ),
             "short_taken": gives(uneven * (turns - 1), "Y is taken, and a short block is next"),
-            "long": gives(uneven, f"The next block takes {fewest + 1} beats, and not {fewest}"),
+            "long_next": gives(
+                uneven, f"The next block takes {fewest + 1} beats, and not {fewest}"
+            ),
             "spare": gives(spare_bits(frame), "The pieces of the last beat that follow the block"),
         }
         super().__init__(ports)
@@ -142,7 +151,7 @@ class _Sequencer(Logic):
             self.coming.eq(Cat(taken).any()),
             self.chosen.eq(bank),
             self.short_taken.eq(taken[-1] & ~alignment.long),
-            self.long.eq(alignment.long),
+            self.long_next.eq(alignment.long),
             self.spare.eq(alignment.spare),
         ]
         m.d.comb += [port.eq(self.valid & (row == n)) for n, port in enumerate(self.write)]

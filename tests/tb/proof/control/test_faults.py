@@ -40,6 +40,18 @@ def test_two_swapped_wires_between_stages(caught):
         (FOLDED, "_input_sender", r"sending \? phase2", "sending ? phase3", "gives each block"),
         slow(FOLDED, "_input_history", r"rst \? (\d+)'h0+", r"rst ? \1'h1", "gives each block"),
         slow(FOLDED, "_output", r"beat_out\[1\] \?", "beat_out[0] ?", "drops each block's"),
+        ("uneven", "_input_sequencer", r"spare < 2'h2", "spare < 2'h1", "gives each block"),
+        ("uneven", "_output_sequencer", r"& overflow_waiting", "", "gives the results"),
+        slow(
+            "uneven", "_output_aligner", r"left_over0 <= ", "left_over0 <= ~", "gives the results"
+        ),
+        slow("shared", "_input_block", r"second \?", "~second ?", "gives each block"),
+        slow("shared", "_output_line1", r"load\[1\] \?", "~load[1] ?", "gives the results"),
+        slow("shared", "_store_boundary", r" & ~y_next", "", "AXI4-Lite"),
+        slow("shared", "_store_boundary", r"advance \? phase : y_now", "phase", "AXI4-Lite"),
+        slow("shared", "_last_beat", r"given >= 3'h3", "given >= 3'h4", "TLAST"),
+        slow("shared", "_pipeline", r"en\(control_busy1\)", "en(control_busy0)", "every stage has"),
+        slow("shared-taps", "_taps_line_0", r"x_q2 <= x_q1", "x_q2 <= x", "delays each bin"),
         slow(RAMS, "_input", r"turn \? rows1_read_data", "turn ? rows0_read_data", "gives each"),
         slow(REGISTERED, "_intake", r"rst \? 1'h0 : valid", "valid", "every stage reads"),
         slow(
