@@ -62,7 +62,7 @@ def test_a_core_at_a_limit_builds(corner, tmp_path):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        (size(540, 256), "up to 512"),
+        (size(1080, 256), "up to 1024"),
         (size(8192, 4096, 512), "4096"),
         (size(4096, 2048, 1024), "from 4 to 512"),
         (size(16, 8, 2), "fft_lanes"),

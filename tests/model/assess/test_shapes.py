@@ -8,7 +8,7 @@ from cdc_model.spec.spec_io import load_spec
 
 @pytest.mark.parametrize("lanes", [1, 7, 112, 512])
 def test_every_shape_can_be_built_and_has_its_lanes(lanes):
-    shapes = [shape for family in families(lanes) for shape in family]
+    shapes = [shape for family in families(lanes, [2 * lanes]) for shape in family]
     assert shapes and len(set(shapes)) == len(shapes)
     for shape in shapes:
         spec = load_spec(None, shape.settings)
@@ -21,19 +21,19 @@ def test_every_shape_can_be_built_and_has_its_lanes(lanes):
     [(128, (160, 128, 1, 160)), (128, (256, 128, 2, 256)), (112, (1024, 896, 1, 128))],
 )
 def test_the_known_cores_are_among_them(lanes, shape):
-    assert any(shape in family for family in families(lanes))
+    assert any(Shape(*shape) in family for family in families(lanes))
 
 
 @pytest.mark.parametrize(
     ("settings", "smaller"),
     [
-        ("link.length_km=10", (144, 128, 1, 144)),
+        ("link.length_km=10", Shape(144, 128, 1, 144)),
         ("link.length_km=200", None),
         ("link.length_km=10 core.dispersion_range_ps_nm=[0,3400]", None),
         ("link.length_km=9000", None),
         (
             "link.length_km=100 filter.fft_size=2048 filter.step=1024 core.fft_lanes=4",
-            (128, 64, 1, 4),
+            Shape(128, 64, 1, 4),
         ),
     ],
 )

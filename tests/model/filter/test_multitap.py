@@ -103,7 +103,7 @@ def test_more_taps_lower_the_error(taps):
 def test_limits_are_refused_by_name():
     with pytest.raises(CdcError, match="outside the 1700 to 3400 ps/nm"):
         design_filter(two_taps([100, 200]), [3401])
-    with pytest.raises(CdcError, match="fft_size of at most 512"):
-        design_filter(two_taps(100, **{"filter.fft_size": 1024}))
+    with pytest.raises(CdcError, match="fft_size of at most 1024"):
+        design_filter(two_taps(100, **{"filter.fft_size": 2048}))
     with pytest.raises(CdcError, match="the limit is 1,024"):
         design_filter(two_taps(5000, **{"filter.step": 2}))

@@ -55,6 +55,9 @@ def test_small_core(small, core):
             "filter.step": 4,
             "link.length_km": [0, 2],
         },
+        # A stage with neither a register nor a limiter, behind one whose flag is a clock late
+        {"filter.fft_size": 6, "filter.step": 3, "link.length_km": [0, 2]}
+        | {"core.control_registers": True, "wordlengths.data": 9, "wordlengths.twiddle": 8},
         slow({"core.architecture": "textbook"}),
         slow({"core.fft_lanes": 4, "core.control_registers": True, "core.tready": True}),
         slow({"core.fft_lanes": 4, "core.clock_gating": True, "core.tready": True}),

@@ -105,6 +105,12 @@ def test_random_lanes_with_gaps_stalls_and_resets(regression, seed):
     assert cdcgen.prove(build).passed
 
 
+@pytest.mark.parametrize(("size", "step", "lanes"), [(5, 4, 2), (9, 6, 4)])
+def test_a_size_that_the_common_factor_of_step_and_lanes_does_not_divide(size, step, lanes):
+    keys = {"filter.fft_size": size, "filter.step": step, "core.lanes": lanes}
+    assert cdcgen.prove(built(keys)).passed
+
+
 @pytest.mark.regress
 @pytest.mark.parametrize("lanes", [4, 5, 7])
 def test_the_monitor_at_other_lanes(regression, lanes):

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal
 
 from cdc_hdl.rtl.base.blocks import Logic, gives, register, takes, wire
 from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
@@ -208,8 +208,12 @@ class _Picker(Logic):
         window = self.window[0]
         if len(self.second):
             window = wire(m, "window", Mux(self.second, self.window[1], window))
-        pieces = [window.word_select(n, bits) for n in reversed(range(len(window) // bits))]
-        beyond = [None] * (1 << len(self.spare))
-        picked = rotated(m, "piece", [*pieces, *beyond], self.spare, len(self.block) // bits)
-        m.d.comb += self.block.eq(register(m, "block_q", Cat(reversed(picked))))
+        if len(self.spare):
+            filler = -len(self.block) % bits  # the block's earliest piece may be only part of one
+            window = Cat(Const(0, filler), window)
+            pieces = [window[low : low + bits] for low in reversed(range(0, len(window), bits))]
+            beyond, count = [None] * (1 << len(self.spare)), (len(self.block) + filler) // bits
+            picked = rotated(m, "piece", [*pieces, *beyond], self.spare, count)
+            window = Cat(reversed(picked))[filler:]
+        m.d.comb += self.block.eq(register(m, "block_q", window))
         return m

@@ -282,7 +282,8 @@ class PipelineReference:
     def _overflows(self, events: list[tuple[int, int]], done: int) -> None:
         """Each stage's event has its own time. All are delayed to the block's last output beat."""
         overflow, now = FALSE, 0
-        for event, time in [*events, (FALSE, self.end)]:
+        possible = [(event, time) for event, time in events if event != FALSE]
+        for event, time in [*possible, (FALSE, self.end)]:
             late = FALSE if overflow == FALSE else self.harness.pulses(overflow, time - now)[-1]
             overflow, now = self.circuit.any(late, event), time
         if self.contract.rows:
