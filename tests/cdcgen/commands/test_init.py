@@ -156,11 +156,11 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
 @pytest.mark.parametrize(
     ("words", "says"),
     [
-        ("--preset 400G", "the presets are 400zr, 800zr, openzr_plus, tutorial"),
-        ("--lanes 0", "--lanes must be from 1 to 512"),
+        ("--preset 400G", "the presets are 400zr, 800zr, 1600zr, openzr_plus, tutorial"),
+        ("--lanes 0", "--lanes must be from 1 to 1024"),
         ("--max-penalty nan", "--max-penalty must be above 0"),
-        ("--clock-mhz 100", "raise the clock to 134 MHz"),
-        ("--preset tutorial --clock-mhz 22.1", "raise the clock to 23 MHz"),
+        ("--clock-mhz 50", "raise the clock to 67 MHz"),
+        ("--preset tutorial --clock-mhz 11.1", "raise the clock to 12 MHz"),
         ("--clock-mhz -1", "core.clock_mhz"),
         ("--set link.lenght_km=3", "length_km"),
         ("--set core.monitor=7", "monitor"),
@@ -173,7 +173,7 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
         ("--set wordlengths.max_penalty_db=0.25", "drop wordlengths.max_penalty_db"),
         ("--set filter.fft_size=160", "drop filter.fft_size, since N = 270, M = 128 would serve"),
         ("--set filter.fft_size=100", "none can be built with filter.fft_size = 100"),
-        ("--lanes 512 --set link.length_km=900", "power of two that serves is 256"),
+        ("--lanes 1024 --set link.length_km=100", "power of two that serves is 512"),
         pytest.param(
             "--set link.length_km=1 --set filter.fft_size=8 --lanes 4 --set core.output_bits=4",
             "raise core.output_bits",

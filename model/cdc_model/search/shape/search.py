@@ -113,7 +113,8 @@ class _Survey:
     def _may_win(self, shape: Shape) -> bool:
         """Or, while there are few, whether it is near and small enough to show as a rival."""
         best = min((candidate.rank for candidate in self._found), default=math.inf)
-        shown = len(self._found) < _LEAST_SHOWN and shape.work <= _SIZING_WORK
+        near = sum(candidate.rank <= _FAR * best for candidate in self._found)
+        shown = near < _LEAST_SHOWN and shape.work <= _SIZING_WORK
         return self._least_cost(shape) <= best * (1.5 if shown else 1)
 
 
