@@ -33,6 +33,12 @@ def generate(
     )
 
 
+def _polarizations(build: "Build") -> list[str]:
+    core = build.core.description
+    datapaths = "share one datapath" if core.turns > 1 else "each have a datapath"
+    return [f"That is on each of two polarisations, which {datapaths}."] * (core.polarizations > 1)
+
+
 def _coefficients(build: "Build") -> str:
     store = build.spec.core.coefficients
     labels = [bank["label"] for bank in build.manifest["banks"]]
@@ -51,6 +57,7 @@ def _text(build: "Build") -> str:
         f"Wrote {build.top} to {build.path}: {counted(manifest['lanes'], 'sample')} a clock, "
         f"latency {counted(manifest['latency_cycles'], 'clock')}, "
         f"delay {counted(manifest['delay_samples'], 'sample')}, gain {manifest['gain']:.4g}.",
+        *_polarizations(build),
         _coefficients(build),
         "",
     ]

@@ -187,7 +187,7 @@ def _placement(flow: str, **options: float | None) -> "PlacementSettings | None"
     given = {name: value for name, value in options.items() if value is not None}
     if flow != "placed":
         if given:
-            raise CdcError(f"`{next(iter(given))}` is only for `flow='placed'`")
+            raise CdcError(f"`{next(iter(given))}` is only for `flow='placed'`, in standard cells")
         return None
     settings = PlacementSettings.checked(given)
     placer_name()

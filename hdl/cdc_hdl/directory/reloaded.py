@@ -46,9 +46,10 @@ def reload_build(build: Build, changes: Mapping[str, Any]) -> ReloadedBuild:
     afresh = f"give {build.path / 'spec.toml'} to start a new core from it"
     for key in changes:
         if key not in LINK_KEYS:
+            takes = f", and a programmable one takes only {', '.join(LINK_KEYS)}"
             raise CdcError(
-                f"`overrides` cannot change {key} of the finished core in {build.path}, and a "
-                f"programmable one takes only {', '.join(LINK_KEYS)}; {afresh}"
+                f"`overrides` cannot change {key} of the finished core in {build.path}"
+                f"{takes * (build.spec.core.coefficients == 'programmable')}; {afresh}"
             )
     if build.spec.core.coefficients != "programmable":
         raise CdcError(
