@@ -1,8 +1,8 @@
 """How long `init` takes for each preset, and its choice against a sweep on ten links.
 
 Run as `python -m benchmarks.search.init_choice [presets] [links]`. Exits 1 if a preset takes over
-25 s of CPU, 1600ZR's aside, if a choice misses its budget on unseen data, or if it costs 5% more than the sweep's
-cheapest.
+25 s of CPU, 1600ZR's aside, if a choice misses its budget on unseen data, or if it costs 5% more
+than the sweep's cheapest.
 
 The sweep shares nothing with `init` but the generator. It tries every buildable size, fold and
 number of taps, and has the generator size the words for all that the filter leaves. It passes over
