@@ -39,7 +39,12 @@ CONVENTIONAL = {
     "wordlengths.rounding": "compensated",
     "wordlengths.limiter": "lean",
 }
-MULTIPLIERS = ("three", "four")
+# Late limiters save energy, and add area.
+RIVALS: dict[str, dict[str, Any]] = {
+    "three multipliers": {"core.multiplier": "three"},
+    "three multipliers, early limiters": {"core.multiplier": "three", "core.late_limiters": False},
+    "four multipliers": {"core.multiplier": "four"},
+}
 BASELINE_CHANGES = (
     {},
     {"core.multiplier": "four"},
@@ -128,11 +133,10 @@ def headline(args: argparse.Namespace) -> None:
         with whole_file(args.output or ROOT / "docs/img/placement.png") as scratch:
             scratch.write_bytes(base64.b64decode(ours["picture"]))
     others = {
-        kind: measure(override(spec, CONVENTIONAL | {"core.multiplier": kind}), args)
-        for kind in MULTIPLIERS
+        kind: measure(override(spec, CONVENTIONAL | keys), args) for kind, keys in RIVALS.items()
     }
     print(headline_table(ours, others), end="\n\n")
-    reports = {"cdcgen": ours} | {f"Conventional, {k} multipliers": r for k, r in others.items()}
+    reports = {"cdcgen": ours} | {f"Conventional, {k}": r for k, r in others.items()}
     print(markdown([{"Core": name} | columns(report) for name, report in reports.items()]))
     if missed := [name for name, report in reports.items() if report["path"]["slack_ns"] < 0]:
         sys.exit(f"the clock is missed by: {'; '.join(missed)}")
@@ -155,7 +159,7 @@ def headline_table(ours: Report, others: dict[str, Report]) -> str:
                     f"At {ours['clock_mhz']:.0f} MHz, {ours['flow']}": name,
                     "cdcgen": format(ours[part][key] * scale, form),
                     "Conventional radix-4 design": format(best * scale, form),
-                    "Its real multipliers": kind,
+                    "With": kind,
                     "Ratio": f"{ours[part][key] / best:.2f}",
                 }
             )

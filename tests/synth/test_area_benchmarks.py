@@ -60,5 +60,5 @@ def test_the_headline_takes_the_best_baseline_that_meets_the_clock_for_each_figu
 
     others = {"three": report(4, 5e4), "four": report(2, 8e4), "late": report(1, 1e4, -0.1)}
     rows = table(headline_table(report(1, 4e4), others))
-    chosen = [(row["Its real multipliers"], row["Ratio"]) for row in rows]
+    chosen = [(row["With"], row["Ratio"]) for row in rows]
     assert chosen == [("four", "0.50"), ("three", "0.80")]
