@@ -51,7 +51,7 @@ def test_two_swapped_wires_between_stages(caught):
         slow("shared", "_store_boundary", r"advance \? phase : y_now", "phase", "AXI4-Lite"),
         slow("shared", "_last_beat", r"given >= 3'h3", "given >= 3'h4", "TLAST"),
         slow("shared", "_pipeline", r"en\(control_busy1\)", "en(control_busy0)", "every stage has"),
-        slow("shared-taps", "_taps_line_0", r"x_q2 <= x_q1", "x_q2 <= x", "delays each bin"),
+        slow("shared-taps", "_taps_line_0", r"(x_q2 <= [^;]*)x_q1", r"\1x", "delays each bin"),
         slow(RAMS, "_input", r"turn \? rows1_read_data", "turn ? rows0_read_data", "gives each"),
         slow(REGISTERED, "_intake", r"rst \? 1'h0 : valid", "valid", "every stage reads"),
         slow(
