@@ -28,7 +28,7 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, spec: Spec) -> Self:
         filter = spec.filter
-        lanes = spec.lanes if spec.lanes * spec.fold < filter.step and spec.fold == 1 else None
+        lanes = spec.lanes if spec.fold == 1 and spec.lanes < filter.step else None
         return cls(filter.fft_size, filter.step, filter.taps_per_bin, spec.fft_lanes, lanes)
 
     @property

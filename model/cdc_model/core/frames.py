@@ -53,6 +53,11 @@ class Frame:
         return self.lanes - self.piece
 
     @property
+    def spare_bits(self) -> int:
+        """Of a count of the spare pieces. A shifter that drops them has a layer for each bit."""
+        return (self.most_spare // self.piece).bit_length()
+
+    @property
     def span(self) -> int:
         """The most beats that a block's new samples lie in."""
         return -(-(self.step + self.most_spare) // self.lanes)

@@ -4,7 +4,6 @@ from collections import Counter
 from typing import assert_never
 
 from cdc_model.core.description import Description
-from cdc_model.core.frames import Frame
 from cdc_model.core.gearbox import Collection, GearboxGeometry, collection_of
 
 from .parts import Parts, control, ram, switch, times
@@ -53,7 +52,7 @@ def _rows_in(core: Description) -> Parts:
     window = bits * (frame.block_size + frame.most_spare)
     block = core.datapaths * bits * frame.block_size
     overlap = core.polarizations * bits * frame.overlap
-    picked = (core.turns - 1) * window + _shifts(frame) * block + overlap * (frame.most_spare > 0)
+    picked = (core.turns - 1) * window + frame.spare_bits * block + overlap * (frame.most_spare > 0)
     return (
         _written_once(core, core.polarizations * window - core.datapaths * bits * frame.lanes)
         + Counter(flip_flop=block, enable=block, gate=overlap)
@@ -66,11 +65,11 @@ def _rows_out(core: Description) -> Parts:
     frame, bits = core.output, 2 * core.output.bits
     held = bits * (core.datapaths * frame.lanes + core.polarizations * frame.most_spare)
     shifted = core.polarizations * (frame.span - 2 + core.techniques.control_registers)
-    picked = (frame.span - 1) * (core.polarizations + _shifts(frame) * core.datapaths)
+    picked = (frame.span - 1) * (core.polarizations + frame.spare_bits * core.datapaths)
     return (
         Counter(flip_flop=held + bits * frame.lanes * (shifted + core.turns - 1), enable=held)
         + switch(bits * frame.lanes * picked)
-        + control(2 * frame.span + _shifts(frame))
+        + control(2 * frame.span + frame.spare_bits)
     )
 
 
@@ -79,11 +78,6 @@ def _written_once(core: Description, bits: int) -> Parts:
     resting = "gated_bit" if core.techniques.clock_gating else "idle_bit"
     written = bits // core.turns
     return Counter({"flip_flop": written, resting: bits - written, "enable": bits})
-
-
-def _shifts(frame: Frame) -> int:
-    """The layers of the barrel shifter that lines blocks up with beats."""
-    return (frame.most_spare // frame.piece).bit_length()
 
 
 def _collector(bits: int, shape: Collection) -> Parts:

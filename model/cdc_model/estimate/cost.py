@@ -77,8 +77,8 @@ def stage_costs(core: Description) -> dict[str, Cost]:
 def stage_parts(core: Description) -> dict[str, Parts]:
     techniques = core.techniques
     stages = {"frame": input_buffer(core), **_datapaths(core)}
-    if core.output.buffer != "none":
-        stages["unframe"] = output_buffer(core)
+    if unframe := output_buffer(core):
+        stages["unframe"] = unframe
     stages["control"] = _timeline(core)
     beat_in = 2 * core.polarizations * core.input.bits * core.input.lanes
     beat_out = 2 * core.polarizations * core.output.bits * core.output.lanes

@@ -6,10 +6,6 @@ from cdc_hdl.rtl.base.blocks import wire
 from cdc_model.core.frames import Frame
 
 
-def spare_bits(frame: Frame) -> int:
-    return (frame.most_spare // frame.piece).bit_length()
-
-
 class Alignment:
     """Follows the blocks, and moves on to the next one with `done`. It counts in `frame.piece`s.
 

@@ -19,7 +19,7 @@ from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
 from cdc_hdl.rtl.base.words import Word, join, split
 from cdc_model.core.frames import Frame, InputFrame
 
-from .alignment import Alignment, spare_bits
+from .alignment import Alignment
 from .shifter import rotated
 
 
@@ -130,7 +130,7 @@ class _Sequencer(Logic):
             "long_next": gives(
                 uneven, f"The next block takes {fewest + 1} beats, and not {fewest}"
             ),
-            "spare": gives(spare_bits(frame), "The pieces of the last beat that follow the block"),
+            "spare": gives(frame.spare_bits, "The pieces of the last beat that follow the block"),
         }
         super().__init__(ports)
 
@@ -198,7 +198,7 @@ class _Picker(Logic):
         ports = {
             "window": takes([window_bits] * turns, "Each polarisation's rows, the earliest lowest"),
             "second": takes(turns - 1, "It is the turn of window1"),
-            "spare": takes(spare_bits(frame), f"The latest pieces of {frame.piece} to leave out"),
+            "spare": takes(frame.spare_bits, f"The latest pieces of {frame.piece} to leave out"),
             "block": gives(bits * frame.block_size, "The earliest sample is lowest"),
         }
         super().__init__(ports)

@@ -18,7 +18,7 @@ from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
 from cdc_hdl.rtl.base.words import join, split
 from cdc_model.core.frames import Frame, OutputFrame
 
-from .alignment import Alignment, spare_bits
+from .alignment import Alignment
 from .shifter import rotated
 
 
@@ -87,7 +87,7 @@ class _Sequencer(Logic):
         ports = {
             "valid": takes(1, "A block's results have come, of one polarisation or of both"),
             "overflowed": takes(1, "High with its last results, if it overflowed"),
-            "spare": gives(spare_bits(frame), "The pieces of row 0 that follow the block"),
+            "spare": gives(frame.spare_bits, "The pieces of row 0 that follow the block"),
             "ends": gives(1, "The results fill row 0"),
             "load": gives([frame.span - 1] * turns, "By turn: they fill row 1, row 2 and so on"),
             "beat_valid": gives(1, "A row is at the output"),
@@ -142,7 +142,7 @@ class _Aligner(Logic):
         self.bits, self.frame, self.turns = bits, frame, turns
         ports = {
             "data": takes(bits * frame.step, "The results, the earliest lowest"),
-            "spare": takes(spare_bits(frame), f"The pieces of {frame.piece} that row 0 lacks"),
+            "spare": takes(frame.spare_bits, f"The pieces of {frame.piece} that row 0 lacks"),
             "rows": gives(bits * frame.lanes * (frame.span - 1), "All but row 0, earliest lowest"),
         }
         super().__init__(ports)
