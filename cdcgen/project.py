@@ -37,20 +37,21 @@ class Project:
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that this project was read from, which no output may replace."""
-        response = source_files(self.spec.link.receiver_response)
+        response = source_files(self.spec.responses.values())
         if self.stored is None:
             return response if self.file is None else (self.file, *response)
         names = ("manifest.json", *self.stored.manifest["files"])
         return (*(self.stored.path / name for name in names), *response)
 
     @property
-    def response_source(self) -> ResponseSource | None:
-        """What was read for the receiver's response. None if the spec or build held its numbers."""
-        response = self.spec.link.receiver_response
+    def response_sources(self) -> dict[str, ResponseSource]:
+        """What was read for each response, by name, unless the spec or build held its numbers."""
         built = getattr(self.stored, "original", self.stored)
-        if built is not None and built.spec.link.receiver_response == response:
-            return None
-        return source_of(response)
+        held = {} if built is None else built.spec.responses
+        given = {
+            name: table for name, table in self.spec.responses.items() if held.get(name) != table
+        }
+        return {name: source for name, table in given.items() if (source := source_of(table))}
 
     @cached_property
     def core(self) -> "FixedCore":
@@ -87,8 +88,9 @@ Source: TypeAlias = "Spec | Build | Project | str | os.PathLike[str] | None"
 def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     """Open a spec, a spec file or a build directory. None means the default spec.
 
-    A build directory is a finished core. Only a programmable one takes `overrides`, and only of the
-    fibre: they give it new tables, and change neither its datapath nor its files.
+    A build directory is a finished core. Only a programmable one takes `overrides`, and only of
+    what its tables undo: they give it new tables, and change neither its datapath nor its
+    files.
     """
     changes = parse_overrides(overrides)
     if isinstance(source, str | os.PathLike) and not os.fspath(source):
@@ -130,7 +132,7 @@ def load_spec(path: Source = None, overrides: Overrides = ()) -> Spec:
 def load_build(path: "Build | str | os.PathLike[str]", overrides: Overrides = ()) -> "Build":
     """Open a directory that `generate` wrote.
 
-    `overrides` of the fibre give a programmable core new tables, in memory only.
+    `overrides` of the link give a programmable core new tables, in memory only.
     """
     from cdc_hdl.directory import reader
     from cdc_hdl.directory.reloaded import reload_build

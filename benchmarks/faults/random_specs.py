@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection
 from typing import Any, get_args
 
 from cdc_model.spec import spec
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import BITS_PER_SYMBOL, MAX_DISPERSION_PS_NM, Link, Modulation
 
 _PARALLEL_SIZES = (2, 3, 4, 5, 6, 8, 8, 9, 10, 12, 12, 15, 16, 16, 18, 20)
 _STAGES = ("fft1", "multiply", "ifft1")
@@ -122,7 +122,7 @@ def _dispersions(d: Draw) -> list[float]:
     taps = d["filter.fft_size"] - d["filter.step"] + 1
     taps += 3 * d["filter.step"] * (d["filter.taps_per_bin"] - 1)
     reach_ps_nm = taps / (12.6 * d.link.chirp(1.0))
-    most = min(reach_ps_nm * d.pick(0.3, 1, 1, 1, 4), spec.MAX_DISPERSION_PS_NM / 2)
+    most = min(reach_ps_nm * d.pick(0.3, 1, 1, 1, 4), MAX_DISPERSION_PS_NM / 2)
     banks = d.pick(1, 2, 3, 5) if d.may(d["core.coefficients"] != "fixed") else 1
     return [0.0 if d.chance(0.15) else d.real(-most, most) for _ in range(banks)]
 
@@ -154,6 +154,32 @@ def _response(d: Draw) -> dict[str, list[float]]:
         "magnitude_db": [d.real(-1, 1) - loss_db * place**2 for place in places],
     }
     return table | ({"phase_deg": [bend_deg * p**3 for p in places]} if d.chance(0.7) else {})
+
+
+def _receiver(d: Draw) -> dict[str, Any]:
+    """At times one for each path, which then differ a little."""
+    shared = _response(d)
+    if not d.chance(0.3) or shared["frequency_ghz"][0] < 0:
+        return shared
+
+    def varied() -> dict[str, list[float]]:
+        return shared | {"magnitude_db": [db + d.real(-1, 1) for db in shared["magnitude_db"]]}
+
+    return {path: varied() for path in ("xi", "xq", "yi", "yq")[: d.pick(2, 4)]}
+
+
+def _polarized(value: Rule, allowed: Rule = lambda d: True) -> Rule:
+    return lambda d: [value(d), value(d)] if d.chance(0.5) and d.may(allowed(d)) else value(d)
+
+
+def _in_ps(low: float, high: float) -> Rule:
+    """From a range in samples."""
+    return lambda d: d.real(low, high) / d.link.samples_of(1)
+
+
+def _extra_delay(d: Draw) -> float:
+    overlap = d["filter.fft_size"] - d["filter.step"]
+    return d.real(-1, 1) * (min(overlap / 5, 2) + 50 * d.may(False))
 
 
 def _by_stage(value: Rule) -> Rule:
@@ -192,10 +218,10 @@ RULES: dict[str, Rule] = {
         0.8, _one_of(1, "9/8", "4/3", "4/3", "3/2", "3/2", 2, 2, 2, "257/256", 3, 8)
     ),
     "link.roll_off": _sometimes(0.8, lambda d: d.pick(0, 1, 1, d.real(0, 0.3), d.real(0.3, 1))),
-    "link.modulation": _one_of(*get_args(spec.Modulation)),
+    "link.modulation": _one_of(*get_args(Modulation)),
     "link.entropy_bits": _sometimes(
         0.25,
-        lambda d: d.real(2.05, spec.BITS_PER_SYMBOL[d["link.modulation"]]),
+        lambda d: d.real(2.05, BITS_PER_SYMBOL[d["link.modulation"]]),
         lambda d: d["link.modulation"] != "qpsk",
     ),
     "link.target_ber": _sometimes(0.3, _one_of(1e-6, 1e-3, 2e-2, 0.1)),
@@ -209,7 +235,17 @@ RULES: dict[str, Rule] = {
     "link.carrier_offset_ghz": _sometimes(
         0.4, lambda d: d.real(-1, 1) * d.pick(0.05, 0.3, 0.9) * d.half_rate_ghz, lambda d: d.shapes
     ),
-    "link.receiver_response": _sometimes(0.3, _response, lambda d: d.shapes),
+    "link.receiver_response": _sometimes(0.3, _receiver, lambda d: d.shapes),
+    "link.iq_skew_ps": _sometimes(0.3, _polarized(_in_ps(-0.2, 0.2))),
+    "link.iq_gain_db": _sometimes(0.3, _polarized(lambda d: d.real(-2, 2))),
+    "link.iq_phase_deg": _sometimes(0.3, _polarized(lambda d: d.real(-10, 10))),
+    "link.polarization_skew_ps": _sometimes(
+        0.2, _in_ps(-0.3, 0.3), lambda d: d.shapes and d["filter.step"] < d["filter.fft_size"]
+    ),
+    "filter.iq_correction": _sometimes(0.4, _one_of(True), lambda d: d.shapes and d.parallel),
+    "tolerance.iq_skew_ps": _sometimes(0.2, _in_ps(0, 0.2)),
+    "tolerance.iq_gain_db": _sometimes(0.2, _one_of(0.5, 1, 3)),
+    "tolerance.iq_phase_deg": _sometimes(0.2, _one_of(2, 10)),
     "tolerance.level_db": _sometimes(0.25, _one_of(0.5, 2, 6, 20)),
     "tolerance.carrier_offset_ghz": _sometimes(
         0.25, lambda d: d.real(0, 0.1) * d.half_rate_ghz, lambda d: d.shapes or not d.programmable
@@ -222,6 +258,17 @@ RULES: dict[str, Rule] = {
     "core.free_gains": _sometimes(0.3, _FLAG),
     "core.multiplier": _sometimes(0.3, _one_of(*get_args(spec.Multiplier))),
     "core.polarizations": lambda d: d.pick(1, 2 if d["core.lanes"] else 1, 2),
+    "core.separate_tables": _sometimes(
+        0.5,
+        _one_of(True),
+        lambda d: d["core.polarizations"] == 2 and d["core.coefficients"] != "fixed",
+    ),
+    "filter.extra_delay_samples": _sometimes(
+        0.2, _polarized(_extra_delay, lambda d: d["core.separate_tables"]), lambda d: d.shapes
+    ),
+    "filter.response": _sometimes(
+        0.2, _polarized(_response, lambda d: d["core.separate_tables"]), lambda d: d.shapes
+    ),
     "core.input_bits": lambda d: d.whole(3, 16, (4, 8)),
     "core.output_bits": lambda d: d.whole(4, 24, (6, 11)),
     "core.target": _one_of("asic", "asic", "fpga"),
@@ -251,6 +298,9 @@ RULES: dict[str, Rule] = {
     "wordlengths.data": _sometimes(0.92, _data_bits),
     "wordlengths.twiddle": _sometimes(0.92, lambda d: d.whole(6, 48, (12, 22)) / 2),
     "wordlengths.coefficient": _sometimes(0.92, lambda d: d.whole(3, 16, (6, 10))),
+    "wordlengths.mirror": _sometimes(
+        0.92, lambda d: d.whole(4, 64, (12, 32)) / 4, lambda d: d["filter.iq_correction"]
+    ),
     "wordlengths.guard": _sometimes(0.3, _one_of(0, 1, 2, 4)),
     "wordlengths.headroom": _sometimes(0.3, _headroom),
     "wordlengths.rounding": _sometimes(0.7, _one_of(*get_args(spec.Rounding))),

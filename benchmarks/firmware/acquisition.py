@@ -19,8 +19,8 @@ from cdc_hdl.directory.reader import Build
 from cdc_model.link.impairments import Impairments
 from cdc_model.link.modulation import ideal_noise_density
 from cdc_model.link.transmission import Transmission
+from cdc_model.spec.link import Link
 from cdc_model.spec.receiver_response import ReceiverResponse
-from cdc_model.spec.spec import Link
 from cdc_tb.firmware.boards import ModelBoard, adc_of
 from cdc_tb.firmware.host import HostFirmware, Search
 from cdcgen.project import open_project

@@ -9,17 +9,23 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+import cdcgen
 from benchmarks.cost.real_links import source_of
+from cdc_hdl.directory.deliverables.calibration import calibration_of
 from cdc_hdl.directory.deliverables.firmware import TableConstants
 from cdc_hdl.directory.reader import Build
-from cdc_model.filter.design import design_filter, retuned
-from cdc_model.graph.tables import CoefficientTable, make_table
+from cdc_model.core.monitor import offset_range_ghz
+from cdc_model.graph.tables import CoefficientTable, make_tables
+from cdc_model.performance.corners import Corner, nominal_corners
 from cdc_model.performance.penalty import measure_penalty
+from cdc_model.spec.spec_io import given_keys
 from cdc_tb.firmware.host import HostFirmware, c_compiler, firmware_sources
 from cdcgen.project import open_project
 
@@ -28,23 +34,31 @@ MOST_BYTES = 32_000
 
 
 def excess_db(
-    build: Build, dispersion_ps_nm: float, wavelength_nm: float, offset_ghz: float, symbols: int
+    build: Build,
+    dispersion_ps_nm: float,
+    wavelength_nm: float,
+    offset_ghz: float,
+    symbols: int,
+    module: Mapping[str, Any] | None = None,
 ) -> float:
-    """Both tables filter the same noisy signal in the bit-accurate model, at the FEC threshold."""
-    core, changes = build.core, {"length_km": None, "dispersion_ps_nm": (dispersion_ps_nm,)}
-    changes |= {"wavelength_nm": wavelength_nm, "carrier_offset_ghz": offset_ghz}
-    spec = retuned(core.spec, core.spec.link.model_copy(update=changes))
-    words = HostFirmware(build).table(dispersion_ps_nm, wavelength_nm, offset_ghz)
+    """Both tables filter the same noisy signal in the bit-accurate model, at the FEC threshold.
+
+    The firmware is given the keys of `module` at run time. The worse polarisation counts.
+    """
+    changes = {"link.dispersion_ps_nm": dispersion_ps_nm, "link.wavelength_nm": wavelength_nm}
+    changes |= {"link.carrier_offset_ghz": offset_ghz, **(module or {})}
+    core, spec = build.core, cdcgen.load_build(build, changes).spec
+    calibration = calibration_of(spec, offset_range_ghz(build.spec)) if module else None
+    words = HostFirmware(build, calibration).table(dispersion_ps_nm, wavelength_nm, offset_ghz)
     assert words is not None, "the firmware refused a fibre within its range"
-    tables = (
-        CoefficientTable.from_words(core.graph, dispersion_ps_nm, words),
-        make_table(core.graph, design_filter(spec), 0),
-    )
-    ours, offline = (
-        measure_penalty(replace(core, spec=spec, tables=(table,)), 0, symbols=symbols).penalty_db
-        for table in tables
-    )
-    return ours - offline
+    ours = CoefficientTable.from_words(core.graph, dispersion_ps_nm, words)
+
+    def penalty_db(tables: tuple[CoefficientTable, ...], corner: Corner) -> float:
+        loaded = replace(core, spec=spec, tables=tables)
+        return measure_penalty(loaded, 0, symbols=symbols, corner=corner).penalty_db
+
+    offline = make_tables(core.graph, spec)
+    return max(penalty_db((ours,), at) - penalty_db(offline, at) for at in nominal_corners(spec))
 
 
 def fibres(build: Build, count: int) -> list[tuple[float, float, float]]:
@@ -72,14 +86,17 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", nargs="*", default=["monitor", "openzr_plus"])
     parser.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
+    parser.add_argument("--module", type=Path, help="a spec with only a calibration's keys")
     parser.add_argument("--points", type=int, default=21)
     parser.add_argument("--symbols", type=int, default=1 << 18)
     options, missed = parser.parse_args(), False
     warnings.simplefilter("ignore")
+    module = options.module and given_keys(options.module)
     for source in options.sources:
         build = open_project(source_of(source), options.set).build
         costs = [
-            excess_db(build, *fibre, options.symbols) for fibre in fibres(build, options.points)
+            excess_db(build, *fibre, options.symbols, module)
+            for fibre in fibres(build, options.points)
         ]
         size = size_bytes(build)
         print(f"{source}: {min(costs):+.3f} to {max(costs):+.3f} dB, {size:,} bytes")

@@ -17,7 +17,7 @@ from .support.common import JsonOption, SetOption, emit, show_progress
 
 if TYPE_CHECKING:
     from cdc_model.performance.ber import Margin
-    from cdc_model.spec.spec import Link
+    from cdc_model.spec.link import Link
     from cdcgen.commands.ber_report import BerReport, CornerBer
 
 FORMAT_VERSION = 1
@@ -168,7 +168,9 @@ def _text(link: "Link", report: "BerReport") -> str:
     for result in report.banks:
         points += [
             [
-                _name(link, result.corners[0], with_corner=False),
+                ", ".join(
+                    filter(None, [_name(link, result.corners[0], False), point.polarization])
+                ),
                 f"{point.ebn0_db:g}",
                 f"{point.ber:.3e}",
                 f"{point.ber_low:.3e} to {point.ber_high:.3e}",

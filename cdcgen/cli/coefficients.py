@@ -20,8 +20,8 @@ def coefficients(
     """Write a programmable core's table for each length, as hex, C header and .npy.
 
     For a core that exists, give its build directory, and --set link.length_km or
-    link.dispersion_ps_nm. Its wavelength, dispersion slope, carrier offset and receiver response
-    may be set too.
+    link.dispersion_ps_nm. The rest of its link may be set too, but for the oversampling, and so may
+    filter.response and filter.extra_delay_samples.
     """
     project = open_project(source, overrides or ())
     with show_progress() as progress:
@@ -45,4 +45,4 @@ def coefficients(
         "words": words,
         "tables": [{field: getattr(table, field) for field in fields} for table in tables],
     }
-    emit(as_json, result, "\n".join(lines), tables.response_source)
+    emit(as_json, result, "\n".join(lines), project.response_sources)

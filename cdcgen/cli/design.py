@@ -36,15 +36,17 @@ def design(
     with show_progress() as progress:
         report = make_design(project, output=output, plot=plot, progress=progress)
     link, filter = project.spec.link, project.spec.filter
+    tables = {", X": report, ", Y": report.y} if report.y else {"": report}
     rows = [["bank", "ps/nm", "error dB", "peak |H|", "penalty dB"]] + [
         [
-            f"{bank}: {link.bank_label(bank)}",
-            f"{report.dispersions_ps_nm[bank]:g}",
-            f"{report.error_db[bank]:.1f}",
-            f"{report.peak_gain[bank]:.3f}",
+            f"{bank}: {link.bank_label(bank)}{name}",
+            f"{table.dispersions_ps_nm[bank]:g}",
+            f"{table.error_db[bank]:.1f}",
+            f"{table.peak_gain[bank]:.3f}",
             f"{penalty_db:z.3f}" if math.isfinite(penalty_db) else "infinite",
         ]
-        for bank, penalty_db in enumerate(report.penalty_db)
+        for name, table in tables.items()
+        for bank, penalty_db in enumerate(table.penalty_db)
     ]
     lines = [
         f"{filter.method}, N = {filter.fft_size}, M = {filter.step}, "
@@ -52,6 +54,14 @@ def design(
         columns(rows),
         *(f"wrote {path}" for path in report.files),
     ]
-    figures = {key: value for key, value in vars(report).items() if key not in ("H", "delays")}
+    figures = {
+        key: value
+        for key, value in vars(report).items()
+        if key not in ("H", "delays", "mirror", "y")
+    }
     result = {"format_version": FORMAT_VERSION, **figures, "peak_gain": report.peak_gain}
-    emit(as_json, result, "\n".join(lines), report.response_source)
+    if report.y:
+        result["y"] = {
+            key: getattr(report.y, key) for key in ("error_db", "penalty_db", "peak_gain")
+        }
+    emit(as_json, result, "\n".join(lines), project.response_sources)

@@ -29,7 +29,7 @@ def generate(
     with show_progress() as progress:
         build = command.generate(project, output=output, progress=progress)
     emit(
-        as_json, {"directory": build.path, **build.manifest}, _text(build), project.response_source
+        as_json, {"directory": build.path, **build.manifest}, _text(build), project.response_sources
     )
 
 

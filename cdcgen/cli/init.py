@@ -73,7 +73,7 @@ def _text(choice: "Choice") -> str:
     from cdc_model.assess.shapes import Shape
     from cdc_model.estimate.cost import LUTS_PER_DSP
     from cdc_model.performance.analytic import REACH_PENALTY_DB
-    from cdc_model.spec.spec import MAX_DISPERSION_PS_NM
+    from cdc_model.spec.link import MAX_DISPERSION_PS_NM
 
     link, best = choice.spec.link, choice.candidates[0]
     longest = max(range(choice.spec.banks), key=lambda k: abs(link.bank_dispersions_ps_nm[k]))

@@ -7,19 +7,22 @@ from typing import Literal
 
 import numpy as np
 
+from cdc_hdl.directory.deliverables.calibration import Calibration, calibration_of
 from cdc_hdl.directory.deliverables.firmware import VERDICTS, TableConstants, plan_search
 from cdc_hdl.directory.reader import Build
 from cdc_hdl.directory.reloaded import ReloadedBuild
+from cdc_model.core.monitor import offset_range_ghz
 from cdc_model.link.channel import quantise
 from cdc_model.link.impairments import Impairments
 from cdc_model.link.modulation import ideal_noise_density, noise_density
 from cdc_model.link.transmission import Transmission
-from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Spec
+from cdc_model.spec.link import MAX_DISPERSION_PS_NM
+from cdc_model.spec.spec import Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import Progress, silent
 from cdc_tb.firmware.boards import ModelBoard, RtlBoard, adc_of
-from cdc_tb.firmware.host import HostFirmware
+from cdc_tb.firmware.host import HostFirmware, takes_calibration
 from cdc_tb.simulators.engine import RtlStream
 from cdcgen.captures.check.prepare import CaptureReport
 from cdcgen.captures.filtering.stream import Filtering, Settings
@@ -88,12 +91,17 @@ def acquire(
 ) -> Acquisition:
     """Compile the build's firmware, and let it acquire from reset. It is told only the wavelength.
 
+    If the source gives a finished core another receiver, it is told that calibration too.
     `samples` is a capture, as `run` takes it. Without one, the source's link is simulated at the
     FEC threshold, and the arguments from `dispersion_ps_nm` on change that link, but not the core.
     """
     project = open_project(source)
     if not project.spec.core.monitor:
         raise CdcError("this core has no monitor; generate one with core.monitor=true")
+    if project.spec.link.symbol_rate_gbd != _as_built(project).spec.link.symbol_rate_gbd:
+        raise CdcError(
+            "the firmware acquires only at the link.symbol_rate_gbd that its core was built for"
+        )
     if engine not in ("fixed", "rtl"):
         raise CdcError(f"there is no engine {engine!r} for the firmware; choose fixed or rtl")
     settings = Settings(engine, 0, False, simulator, sample_rate_hz, remove_dc)
@@ -225,7 +233,8 @@ def _run(
     progress: Progress,
 ) -> Acquisition:
     spec, build = project.spec, _as_built(project).build
-    firmware, bits = HostFirmware(build), spec.core.input_bits
+    calibration = _calibration(spec, build)
+    firmware, bits = HostFirmware(build, calibration), spec.core.input_bits
 
     def read(count: int) -> np.ndarray:
         progress("Acquiring", board.blocks, None)
@@ -238,6 +247,11 @@ def _run(
     else:
         board = ModelBoard(build, adc_of(read, signal.scale, bits))
     search = firmware.acquire(board, spec.link.wavelength_nm)
+    if search.result == "OUT_OF_RANGE" and calibration is not None:
+        raise CdcError(
+            "the firmware refuses this receiver's calibration, as the core's words cannot hold it; "
+            "`cdcgen.coefficients` says by how much"
+        )
     if search.result not in ("OK", "NOT_FOUND"):
         raise CdcError(f"the firmware in {build.path} failed, with the result {search.result}")
 
@@ -264,6 +278,15 @@ def _run(
         capture=signal.report,
         words=board.table.words(board.core.graph).ravel().astype(np.uint32),
     )
+
+
+def _calibration(spec: Spec, build: Build) -> Calibration | None:
+    """What the firmware is told of a receiver that is not the one that its core was built for."""
+    if spec == build.spec or not takes_calibration(build):
+        return None
+    range_ghz = offset_range_ghz(build.spec)
+    given, built = (calibration_of(each, range_ghz) for each in (spec, build.spec))
+    return None if given == built else given
 
 
 def _reason(verdict: str, build: Build) -> str:

@@ -13,10 +13,11 @@ from cdc_model.assess.summary import core_reach_ps_nm
 from cdc_model.link.modulation import ideal_noise_density, to_ebn0_db
 from cdc_model.performance import analytic
 from cdc_model.performance.ber import BerPoint, Margin, simulate_ber, simulate_margin
-from cdc_model.performance.corners import NOMINAL, Corner, corners
+from cdc_model.performance.corners import NOMINAL, Corner, corners, nominal_corners
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS, LinkTrial, check_trial
 from cdc_model.performance.penalty import core_period, tuned_core
-from cdc_model.spec.spec import Link, Spec
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Spec
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import check_file
@@ -106,7 +107,12 @@ def ber(
     tasks = [
         LinkTask(spec, core, k, None, symbols, seed, corner) for k in banks for corner in tried
     ]
-    tasks += [LinkTask(spec, core, k, db, symbols, seed) for k in banks for db in levels_db]
+    tasks += [
+        LinkTask(spec, core, k, db, symbols, seed, corner)
+        for k in banks
+        for corner in nominal_corners(spec)
+        for db in levels_db
+    ]
     if engine == "rtl":
         verilog = _verilog_runner(project, simulator, progress)
         finished: Iterable[tuple[int, _Outcome]] = enumerate(run_link(t, verilog) for t in tasks)
@@ -161,13 +167,17 @@ def run_link(
     def through_core(trial: LinkTrial) -> np.ndarray:
         assert task.core is not None
         core, bank = tuned_core(task.core, task.bank, task.corner)
-        codes, stream = trial.stream_of(trial.codes, core.delay_samples), core.stream()
+        codes, stream = (
+            trial.stream_of(trial.codes, core.delay_samples),
+            core.stream(task.corner.index),
+        )
         output = stream.process(codes, bank)
         outcome.saturations = dict(stream.saturations)
-        if verilog is not None and core is task.core:  # The build has no table for another offset.
+        if verilog is not None and core is task.core:  # The build has no table for another corner.
             outputs = verilog(codes, bank)
-            outcome.mismatches = int(np.count_nonzero(outputs != output[:, None]))
-            output = outputs[:, 0]
+            wanted = [core.stream(n).process(codes, bank) for n in range(core.graph.tables)]
+            outcome.mismatches = int(np.count_nonzero(outputs != np.stack(wanted, axis=1)))
+            output = outputs[:, task.corner.index % core.graph.tables]
         return core_period(trial, core, output)
 
     engine = None if task.core is None else through_core
@@ -211,13 +221,21 @@ def _verilog_runner(
 
 
 def _bank_result(spec: Spec, bank: int, done: list[tuple[LinkTask, _Outcome]]) -> BankBer:
-    points = tuple(outcome.point for _, outcome in done if outcome.point)
+    points = tuple(
+        replace(outcome.point, polarization=task.corner.polarization)
+        for task, outcome in done
+        if outcome.point
+    )
     margins = tuple(
         CornerBer(bank, task.corner, outcome.margin, outcome.saturations)
         for task, outcome in done
         if outcome.margin
     )
-    dispersion, nominal = spec.link.bank_dispersions_ps_nm[bank], margins[0]
+    dispersion = spec.link.bank_dispersions_ps_nm[bank]
+    nominal = max(
+        (each for each in margins if each.corner.is_nominal),
+        key=lambda each: each.margin.penalty_db,
+    )
     return BankBer(bank, dispersion, points, nominal.margin, nominal.saturations, margins)
 
 

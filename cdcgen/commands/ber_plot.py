@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from cdc_model.link.modulation import ideal_ber
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 
 from .ber_report import BerReport
 
@@ -20,14 +20,30 @@ def ber_figure(link: Link, report: BerReport) -> Figure:
     axes, count = figure.subplots(), len(report.banks)
     labelled = set(np.linspace(0, count - 1, _MOST_LABELS).round())
     lowest, limited = link.target_ber, False
-    for index, bank in enumerate(report.banks):
+    curves = (
+        (index, bank, name)
+        for index, bank in enumerate(report.banks)
+        for name in dict.fromkeys(point.polarization for point in bank.points)
+    )
+    for index, bank, name in curves:
         colour = f"C{index}" if count <= _MOST_LABELS else colormaps["viridis"](index / count)
-        rows = sorted((p.ebn0_db, p.ber, p.ber_low, p.ber_high) for p in bank.points)
+        rows = sorted(
+            (p.ebn0_db, p.ber, p.ber_low, p.ber_high) for p in bank.points if p.polarization == name
+        )
         db, ber, low, high = (np.array(column) for column in zip(*rows, strict=True))
         known, limit = low > _LEAST_BER, np.maximum(high, _LEAST_BER)
-        cost = f"{bank.penalty_db:z.2f} dB" if np.isfinite(bank.penalty_db) else "never enough"
-        label = f"{link.bank_label(bank.bank)}: {cost}" if index in labelled else None
-        axes.plot(db[known], ber[known], "o-", color=colour, markersize=3, linewidth=1, label=label)
+        penalty_db = (
+            bank.corners[1].margin.penalty_db if name == "Y" else bank.corners[0].margin.penalty_db
+        )
+        cost = f"{penalty_db:z.2f} dB" if np.isfinite(penalty_db) else "never enough"
+        title = ", ".join(filter(None, [link.bank_label(bank.bank), name]))
+        label, style = (
+            f"{title}: {cost}" if index in labelled else None,
+            "s--" if name == "Y" else "o-",
+        )
+        axes.plot(
+            db[known], ber[known], style, color=colour, markersize=3, linewidth=1, label=label
+        )
         axes.vlines(db[known], low[known], high[known], color=colour, linewidth=1)
         axes.plot(db[~known], limit[~known], "v", color=colour, markerfacecolor="none")
         lowest, limited = min(lowest, np.where(known, ber, limit).min()), limited or not all(known)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cdc_model.performance.ber import BerPoint, Margin
 from cdc_model.performance.corners import Corner
-from cdc_model.spec.spec import DEFAULT_TARGET_BER
+from cdc_model.spec.link import DEFAULT_TARGET_BER
 from cdc_model.support.flat import Flat
 
 
@@ -23,7 +23,10 @@ class CornerBer(Flat):
 
 @dataclass(frozen=True)
 class BankBer(Flat):
-    """One bank on the fibre that it was designed for. All but `corners` is of the nominal input."""
+    """One bank on the fibre that it was designed for. All but `corners` is of the nominal input.
+
+    If X and Y differ, `points` has those of X and then of Y, and `margin` is the worse one's.
+    """
 
     PARTS = ("margin",)
 

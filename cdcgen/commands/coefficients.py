@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from cdc_model.spec.receiver_response import ReceiverResponse
-from cdc_model.spec.responses.source import ResponseSource
-from cdc_model.spec.spec_io import dotted
+from cdc_model.spec.responses.source import RECEIVER, ResponseSource
+from cdc_model.spec.spec_io import Overrides, dotted, parse_overrides
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress, silent
@@ -67,6 +67,7 @@ def coefficients(
     dispersion_slope_ps_nm2_km: float | None = None,
     dispersion_ps_nm_km: float | None = None,
     receiver_response: str | os.PathLike[str] | Mapping[str, Any] | ReceiverResponse | None = None,
+    overrides: "Overrides" = (),
     output: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> Tables:
@@ -74,7 +75,8 @@ def coefficients(
 
     A build directory's tables are made for the datapath that it stores, which refuses a response
     that its words cannot hold. A spec's are for the core that `generate` makes of it with these
-    values. With `output`, the tables are written to that folder.
+    values. `overrides` sets any other key, as `--set` does. With `output`, the
+    tables are written to that folder.
     """
     from cdc_hdl.directory.deliverables.table_header import table_checksum
     from cdc_hdl.directory.reloaded import ReloadedBuild
@@ -92,14 +94,14 @@ def coefficients(
         "link.receiver_response": receiver_response,
     }
     changes |= {key: value for key, value in others.items() if value is not None}
-    project = open_project(source, changes)
+    project = open_project(source, parse_overrides(overrides) | changes)
     if (store := project.spec.core.coefficients) != "programmable":
         raise CdcError(
             f'this core\'s coefficients are "{store}"; only one that was generated with '
             'core.coefficients = "programmable" takes a table'
         )
     built = project.stored.original if isinstance(project.stored, ReloadedBuild) else project
-    names = table_names(project.spec, built.spec.link)
+    names = table_names(project.spec, built.spec)
     if output is not None:
         table_folder(output, project.spec, names, project.inputs)
     progress("Designing the tables", 0, None)
@@ -125,7 +127,7 @@ def coefficients(
         for bank, table in enumerate(core.tables)
     )
     tables.top, tables.directory = core.spec.core.name, None if output is None else Path(output)
-    tables.response_source = project.response_source
+    tables.response_source = project.response_sources.get(RECEIVER)
     return tables
 
 

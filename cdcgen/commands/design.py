@@ -1,15 +1,16 @@
 """`design`: the float filter of a spec, as arrays, a file and a plot."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from cdc_model.filter.design import design_filter
+from cdc_model.filter.design import design_tables
 from cdc_model.performance.analytic import float_margin, warn_beyond_reach
-from cdc_model.spec.responses.source import ResponseSource
-from cdc_model.spec.spec import DEFAULT_TARGET_BER
+from cdc_model.performance.corners import nominal_corners
+from cdc_model.spec.link import DEFAULT_TARGET_BER
+from cdc_model.spec.responses.source import RECEIVER, ResponseSource
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import check_file, is_our_picture, make_way, whole_files
@@ -18,6 +19,7 @@ from cdc_model.support.progress import Progress, silent
 from cdcgen.project import Source, open_project
 
 FORMAT_VERSION = 1
+_BY_TABLE = ("H", "delays", "mirror", "error_db", "penalty_db")
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class DesignReport:
     """The threshold."""
     response_source: ResponseSource | None = None
     """The path and columns that were read, if the receiver's response came from a file."""
+    mirror: np.ndarray | None = None
+    """With I/Q correction, (N,): H multiplies X[k] + mirror[k] · conj(X[-k])."""
+    y: "DesignReport | None" = None
+    """With separate tables, the rest is X's filter, and this is Y's."""
 
     @property
     def peak_gain(self) -> tuple[float, ...]:
@@ -62,29 +68,38 @@ def design(
     project = open_project(source)
     spec = project.spec
     files = _checked_paths(output, plot, project.inputs)
-    penalties = []
+    penalties = []  # [bank][polarisation], if they differ
     for bank, dispersion in enumerate(spec.link.bank_dispersions_ps_nm):
         progress("designing the filter", bank, spec.banks)
-        penalties.append(float_margin(spec, dispersion).penalty_db)
+        penalties.append(
+            [float_margin(spec, dispersion, corner=at).penalty_db for at in nominal_corners(spec)]
+        )
     progress("designing the filter", spec.banks, spec.banks)
     warn_beyond_reach(spec)
-    made, several = design_filter(spec), spec.filter.taps_per_bin > 1
-    report = DesignReport(
-        H=np.array(made.H if several else made.H[:, 0]),
-        delays=np.array(made.delays) if several else None,
-        step=made.step,
-        delay_samples=made.delay_samples,
-        dispersions_ps_nm=made.dispersions_ps_nm,
-        error_db=made.error_db,
-        penalty_db=tuple(penalties),
-        files=files,
-        target_ber=spec.link.target_ber,
-        response_source=project.response_source,
+    designs, several = design_tables(spec), spec.filter.taps_per_bin > 1
+    report, *others = (
+        DesignReport(
+            H=np.array(made.H if several else made.H[:, 0]),
+            delays=np.array(made.delays) if several else None,
+            step=made.step,
+            delay_samples=made.delay_samples,
+            dispersions_ps_nm=made.dispersions_ps_nm,
+            error_db=made.error_db,
+            penalty_db=tuple(
+                each[n % len(each)] if designs[1:] else max(each) for each in penalties
+            ),
+            files=files,
+            target_ber=spec.link.target_ber,
+            response_source=project.response_sources.get(RECEIVER),
+            mirror=made.mirror,
+        )
+        for n, made in enumerate(designs)
     )
     if files:
         from .design_plot import design_figure
 
         figures = vars(report) | {"files": None, "response_source": None}
+        figures |= {f"y_{key}": getattr(y, key) for y in others for key in _BY_TABLE}
         arrays = {key: value for key, value in figures.items() if value is not None}
         if plot is None:
             make_way(files[-1], is_our_picture)
@@ -92,8 +107,8 @@ def design(
             for path in data:
                 with path.open("wb") as file:
                     np.savez(file, format_version=FORMAT_VERSION, **arrays)
-            save_plot(design_figure(spec, made), picture)
-    return report
+            save_plot(design_figure(spec, designs[0]), picture)
+    return replace(report, y=others[0]) if others else report
 
 
 def _checked_paths(

@@ -7,7 +7,8 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from cdc_model.filter.design import FilterDesign
 from cdc_model.performance.response import error_spectrum
-from cdc_model.spec.spec import Link, Spec
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Spec
 
 _PLOTTED_BANKS = 8
 _TONES_PER_BIN = 16
@@ -43,7 +44,7 @@ def target_delay(made: FilterDesign, bank: int, w: np.ndarray) -> np.ndarray:
 
 def design_figure(spec: Spec, made: FilterDesign) -> Figure:
     link, filter = spec.link, spec.filter
-    shaped = filter.matched or filter.bandwidth < 1 or link.receiver_response is not None
+    shaped = filter.matched or filter.iq_correction or filter.bandwidth < 1 or bool(spec.responses)
     mosaic = [["delay", "taps"], ["delay error", "error"]]
     if shaped:
         mosaic = [[*mosaic[0], "magnitude"], [*mosaic[1], "legend"]]
@@ -77,7 +78,10 @@ def design_figure(spec: Spec, made: FilterDesign) -> Figure:
         spare.legend(*entries, loc="center", title="Bank: error")
         spare.set_axis_off()
     taps = f", {filter.taps_per_bin} taps a bin" * (filter.taps_per_bin > 1)
-    figure.suptitle(f"{filter.method}, N = {filter.fft_size}, M = {filter.step}{taps}")
+    figure.suptitle(
+        f"{filter.method}, N = {filter.fft_size}, M = {filter.step}{taps}"
+        + ", X" * spec.core.separate_tables
+    )
     return figure
 
 

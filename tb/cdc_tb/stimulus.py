@@ -33,8 +33,8 @@ class Stimulus:
         spec, count = self._spec, blocks * self._step
         symbols = math.ceil(count / spec.link.samples_per_symbol) + 64
         columns = []
-        for seed in self._rng.integers(1 << 32, size=self._polarizations).tolist():
-            samples, _ = transmit(spec, dispersion_ps_nm, symbols, _EBN0_DB, seed)
+        for n, seed in enumerate(self._rng.integers(1 << 32, size=self._polarizations).tolist()):
+            samples, _ = transmit(spec, dispersion_ps_nm, symbols, _EBN0_DB, seed, n)
             level = spec.input_rms * math.sqrt(2 / np.mean(np.abs(samples) ** 2))
             columns.append(quantise(level * samples[:count], spec.core.input_bits))
         return np.stack(columns, axis=1)
@@ -108,11 +108,12 @@ def with_test_tables(core: FixedCore, rng: np.random.Generator) -> FixedCore:
     each other's complement, so that every coefficient bit of the store holds both levels.
     """
     graph, first = core.graph, core.tables[0]
-    half = 1 << graph.coefficient_bits - 1
+    half = 1 << graph.value_bits[..., None] - 1
     values = rng.integers(-half, half, first.values.shape)
     choices = np.ones(first.selects.shape, int)
     if graph.tap_stage:
-        choices[0] = [[len(slot) for slot in lane] for lane in graph.tap_stage.choices]
+        counts = [[len(slot) for slot in lane] for lane in graph.tap_stage.choices]
+        choices[0, :, : graph.taps_per_bin] = counts * graph.tables
     selects = rng.integers(choices)
     scrambled = (
         CoefficientTable(0.0, values, selects),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdc_model.support.errors import warn
 from cdc_model.support.progress import Progress
 from cdcgen.captures.interpret.capture import Capture

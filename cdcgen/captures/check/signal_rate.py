@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdcgen.captures.interpret.capture import Signal
 
 _USED_SAMPLES = 1 << 16

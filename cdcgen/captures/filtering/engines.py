@@ -16,15 +16,15 @@ class FloatEngine:
     """The designed filter, with nothing quantised."""
 
     def __init__(self, project: Project, bank: int, polarizations: int) -> None:
-        from cdc_model.filter.design import design_filter
+        from cdc_model.filter.design import design_tables
         from cdc_model.filter.overlap_save import FloatStream
         from cdc_model.performance.analytic import warn_beyond_reach
 
         warn_beyond_reach(project.spec)
-        design = design_filter(project.spec)
-        self.delay_samples = design.delay_samples
+        designs = design_tables(project.spec)
+        self.delay_samples = designs[0].delay_samples
         self._bank = bank
-        self._streams = [FloatStream(design) for _ in range(polarizations)]
+        self._streams = [FloatStream(designs[k % len(designs)]) for k in range(polarizations)]
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         out = np.empty_like(samples)
@@ -41,7 +41,7 @@ class FixedEngine:
         self.delay_samples = self.core.delay_samples
         self.clipped = 0
         self._bank = bank
-        self._streams = [self.core.stream() for _ in range(polarizations)]
+        self._streams = [self.core.stream(k % 2) for k in range(polarizations)]
 
     @property
     def saturations(self) -> dict[str, int]:

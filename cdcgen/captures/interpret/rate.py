@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdc_model.support.errors import CdcError, warn
 from cdcgen.captures.contents import names
 from cdcgen.captures.contents.arrays import Contents

@@ -9,7 +9,7 @@ from scipy.ndimage import map_coordinates
 
 from cdc_model.link.channel import period_symbols
 from cdc_model.link.spectra import pulse_spectrum, signed_bins
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 
 _CHUNK = 1 << 16
 # The tails of the pulse, which are long when it has no roll-off.

@@ -7,7 +7,8 @@ import numpy as np
 
 from cdc_model.link.channel import equalise
 from cdc_model.link.modulation import bit_errors, ideal_noise_density, mean_power
-from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
+from cdc_model.spec.link import BITS_PER_SYMBOL, Link
+from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.progress import silent
 from cdcgen.captures.check.level import survey

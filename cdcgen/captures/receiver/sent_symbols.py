@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from cdc_model.link.channel import on_grid
 from cdc_model.link.modulation import amplitudes, constellation, nearest_symbols
-from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Modulation
+from cdc_model.spec.link import BITS_PER_SYMBOL, Link, Modulation
 from cdc_model.support.errors import CdcError
 
 # Fewer symbols than this may miss most of a constellation by chance.

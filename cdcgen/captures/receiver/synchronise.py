@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 from scipy.signal import correlate
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdcgen.captures.check.interval import vertex
 
 from .sampling import Sampler

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import Progress as Bars
 from rich.progress import TaskID, TimeElapsedColumn
 
-from cdc_model.spec.responses.source import ResponseSource
+from cdc_model.spec.responses.source import RECEIVER, ResponseSource
 from cdc_model.support.progress import Progress
 
 from .completion import settings
@@ -37,14 +37,21 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.
 
 
 def emit(
-    as_json: bool, result: Mapping[str, Any], text: str, response: ResponseSource | None = None
+    as_json: bool,
+    result: Mapping[str, Any],
+    text: str,
+    responses: Mapping[str, ResponseSource] = {},
 ) -> None:
-    """Print a command's result, with what it read for the receiver's `response`.
+    """Print a command's result, with what it read for any `responses`.
 
     In JSON, a number that is not finite becomes null.
     """
-    if response:
-        result, text = {**result, "response_source": asdict(response)}, f"{response}\n{text}"
+    if responses:
+        sources = {key: asdict(source) for key, source in responses.items()}
+        result = {**result, "response_sources": sources}
+        text = "\n".join([*(source.described(key) for key, source in responses.items()), text])
+        if RECEIVER in sources:
+            result = {**result, "response_source": sources[RECEIVER]}
     print(json.dumps(_plain(result), indent=2) if as_json else text)
 
 

@@ -32,6 +32,7 @@ KEEPABLE = (
     "data",
     "twiddle",
     "coefficient",
+    "mirror",
     "guard",
     "headroom",
     "rounding",

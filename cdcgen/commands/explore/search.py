@@ -18,6 +18,7 @@ from cdc_model.search.space import (
     COEFFICIENT,
     DATA,
     LEAST_BITS,
+    MIRROR,
     MOST_BITS,
     OVERFLOW,
     ROUNDING,
@@ -150,6 +151,8 @@ def _shifted(base: Spec, default: Spec, bits: float) -> Settings:
         # A programmable word must leave room for its delay.
         COEFFICIENT: round(min(clipped_bits(value_of(default, COEFFICIENT) + bits), 13)),
     }
+    if mirror := value_of(default, MIRROR):
+        words[MIRROR] = min(max(round(4 * (mirror + bits)) / 4, 1), MOST_BITS)
     return {key: value for key, value in words.items() if value_of(base, key) is None}
 
 
@@ -158,8 +161,13 @@ def _uniform(
 ) -> Point | None:
     """The shortest single wordlength for the data, twiddles and coefficients that will do."""
     space = Space(base, ())
-    for bits in range(max(int(min(start.values(), default=0)) - 1, LEAST_BITS), MOST_BITS + 1):
-        spec = space.spec(dict.fromkeys(start, bits))
+    least = min((bits for key, bits in start.items() if key != MIRROR), default=0)
+    for bits in range(max(int(least) - 1, LEAST_BITS), MOST_BITS + 1):
+        # The mirror terms are small, and keep their place below the coefficients.
+        uniform = dict.fromkeys(start, float(bits))
+        if MIRROR in start:
+            uniform[MIRROR] = min(max(start[MIRROR] + bits - start.get(COEFFICIENT, bits), 1), bits)
+        spec = space.spec(uniform)
         if evaluator.predict([spec])[0].penalty_db <= 2 * budget_db:
             (point,) = evaluator.measure([spec])
             if point.bound_db <= budget_db:

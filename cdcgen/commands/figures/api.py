@@ -13,7 +13,8 @@ from typing import Any, get_args
 import numpy as np
 
 from cdc_model.performance.link_trial import DEFAULT_SYMBOLS
-from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Filter, Method
+from cdc_model.spec.link import MAX_DISPERSION_PS_NM
+from cdc_model.spec.spec import Filter, Method
 from cdc_model.spec.values import plain_arguments
 from cdc_model.support.errors import CdcError
 from cdc_model.support.output import ResultFolder

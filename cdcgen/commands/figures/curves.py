@@ -10,7 +10,8 @@ import numpy as np
 from cdc_model.filter.design import design_filter
 from cdc_model.link.modulation import ideal_ber
 from cdc_model.performance import analytic
-from cdc_model.spec.spec import Filter, Link, Method, Spec
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Filter, Method, Spec
 from cdcgen.commands.ber import LinkTask, default_ebn0_db, run_link
 
 Row = dict[str, Any]
@@ -23,7 +24,7 @@ def float_curve(
 ) -> list[Row]:
     """The float filter's BER and penalty for each length and Eb/N0."""
     rows: list[Row] = []
-    if filter.method == "impulse-truncation" and (filter.matched or not link.is_plain):
+    if filter.method == "impulse-truncation" and not (filter.is_plain and link.is_plain):
         return rows  # It has no design for such a link.
     for length_km in lengths_km:
         dispersion = length_km * link.dispersion_ps_nm_km

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cdc_model.performance.analytic import REACH_PENALTY_DB
-from cdc_model.spec.spec import Filter, Link
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Filter
 
 from .curves import BACK_TO_BACK, FIXED_POINT, Row, rule_of_thumb_km
 

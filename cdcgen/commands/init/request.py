@@ -2,13 +2,14 @@
 
 import math
 import os
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cdc_model.assess.shapes import SHAPE_KEYS
 from cdc_model.search.pipelining import ECP5_PIPELINES
 from cdc_model.search.shape.requirements import Requirements, link_spec
-from cdc_model.spec.receiver_response import source_files
+from cdc_model.spec.receiver_response import FILE_KEYS, source_files
 from cdc_model.spec.sizes import MAX_LANES
 from cdc_model.spec.spec import Filter, Spec
 from cdc_model.spec.spec_io import Overrides, dotted, given_keys
@@ -17,7 +18,7 @@ from cdc_model.support.plurals import counted
 from cdcgen.presets import Preset
 from cdcgen.project import Source, open_project
 
-CLOCK, FAMILY, RESPONSE = "core.clock_mhz", "core.fpga_family", "link.receiver_response"
+CLOCK, FAMILY = "core.clock_mhz", "core.fpga_family"
 MOST_BUDGET_DB = 3.0
 _WIDEST_ROLL_OFF = 0.4
 _MOST_ECP5_MHZ = ECP5_PIPELINES[-1].mhz
@@ -58,7 +59,7 @@ def request_of(
     opened, clock = _open(source), {} if clock_mhz is None else {CLOCK: clock_mhz}
     written = given_keys(preset.settings if preset else {}, opened.keys, overrides, clock)
     base = link_spec(written)
-    settings = written | ({RESPONSE: base.link.receiver_response} if RESPONSE in written else {})
+    settings = written | {key: attrgetter(key)(base) for key in FILE_KEYS if key in written}
 
     remarks = [preset.remark] if preset and preset.remark else []
     if preset and preset.is_standard and "link.roll_off" not in written:
@@ -84,7 +85,7 @@ def request_of(
     settings |= {key: value for key, (value, _) in added.items()}
     reasons = {key: reason for key, (_, reason) in added.items()}
     title = preset.summary if preset and _is_link_of(preset, base) else None
-    inputs = (*opened.inputs, *source_files(base.link.receiver_response))
+    inputs = (*opened.inputs, *source_files(base.responses.values()))
     return Request(
         Requirements(settings, lanes, budget_db), written, reasons, title, inputs, remarks
     )

@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,12 @@ import tomli_w
 
 from cdc_model.search.shape.candidates import Candidate
 from cdc_model.search.shape.requirements import BUDGET
+from cdc_model.spec.receiver_response import FILE_KEYS, names_files, with_paths
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import dotted
 from cdc_model.support.plurals import counted
 
-from .request import RESPONSE, Request
+from .request import Request
 
 _WIDTH = 98
 
@@ -25,8 +27,9 @@ def spec_text(request: Request, winner: Candidate, folder: Path) -> str:
     wanted = {*request.written, *notes}
     if not wanted & {"link.length_km", "link.dispersion_ps_nm"}:
         wanted.add("link.length_km")
-    if isinstance(name := request.written.get(RESPONSE), str | os.PathLike):
-        values[RESPONSE] = _from(folder, Path(name).expanduser())
+    for key in FILE_KEYS:
+        if names_files(given := request.written.get(key)):
+            values[key] = with_paths(given, partial(_from, folder))
 
     heading = (
         f"cdcgen chose this core for {counted(requirements.lanes, 'sample')} a clock "

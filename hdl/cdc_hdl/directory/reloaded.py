@@ -7,21 +7,18 @@ from typing import Any
 
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.filter.design import retuned
-from cdc_model.spec.spec import Spec
+from cdc_model.spec.link import IQ_KEYS, Link
+from cdc_model.spec.spec import Core, Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcError
 
 from .reader import Build
 
-LINK_KEYS = (
-    "link.length_km",
-    "link.dispersion_ps_nm",
-    "link.dispersion_ps_nm_km",
-    "link.dispersion_slope_ps_nm2_km",
-    "link.wavelength_nm",
-    "link.carrier_offset_ghz",
-    "link.receiver_response",
+TABLE_KEYS = (
+    *(f"link.{key}" for key in Link.model_fields if key != "oversampling"),
+    *("filter.response", "filter.extra_delay_samples"),
 )
+"""All that a finished programmable core can be given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +42,11 @@ def reload_build(build: Build, changes: Mapping[str, Any]) -> ReloadedBuild:
     original = build.original if isinstance(build, ReloadedBuild) else build
     afresh = f"give {build.path / 'spec.toml'} to start a new core from it"
     for key in changes:
-        if key not in LINK_KEYS:
-            takes = f", and a programmable one takes only {', '.join(LINK_KEYS)}"
+        if ".".join(key.split(".")[:2]) not in TABLE_KEYS:
+            takes = (
+                ", and a programmable one takes only filter.response, filter.extra_delay_samples "
+                "and the keys of [link] but for link.oversampling"
+            )
             raise CdcError(
                 f"`overrides` cannot change {key} of the finished core in {build.path}"
                 f"{takes * (build.spec.core.coefficients == 'programmable')}; {afresh}"
@@ -56,10 +56,17 @@ def reload_build(build: Build, changes: Mapping[str, Any]) -> ReloadedBuild:
             f"`overrides` cannot change the finished core in {build.path}: its coefficients are "
             f'"{build.spec.core.coefficients}", not "programmable"; {afresh}'
         )
-    link = override(Spec(link=build.spec.link), changes).link
+    # With next to no core, so that only the link and the filter's target are checked.
+    roomy = Core(polarizations=2, separate_tables=build.spec.core.separate_tables)
+    given = override(Spec(link=build.spec.link, filter=build.spec.filter, core=roomy), changes)
+    link = given.link
     if "link.dispersion_ps_nm_km" in changes and link.length_km is None:
         raise CdcError("link.dispersion_ps_nm_km has no effect without link.length_km")
-    spec = override(retuned(original.spec, link), {})  # which checks the link against the core
+    spec = retuned(original.spec, link).model_copy(update={"filter": given.filter})
+    # A tolerance is about the link that the core was built for, and so is spent on this one.
+    moved = [key for key in IQ_KEYS if getattr(link, key) != getattr(original.spec.link, key)]
+    spent = {f"tolerance.{key}": 0 for key in IQ_KEYS} if moved else {}
+    spec = override(spec, spent)  # which checks the link against the core
     banks = [
         {"label": link.bank_label(bank), "dispersion_ps_nm": dispersion, "file": None}
         for bank, dispersion in enumerate(link.bank_dispersions_ps_nm)

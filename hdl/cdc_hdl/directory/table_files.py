@@ -9,15 +9,18 @@ import io
 import json
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph_io import graph_signature
 from cdc_model.graph.tables import table_to_hex, word_bits
-from cdc_model.spec.spec import Link, Spec
+from cdc_model.spec.link import IQ_KEYS
+from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.output import AnyPath, ResultFolder
 
@@ -25,15 +28,20 @@ from .deliverables.table_header import FORMAT_VERSION, table_checksum, table_hea
 from .reader import MANIFEST, digest
 
 _NAMED = {"wavelength_nm": "nm", "carrier_offset_ghz": "ghz", "dispersion_slope_ps_nm2_km": "slope"}
+_HASHED = {
+    "iq": [f"link.{key}" for key in (*IQ_KEYS, "polarization_skew_ps")],
+    "own": ["filter.response", "filter.extra_delay_samples"],
+    "mode": [f"link.{key}" for key in ("modulation", "entropy_bits", "target_ber", "roll_off")],
+}
 
 
-def table_names(spec: Spec, built_for: Link) -> list[str]:
+def table_names(spec: Spec, built: Spec) -> list[str]:
     """For each bank, both a C identifier and a file's stem: "cdc_table_m12p5km" for -12.5 km.
 
     Whatever else differs from the link that the core was built for follows, as in
     "cdc_table_80km_1560nm", so that one such table never takes another's place.
     """
-    link, others = spec.link, ""
+    link, built_for, others = spec.link, built.link, ""
     for key, unit in _NAMED.items():
         if getattr(link, key) != getattr(built_for, key):
             others += f"_{_number(getattr(link, key))}{unit}"
@@ -44,6 +52,11 @@ def table_names(spec: Spec, built_for: Link) -> list[str]:
     if link.receiver_response != built_for.receiver_response:
         response = link.receiver_response.model_dump_json() if link.receiver_response else ""
         others += f"_rx{digest(response.encode())[:6]}"
+    if link.symbol_rate_gbd != built_for.symbol_rate_gbd:
+        others += f"_{_number(link.symbol_rate_gbd)}gbd"
+    for tag, keys in _HASHED.items():
+        if (values := attrgetter(*keys)(spec)) != attrgetter(*keys)(built):
+            others += f"_{tag}{digest(to_json(values))[:6]}"
     unit = "km" if link.length_km else "ps_nm"
     fibres = link.length_km or link.bank_dispersions_ps_nm
     return [f"{spec.core.name}_table_{_number(fibre)}{unit}{others}" for fibre in fibres]

@@ -33,6 +33,7 @@ def build_folder(path: AnyPath, spec: Spec) -> ResultFolder:
     # What is left of a build may equal the new files, which shows only once they are made.
     words = spec.wordlengths
     finished = None not in (words.data, words.twiddle, words.coefficient)
+    finished &= bool(words.mirror) == spec.filter.iq_correction
     remains = finished or (isinstance(path, str | os.PathLike) and Path(path, GRAPH).exists())
     names = () if remains else (f"{spec.core.name}.v", "spec.toml")
     return ResultFolder(path, "build", names, listed=listed)

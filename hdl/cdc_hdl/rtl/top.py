@@ -1,8 +1,11 @@
 """The top module: the pipeline, its coefficient store, and any bus and backpressure."""
 
+from itertools import chain
+
 import numpy as np
 
 from cdc_model.core.monitor import Monitor
+from cdc_model.core.store import lanes_of
 from cdc_model.execute.fixed import FixedCore
 
 from .base.blocks import Port
@@ -38,7 +41,7 @@ class Top(Wiring):
             valid=io.s_axis_tvalid,
             data=repacked(io.s_axis_tdata, core.input.field_bits, core.input.bits),
             bank=getattr(io, "bank", ()),
-            w=[netlist.net(f"w{n}", store.word_bits) for n in range(store.lanes)],
+            w=[netlist.net(f"w{n}", bits) for n, bits in enumerate(store.lane_bits)],
         )
         tables = [table.words(core.graph).reshape(store.phases, -1) for table in self.model.tables]
         ready = {"s_axis_tready": advance} if advance else {}  # by port, before reset holds it low
@@ -50,7 +53,7 @@ class Top(Wiring):
             # Spare codes of `bank` repeat the last bank.
             spare = tables[-1:] * ((1 << store.bank_bits) - len(tables))
             purpose = "The bins' coefficients. An address is the bank, above the phase."
-            rom = Rom("coefficient_rom", purpose, np.concatenate(tables + spare), store.word_bits)
+            rom = Rom("coefficient_rom", purpose, np.concatenate(tables + spare), store.lane_bits)
             address = (pipeline.phase if store.phases > 1 else ()) + pipeline.chosen
             netlist.place("store", rom, advance, address=address, w=pipeline.w)
         self._output(netlist, io, pipeline, advance)
@@ -109,8 +112,16 @@ class Top(Wiring):
         ports = {name: getattr(bus, name) for name in ("write", "index", "word", "pending")}
         ports |= {"swapped": bus.swapped, "w": pipeline.w}
         if store.phases == 1:
-            shared = self.core.turns > 1
-            block = ParallelStore(initial, store.word_bits, shared, bool(advance))
+            graph, lead = self.core.graph, self.core.mirror_lead
+            early = chain(*lanes_of(graph, graph.mirror_stage)) if graph.mirror_stage else ()
+            block = ParallelStore(
+                initial,
+                store.lane_bits,
+                self.core.turns > 1,
+                bool(advance),
+                lead,
+                {*early} if lead else (),
+            )
             netlist.place("store", block, phase=pipeline.phase, advance=advance, **ports)
             return
         netlist.place(

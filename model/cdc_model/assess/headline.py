@@ -1,5 +1,6 @@
 """What a build records of its core's performance. docs/build-directory.md lists the keys."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +11,8 @@ from cdc_model.execute.fixed import FixedCore
 from cdc_model.performance.analytic import REACH_PENALTY_DB
 from cdc_model.performance.corners import NOMINAL
 from cdc_model.spec.fpgas import family_of
-from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Spec
+from cdc_model.spec.link import MAX_DISPERSION_PS_NM
+from cdc_model.spec.spec import Spec
 
 from .oversize import far_smaller
 from .summary import summarise
@@ -75,10 +77,11 @@ def headline_rows(spec: Spec, figures: Mapping[str, Any]) -> dict[str, str]:
 
 
 def zero_input_output(core: FixedCore) -> np.ndarray:
-    """The block that each bank gives for an input of zeros, as (banks, step, 2).
+    """The block that each table gives for an input of zeros, as (tables, step, 2).
 
     Sums are offset to cancel the mean error of truncation, which zeros do not have. So the output
     is not zero, but it is the same in every block.
     """
     zeros = np.zeros((core.graph.step, 2), int)
-    return np.stack([core.stream().process(zeros, bank) for bank in range(len(core.tables))])
+    tables = itertools.product(range(core.graph.tables), range(len(core.tables)))
+    return np.stack([core.stream(each).process(zeros, bank) for each, bank in tables])

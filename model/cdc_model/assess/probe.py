@@ -18,6 +18,7 @@ from cdc_model.datapath.defaults import without_wordlengths
 from cdc_model.estimate.conditions import Condition
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.filter.design import design_filter
+from cdc_model.filter.one_tap import bin_frequencies
 from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.tables import make_table
@@ -50,7 +51,8 @@ class _Probe:
     """One corner's signal, and what the float filter makes of it at each dispersion."""
 
     def __init__(self, spec: Spec, corner: Corner, dispersions_ps_nm: tuple[float, ...]) -> None:
-        self.design, step = design_filter(corner.tuned(spec), dispersions_ps_nm), spec.filter.step
+        self.design = design_filter(corner.tuned(spec), dispersions_ps_nm, corner.index)
+        step = spec.filter.step
         count = step * scipy.fft.next_fast_len(max(_SAMPLES // step, 32))
         density = operating_density(override(spec, {"filter.taps_per_bin": 1}), 0.0)
         spectrum = input_spectrum(spec, count, corner, density or None)
@@ -65,11 +67,20 @@ class _Probe:
             symbols = round(count / spec.link.samples_per_symbol)
             pulse = pulse_spectrum(spec.link.roll_off, count, symbols)
             self._after = np.roll(pulse, round(spectrum.tone_frequency * count)).astype(np.float32)
+        self._white = np.mean(self._after**2)
+        # A receiver would undo the user's own response, and with it raise the error of weak bins.
+        target, unshaped = self.design.targets[0], 0.0
+        if target.response:
+            given = scipy.fft.fft(self._codes @ [1, 1j])
+            unshaped = _energy(given) / _energy(given * self._after)
+            w = target.centre + target.from_centre(bin_frequencies(count))
+            self._after = self._after * target.own_inverse(w).astype(np.complex64)
         self._exact = []  # for each dispersion: the spectrum behind `_after`, and the power before
         for bank in range(len(dispersions_ps_nm)):
             out = FloatStream(self.design).process(self._codes @ [1, 1j], bank)
             whole = scipy.fft.fft(out.astype(np.complex64))
-            self._exact.append((whole * self._after, _energy(whole)))
+            exact = whole * self._after
+            self._exact.append((exact, unshaped * _energy(exact) or _energy(whole)))
 
     def noise(self, core: FixedCore, bank: int) -> float:
         exact, power = self._exact[bank]
@@ -77,7 +88,7 @@ class _Probe:
         got = scipy.fft.fft(out) * self._after
         gain = np.sum(got * exact.conj(), dtype=complex) / _energy(exact)  # a receiver undoes this
         error = _energy(got / (gain or 1) - exact)
-        return float(error / np.mean(self._after**2) / power)
+        return float(error / self._white / power)
 
 
 @lru_cache(maxsize=16)

@@ -15,7 +15,7 @@ from cdc_model.performance.analytic import (
     reach_ps_nm,
     with_dispersion,
 )
-from cdc_model.performance.corners import NOMINAL, corners
+from cdc_model.performance.corners import corners
 from cdc_model.performance.front_end import front_end_penalty_db
 from cdc_model.spec.spec import Spec
 
@@ -50,7 +50,7 @@ def summarise(core: FixedCore) -> Summary:
     front_ends = {at: front_end_penalty_db(spec, *at) for at in probed}
     at = max(probed, key=lambda at: front_ends[at] + probed[at])
     fixed_point_db = judge(core, [at]).penalty_db
-    nominal = max((each for each in probed if each.corner == NOMINAL), key=probed.__getitem__)
+    nominal = max((each for each in probed if each.corner.is_nominal), key=probed.__getitem__)
     noise = _noise(spec, nominal, fixed_point_db if nominal == at else probed[nominal])
     resources = total_cost(core.description)
     return summary_of(spec, at, fixed_point_db, noise, resources)

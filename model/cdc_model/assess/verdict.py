@@ -92,12 +92,13 @@ def main_cause(spec: Spec, dispersion_ps_nm: float, stages: Sequence[StageNoise]
         return front_end
     *inner, last = stages
     coefficients = sum(stage.constants for stage in inner if stage.role == "filter")
+    mirror = " or wordlengths.mirror" * spec.filter.iq_correction
     output = f"the {spec.core.output_bits}-bit output; raise core.output_bits"
     causes = {
         f"rounding and clipping to {output}": last.rounding + last.clipping,
         "rounding inside the core; raise wordlengths.data": sum(s.rounding for s in inner),
         "clipping inside the core; raise wordlengths.headroom": sum(s.clipping for s in inner),
-        "the coefficients; raise wordlengths.coefficient": coefficients,
+        f"the coefficients; raise wordlengths.coefficient{mirror}": coefficients,
         "the twiddles; raise wordlengths.twiddle": sum(s.constants for s in stages) - coefficients,
     }
     cause = max(causes, key=causes.__getitem__)

@@ -70,6 +70,17 @@ class Description:
         return self.input.buffer == "rows" and self.techniques.clock_gating
 
     @property
+    def selects_tables(self) -> bool:
+        """Whether one datapath takes X's table and Y's by turns."""
+        return self.store.tables > self.datapaths
+
+    @property
+    def mirror_lead(self) -> int:
+        """The steps by which a block meets a table's mirror words before it meets the others."""
+        first, last = self.graph.mirror_stage or self.graph.filter_stage, self.graph.filter_stage
+        return self.timing.start_of(last) - self.timing.start_of(first)
+
+    @property
     def reset_port(self) -> str:
         return "rst_n" if self.reset == "low" else "rst"
 

@@ -165,7 +165,7 @@ def design_monitor(spec: Spec, graph: Graph) -> Monitor:
 
 def fft_stages(graph: Graph) -> int:
     """How many of a fully parallel core's stages are its FFT."""
-    return graph.stages.index(graph.tap_stage or graph.filter_stage)
+    return graph.stages.index(graph.mirror_stage or graph.tap_stage or graph.filter_stage)
 
 
 def bin_wires(graph: Graph) -> dict[int, int]:

@@ -26,10 +26,14 @@ class PipelineTiming(NamedTuple):
     tail: int  # clocks from the last stage to the output, or to a buffer of rows in front of it
     latency_cycles: int  # from a block's last input beat to its first output beat
 
+    def start_of(self, stage: Stage) -> int:
+        return next(timed.start for timed in self.stages if timed.stage is stage)
+
 
 def register_cuts(graph: Graph, techniques: Techniques) -> Schedule:
     fixed = {stage.name: _multiplier_cuts(graph, stage, techniques) for stage in graph.computes}
-    return schedule(graph, techniques.max_adder_depth, techniques.stage_adder_depth, fixed)
+    whole = [graph.filter_stage.name] * techniques.whole_multipliers
+    return schedule(graph, techniques.max_adder_depth, techniques.stage_adder_depth, fixed, whole)
 
 
 def _multiplier_cuts(graph: Graph, stage: Compute, techniques: Techniques) -> list[int]:
@@ -37,7 +41,7 @@ def _multiplier_cuts(graph: Graph, stage: Compute, techniques: Techniques) -> li
     kernels = {kernel for kernel, _ in stage.instances if kernel.coefficients}
     # Its coefficients, or its samples, may come straight from a RAM.
     from_ram = kernels and techniques.control_registers and (graph.fold > 1 or graph.tap_stage)
-    cuts = [0] if from_ram else []
+    cuts = [0] if from_ram and stage.role != "mirror" else []
     if count := techniques.dsp_registers:
         ops = (pair for kernel in kernels for pair in zip(kernel.ops, depths(kernel), strict=True))
         for depth in {depth for op, depth in ops if isinstance(op, Product)}:

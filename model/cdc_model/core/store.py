@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cdc_model.graph.graph import Graph
+import numpy as np
+
+from cdc_model.graph.graph import Graph, Stage
 from cdc_model.spec.spec import Coefficients
 
 
@@ -39,7 +41,9 @@ def longest_delay(spectrum: Spectrum) -> int:
 class Store:
     """A table has a word for each term of the spectrum, and gives `lanes` of them in each phase.
 
-    From its lowest bit, a word holds a real part, an imaginary part and a select.
+    From its lowest bit, a word holds a real part, an imaginary part and a select. With I/Q
+    correction, each bin's words end with a narrower one for its mirror term, which has no select.
+    With two `tables`, the first half of the lanes serve X and the second half Y.
     """
 
     kind: Coefficients
@@ -48,6 +52,8 @@ class Store:
     lanes: int
     coefficient_bits: int  # of each part; 0 where the coefficients are constants in the kernels
     select_bits: int
+    mirror_bits: tuple[int, ...] = ()  # of each part, by bin
+    tables: int = 1
 
     @property
     def programmable(self) -> bool:
@@ -59,8 +65,18 @@ class Store:
         return self.phases * self.lanes
 
     @property
+    def lane_bits(self) -> list[int]:
+        """The width of each lane's word."""
+        bits = [2 * self.coefficient_bits + self.select_bits] * (self.lanes // self.tables)
+        if self.mirror_bits:
+            slots = len(bits) // len(self.mirror_bits)
+            bits[slots - 1 :: slots] = [2 * each for each in self.mirror_bits]
+        return bits * self.tables
+
+    @property
     def word_bits(self) -> int:
-        return 2 * self.coefficient_bits + self.select_bits
+        """Of the widest."""
+        return max(self.lane_bits)
 
     @property
     def bank_bits(self) -> int:
@@ -70,4 +86,11 @@ class Store:
 
 def store_of(graph: Graph, kind: Coefficients, banks: int) -> Store:
     lanes = graph.table_words // graph.fold
-    return Store(kind, banks, graph.fold, lanes, graph.coefficient_bits, graph.select_bits)
+    bits = graph.coefficient_bits, graph.select_bits, graph.mirror.bits if graph.mirror else ()
+    return Store(kind, banks, graph.fold, lanes, *bits, graph.tables)
+
+
+def lanes_of(graph: Graph, stage: Stage) -> list[list[int]]:
+    """For each table, the lanes of the store that a stage reads, in the order of its ports."""
+    lanes = np.arange(graph.value_bits.size).reshape(graph.value_bits.shape)
+    return list(lanes[:, graph.slots_of(stage)].reshape(graph.tables, -1).tolist())

@@ -48,6 +48,8 @@ class Techniques:
     max_adder_depth: int | None = 4
     """The adders between registers. None means one register after each stage."""
     stage_adder_depth: dict[str, int] = field(default_factory=dict, hash=False)
+    whole_multipliers: bool = False
+    """Whether a bin's multiplier is never cut, however many partial products its tree has."""
     dsp_registers: int = 0
     control_registers: bool = False
     clock_gating: bool = False
@@ -96,4 +98,8 @@ def techniques_of(spec: Spec) -> Techniques:
         given["fallback_radix"] = None
     if core.multiplier:  # a multiplier that is asked for by name is used as it is, everywhere
         given |= {"dsp_ports": None, "digit_twiddles": False}
-    return replace(chosen, **given)
+    chosen = replace(chosen, **given)
+    # A mirror term adds about one full adder to the tree's delay, and a cut would be wide.
+    in_tree = spec.filter.iq_correction and spec.filter.taps_per_bin == 1
+    quick = chosen.multiplier == "digits" and chosen.adders != "separate"
+    return replace(chosen, whole_multipliers=in_tree and quick and not core.max_adder_depth)

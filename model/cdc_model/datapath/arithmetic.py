@@ -64,6 +64,10 @@ class Complex:
             re, im = -im, re
         return Complex(self.builder, re, im)
 
+    def swapped(self) -> "Complex":
+        """j times the conjugate."""
+        return Complex(self.builder, self.im, self.re)
+
     def __add__(self, other: "Complex") -> "Complex":
         add = self.builder.add
         return Complex(self.builder, add(self.re, other.re), add(self.im, other.im))

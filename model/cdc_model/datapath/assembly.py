@@ -8,7 +8,7 @@ from cdc_model.core.description import describe
 from cdc_model.core.register_map import WORD_BITS
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Graph, Taps
-from cdc_model.graph.tables import make_table
+from cdc_model.graph.tables import make_tables
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
@@ -29,9 +29,8 @@ def check_bus_width(spec: Spec) -> None:
 
 def assemble(spec: Spec) -> FixedCore:
     check_bus_width(spec)
-    graph, design = graph_of(spec), workload(spec).design
-    tables = tuple(make_table(graph, design, bank) for bank in range(spec.banks))
-    return FixedCore(spec, describe(spec, graph), tables)
+    graph = graph_of(spec)
+    return FixedCore(spec, describe(spec, graph), make_tables(graph, spec))
 
 
 def with_banks(core: FixedCore, dispersions_ps_nm: Sequence[float]) -> tuple[FixedCore, list[int]]:

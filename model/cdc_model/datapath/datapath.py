@@ -19,6 +19,7 @@ from cdc_model.graph.graph import (
     Compute,
     Exchange,
     Graph,
+    Mirror,
     Role,
     Stage,
     Swaps,
@@ -29,12 +30,13 @@ from cdc_model.graph.graph import (
 from cdc_model.graph.tables import by_slot
 from cdc_model.spec.spec import Multiplier, Spec
 
-from .fft.passes import Pass, bins_of, passes_of
+from .fft.passes import Pass, bins_of, mirror_stage_name, passes_of
 from .fft.plan import plan
 from .fft.rotators import Shape, choose_forward, choose_inverse
 from .fft.transform import Transform, build_forward, build_inverse
 from .fft.twiddles import take_few_values
-from .kernels import InputFormat, OutputFormat, coefficient_offset, common_mean
+from .kernels import InputFormat, MirrorTerm, OutputFormat, coefficient_offset, common_mean
+from .mirror import MirrorLanes
 from .multipliers import MultiplierStage
 from .scaling import Precision, Scaling
 from .wires import Wire
@@ -59,7 +61,7 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
     chain = _exchanged(chain, ends)
     for p, after in itertools.pairwise(parts.passes):
         chain = _exchanged(parts.twiddles(parts.forward(chain, p), p), after.swaps)
-    chain = parts.taps(parts.forward(chain, last))
+    chain = parts.taps(parts.mirrored(parts.forward(chain, last)))
     chain, coefficient_scales = parts.inverse(chain, last)
     for p, after in zip(outer[::-1], parts.passes[::-1], strict=False):
         chain, _ = parts.inverse(_exchanged(chain, after.swaps), p)
@@ -72,15 +74,18 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
         output_bits=spec.core.output_bits,
         stages=parts.weighed(chain.stages),
         outputs=tuple(wire.number for wire in chain.wires),
-        gain=chain.wires[0].level / spec.input_rms,
+        gain=chain.wires[0].level / spec.input_rms / workload.gain,
         bins=parts.bins,
-        scales=np.broadcast_to(coefficient_scales, parts.bins.shape).copy(),
+        scales=np.broadcast_to(coefficient_scales, parts.bins.shape) / workload.gain,
         coefficient_bits=0 if parts.constants else parts.precision.coefficient_bits,
         coefficient_offset=0.0
         if parts.constants
         else coefficient_offset(parts.precision.techniques.multiplier),
         timing=Timing(workload.design.delay_samples, spec.link.sample_rate_hz),
         port_swaps=parts.port_swaps,
+        mirror=parts.mirror,
+        tables=1 + spec.core.separate_tables,
+        response_gain=workload.gain,
     )
 
 
@@ -99,6 +104,7 @@ class _Parts:
         # With a shorter step, some DFTs of the last pass would give no result at all.
         merged = frames_fit_registers(spec) and spec.filter.step >= self.passes[0].below
         self.port_swaps = self.passes[0].swaps if merged else ()
+        self.mirror: Mirror | None = None  # known once the stage that has those terms is built
 
     def forward(self, chain: _Chain, p: Pass) -> _Chain:
         """One pass of the FFT."""
@@ -117,6 +123,27 @@ class _Parts:
         gains = scale / chain.scales / stage.units(levels)
         built, products = stage.from_rom(levels, p.twiddles, gains)
         return _Chain((*chain.stages, built), products, np.full(lanes, scale, complex))
+
+    def mirrored(self, chain: _Chain) -> _Chain:
+        """With several taps a bin, the I/Q correction, which serves them all."""
+        if not (name := mirror_stage_name(self.spec)):
+            return chain
+        p, lanes = self.passes[-1], self._mirror_lanes(chain)
+        scaling = self._scaling(name, p.places[:, self.live], p.size, inverse=False)
+        stage = MultiplierStage(
+            self.precision,
+            name,
+            "mirror",
+            self._multiplier(p),
+            scaling,
+            chain.wires,
+            0,
+            np.ones(len(self.live)),
+            mirror=lanes,
+        )
+        weights = self._mirror_weights() if self.constants else None
+        built, wires, gains, self.mirror = stage.mirror_only(weights, self._aim(p))
+        return _Chain((*chain.stages, built), wires, chain.scales * gains)
 
     def taps(self, chain: _Chain) -> _Chain:
         """The bins' delay lines, if the filter has several taps a bin."""
@@ -156,12 +183,20 @@ class _Parts:
         if p is self.passes[-1] and not self.constants:
             built, products = stage.from_store(levels)
             transform = transformed(products)
+            if stage.mirror:
+                mirror = stage.mirror.describe(stage.mirror.stored(levels), gains_of(transform))
+                self.mirror = replace(mirror, scales=mirror.scales / self.workload.gain)
         else:  # these kernels depend on the transform's gains, which do not depend on them
             transform = transformed(stage.whole_words(levels))
             gains = gains_of(transform)
             if self.constants:
-                responses = by_slot(self.workload.design, 0)[0][lanes]
-                built = stage.from_constants(levels, responses, gains)
+                responses = by_slot(self.workload.design, 0)[0][lanes] / self.workload.gain
+                terms: list[MirrorTerm] = []
+                if stage.mirror:
+                    terms, self.mirror = stage.mirror.constant(
+                        responses[:, 0] * self._mirror_weights(), gains
+                    )
+                built = stage.from_constants(levels, responses, gains, terms)
             else:
                 words = gains / stage.units(levels)
                 built, products = stage.from_rom(levels, p.twiddles.conj(), words)
@@ -231,7 +266,20 @@ class _Parts:
         if role == "twiddle":
             return stage(precision.rom_twiddle_bits, np.ones(len(chain.wires)))
         peaks = self.workload.peaks[self.bins].max(axis=0)
-        return stage(precision.coefficient_bits, peaks, self.spec.filter.taps_per_bin)
+        merged = self.spec.filter.iq_correction and not mirror_stage_name(self.spec)
+        mirror = self._mirror_lanes(chain) if merged else None
+        return stage(precision.coefficient_bits, peaks, self.spec.filter.taps_per_bin, mirror)
+
+    def _mirror_lanes(self, chain: _Chain) -> MirrorLanes:
+        opposite = [self.live.index(-k % self.spec.filter.fft_size) for k in self.live]
+        ratios = chain.scales / (1j * chain.scales[opposite].conj())
+        wires, peaks = [chain.wires[lane] for lane in opposite], self.workload.mirror_peaks
+        harms, later = self.workload.harms[self.live], self.spec.core.coefficients == "programmable"
+        return MirrorLanes(self.precision, wires, ratios, peaks[self.live], harms, later)
+
+    def _mirror_weights(self) -> np.ndarray:
+        assert self.workload.design.mirror is not None
+        return self.workload.design.mirror[self.live]
 
 
 def _exchanged(chain: _Chain, swaps: Swaps) -> _Chain:

@@ -1,5 +1,6 @@
 """The wordlengths that follow from a rule, and need no search."""
 
+import math
 from typing import Any
 
 from cdc_model.core.techniques import techniques_of
@@ -10,7 +11,7 @@ from .fft.passes import stage_names
 
 _FREE_DB = 1.1
 _NOT_ARITHMETIC = (
-    *("name", "lanes", "polarizations", "reset", "clock_mhz", "ram_files"),
+    *("name", "lanes", "reset", "clock_mhz", "ram_files"),
     *("tready", "tuser", "tlast", "pad_tdata"),
     *("max_adder_depth", "stage_adder_depth", "dsp_registers", "control_registers"),
     *("adders", "late_limiters", "clock_gating"),
@@ -18,7 +19,7 @@ _NOT_ARITHMETIC = (
 
 
 def with_defaults(spec: Spec) -> Spec:
-    """`spec`, which gives the data, twiddle and coefficient bits, with the rest set too."""
+    """`spec`, which gives the bits that a search chooses, with the rest set too."""
     given = spec.wordlengths
     assert given.data
 
@@ -26,7 +27,7 @@ def with_defaults(spec: Spec) -> Spec:
         # Clipping should stay below rounding as words grow. A wrap does far more harm.
         nominal = max(3.8, 0.8 + 0.3 * bits) + (2.7 if given.overflow == "wrap" else 0)
         # At the highest level, rounding harms less than at the lowest, which leaves room to clip.
-        return round(nominal * 10 ** (max(spec.tolerance.level_db - _FREE_DB, 0) / 20), 2)
+        return round(nominal * 10 ** (max(_highest_level_db(spec) - _FREE_DB, 0) / 20), 2)
 
     techniques = techniques_of(spec)
     words: dict[str, Any] = {
@@ -41,6 +42,12 @@ def with_defaults(spec: Spec) -> Spec:
     return with_words(spec, words)
 
 
+def _highest_level_db(spec: Spec) -> float:
+    """Making up for a weak Q raises the signal too."""
+    weakest_db = spec.tolerance.iq_gain_db * spec.filter.iq_correction
+    return spec.tolerance.level_db + 10 * math.log10(2 / (1 + 10 ** (-weakest_db / 10)))
+
+
 def with_words(spec: Spec, words: dict[str, Any]) -> Spec:
     """`spec` with these keys of `[wordlengths]` changed."""
     return override(spec, {f"wordlengths.{key}": value for key, value in words.items()})
@@ -48,7 +55,8 @@ def with_words(spec: Spec, words: dict[str, Any]) -> Spec:
 
 def arithmetic_of(spec: Spec) -> Spec:
     """`spec` without the keys that change no bit, so that cores alike but for those share work."""
-    core = spec.core.model_copy(update={key: getattr(Core(), key) for key in _NOT_ARITHMETIC})
+    plain = {key: getattr(Core(), key) for key in _NOT_ARITHMETIC}
+    core = spec.core.model_copy(update=plain | {"polarizations": 1 + spec.core.separate_tables})
     return spec.model_copy(update={"core": core})
 
 

@@ -76,6 +76,18 @@ class Feed(NamedTuple):
     rotator: Constant
 
 
+class MirrorTerm(NamedTuple):
+    """A multiplier's last input, of which j times the conjugate is multiplied and added.
+
+    That is the input with its two parts swapped, so it costs nothing.
+    """
+
+    format: InputFormat
+    bits: int  # of its stored word
+    shift: int
+    constant: Constant | None = None  # in place of that word
+
+
 class Built(NamedTuple):
     """A kernel, the mean error of its outputs, and the exponent of their LSB."""
 
@@ -125,7 +137,7 @@ def dft_kernel(
 
     A sample that has no feed is zero.
     """
-    builder, ports = _start(style, tuple(feed.format for feed in feeds), 0, word)
+    builder, ports = _start(style, [feed.format for feed in feeds], [], word)
     x = [Complex(builder, ZERO, ZERO)] * size
     for feed, port in zip(feeds, ports, strict=True):
         x[feed.sample] = feed.rotator.apply(port)
@@ -139,9 +151,14 @@ def constant_kernel(
     ports: tuple[InputFormat, ...],
     constants: tuple[Constant, ...],
     word: OutputFormat,
+    mirror: MirrorTerm | None = None,
 ) -> Built:
     """The sum of the inputs, each times its constant."""
-    builder, x = _start(style, ports, 0, word)
+    if mirror and mirror.constant:
+        ports, constants = (*ports, mirror.format), (*constants, mirror.constant)
+    builder, x = _start(style, ports, [], word)
+    if mirror and mirror.constant:
+        x[-1] = x[-1].swapped()
     products = [constant.apply(value) for constant, value in zip(constants, x, strict=True)]
     y = Complex(
         builder, builder.total([p.re for p in products]), builder.total([p.im for p in products])
@@ -158,6 +175,7 @@ def multiplier_kernel(
     shift: int,
     word: OutputFormat,
     fixed: Constant | None = None,
+    mirror: MirrorTerm | None = None,
 ) -> Built:
     """The sum of the inputs, each times its coefficient and 2^shift.
 
@@ -165,24 +183,36 @@ def multiplier_kernel(
     """
     rows = multiplier == "digits"
     # Truncating the products before they are added shortens the carry chain.
-    inner = word if style.techniques.early_truncation else word._replace(floor=min(shift, 0))
-    builder, x = _start(style, ports, bits, inner)
+    least = min(shift, mirror.shift if mirror else 0, 0)
+    inner = word if style.techniques.early_truncation else word._replace(floor=least)
+    formats, widths = [*ports], [bits] * len(ports) * (bits > 0)
+    if mirror:
+        formats, widths = [*formats, mirror.format], [*widths, mirror.bits]
+    builder, x = _start(style, formats, widths, inner)
+    stored = (builder.port(len(formats) + n) for n in range(len(widths)))
     re: list[Real] = []
     im: list[Real] = []
-    for tap, value in enumerate(x):
+
+    def add_product(value: Complex, shift: int) -> None:
+        # Rows are cut as they are made. A pre-adder must be exact, so its shift comes later.
+        early = shift if rows else 0
+        real, imaginary = _TERMS[multiplier](builder, value.scaled(early), next(stored))
+        re.extend(term.scaled(shift - early) for term in real)
+        im.extend(term.scaled(shift - early) for term in imaginary)
+
+    for value in x[: len(ports)]:
         if fixed:
             product = fixed.times(Digit(shift, 0)).apply(value)
             re.append(product.re)
             im.append(product.im)
         if bits:
-            stored = builder.port(len(ports) + tap)
-            # Rows are cut as they are made. A pre-adder must be exact, so its shift comes later.
-            early = shift if rows else 0
-            real, imaginary = _TERMS[multiplier](builder, value.scaled(early), stored)
-            re += [term.scaled(shift - early) for term in real]
-            im += [term.scaled(shift - early) for term in imaginary]
+            add_product(value, shift)
+    if mirror:
+        add_product(x[-1].swapped(), mirror.shift)
     y = Complex(builder, builder.total(re), builder.total(im))
-    return _deliver(builder, style, "multiply" if bits else "scale", len(ports), [y], word, rows)
+    return _deliver(
+        builder, style, "multiply" if widths else "scale", len(formats), [y], word, rows
+    )
 
 
 _Terms = tuple[list[Real], list[Real]]
@@ -236,11 +266,9 @@ def common_mean(means: Sequence[float]) -> float:
 
 
 def _start(
-    style: Style, ports: tuple[InputFormat, ...], coefficient_bits: int, word: OutputFormat
+    style: Style, ports: Sequence[InputFormat], coefficient_bits: Sequence[int], word: OutputFormat
 ) -> tuple[Builder, list[Complex]]:
-    widths = [port.width for port in ports] + [coefficient_bits] * len(ports) * (
-        coefficient_bits > 0
-    )
+    widths = [*(port.width for port in ports), *coefficient_bits]
     builder = Builder(
         [width for width in widths for _ in "ri"],
         style.rounding,

@@ -7,11 +7,13 @@ bits and a unit of 1, a gain of 0.9 is 57.6 · 2^-6, which fills the word well. 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
-from cdc_model.graph.graph import Compute, Instance, Role
+from cdc_model.graph.graph import Compute, Instance, Mirror, Role
 from cdc_model.graph.tables import quantize
 from cdc_model.spec.spec import Multiplier
 
@@ -19,14 +21,17 @@ from .fft.twiddles import Lane, leanest_lane
 from .kernels import (
     Built,
     InputFormat,
+    MirrorTerm,
+    MultiplierKind,
     OutputFormat,
     coefficient_offset,
     coefficient_unit,
     constant_kernel,
     multiplier_kernel,
 )
+from .mirror import MirrorLanes
 from .scaling import Precision, Scaling
-from .shift_add import GAINS, Digit
+from .shift_add import GAINS, ONE, Digit
 from .wires import Wire, wire_of
 
 
@@ -46,6 +51,7 @@ class MultiplierStage:
     bits: int  # of each component of a coefficient
     peaks: np.ndarray  # the largest response that each lane must realise
     taps: int = 1
+    mirror: MirrorLanes | None = None  # which add a further term to each lane
 
     # What a choice of levels costs.
 
@@ -91,6 +97,35 @@ class MultiplierStage:
         built = self._kernels(levels, [Lane(None, self.bits)] * len(levels))
         return self._compute(built, None, levels, 0.0), _outputs(built, levels)
 
+    def mirror_only(
+        self, weights: np.ndarray | None, aim: float
+    ) -> tuple[Compute, list[Wire], np.ndarray, Mirror]:
+        """Each bin plus its mirror term, with the outputs and the power of two that each gained.
+
+        The terms have these constant `weights`, or else read the store.
+        """
+        assert self.mirror
+        before, style = np.array([wire.level for wire in self.inputs]), self.precision.style
+        shifts = self.scaling.shift(before).astype(int)
+        levels, gains, built = before * 2.0**shifts, 2.0**shifts, []
+        if weights is None:
+            terms = self.mirror.stored(levels)
+            mirror = self.mirror.describe(terms, gains)
+        else:
+            terms, mirror = self.mirror.constant(weights, gains)
+        for wire, shift, word, term in zip(
+            self.inputs, shifts.tolist(), self._words(levels), terms, strict=True
+        ):
+            word, ports = word._replace(aim=aim), (wire.format,)
+            if weights is None:
+                kind = self._kind(wire, 0, term)
+                built.append(multiplier_kernel(style, kind, ports, 0, shift, word, ONE, term))
+            else:
+                built.append(
+                    constant_kernel(style, ports, (ONE.times(Digit(shift, 0)),), word, term)
+                )
+        return self._compute(built, None, levels, 0.0), _outputs(built, levels), gains, mirror
+
     def from_rom(
         self, levels: np.ndarray, twiddles: np.ndarray, scales: np.ndarray
     ) -> tuple[Compute, list[Wire]]:
@@ -109,13 +144,17 @@ class MultiplierStage:
         return self._compute(built, rom, levels, distortion), _outputs(built, levels)
 
     def from_constants(
-        self, levels: np.ndarray, responses: np.ndarray, gains: np.ndarray
+        self,
+        levels: np.ndarray,
+        responses: np.ndarray,
+        gains: np.ndarray,
+        terms: Sequence[MirrorTerm] = (),
     ) -> Compute:
-        """Shifts and adds that multiply by `responses[lane, tap] · gains[lane]`."""
+        """Shifts and adds for `responses[lane, tap] · gains[lane]`, and for any mirror `terms`."""
         style = self.precision.style
         built, error = [], 0.0
         lanes = zip(self.inputs, self._words(levels), responses, gains, strict=True)
-        for wire, word, response, gain in lanes:
+        for (wire, word, response, gain), term in zip_longest(lanes, terms):
             shift = round(math.log2(abs(gain)))
             constants = tuple(
                 style.constant(complex(value), self.bits + 1).times(Digit(shift, 0))
@@ -124,7 +163,7 @@ class MultiplierStage:
             pairs = zip(constants, response, strict=True)
             error += sum(abs(constant.value / gain - exact) ** 2 for constant, exact in pairs)
             formats = (wire.format,) * self.taps
-            built.append(constant_kernel(style, formats, constants, word))
+            built.append(constant_kernel(style, formats, constants, word, term))
         return self._compute(built, None, levels, error / len(gains))
 
     def _shifts(self, levels: np.ndarray) -> np.ndarray:
@@ -138,27 +177,39 @@ class MultiplierStage:
 
     def _kernels(self, levels: np.ndarray, lanes: list[Lane]) -> list[Built]:
         built, shifts = [], self._shifts(levels).astype(int).tolist()
-        for wire, shift, word, (fixed, bits) in zip(
-            self.inputs, shifts, self._words(levels), lanes, strict=True
+        terms = self.mirror.stored(levels) if self.mirror else [None] * len(lanes)
+        for wire, shift, word, (fixed, bits), term in zip(
+            self.inputs, shifts, self._words(levels), lanes, terms, strict=True
         ):
-            kind = self.precision.fitted(self.multiplier, wire.format.width, bits)
+            kind = self._kind(wire, bits, term)
             ports, style = (wire.format,) * self.taps, self.precision.style
             if fixed and kind == "digits" and not style.techniques.carry_chains:
                 # With so few rows, a guard bit costs less than the noise that it saves.
                 word = word._replace(floor=word.floor - 1)
-            built.append(multiplier_kernel(style, kind, ports, bits, shift, word, fixed))
+            built.append(multiplier_kernel(style, kind, ports, bits, shift, word, fixed, term))
         return built
+
+    def _kind(self, wire: Wire, bits: int, term: MirrorTerm | None) -> MultiplierKind:
+        width = max(wire.format.width, term.format.width if term else 0)
+        return self.precision.fitted(self.multiplier, width, max(bits, term.bits if term else 0))
 
     def _compute(
         self, built: list[Built], rom: np.ndarray | None, levels: np.ndarray, distortion: float
     ) -> Compute:
-        instances = tuple(
-            Instance(one.kernel, tuple(range(wire.number, wire.number + self.taps)))
-            for one, wire in zip(built, self.inputs, strict=True)
-        )
+        instances = []
+        for lane, (one, wire) in enumerate(zip(built, self.inputs, strict=True)):
+            inputs = [*range(wire.number, wire.number + self.taps)]
+            inputs += [self.mirror.wires[lane].number] if self.mirror else []
+            instances.append(Instance(one.kernel, tuple(inputs[: one.kernel.inputs])))
         crests = tuple(self.scaling.crests.tolist())
         return Compute(
-            self.name, self.role, instances, rom, tuple(map(float, levels)), crests, distortion
+            self.name,
+            self.role,
+            tuple(instances),
+            rom,
+            tuple(map(float, levels)),
+            crests,
+            distortion,
         )
 
 

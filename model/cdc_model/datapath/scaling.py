@@ -65,7 +65,7 @@ class Precision:
         self.style = Style(words.rounding, words.overflow == "wrap", words.twiddle, techniques)
         self.lean = words.limiter == "lean"
         self.guard = words.guard
-        self.coefficient_bits = words.coefficient
+        self.coefficient_bits, self.mirror_bits = words.coefficient, words.mirror or 0.0
         # `twiddle` counts two integer bits, as a plain ROM needs them to hold 1 itself. A ROM with
         # a free gain fills its whole range, and is as exact with one bit fewer.
         self.rom_twiddle_bits = min(16, round(words.twiddle) - techniques.free_gains)

@@ -5,16 +5,17 @@ and the filter all-pass. Behind layers that have made transforms of n points, a 
 bins that are alike modulo n, and its power is the mean of theirs.
 """
 
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cdc_model.filter.one_tap import bin_frequencies
 from cdc_model.filter.target import Target
-from cdc_model.link.spectra import front_end
-from cdc_model.performance.corners import Corner
+from cdc_model.link.receiver import front_end
+from cdc_model.performance.corners import Corner, nominal_corners
 from cdc_model.performance.input_spectrum import input_spectrum
 from cdc_model.spec.spec import Spec
 
@@ -51,10 +52,11 @@ class Spectra:
 def spectra_of(spec: Spec) -> tuple[Spectra, Spectra]:
     """What goes into the bin multipliers, and what comes out of them."""
     size = spec.filter.fft_size
-    # No wire is sized for less than a flat spectrum would bring, as from a wider roll-off.
-    flat = np.abs(front_end(spec.link, 2 * np.pi * np.fft.fftfreq(_GRID * size))) ** 2
-    inputs, gains = [], []
-    for corner in _offsets(spec, _OFFSETS):
+    w, inputs, gains = 2 * np.pi * np.fft.fftfreq(_GRID * size), [], []
+    for receiver, offset in itertools.product(nominal_corners(spec), _offsets(spec, _OFFSETS)):
+        corner = replace(receiver, carrier_offset_ghz=offset.carrier_offset_ghz)
+        # No wire is sized for less than a flat spectrum would bring, as from a wider roll-off.
+        flat = np.abs(front_end(spec.link, w, corner.index)) ** 2
         for density in (input_spectrum(spec, _GRID * size, corner).density, flat):
             inputs.append(_in_bins(density / density.mean(), size))
             gains.append(_power_gain(spec, corner))
@@ -66,6 +68,20 @@ def spectra_of(spec: Spec) -> tuple[Spectra, Spectra]:
         tones = [_tone_in_bins(spec, corner.carrier_offset_ghz, leakage_db) for corner in offsets]
     before = Spectra(np.array(inputs), np.array(tones))
     return before, Spectra(before.noise_like * gains, before.tones * np.max(gains, axis=0))
+
+
+def response_gain(spec: Spec) -> float:
+    """The rms of the user's own response, on the polarisation where that is greater."""
+    return float(f"{max(Target.of(spec, 0.0, each).own_gain for each in (0, 1)):.6g}")
+
+
+def passed_power(spec: Spec) -> np.ndarray:
+    """By bin, the most that a matched filter behind the core passes at any carrier offset."""
+    w = bin_frequencies(spec.filter.fft_size)
+    if spec.filter.matched:
+        return np.ones(len(w))
+    targets = (Target(corner.link(spec), 0.0) for corner in _offsets(spec, _OFFSETS))
+    return np.max([target.pulse(target.from_centre(w)) ** 2 for target in targets], axis=0)
 
 
 def mean_power_gain(spec: Spec) -> float:
@@ -86,8 +102,12 @@ def _offsets(spec: Spec, count: int) -> list[Corner]:
 
 
 def _power_gain(spec: Spec, corner: Corner) -> np.ndarray:
-    target = Target(corner.tuned(spec).link, 0.0, spec.filter.matched)
-    return np.abs(target.shape(bin_frequencies(spec.filter.fft_size))) ** 2
+    target, w = (
+        Target.of(corner.tuned(spec), 0.0, corner.index),
+        bin_frequencies(spec.filter.fft_size),
+    )
+    gains = np.abs(target.shape(w) / response_gain(spec)) ** 2
+    return gains * (1 + np.abs(target.mirror(w)) ** 2) if spec.filter.iq_correction else gains
 
 
 def _in_bins(density: np.ndarray, size: int) -> np.ndarray:

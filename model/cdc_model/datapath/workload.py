@@ -1,18 +1,32 @@
 """What a datapath must know of the signals and the filters that it will be given."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cdc_model.filter.design import FilterDesign, delay_limits, design_filter, live_bins, retuned
+from cdc_model.filter.design import (
+    MAX_MIRROR,
+    FilterDesign,
+    delay_limits,
+    design_tables,
+    live_bins,
+    retuned,
+)
+from cdc_model.filter.one_tap import bin_frequencies
+from cdc_model.filter.target import Target
 from cdc_model.graph.tables import by_slot
 from cdc_model.performance.analytic import reach_ps_nm
+from cdc_model.performance.corners import Corner
+from cdc_model.spec.link import IQ_KEYS
 from cdc_model.spec.spec import Spec
 
-from .spectrum import Spectra, mean_power_gain, spectra_of
+from .spectrum import Spectra, mean_power_gain, passed_power, response_gain, spectra_of
 
 _SWEEP = 17  # designs across a programmable core's range
 _LEAST_PEAK = 1 / 16
+_LEAST_HARM = 1 / 16  # since a later signal may be a little wider
 
 Choices = tuple[tuple[tuple[int, ...], ...], ...]
 
@@ -27,24 +41,52 @@ class Workload:
     inputs: Spectra  # of the bin multipliers
     outputs: Spectra
     power_gain: float  # of the filter, for white noise
+    mirror_peaks: np.ndarray  # the largest weight of each bin's mirror term
+    harms: np.ndarray  # the most of each bin's error that a matched filter behind the core passes
+    gain: float
+    """The rms of the user's own response. The figures above leave that gain out."""
 
 
 def workload_of(spec: Spec) -> Workload:
-    designs = [design_filter(spec)]
+    own, gain = design_tables(spec), response_gain(spec)
     programmable = spec.core.coefficients == "programmable"
-    if programmable:
-        designs += _later_designs(spec)
+    designs = [*own, *(_later_designs(spec) if programmable else ())]
     served = (dispersion for design in designs for dispersion in design.dispersions_ps_nm)
-    peaks = np.max([np.abs(design.H).max(axis=(0, 1)) for design in designs], axis=0)
+    peaks = np.max([np.abs(design.H).max(axis=(0, 1)) for design in designs], axis=0) / gain
+    growth, mirror_peaks = _iq_peaks(spec) if spec.filter.iq_correction else (1.0, 0 * peaks)
     return Workload(
         designs[0],
         tuple(dict.fromkeys(served)),
         live_bins(spec),
-        np.maximum(peaks, _LEAST_PEAK),
-        _any_delays(spec) if programmable else _delays_used(designs[0]),
+        np.maximum(peaks * growth, _LEAST_PEAK),
+        _any_delays(spec) if programmable else _delays_used(own),
         *spectra_of(spec),
         mean_power_gain(spec),
+        mirror_peaks * (peaks * growth if spec.filter.taps_per_bin == 1 else 1),
+        np.maximum(passed_power(spec), _LEAST_HARM),
+        gain,
     )
+
+
+def _iq_peaks(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
+    """By bin, over the tolerances: a coefficient's most growth, and the largest mirror term."""
+    programmable, w = (
+        spec.core.coefficients == "programmable",
+        bin_frequencies(spec.filter.fft_size),
+    )
+    reaches = (programmable * getattr(spec.tolerance, key) for key in IQ_KEYS)
+    errors = set(itertools.product(*((-reach, 0.0, reach) for reach in reaches)))
+    offsets = {0.0, *(ghz - spec.link.carrier_offset_ghz for ghz in spec.carrier_span_ghz)}
+    growths, mirrors = [], []
+    for polarization, offset in itertools.product(range(1 + spec.core.separate_tables), offsets):
+        own = Target.of(Corner(0.0, offset).tuned(spec), 0.0, polarization)
+        for ps, db, deg in errors:
+            target = Target.of(
+                Corner(0.0, offset, None, ps, db, deg).tuned(spec), 0.0, polarization
+            )
+            growths.append(np.abs(target.unmixing(w)[0] / own.unmixing(w)[0]))
+            mirrors.append(np.minimum(np.abs(target.mirror(w)), MAX_MIRROR))
+    return np.max(growths, axis=0), np.max(mirrors, axis=0)
 
 
 def _later_designs(spec: Spec) -> list[FilterDesign]:
@@ -54,15 +96,15 @@ def _later_designs(spec: Spec) -> list[FilterDesign]:
         # Either sign has the same magnitudes, so the positive reach stands for both.
         low, high = 0.0, max(reach_ps_nm(spec), -low, high)
     sweep = np.linspace(low, high, _SWEEP).tolist()
-    designs = [design_filter(spec, sweep)]
+    designs = [*design_tables(spec, sweep)]
     for offset_ghz in {*spec.carrier_span_ghz} - {spec.link.carrier_offset_ghz}:
         link = spec.link.model_copy(update={"carrier_offset_ghz": offset_ghz})
-        designs.append(design_filter(retuned(spec, link), sweep[::4]))
+        designs += design_tables(retuned(spec, link), sweep[::4])
     return designs
 
 
-def _delays_used(design: FilterDesign) -> Choices:
-    delays = np.stack([by_slot(design, bank)[1] for bank in range(len(design.H))], axis=-1)
+def _delays_used(designs: Sequence[FilterDesign]) -> Choices:
+    delays = np.stack([by_slot(d, bank)[1] for d in designs for bank in range(len(d.H))], axis=-1)
     return tuple(tuple(tuple(sorted(set(slot))) for slot in lane) for lane in delays.tolist())
 
 

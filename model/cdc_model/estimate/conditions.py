@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cdc_model.datapath.assembly import workload
 from cdc_model.datapath.defaults import without_wordlengths
 from cdc_model.performance.analytic import penalty_db
-from cdc_model.performance.corners import NOMINAL, Corner, corners
+from cdc_model.performance.corners import NOMINAL, Corner, corners, nominal_corners
 from cdc_model.spec.spec import Spec
 
 _HARDEST = 4  # of the dispersions
@@ -30,10 +30,10 @@ def conditions(spec: Spec) -> tuple[Condition, ...]:
 def watched(spec: Spec) -> tuple[Condition, ...]:
     """The few that a search measures every core at. Its winner is confirmed at all of them."""
     every = conditions(spec)
-    if len(corners(spec)) == 1:
-        return every[:_HARDEST]
-    hardest = every[0].dispersion_ps_nm
-    return tuple(Condition(hardest, corner) for corner in corners(spec)[1:])
+    extremes = [corner for corner in corners(spec) if not corner.is_nominal]
+    if not extremes:
+        return every[: _HARDEST * len(corners(spec))]
+    return tuple(Condition(every[0].dispersion_ps_nm, corner) for corner in extremes)
 
 
 @lru_cache(maxsize=32)
@@ -42,5 +42,6 @@ def _conditions(spec_json: str) -> tuple[Condition, ...]:
     served = sorted(
         workload(spec).served_ps_nm, key=lambda d: -round(penalty_db(spec, d, _TYPICAL_NOISE), 9)
     )
-    extremes = (Condition(d, corner) for d in served[:_HARDEST] for corner in corners(spec)[1:])
-    return (*map(Condition, served), *extremes)
+    nominal = (Condition(d, corner) for d in served for corner in nominal_corners(spec))
+    every = (Condition(d, corner) for d in served[:_HARDEST] for corner in corners(spec))
+    return tuple(dict.fromkeys((*nominal, *every)))

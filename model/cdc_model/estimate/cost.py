@@ -13,7 +13,7 @@ import numpy as np
 
 from cdc_model.core.description import Description
 from cdc_model.core.monitor import COUNT_BITS, Monitor
-from cdc_model.core.store import Store
+from cdc_model.core.store import Store, lanes_of
 from cdc_model.core.techniques import Techniques
 from cdc_model.graph.graph import Compute, Exchange, Taps
 from cdc_model.spec.spec import Spec
@@ -114,7 +114,10 @@ def _datapaths(core: Description) -> dict[str, Parts]:
             case Compute():
                 cuts = core.cuts[stage.name]
                 parts, lateness = _compute(stage, cuts, techniques, lateness)
-                if graph.fold > 1:  # its multipliers get new coefficients on every clock
+                by_turns = stage.reads_store and core.selects_tables
+                if (
+                    graph.fold > 1 or by_turns
+                ):  # its multipliers get new coefficients on every clock
                     parts["changing"] = parts["turn"] + parts["product"]
             case Exchange():
                 parts = _exchange(stage, max(before), techniques.ram_depth)
@@ -126,6 +129,9 @@ def _datapaths(core: Description) -> dict[str, Parts]:
         stages[stage.name] = times(parts, core.datapaths)
         if isinstance(stage, Compute) and stage.rom is not None:
             stages[f"{stage.name}_rom"] = _twiddle_rom(stage)
+        elif isinstance(stage, Compute) and stage.reads_store and core.selects_tables:
+            bits = core.store.lane_bits
+            stages[f"{stage.name}_table"] = switch(sum(bits[n] for n in lanes_of(graph, stage)[0]))
     return stages
 
 
@@ -178,7 +184,7 @@ def _coefficient_rom(columns: int, rows: int) -> Parts:
 
 
 def _store(store: Store, clock_gating: bool) -> Parts:
-    words, bits = store.lanes, store.lanes * store.word_bits
+    words, bits = store.lanes, sum(store.lane_bits)
     if not store.programmable:
         return _coefficient_rom(bits, store.phases * store.banks)
     if store.phases == 1 and clock_gating:

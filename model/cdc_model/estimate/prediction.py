@@ -9,12 +9,14 @@ import numpy as np
 
 from cdc_model.filter.design import design_filter
 from cdc_model.graph.graph import Graph
-from cdc_model.graph.tables import CoefficientTable, by_slot, make_table
+from cdc_model.graph.tables import CoefficientTable, make_table, rounded_design
 from cdc_model.link.clipping import clipped_power
 from cdc_model.link.modulation import ideal_noise_density, random_symbols, solve_for_target
 from cdc_model.performance.analytic import float_response, penalty_db
+from cdc_model.performance.corners import nominal_corners
 from cdc_model.performance.response import SlicerResponse, slicer_response
-from cdc_model.spec.spec import Link, Spec
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Spec
 
 from .conditions import Condition
 from .rounding_noise import StageNoise, noise_budget, white_equivalent
@@ -37,24 +39,24 @@ def predicted_penalties_db(spec: Spec, graph: Graph, every: Sequence[Condition])
         noise, table_db = white_equivalent(budget, spec), 0.0
         if known:
             noise = sum(s.total - s.constants * (s.role == "filter") for s in budget)
-            table_db = _table_penalty_db(spec, graph, dispersion)
+            table_db = _table_penalty_db(spec, graph, dispersion, corner.index)
         penalties.append(penalty_db(spec, dispersion, noise, corner) + table_db)
     return penalties
 
 
-def _table_penalty_db(spec: Spec, graph: Graph, dispersion_ps_nm: float) -> float:
+def _table_penalty_db(
+    spec: Spec, graph: Graph, dispersion_ps_nm: float, polarization: int
+) -> float:
     """What the float filter loses when it is given the rounded coefficients."""
-    design = design_filter(spec, [dispersion_ps_nm])
-    responses, delays = by_slot(design, 0)
-    stored = make_table(graph, design, 0).values + graph.coefficient_offset
-    responses[graph.bins] = (stored @ [1, 1j]) / graph.scales[..., None]
-    rounded = replace(design, H=responses.T[None], delays=delays.T[None])
+    design = design_filter(spec, [dispersion_ps_nm], polarization)
 
     def tolerated(response: SlicerResponse) -> float:
         return solve_for_target(partial(response.ber, spec.link), spec.link.target_ber)
 
-    before = tolerated(float_response(spec, dispersion_ps_nm))
-    after = tolerated(slicer_response(spec.link, rounded))
+    before = tolerated(
+        float_response(spec, dispersion_ps_nm, corner=nominal_corners(spec)[polarization])
+    )
+    after = tolerated(slicer_response(spec.link, rounded_design(graph, design), 0.0, polarization))
     return 10 * math.log10(before / after) if before and after else math.inf
 
 

@@ -80,7 +80,11 @@ def noise_budget(
             bias.power = 0.0
         if table and stage.reads_store and has_rows(stage):
             for lane, (kernel, inputs) in enumerate(stage.instances):
-                exact = _row_noise(kernel, table.values[:, lane], zeros[list(inputs)].ravel())
+                exact = _row_noise(
+                    kernel,
+                    table.values[:, lane, graph.slots_of(stage)],
+                    zeros[list(inputs)].ravel(),
+                )
                 parts[lane] = replace(parts[lane], variance=np.full(2, exact))
         means = np.concatenate(
             [
@@ -94,8 +98,11 @@ def noise_budget(
         bias.becomes(float(np.mean((means.ravel() + _seen_offset(graph, index)) ** 2 / power)))
         rounding = float(np.mean(np.concatenate([part.variance for part in parts]) / power))
         constants = stage.distortion
-        if stage.reads_store:
-            constants += graph.taps_per_bin * float(np.mean(1 / (6 * np.abs(graph.scales) ** 2)))
+        if stage.role == "filter" and stage.reads_store:
+            scales = np.abs(graph.scales) * graph.response_gain
+            constants += graph.taps_per_bin * float(np.mean(1 / (6 * scales**2)))
+        if stage.role == "filter" and graph.mirror:
+            constants += graph.mirror.distortion
         clipping = _clipping(stage, parts, power)
         budget.append(StageNoise(stage.name, stage.role, rounding, clipping, constants))
     output_power = max(graph.computes[-1].crests) ** 2
@@ -206,19 +213,19 @@ def has_rows(stage: Compute) -> bool:
 
 
 def _row_noise(kernel: Kernel, coefficients: np.ndarray, zeros: np.ndarray) -> float:
-    """The error power of a multiplier's output, for its `coefficients[phase, tap, (re, im)]`.
+    """The error power of a multiplier's output, for its `coefficients[phase, slot, (re, im)]`.
 
     Rows that cut the same word have related errors, and the digits decide whether those add or
     cancel. So each word's error is worked out for every value of the bits that its rows cut.
     """
-    words = coefficients.reshape(len(coefficients), -1) + (
-        1 << kernel.ops[kernel.ports - 1].width - 1
-    )
-    rows = [op for op in kernel.ops if isinstance(op, Turn) and op.shift < 0]
+    widths = np.array([op.width for op in kernel.ops[2 * kernel.inputs : kernel.ports]])
+    words = coefficients.reshape(len(coefficients), -1) + (1 << widths - 1)
+    # The rows of the real part, whose sign is that of a coefficient's real part.
+    rows = [op for op in kernel.ops if isinstance(op, Turn) and op.shift < 0 and op.sign % 2 == 0]
     power = 0.0
     for source in range(2 * kernel.inputs):
-        # The real part's rows read this word as `same`, or as `other` where their digits differ.
-        own = [row for row in rows if row.same == source - source % 2]
+        # A row reads this word as `same`, or as `other` where its digits differ.
+        own = [row for row in rows if source in (row.same, row.other)]
         x = np.arange(1 << min(max((-row.shift for row in own), default=0), 12)) << zeros[source]
         error = np.zeros((len(words), len(x)))
         for row in own:
@@ -226,7 +233,7 @@ def _row_noise(kernel: Kernel, coefficients: np.ndarray, zeros: np.ndarray) -> f
                 words[:, n - 2 * kernel.inputs] >> row.digit & 1 for n in (row.sign, row.partner)
             )
             cut = (x >> -row.shift) + 0.5 - (x + 0.5) * 2.0**row.shift
-            error += np.outer((2 * sign - 1) * (sign ^ partner == source % 2), cut)
+            error += np.outer((2 * sign - 1) * (sign ^ partner == (source == row.other)), cut)
         power += float(np.mean(error**2))
     return power
 

@@ -1,6 +1,6 @@
 """The bit-accurate model of a core."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cdc_model.core.description import Description
-from cdc_model.filter.design import design_filter
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.selects import with_selects_in_range
-from cdc_model.graph.tables import CoefficientTable, make_table
-from cdc_model.spec.spec import Spec
+from cdc_model.graph.tables import CoefficientTable, make_tables, table_from
+from cdc_model.spec.spec import Coefficients, Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcError
 
@@ -62,13 +61,19 @@ class FixedCore:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "program"}
 
-    def stream(self) -> "FixedStream":
-        """One polarisation, just after reset."""
-        return FixedStream(self.program, self.tables)
+    def stream(self, polarization: int | str = 0) -> "FixedStream":
+        """One polarisation, just after reset: 0 or "X", or else 1 or "Y"."""
+        names = {"0": 0, "x": 0, "1": 1, "y": 1}
+        if (index := names.get(str(polarization).lower())) is None:
+            raise CdcError(f'`polarization` is 0 or "X", or else 1 or "Y", not {polarization!r}')
+        return FixedStream(self.program, self.tables, index, self.description.store.kind)
 
-    def with_tables(self, tables: tuple[CoefficientTable, ...]) -> "FixedCore":
-        """The same datapath and spec, with other words in its banks. It shares `program`."""
-        core = replace(self, tables=tables)
+    def with_tables(self, tables: Iterable[Any]) -> "FixedCore":
+        """The same datapath and spec, with these tables as its banks. It shares `program`."""
+        banks = tuple(table_from(self.graph, table) for table in tables)
+        if not banks:
+            raise CdcError("a core needs at least one table")
+        core = replace(self, tables=banks)
         vars(core)["program"] = self.program
         return core
 
@@ -78,18 +83,20 @@ class FixedCore:
 
     def with_dispersions(self, dispersions_ps_nm: Sequence[float]) -> "FixedCore":
         """The same programmable datapath, with a table for each of these dispersions."""
-        if not self.description.store.programmable:
-            raise CdcError(
-                f'this core\'s coefficients are "{self.description.store.kind}"; '
-                'only core.coefficients = "programmable" takes a new table'
-            )
+        _check_programmable(self.description.store.kind)
         changes = {"link.dispersion_ps_nm": [float(value) for value in dispersions_ps_nm]}
         if self.graph.tap_stage:
             changes["core.dispersion_range_ps_nm"] = list(self.spec.dispersion_span_ps_nm)
         spec = override(self.spec, changes)
-        design = design_filter(spec)
-        tables = tuple(make_table(self.graph, design, bank) for bank in range(spec.banks))
-        return replace(self, spec=spec, tables=tables)
+        return replace(self, spec=spec, tables=make_tables(self.graph, spec))
+
+
+def _check_programmable(kind: Coefficients) -> None:
+    if kind != "programmable":
+        raise CdcError(
+            f'this core\'s coefficients are "{kind}"; '
+            'only core.coefficients = "programmable" takes a new table'
+        )
 
 
 class FixedStream:
@@ -99,18 +106,37 @@ class FixedStream:
     which stages saturated in each block of the latest call.
     """
 
-    def __init__(self, program: "Program", tables: Sequence[CoefficientTable]) -> None:
+    def __init__(
+        self,
+        program: "Program",
+        tables: Sequence[CoefficientTable],
+        polarization: int = 0,
+        kind: Coefficients = "rom",
+    ) -> None:
         self._program, graph = program, program.graph
+        self._polarization, self._kind = polarization, kind
         self._rows, self._lines = self._program.memory()
-        tables = [with_selects_in_range(graph, table) for table in tables]
-        self._tables = np.stack([self._program.table_rows(table) for table in tables])
-        self._loaded = np.full(self._rows.shape[1], -1, np.int32)
         self._history = np.zeros(2 * (graph.fft_size - graph.step), np.int16)
         self.saturations = {stage.name: 0 for stage in graph.computes}
         self.flags = np.zeros((0, len(graph.computes)), bool)
-        # Rounding leaves the spectrum of silence not quite zero, and delay lines start full of it.
-        self._run(np.zeros(2 * graph.step * self._program.depth, np.int16), np.zeros(1, np.int32))
+        if depth := program.depth:
+            # Rounding leaves the spectrum of silence not quite zero, and delay lines start full of
+            # it. Mirror words of 0 keep it the same for every table.
+            self._hold([CoefficientTable.from_words(graph, 0.0, np.zeros(graph.table_words))])
+            self._run(np.zeros(2 * graph.step * depth, np.int16), np.zeros(1, np.int32))
         self.silence = self._lines[:, 0].reshape(-1, 2).astype(int)
+        self._hold(tables)
+
+    def load(self, table: Any) -> None:
+        """Commit a table of a programmable core. It is the only bank, from the next block on."""
+        _check_programmable(self._kind)
+        self._hold([table_from(self._program.graph, table)])
+
+    def _hold(self, tables: Sequence[CoefficientTable]) -> None:
+        graph = self._program.graph
+        own = (with_selects_in_range(graph, each).of(graph, self._polarization) for each in tables)
+        self._tables = np.stack([self._program.table_rows(table) for table in own])
+        self._loaded = np.full(self._rows.shape[1], -1, np.int32)
 
     def process(self, codes: ArrayLike, bank: ArrayLike = 0) -> np.ndarray:
         """Filter whole blocks of ADC codes, shaped (samples, 2) for I and Q.

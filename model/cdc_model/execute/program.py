@@ -30,13 +30,13 @@ class _Layout(NamedTuple):
 
 
 def _lay_out(graph: Graph) -> _Layout:
-    words = graph.table_words
+    words = graph.table_words // graph.tables
     wires = max(words, graph.fft_size)
     kernels = {kernel for stage in graph.computes for kernel, _ in stage.instances}
     sizes = [
         2 * graph.fft_size,
         2 * words,
-        words if graph.tap_stage else 0,
+        graph.bins.size * graph.taps_per_bin if graph.tap_stage else 0,
         len(graph.computes),
         sum(stage.rom.size for stage in graph.computes if stage.rom is not None),
         2 * wires,
@@ -76,11 +76,11 @@ class Program:
         return rows, np.zeros((lines, self.depth + BATCH), self.dtype)
 
     def table_rows(self, table: CoefficientTable) -> np.ndarray:
-        """What a bank puts in the coefficient and delay rows."""
+        """What one polarisation's part of a bank puts in the coefficient and delay rows."""
         delays = []
         if stage := self.graph.tap_stage:
             slots = (slot for lane in stage.choices for slot in lane)
-            picks = zip(slots, table.selects.ravel(), strict=True)
+            picks = zip(slots, table.selects[..., self.graph.slots_of(stage)].ravel(), strict=True)
             delays = [slot[select] for slot, select in picks]
         return np.concatenate([table.values.ravel(), delays]).astype(self.dtype)
 
@@ -91,7 +91,7 @@ def _assemble(graph: Graph, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
     Here and below, wires are given as [phase, wire]: the row of that value's real part.
     """
     wires = layout.samples + 2 * graph.places
-    store = np.arange(layout.coefficients, layout.delays).reshape(*graph.bins.shape, -1)
+    store = np.arange(layout.coefficients, layout.delays).reshape(*graph.bins.shape, -1, 2)
     areas, counters = itertools.cycle((layout.pong, layout.ping)), itertools.count(layout.counters)
     rom_row, pieces = layout.roms, []
     for stage in graph.stages:
@@ -101,7 +101,7 @@ def _assemble(graph: Graph, layout: _Layout) -> tuple[np.ndarray, np.ndarray]:
         if isinstance(stage, Taps):
             code, wires = _taps(stage, wires, layout.delays, next(areas))
         else:
-            words: np.ndarray = store
+            words = store[:, :, graph.slots_of(stage)].reshape(*graph.bins.shape, -1)
             if stage.rom is not None:
                 words = rom_row + np.arange(stage.rom.size).reshape(stage.rom.shape)
                 rom_row += stage.rom.size

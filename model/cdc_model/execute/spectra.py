@@ -27,6 +27,8 @@ class Spectra:
             step=self._size,
             stages=graph.stages[: fft_stages(graph)],
             outputs=tuple(wires.get(k, 0) for k in range(self._size)),
+            mirror=None,
+            tables=1,
         )
         unused = CoefficientTable.from_words(cut, 0.0, np.zeros(cut.table_words, int))
         self._stream = FixedStream(Program(cut), [unused])

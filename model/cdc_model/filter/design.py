@@ -1,14 +1,16 @@
 """From a spec to floating-point coefficients."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Core, Filter, Link, Spec
+from cdc_model.link.receiver import iq_skew_ps
+from cdc_model.spec.link import MAX_DISPERSION_PS_NM, Link
+from cdc_model.spec.spec import Core, Filter, Spec
 from cdc_model.support.errors import CdcError
 
 from . import multitap, one_tap
@@ -16,6 +18,7 @@ from .target import Target
 
 MAX_MULTITAP_FFT_SIZE = 1024
 MAX_DELAY_BLOCKS = 1024
+MAX_MIRROR = 1.5
 _OFFSETS = 33  # tried across a span of carrier offset
 
 
@@ -25,6 +28,7 @@ class FilterDesign:
 
     With X_b the DFT of block b, in `numpy.fft` bin order:
     Y_b[k] = Σ_t H[bank, t, k] · X_(b - delays[bank, t, k])[k].
+    With a `mirror`, X_b[k] + mirror[k] · conj(X_b[-k]) takes the place of X_b[k].
     """
 
     H: np.ndarray
@@ -39,6 +43,8 @@ class FilterDesign:
     """Each bank's mean squared error against its target, over the target's power."""
     targets: tuple[Target, ...] = ()
     """What each bank was fitted to."""
+    mirror: np.ndarray | None = None
+    """Complex (N,), with I/Q correction. No fibre changes it."""
 
 
 class FilterKey(NamedTuple):
@@ -53,6 +59,8 @@ class FilterKey(NamedTuple):
         several = spec.filter.taps_per_bin > 1
         core = Core(
             coefficients=spec.core.coefficients,
+            polarizations=1 + spec.core.separate_tables,
+            separate_tables=spec.core.separate_tables,
             dispersion_range_ps_nm=spec.dispersion_span_ps_nm if several else None,
             carrier_range_ghz=spec.carrier_span_ghz,
         )
@@ -63,7 +71,17 @@ class FilterKey(NamedTuple):
         return Spec.model_construct(link=self.link, filter=self.filter, core=self.core)
 
 
-def design_filter(spec: Spec, dispersions_ps_nm: Iterable[float] | None = None) -> FilterDesign:
+def design_tables(
+    spec: Spec, dispersions_ps_nm: Sequence[float] | None = None
+) -> tuple[FilterDesign, ...]:
+    """`design_filter` for each table that the core holds at once: one, or X's and Y's."""
+    polarizations = range(1 + spec.core.separate_tables)
+    return tuple(design_filter(spec, dispersions_ps_nm, each) for each in polarizations)
+
+
+def design_filter(
+    spec: Spec, dispersions_ps_nm: Iterable[float] | None = None, polarization: int = 0
+) -> FilterDesign:
     """Design a bank for each dispersion, by default those of the spec."""
     if dispersions_ps_nm is None:
         dispersions_ps_nm = spec.link.bank_dispersions_ps_nm
@@ -73,27 +91,38 @@ def design_filter(spec: Spec, dispersions_ps_nm: Iterable[float] | None = None) 
     for dispersion in dispersions:
         _check_served(spec, dispersion)
     key, delay = FilterKey.of(spec), delay_samples(spec)
+    polarization *= spec.core.separate_tables and spec.polarizations_differ
     tables, delays, errors, targets = zip(
-        *(_design_bank(key, dispersion) for dispersion in dispersions), strict=True
+        *(_design_bank(key, dispersion, polarization) for dispersion in dispersions), strict=True
     )
+    mirror = _mirror(spec, targets[0]) if spec.filter.iq_correction else None
     design = FilterDesign(
-        np.array(tables), np.array(delays), spec.filter.step, delay, dispersions, errors, targets
+        np.array(tables),
+        np.array(delays),
+        spec.filter.step,
+        delay,
+        dispersions,
+        errors,
+        targets,
+        mirror,
     )
     design.H.flags.writeable = design.delays.flags.writeable = False
     return design
 
 
 def retuned(spec: Spec, link: Link) -> Spec:
-    """The spec of the same hardware, with tables for `link`.
+    """The spec of the same hardware, with tables for any `link` of the same oversampling.
 
-    That may have other banks, and another wavelength, slope, carrier offset or receiver response.
-    The result has the `delay_samples`, `delay_limits` and `live_bins` of `spec`, and its designs
-    keep within them. That costs some penalty for an offset outside `spec.carrier_span_ghz`.
+    The result has the `delay_samples` and `delay_limits` of `spec`, and its designs keep within
+    them. That costs some penalty for an offset outside `spec.carrier_span_ghz`. Only another
+    roll-off changes the `live_bins`.
     """
-    ranges = {"carrier_range_ghz": spec.carrier_span_ghz}
+    faster = link.sample_rate_hz / spec.link.sample_rate_hz
+    low, high = spec.carrier_span_ghz
+    ranges = {"carrier_range_ghz": (faster * low, faster * high)}
     if spec.filter.taps_per_bin > 1:
-        # The delay lines serve a range of K, which goes as the dispersion times λ².
-        scale = (spec.link.wavelength_nm / link.wavelength_nm) ** 2
+        # The delay lines serve a range of K, which goes as the dispersion times (λ·fs)².
+        scale = (spec.link.wavelength_nm / link.wavelength_nm / faster) ** 2
         low, high = spec.dispersion_span_ps_nm
         ranges["dispersion_range_ps_nm"] = (scale * low, scale * high)
     return spec.model_copy(update={"link": link, "core": spec.core.model_copy(update=ranges)})
@@ -135,8 +164,15 @@ def live_bins(spec: Spec) -> np.ndarray:
     """False for each bin whose coefficients are exactly zero in every table that the core serves.
 
     These are the bins past a matched filter's band. An FIR filter has too few taps to null them.
+    With I/Q correction, a bin is also needed as its mirror image's partner.
     """
-    return np.any([_in_band(link, spec.filter) for link in _carriers(spec)], axis=0)
+    live = np.any([_in_band(link, spec.filter) for link in _carriers(spec)], axis=0)
+    return live | mirrored(live) if spec.filter.iq_correction else live
+
+
+def mirrored(bins: np.ndarray) -> np.ndarray:
+    """Each bin of the last axis in the place of the one at the opposite frequency."""
+    return np.roll(bins[..., ::-1], 1, axis=-1)
 
 
 def bare_link(link: Link) -> Link:
@@ -158,6 +194,34 @@ def _check_served(spec: Spec, dispersion_ps_nm: float) -> None:
         )
 
 
+def _check_delay(filter: Filter, target: Target) -> None:
+    """A delay moves the impulse response along the overlap, and past its end nothing is left."""
+    most = (filter.fft_size - filter.step) / 2
+    if abs(target.delay_samples) > most:
+        skew = " less the X/Y skew" * (target.delay_samples != target.extra_delay_samples)
+        raise CdcError(
+            f"filter.extra_delay_samples{skew} is {target.delay_samples:g} samples, and must be "
+            f"within half of the filter's overlap, ±{most:g}"
+        )
+
+
+def _mirror(spec: Spec, target: Target) -> np.ndarray:
+    w, link = one_tap.bin_frequencies(spec.filter.fft_size), spec.link
+    mirror = target.mirror(w)
+    sizes = np.abs(mirror)
+    worst = np.argmax(sizes * (np.abs(target.from_centre(w)) <= link.nyquist))
+    if not sizes[worst] <= MAX_MIRROR:
+        raise CdcError(
+            "I and Q differ too much for filter.iq_correction: at "
+            f"{w[worst] / link.radians(1):.3g} GHz the image is "
+            f"{20 * math.log10(sizes[worst]):.1f} dB above the signal, and Q is "
+            f"{iq_skew_ps(link, target.polarization):.3g} ps later than I; "
+            "take out whole samples of skew in front of the core"
+        )
+    # Past the signal's band a path may pass next to nothing, which is not worth undoing.
+    return mirror * (MAX_MIRROR / np.maximum(sizes, MAX_MIRROR))
+
+
 def _carriers(spec: Spec) -> list[Link]:
     """The link at carrier offsets across the core's span."""
     offsets = np.unique(np.linspace(*spec.carrier_span_ghz, _OFFSETS)).tolist()
@@ -171,10 +235,11 @@ def _in_band(link: Link, filter: Filter) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _design_bank(
-    key: FilterKey, dispersion_ps_nm: float
+    key: FilterKey, dispersion_ps_nm: float, polarization: int
 ) -> tuple[np.ndarray, np.ndarray, float, Target]:
     spec, filter = key.spec, key.filter
-    target = Target(key.link, dispersion_ps_nm, filter.matched)
+    target = Target.of(spec, dispersion_ps_nm, polarization)
+    _check_delay(filter, target)
     live = _in_band(key.link, filter) & live_bins(spec)
     if filter.taps_per_bin == 1:
         # At full band the bins' errors are orthogonal, so with some bins held at zero the

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from cdc_model.spec.spec import Filter, Link
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Filter
 
 from .one_tap import PEAK_GAIN, bin_frequencies, centre_delay
 from .target import Integrals, Target
@@ -36,7 +37,8 @@ def first_delays(target: Target, filter: Filter, delay_samples: int) -> np.ndarr
     """
     edge = target.link.nyquist  # Past it there is too little signal to be worth a longer line.
     v = np.clip(target.from_centre(bin_frequencies(filter.fft_size)), -edge, edge)
-    blocks = (delay_samples - centre_delay(filter) - 2 * target.chirp * v) / filter.step
+    lag = delay_samples + target.delay_samples - centre_delay(filter)
+    blocks = (lag - 2 * target.chirp * v) / filter.step
     return np.maximum(np.ceil(blocks - filter.taps_per_bin / 2), 0).astype(int)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cdc_model.support.errors import CdcError
 
-from .design import FilterDesign
+from .design import FilterDesign, mirrored
 
 # Transforms are batched in about this many values, which stay in the processor's cache.
 _BATCH_VALUES = 1 << 15
@@ -43,6 +43,8 @@ class FloatStream:
             samples = np.concatenate([self._overlap, x[start * step : stop * step]])
             self._overlap = samples[len(samples) - (size - step) :]
             spectra = scipy.fft.fft(sliding_window_view(samples, size)[::step])
+            if self.design.mirror is not None:
+                spectra += self.design.mirror * mirrored(spectra).conj()
             product = self._multiply(spectra, bank[start:stop] if bank.ndim else bank)
             out[start:stop] = scipy.fft.ifft(product, overwrite_x=True)[:, size - step :]
         return out.ravel()

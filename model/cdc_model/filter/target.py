@@ -3,20 +3,31 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cdc_model.link.modulation import ideal_noise_density
-from cdc_model.link.spectra import fibre_phase, front_end, root_raised_cosine
-from cdc_model.spec.spec import Link
+from cdc_model.link.receiver import (
+    front_end,
+    iq_mixing,
+    iq_skew_ps,
+    log_response,
+    polarization_delay_ps,
+)
+from cdc_model.link.spectra import fibre_phase, root_raised_cosine
+from cdc_model.spec.link import Link
+from cdc_model.spec.polarized import of_polarization
+from cdc_model.spec.receiver_response import ReceiverResponse
+from cdc_model.spec.spec import Spec
 
 from .chirp import band_integral, raised_cosine_integral
 
 # The most that a weak frequency is raised over the receiver's mean gain.
 MAX_BOOST_DB = 12
 # And over the frequencies on both sides of it, this share of the symbol rate away.
-_NOTCH_BOOST_DB, _NOTCH_BAUDS = 1, 1 / 64
+NOTCH_BOOST_DB, NOTCH_BAUDS = 1, 1 / 64
 _FEWEST_TONES, _MOST_TONES = 1 << 15, 1 << 21
 
 
@@ -34,14 +45,39 @@ class Integrals:
 
 @dataclass(frozen=True)
 class Target:
-    """The inverse of the fibre and of the receiver's response, times the pulse if `matched`.
+    """The inverse of the fibre and of the receiver, times the pulse and the user's own response.
 
     It covers one sample rate, centred on the carrier. Below, v is a frequency from that centre.
+    With `iq_correction`, the filter's input is X(w) + mirror(w)·conj(X(-w)).
     """
 
     link: Link
     dispersion_ps_nm: float
     matched: bool = False
+    polarization: int | None = None
+    """None for a table that serves both."""
+    iq_correction: bool = False
+    extra_delay_samples: float = 0.0
+    response: ReceiverResponse | None = None
+
+    @classmethod
+    def of(cls, spec: Spec, dispersion_ps_nm: float, polarization: int = 0) -> Self:
+        filter = spec.filter
+        return cls(
+            spec.link,
+            dispersion_ps_nm,
+            filter.matched,
+            polarization if spec.core.separate_tables else None,
+            filter.iq_correction,
+            of_polarization(filter.extra_delay_samples, polarization),
+            filter.response and of_polarization(filter.response, polarization),
+        )
+
+    @property
+    def delay_samples(self) -> float:
+        """What it adds to the filter's own delay, the user's response aside."""
+        skew_ps = polarization_delay_ps(self.link, self.polarization)
+        return self.extra_delay_samples - self.link.samples_of(skew_ps)
 
     @property
     def chirp(self) -> float:
@@ -54,7 +90,9 @@ class Target:
     @property
     def is_chirp(self) -> bool:
         """Whether it is just exp(jKw²), whose integrals have closed forms."""
-        return self.link.is_plain and not self.matched
+        corrects = self.iq_correction and self.link.has_iq_error
+        shaped = self.matched or corrects or self.response or self.delay_samples
+        return self.link.is_plain and not shaped
 
     def from_centre(self, w: np.ndarray) -> np.ndarray:
         """v, from -π to π."""
@@ -63,10 +101,67 @@ class Target:
     def shape(self, w: np.ndarray) -> np.ndarray:
         """The target without the fibre's inverse."""
         v = self.from_centre(w)
-        gain = front_end(self.link, v + self.centre)
-        undone = np.maximum(self._without_notches(v + self.centre), self._least_gain)
-        inverse = gain.conj() / (np.abs(gain) * undone)
-        return inverse * self._pulse(v) if self.matched else inverse
+        w = v + self.centre
+        gain = front_end(self.link, w, self.polarization)
+        found = gain.conj() / (
+            np.abs(gain) * np.maximum(self._without_notches(w), self._least_gain)
+        )
+        if self.iq_correction:
+            found = found * self.unmixing(w)[0]
+        if self.delay_samples:
+            found = found * np.exp(-1j * self.delay_samples * w)
+        if self.response:
+            found = found * self.own_response(w)
+        return found * self.pulse(v) if self.matched else found
+
+    def mirror(self, w: np.ndarray) -> np.ndarray:
+        direct, mirrored = self.unmixing(w)
+        return mirrored / direct
+
+    def own_response(self, w: np.ndarray) -> np.ndarray:
+        """The user's, at `w` from zero."""
+        return np.exp(self.log_own_response(w))
+
+    def log_own_response(self, w: np.ndarray) -> np.ndarray:
+        if self.response is None:
+            return np.zeros(np.shape(w))
+        table, turns = log_response(self.response, self.link.symbol_rate_gbd)
+        return table.at(self.link, w) + 1j * turns
+
+    @cached_property
+    def own_gain(self) -> float:
+        """The rms of the user's response, across the symbol rate."""
+        band = self.centre + np.linspace(-self.link.nyquist, self.link.nyquist, 1001)
+        return float(np.sqrt(np.mean(np.abs(self.own_response(band)) ** 2)))
+
+    def afterwards(self, link: Link, carrier: float, v: np.ndarray) -> np.ndarray | None:
+        """What a receiver on `link` undoes behind this filter, at `v` from its own `carrier`.
+
+        That is the user's response, which is not an error, and any delay. None if there is neither.
+        """
+        delay = self.delay_on(link, carrier)
+        if not (delay or self.response):
+            return None
+        return np.exp(1j * delay * v) * self.own_inverse(v + carrier)
+
+    def own_inverse(self, w: np.ndarray) -> np.ndarray:
+        """1 over the user's response, boosted by no more than the receiver's may be."""
+        if self.response is None:
+            return np.ones(np.shape(w))
+        least = self.own_gain * 10 ** (-MAX_BOOST_DB / 20)
+        # A matched filter that follows takes back some of the boost.
+        taken_back = 1 if self.matched else np.maximum(self.pulse(w - self.centre), 1e-2)
+        own = self.own_response(w)
+        return own.conj() / (np.abs(own) * np.maximum(np.abs(own), least * taken_back))
+
+    def delay_on(self, link: Link, carrier: float) -> float:
+        """How late the symbols of `link` are, in samples, past the filter's own delay.
+
+        One clock recovery serves X and Y, so of any skew that is left it finds only the mean.
+        """
+        left_ps = iq_skew_ps(link, None) - self.iq_correction * iq_skew_ps(self.link, None)
+        left_ps += polarization_delay_ps(link, 1) * (self.polarization is None)
+        return self.lag(carrier) + self.extra_delay_samples + link.samples_of(left_ps / 2)
 
     def at(self, w: np.ndarray) -> np.ndarray:
         phase = fibre_phase(self.link, self.dispersion_ps_nm, self.from_centre(w))
@@ -89,8 +184,9 @@ class Target:
         link, noise = self.link, ideal_noise_density(self.link)
 
         def spectrum(v: np.ndarray) -> np.ndarray:
-            signal = self._pulse(v) ** 2 * (np.abs(v) <= np.pi * bandwidth)
-            return (signal + noise) * np.abs(front_end(link, v + self.centre)) ** 2
+            signal = self.pulse(v) ** 2 * (np.abs(v) <= np.pi * bandwidth)
+            gain = front_end(link, v + self.centre, self.polarization)
+            return (signal + noise) * np.abs(gain) ** 2
 
         def closed_form(chirp: float, lags: ArrayLike) -> np.ndarray:
             signal = raised_cosine_integral(chirp, bandwidth, link.nyquist, link.roll_off, lags)
@@ -103,7 +199,11 @@ class Target:
 
     def _summed(self, weight_at: Callable[[np.ndarray], np.ndarray], most_lag: int) -> Integrals:
         """The integrals as sums over evenly spaced tones, many to each turn of the phase."""
-        extent = most_lag + max(abs(self.lag(self.centre + v)) for v in (-np.pi, np.pi))
+        extent = (
+            most_lag
+            + abs(self.delay_samples)
+            + max(abs(self.lag(self.centre + v)) for v in (-np.pi, np.pi))
+        )
         tones = min(max(1 << int(16 * extent).bit_length(), _FEWEST_TONES), _MOST_TONES)
         v = 2 * np.pi * ((np.arange(tones) + 0.5) / tones - 0.5)
         weight, wanted = weight_at(v), self.at(v + self.centre)
@@ -115,7 +215,18 @@ class Target:
         power = float(np.mean(weight * np.abs(wanted) ** 2))
         return Integrals(integral(weight), integral(weight * wanted), power)
 
-    def _pulse(self, v: np.ndarray) -> np.ndarray:
+    def unmixing(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The weights of X(w) and of conj(X(-w)) that leave the field.
+
+        With a carrier offset, the two need not stand for opposite frequencies: one may be an alias.
+        """
+        own, other = (self.from_centre(each) + self.centre for each in (w, -w))
+        a_own, a_other = (iq_mixing(self.link, x, self.polarization)[0] for x in (own, other))
+        b_own, b_other = (iq_mixing(self.link, -x, self.polarization)[1] for x in (own, other))
+        determinant = a_own * a_other.conj() - b_other * b_own.conj()
+        return a_other.conj() / determinant, -b_other / determinant
+
+    def pulse(self, v: np.ndarray) -> np.ndarray:
         return root_raised_cosine(self.link.roll_off, v / (2 * self.link.nyquist))
 
     @cached_property
@@ -127,6 +238,8 @@ class Target:
 
     def _without_notches(self, w: np.ndarray) -> np.ndarray:
         """The receiver's magnitude. A narrow peak to undo a notch would spoil the bins around."""
-        apart = _NOTCH_BAUDS * 2 * self.link.nyquist
-        below, here, above = (np.abs(front_end(self.link, w + d)) for d in (-apart, 0, apart))
-        return np.maximum(here, np.minimum(below, above) * 10 ** (-_NOTCH_BOOST_DB / 20))
+        apart = NOTCH_BAUDS * 2 * self.link.nyquist
+        below, here, above = (
+            np.abs(front_end(self.link, w + d, self.polarization)) for d in (-apart, 0, apart)
+        )
+        return np.maximum(here, np.minimum(below, above) * 10 ** (-NOTCH_BOOST_DB / 20))

@@ -5,6 +5,7 @@ two's complement integer of `width` bits. Only `Clip` and `Low` lose high bits: 
 width is proven to hold every result. docs/build-directory.md specifies the stored form.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, assert_never
@@ -154,7 +155,7 @@ class Instance(NamedTuple):
     inputs: tuple[int, ...]
 
 
-Role = Literal["fft", "twiddle", "filter", "ifft"]
+Role = Literal["fft", "twiddle", "mirror", "filter", "ifft"]
 """What a computing stage is for. Only a folded core has stages of twiddles, in both transforms."""
 
 
@@ -251,6 +252,20 @@ class Timing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Mirror:
+    """The I/Q correction: each lane's last word multiplies the conjugate of the opposite bin.
+
+    With one tap a bin, that product is a further term of the bin's multiplier, and the word holds
+    H times the design's `mirror`. With several, a stage in front of the delay lines adds it once
+    for all taps, and the word holds `mirror` alone.
+    """
+
+    scales: np.ndarray  # by lane, as those of the graph
+    bits: tuple[int, ...]  # of each component of each lane's word
+    distortion: float  # the relative error power of rounding them, for estimates
+
+
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Overlap-save on one polarisation.
 
@@ -277,6 +292,9 @@ class Graph:
     coefficient_offset: float
     timing: Timing | None = None  # for the signature. A graph of format 1 has none.
     port_swaps: Swaps = ()  # an exchange that the gearboxes make, in place of a stage at each end
+    mirror: Mirror | None = None
+    tables: int = 1  # 2 if each polarisation has its own. In the store, Y's lanes follow X's.
+    response_gain: float = 1.0  # the rms of the user's response, for which it is sized
 
     @property
     def fold(self) -> int:
@@ -319,13 +337,31 @@ class Graph:
         return len(self.tap_stage.choices[0]) if self.tap_stage else 1
 
     @property
+    def mirror_stage(self) -> Compute | None:
+        return next((stage for stage in self.computes if stage.role == "mirror"), None)
+
+    @property
     def table_shape(self) -> tuple[int, int, int]:
-        """The phases, lanes and taps of a coefficient table."""
-        return self.fold, self.bins.shape[1], self.taps_per_bin
+        """The phases and lanes of a whole table, and the slots of a lane: taps, then any mirror."""
+        return self.fold, self.tables * self.bins.shape[1], self.taps_per_bin + bool(self.mirror)
 
     @property
     def table_words(self) -> int:
-        return self.bins.size * self.taps_per_bin
+        return math.prod(self.table_shape)
+
+    @cached_property
+    def value_bits(self) -> np.ndarray:
+        """[lane, slot]: the bits of each component of a table's words."""
+        bits = np.full(self.table_shape[1:], self.coefficient_bits)
+        if self.mirror:
+            bits[:, -1] = self.mirror.bits * self.tables
+        return bits
+
+    def slots_of(self, stage: "Stage") -> slice:
+        """Which of each lane's words a stage reads."""
+        if stage is self.mirror_stage:
+            return slice(self.taps_per_bin, None)
+        return slice(0, self.taps_per_bin if self.tap_stage else None)
 
     @property
     def select_bits(self) -> int:

@@ -14,6 +14,7 @@ from .graph import (
     Graph,
     Instance,
     Kernel,
+    Mirror,
     Op,
     Role,
     Stage,
@@ -60,6 +61,9 @@ def graph_signature(graph: Graph) -> int:
     if timing := graph.timing:  # A build of format 1 signed only its arithmetic.
         scales = graph.scales / 2**graph.coefficient_bits
         signed["scales"] = [_on_grid(scales.real), _on_grid(scales.imag)]
+        if mirror := graph.mirror:
+            scales = mirror.scales / np.abs(mirror.scales).max()
+            signed["mirror"] = [mirror.bits, _on_grid(scales.real), _on_grid(scales.imag)]
         signed["gain"] = _on_grid(graph.gain * 2.0 ** (graph.input_bits - graph.output_bits))
         signed["timing"] = [timing.delay_samples, _on_grid(timing.sample_rate_hz / 1e9)]
     return int.from_bytes(hashlib.sha256(_compact(signed).encode()).digest()[:4])
@@ -102,6 +106,10 @@ def graph_from_json(text: str) -> Graph:
         return Compute(s["name"], role, instances, rom, levels, crests, e["distortion"], weight)
 
     bins = np.array(stored["bins"])
+    if mirror := stored.get("mirror"):
+        mirror = Mirror(
+            np.array(mirror["scales"]) @ [1, 1j], tuple(mirror["bits"]), mirror["distortion"]
+        )
     return Graph(
         **{key: stored[key] for key in _SCALARS},
         stages=tuple(map(stage, stored["stages"])),
@@ -111,6 +119,9 @@ def graph_from_json(text: str) -> Graph:
         scales=np.array(stored["scales"]) @ [1, 1j],
         timing=Timing(**stored["timing"]) if stored.get("timing") else None,
         port_swaps=_frozen(stored.get("port_swaps", [])),
+        mirror=mirror,
+        tables=stored.get("tables", 1),
+        response_gain=stored.get("response_gain", 1.0),
     )
 
 
@@ -132,9 +143,9 @@ def _arithmetic(graph: Graph) -> dict[str, Any]:
             case _:
                 assert_never(s)
 
-    # Left out when there are none, so that earlier builds keep their signatures.
-    swaps = ["port_swaps"] if graph.port_swaps else []
-    return {key: getattr(graph, key) for key in (*_SCALARS, *swaps)} | {
+    # Left out where they are as in format 1, so that earlier builds keep their signatures.
+    later = ["port_swaps"] * bool(graph.port_swaps) + ["tables"] * (graph.tables > 1)
+    return {key: getattr(graph, key) for key in (*_SCALARS, *later)} | {
         "kernels": [
             {
                 "kind": k.kind,
@@ -157,9 +168,21 @@ def _annotations(graph: Graph) -> dict[str, Any]:
 
 
 def _estimates(graph: Graph) -> dict[str, Any]:
-    return {
+    def pairs(values: np.ndarray) -> Any:
+        return np.stack([values.real, values.imag], axis=-1).tolist()
+
+    others: dict[str, Any] = (
+        {"response_gain": graph.response_gain} if graph.response_gain != 1 else {}
+    )
+    if mirror := graph.mirror:
+        others["mirror"] = {
+            "scales": pairs(mirror.scales),
+            "bits": mirror.bits,
+            "distortion": round(mirror.distortion, 16),
+        }
+    return others | {
         "gain": graph.gain,
-        "scales": np.stack([graph.scales.real, graph.scales.imag], axis=-1).tolist(),
+        "scales": pairs(graph.scales),
         "estimates": [
             {
                 "stage": s.name,

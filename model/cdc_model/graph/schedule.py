@@ -6,7 +6,7 @@ Depth counts adders. A multiplier, or the selection of a multiplier's rows, coun
 import itertools
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
 from typing import assert_never
@@ -87,15 +87,16 @@ def schedule(
     limit: int | None,
     own: Mapping[str, int] | None = None,
     fixed: Mapping[str, Sequence[int]] = MappingProxyType({}),
+    whole: Collection[str] = (),
 ) -> Schedule:
     """Cut each run of stages. A run ends in a register, at an exchange or at the output.
 
     A stage with a limit of its `own` is a run by itself, and none may exceed `limit`. The `fixed`
-    cuts of each stage are made in any case.
+    cuts of each stage are made in any case. A `whole` stage without a limit of its own is not cut.
     """
-    limits = dict(own or {})
-    if limit is None:
-        limits = {stage.name: stage_depth(stage) + 1 for stage in graph.computes} | limits
+    limits = {name: min(depth, limit or depth) for name, depth in (own or {}).items()}
+    uncut = (stage for stage in graph.computes if limit is None or stage.name in whole)
+    limits = {stage.name: stage_depth(stage) + 1 for stage in uncut} | limits
 
     def run_of(stage: Stage) -> str | None:
         """Equal for neighbours in one run. Delay lines go with the multipliers that they feed."""
@@ -105,8 +106,7 @@ def schedule(
     cuts = {stage.name: [*fixed.get(stage.name, ())] for stage in graph.computes}
     for name, run in itertools.groupby(graph.stages, run_of):
         if name is not None:
-            deepest = min(depth for depth in (limit, limits.get(name)) if depth)
-            for stage, depth in _fewest_bits(run, deepest, fixed):
+            for stage, depth in _fewest_bits(run, limits.get(name) or limit or 1, fixed):
                 if depth not in cuts[stage.name]:
                     cuts[stage.name].append(depth)
     return {name: tuple(sorted(found)) for name, found in cuts.items()}

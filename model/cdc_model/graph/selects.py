@@ -28,9 +28,12 @@ def with_selects_in_range(graph: Graph, table: CoefficientTable) -> CoefficientT
     if graph.tap_stage is None:
         return table
     selects = table.selects.copy()
-    counts = (len(tap) for lane in graph.tap_stage.choices for tap in lane)
-    for n, (select, count) in enumerate(zip(selects.ravel().tolist(), counts, strict=True)):
-        if not 0 <= select < count:
-            bits = [select >> bit & 1 for bit in range(graph.select_bits)]
-            selects.flat[n] = pick(range(count), bits, lambda bit, high, low: high if bit else low)
+    for lane, taps in enumerate(graph.tap_stage.choices * graph.tables):
+        for slot, delays in enumerate(taps):
+            if not 0 <= (select := int(selects[0, lane, slot])) < len(delays):
+                bits = [select >> bit & 1 for bit in range(graph.select_bits)]
+                options = range(len(delays))
+                selects[0, lane, slot] = pick(
+                    options, bits, lambda bit, high, low: high if bit else low
+                )
     return replace(table, selects=selects)

@@ -1,20 +1,24 @@
 """Coefficient tables: a filter design as the words that one datapath reads."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from cdc_model.filter.design import FilterDesign
+from cdc_model.filter.design import FilterDesign, design_tables
+from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError, warn
 
 from .graph import Graph
+from .graph_io import graph_signature
 
 
 @dataclass(frozen=True, eq=False)
 class CoefficientTable:
-    """One bank. `values` is [phase, lane, tap, (re, im)] and `selects` is [phase, lane, tap].
+    """One bank. `values` is [phase, lane, slot, (re, im)] and `selects` is [phase, lane, slot].
 
-    A select is an index into that tap's choice of delays.
+    A select is an index into that tap's choice of delays. A mirror word has none.
     """
 
     dispersion_ps_nm: float
@@ -22,24 +26,60 @@ class CoefficientTable:
     selects: np.ndarray
 
     def words(self, graph: Graph) -> np.ndarray:
-        """[phase, lane, tap]: real part in the lowest bits, then imaginary part, then select."""
-        bits = graph.coefficient_bits
-        fields = self.values.astype(np.int64) & ((1 << bits) - 1)
-        return fields[..., 0] | fields[..., 1] << bits | self.selects.astype(np.int64) << 2 * bits
+        """[phase, lane, slot]: real part in the lowest bits, then imaginary part, then select."""
+        bits = graph.value_bits
+        re, im = np.moveaxis(self.values.astype(np.int64), -1, 0) & ((1 << bits) - 1)
+        return re | im << bits | self.selects.astype(np.int64) << 2 * bits
 
     @classmethod
-    def from_words(
-        cls, graph: Graph, dispersion_ps_nm: float, words: np.ndarray
-    ) -> "CoefficientTable":
-        bits = graph.coefficient_bits
-        words = np.asarray(words, np.int64).reshape(graph.table_shape)
-        fields = np.stack([words, words >> bits], axis=-1) & ((1 << bits) - 1)
+    def from_words(cls, graph: Graph, dispersion_ps_nm: float, words: np.ndarray) -> Self:
+        """As the store does, it ignores any bits above a word's own."""
+        bits = graph.value_bits
+        words = np.asarray(words, np.int64).reshape(graph.table_shape) % (1 << lane_bits(graph))
         sign = (1 << bits) >> 1
-        return cls(dispersion_ps_nm, (fields ^ sign) - sign, words >> 2 * bits)
+        parts = [((part & (1 << bits) - 1) ^ sign) - sign for part in (words, words >> bits)]
+        return cls(dispersion_ps_nm, np.stack(parts, axis=-1), words >> 2 * bits)
+
+    def of(self, graph: Graph, polarization: int) -> Self:
+        """The lanes that serve one polarisation."""
+        values, selects = (
+            np.split(whole, graph.tables, axis=1)[polarization % graph.tables]
+            for whole in (self.values, self.selects)
+        )
+        return replace(self, values=values, selects=selects)
+
+
+def table_from(graph: Graph, given: Any) -> CoefficientTable:
+    """A user's table, checked: a `cdcgen.Table`, one of a model's own, or an array of words."""
+    if isinstance(given, CoefficientTable):
+        if given.selects.shape != graph.table_shape:
+            raise CdcError("that table is of another core: it has another number of words")
+        return given
+    signature = graph_signature(graph)
+    if getattr(given, "signature", signature) != signature:
+        raise CdcError(
+            f"that table is for a core with the signature {given.signature:#010x}, and this one "
+            f"has {signature:#010x}"
+        )
+    words = np.asarray(getattr(given, "words", given))
+    if words.dtype.kind not in "iu" or words.size != graph.table_words:
+        raise CdcError(
+            f"a table is one of those that `cdcgen.coefficients` gives, or its {graph.table_words} "
+            "words as integers"
+        )
+    return CoefficientTable.from_words(graph, getattr(given, "dispersion_ps_nm", math.nan), words)
+
+
+def lane_bits(graph: Graph) -> np.ndarray:
+    """[lane, slot]: the bits of each whole word."""
+    bits = 2 * graph.value_bits
+    bits[:, : graph.taps_per_bin] += graph.select_bits
+    return bits
 
 
 def word_bits(graph: Graph) -> int:
-    return 2 * graph.coefficient_bits + graph.select_bits
+    """Of the widest."""
+    return int(lane_bits(graph).max())
 
 
 def table_to_hex(graph: Graph, table: CoefficientTable) -> str:
@@ -48,10 +88,11 @@ def table_to_hex(graph: Graph, table: CoefficientTable) -> str:
     return "".join(f"{word:0{digits}x}\n" for word in table.words(graph).ravel().tolist())
 
 
-def quantize(values: np.ndarray, bits: int, offset: float) -> np.ndarray:
+def quantize(values: np.ndarray, bits: int | np.ndarray, offset: float) -> np.ndarray:
     """[..., (re, im)]: the `bits`-bit integers that come nearest to `values` once offset."""
     parts = np.stack([values.real, values.imag], axis=-1) - offset
-    return np.clip(np.floor(parts + 0.5), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1).astype(np.int64)
+    half = 1 << np.asarray(bits)[..., None] - 1
+    return np.clip(np.floor(parts + 0.5), -half, half - 1).astype(np.int64)
 
 
 def by_slot(design: FilterDesign, bank: int) -> tuple[np.ndarray, np.ndarray]:
@@ -65,26 +106,76 @@ def by_slot(design: FilterDesign, bank: int) -> tuple[np.ndarray, np.ndarray]:
     return np.take_along_axis(responses, order, 1), np.take_along_axis(delays, order, 1)
 
 
+def make_tables(graph: Graph, spec: Spec) -> tuple[CoefficientTable, ...]:
+    """A table for each of the spec's banks."""
+    x, *y = design_tables(spec)
+    return tuple(make_table(graph, x, bank, *y) for bank in range(spec.banks))
+
+
+def make_table(
+    graph: Graph, design: FilterDesign, bank: int, y: FilterDesign | None = None
+) -> CoefficientTable:
+    """If Y has a table of its own, that is for the design `y`, or else for `design` too."""
+    own = [_fields(graph, design, bank)]
+    own += [_fields(graph, y, bank) if y else own[0]] * (graph.tables - 1)
+    values, selects = (np.concatenate(parts, axis=1) for parts in zip(*own, strict=True))
+    return CoefficientTable(design.dispersions_ps_nm[bank], values, selects)
+
+
+def rounded_design(graph: Graph, design: FilterDesign) -> FilterDesign:
+    """The float filter that the words of bank 0 stand for."""
+    responses, delays = by_slot(design, 0)
+    stored = (_fields(graph, design, 0)[0] + graph.coefficient_offset) @ [1, 1j]
+    responses[graph.bins] = stored[..., : graph.taps_per_bin] / graph.scales[..., None]
+    mirror = None
+    if graph.mirror:
+        mirror, bins = np.zeros(graph.fft_size, complex), graph.bins[0]
+        direct = 1 if graph.mirror_stage else np.where(stored[0, :, 0], responses[bins, 0], np.inf)
+        mirror[bins] = stored[0, :, -1] / graph.mirror.scales / direct
+    return replace(design, H=responses.T[None], delays=delays.T[None], mirror=mirror)
+
+
 def clipping_factor(graph: Graph, design: FilterDesign, bank: int) -> float | None:
     """How many times the error of rounding a bank's coefficients have, if some of them clip."""
     if not graph.coefficient_bits:
         return None
-    wanted = _wanted(graph, design, bank)
-    stored = quantize(wanted, graph.coefficient_bits, graph.coefficient_offset)
-    factor = 6 * float(np.mean(np.abs((stored + graph.coefficient_offset) @ [1, 1j] - wanted) ** 2))
-    return factor if factor > 3 else None
+    wanted, bits = _wanted(graph, design, bank)
+    stored = quantize(wanted, bits, graph.coefficient_offset)
+    errors = np.abs((stored + graph.coefficient_offset) @ [1, 1j] - wanted) ** 2
+    parts = np.split(errors, [graph.taps_per_bin], axis=-1)[: 1 + bool(graph.mirror)]
+    factor = 6 * max(float(part.mean()) for part in parts)
+    return factor if factor > 3.01 else None  # 3 is that of a zero, between two offset words
 
 
-def _wanted(graph: Graph, design: FilterDesign, bank: int) -> np.ndarray:
-    return by_slot(design, bank)[0][graph.bins] * graph.scales[..., None]
+def excess_db(graph: Graph, design: FilterDesign, bank: int) -> tuple[float, float]:
+    """How far the largest coefficient lies past its word's range, and the largest mirror term."""
+    wanted, bits = _wanted(graph, design, bank)
+    sizes = np.maximum(np.abs(wanted.real), np.abs(wanted.imag))
+    shares = sizes / (2.0 ** (bits - 1) - 0.5 + graph.coefficient_offset)
+    taps, mirror = (
+        part.max(initial=1e-9) for part in np.split(shares, [graph.taps_per_bin], axis=-1)
+    )
+    return 20 * math.log10(taps), 20 * math.log10(mirror)
 
 
-def make_table(graph: Graph, design: FilterDesign, bank: int) -> CoefficientTable:
+def _wanted(graph: Graph, design: FilterDesign, bank: int) -> tuple[np.ndarray, np.ndarray]:
+    """One polarisation's values before they are rounded, and their bits."""
+    responses = by_slot(design, bank)[0][graph.bins]
+    wanted = responses * graph.scales[..., None]
+    if graph.mirror:
+        assert design.mirror is not None
+        mirror = design.mirror[graph.bins] * (1 if graph.mirror_stage else responses[..., 0])
+        wanted = np.concatenate([wanted, (mirror * graph.mirror.scales)[..., None]], axis=-1)
+    return wanted, graph.value_bits[: graph.bins.shape[1]]
+
+
+def _fields(graph: Graph, design: FilterDesign, bank: int) -> tuple[np.ndarray, np.ndarray]:
+    """One polarisation's values and selects."""
     dispersion, delays = design.dispersions_ps_nm[bank], by_slot(design, bank)[1]
-    wanted = _wanted(graph, design, bank)
+    wanted, bits = _wanted(graph, design, bank)
     values = np.zeros((*wanted.shape, 2), np.int64)
     if graph.coefficient_bits:
-        values = quantize(wanted, graph.coefficient_bits, graph.coefficient_offset)
+        values = quantize(wanted, bits, graph.coefficient_offset)
     if factor := clipping_factor(graph, design, bank):
         offset = design.targets[bank].link.carrier_offset_ghz
         where = f"{dispersion:g} ps/nm" + f" and an offset of {offset:g} GHz" * bool(offset)
@@ -99,4 +190,4 @@ def make_table(graph: Graph, design: FilterDesign, bank: int) -> CoefficientTabl
             if delay not in choices:
                 raise CdcError(f"this core's delay lines were not built for {dispersion:g} ps/nm")
             selects[0, lane, slot] = choices.index(delay)
-    return CoefficientTable(dispersion, values, selects)
+    return values, selects

@@ -1,8 +1,8 @@
 """The link around the core: transmitter, fibre, noise, ADC and receiver.
 
 Signals are made and received in the frequency domain, as one period of a periodic signal, so the
-pulse and the resampling are exact. Only `transmit`, `measure_ber` and `receive` deal in the
-signal at its carrier offset; the rest count frequency from the carrier.
+pulse and the resampling are exact. A function counts frequency from the carrier, unless it is given
+that carrier's offset or takes it from the link.
 """
 
 import math
@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from cdc_model.spec.spec import BITS_PER_SYMBOL, Link, Spec
+from cdc_model.spec.link import BITS_PER_SYMBOL, Link
+from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
 from .modulation import amplitudes, bit_errors, nearest_symbols, noise_density, random_symbols
-from .spectra import Band, fold, signed_bins
+from .spectra import Band, fold, leakage_amplitude
 from .spectra import pulse_spectrum as pulse_spectrum
 
 # Symbols of padding, in which the tails of the pulse die away.
@@ -38,6 +39,7 @@ def transmit(
     symbols_count: int,
     ebn0_db: float | None,
     seed: int = 0,
+    polarization: int = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The samples at the ADC, and the symbols in them. Sample 0 coincides with symbol 0.
 
@@ -50,12 +52,13 @@ def transmit(
     rng = np.random.default_rng(seed)
     spread = math.ceil(4 * math.pi * abs(link.chirp(dispersion_ps_nm)))
     symbols = random_symbols(link, period_symbols(link, symbols_count + spread), rng)
-    samples = signal_at_adc(band_of(link, symbols), symbols, dispersion_ps_nm)
+    band, carrier = band_of(link, symbols, polarization), link.radians(link.carrier_offset_ghz)
+    samples = signal_at_adc(band, symbols, dispersion_ps_nm, carrier)
     samples = samples[: math.ceil(symbols_count * link.samples_per_symbol)]
     if ebn0_db is not None:
-        density = noise_density(link, ebn0_db)
-        samples += math.sqrt(density) * noise_at_adc(Band(link, len(samples)), rng)
-    return mix(samples, link.radians(link.carrier_offset_ghz)), symbols[:symbols_count]
+        noise = noise_at_adc(Band(link, len(samples), polarization), rng, carrier)
+        samples += math.sqrt(noise_density(link, ebn0_db)) * noise
+    return samples, symbols[:symbols_count]
 
 
 def measure_ber(
@@ -118,38 +121,55 @@ def mix(samples: np.ndarray, w: float) -> np.ndarray:
     return samples * np.exp(1j * w * np.arange(len(samples))) if w else samples
 
 
-def band_of(link: Link, symbols: np.ndarray) -> Band:
+def band_of(link: Link, symbols: np.ndarray, polarization: int = 0) -> Band:
     """The band for one period of `symbols`, whose number `period_symbols` gave."""
-    return Band(link, int(len(symbols) * link.samples_per_symbol))
+    return Band(link, int(len(symbols) * link.samples_per_symbol), polarization)
 
 
-def signal_at_adc(band: Band, symbols: np.ndarray, dispersion_ps_nm: float) -> np.ndarray:
+def signal_at_adc(
+    band: Band,
+    symbols: np.ndarray,
+    dispersion_ps_nm: float,
+    carrier: float = 0.0,
+    leakage_db: float | None = None,
+) -> np.ndarray:
     """One period of the sampled signal, without noise."""
     spectrum = scipy.fft.fft(symbols, norm="forward")[band.bins % len(symbols)]
     spectrum *= band.pulse(dispersion_ps_nm)
-    return scipy.fft.ifft(fold(spectrum, band.samples), norm="forward", overwrite_x=True)
+    spectrum[0] += leakage_amplitude(leakage_db)
+    return _sampled(band, spectrum, carrier, "forward")
 
 
-def noise_at_adc(band: Band, rng: np.random.Generator) -> np.ndarray:
+def noise_at_adc(band: Band, rng: np.random.Generator, carrier: float = 0.0) -> np.ndarray:
     """One period of noise that is white before the front end, with N0 = Es for a unit power."""
     sigma = math.sqrt(band.link.samples_per_symbol / 2)
     noise = sigma * rng.standard_normal(2 * len(band.bins)).view(complex)
-    if len(noise) == band.samples and band.link.receiver_response is None:
-        return noise
-    spectrum = scipy.fft.fft(noise, norm="ortho") * band.front_end
-    return scipy.fft.ifft(fold(spectrum, band.samples), norm="ortho", overwrite_x=True)
+    if len(noise) == band.samples and band.image is None and np.all(band.front_end == 1):
+        return mix(noise, carrier)
+    return _sampled(band, scipy.fft.fft(noise, norm="ortho"), carrier, "ortho")
+
+
+def _sampled(band: Band, spectrum: np.ndarray, carrier: float, norm: str) -> np.ndarray:
+    """The field with this `spectrum`, moved to `carrier`, as the ADC gives it."""
+
+    def through(gain: np.ndarray) -> np.ndarray:
+        folded = fold(spectrum * gain, band.samples)
+        return mix(scipy.fft.ifft(folded, norm=norm, overwrite_x=True), carrier)
+
+    direct = through(band.front_end)
+    return direct if band.image is None else direct + through(band.image).conj()
 
 
 def modulate(link: Link, symbols: np.ndarray, dispersion_ps_nm: float) -> np.ndarray:
-    """`signal_at_adc` for a perfect receiver, whatever offset and response the link has."""
-    perfect = link.model_copy(update={"carrier_offset_ghz": 0.0, "receiver_response": None})
+    """`signal_at_adc` for a perfect receiver, whatever offset and faults the link has."""
+    perfect = link.with_perfect_receiver().model_copy(update={"carrier_offset_ghz": 0.0})
     return signal_at_adc(band_of(perfect, symbols), symbols, dispersion_ps_nm)
 
 
 def demodulate(
-    link: Link, samples: np.ndarray, matched: bool = False, lag_samples: float = 0.0
+    link: Link, samples: np.ndarray, matched: bool = False, first: np.ndarray | None = None
 ) -> np.ndarray:
-    """The symbols of one period that is `lag_samples` late.
+    """The symbols of one period, whose spectrum is `first` multiplied by these gains.
 
     They are resampled from behind a matched filter, unless `samples` is `matched` already.
     """
@@ -158,8 +178,8 @@ def demodulate(
     spectrum = scipy.fft.fft(samples, norm="forward")
     if not matched:
         spectrum *= pulse_spectrum(link.roll_off, count, symbols)
-    if lag_samples:
-        spectrum *= np.exp(2j * np.pi * lag_samples / count * signed_bins(count))
+    if first is not None:
+        spectrum *= first
     return scipy.fft.ifft(fold(spectrum, symbols), norm="forward", overwrite_x=True)
 
 

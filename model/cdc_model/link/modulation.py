@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from cdc_model.spec.spec import BITS_PER_SYMBOL, DEFAULT_TARGET_BER, Link, Modulation
+from cdc_model.spec.link import BITS_PER_SYMBOL, DEFAULT_TARGET_BER, Link, Modulation
 
 from .decisions import Decisions, PlaneDecisions, RailDecisions
 

@@ -1,4 +1,4 @@
-"""The link's parts as functions of frequency: the pulse, the fibre and the receiver's front end.
+"""The link's parts as functions of frequency: the pulse, the fibre and what reaches the ADC.
 
 A frequency w is in radians per sample. Arrays over one period are in `numpy.fft` order.
 """
@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from cdc_model.spec.receiver_response import ReceiverResponse
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
+
+from .receiver import front_end, iq_mixing, polarization_delay_ps
 
 
 def root_raised_cosine(roll_off: float, cycles_per_symbol: np.ndarray) -> np.ndarray:
@@ -32,18 +33,6 @@ def pulse_spectrum(roll_off: float, samples: int, symbols: int) -> np.ndarray:
 def fibre_phase(link: Link, dispersion_ps_nm: float, w: np.ndarray) -> np.ndarray:
     """The fibre is exp(-j·phase) at `w` from the carrier."""
     return (link.chirp(dispersion_ps_nm) + link.cubic(dispersion_ps_nm) * w) * w**2
-
-
-def front_end(link: Link, w: np.ndarray) -> np.ndarray:
-    """The receiver's complex gain at `w` from zero, which may be past the sampled band.
-
-    Level control and timing recovery take out its mean gain and delay, so they are taken out here.
-    Past the table's ends it keeps its last value.
-    """
-    if link.receiver_response is None:
-        return np.ones(np.shape(w))
-    ghz, logarithm = _normalised(link.receiver_response, link.symbol_rate_gbd)
-    return np.exp(np.interp(w / link.radians(1.0), ghz, logarithm))
 
 
 def signed_bins(count: int) -> np.ndarray:
@@ -72,9 +61,12 @@ class Band:
 
     With no offset and no response, an ideal filter keeps one sample rate of spectrum. Otherwise
     the whole signal is sampled, with the noise in its band, and what does not fit wraps round.
+
+    The ADC sees the field times `front_end`, plus the conjugate of the field times `image`. That
+    is None unless the I and Q paths differ.
     """
 
-    def __init__(self, link: Link, samples: int) -> None:
+    def __init__(self, link: Link, samples: int, polarization: int = 0) -> None:
         self.link, self.samples = link, samples
         self.symbols = round(samples / link.samples_per_symbol)
         width = samples
@@ -85,13 +77,20 @@ class Band:
         # A periodic signal's carrier has whole cycles in a period.
         self.carrier_bin = round(link.radians(link.carrier_offset_ghz) * samples / (2 * np.pi))
         self.carrier = 2 * np.pi / samples * self.carrier_bin
-        self.front_end = front_end(link, self.w + self.carrier)
+        w = self.w + self.carrier
+        self.front_end = front_end(link, w, polarization)
+        if delay := link.samples_of(polarization_delay_ps(link, polarization)):
+            self.front_end = self.front_end * np.exp(-1j * delay * w)
+        self.image: np.ndarray | None = None
+        if link.has_iq_error:
+            self.image = self.front_end * iq_mixing(link, -w, polarization)[1].conj()
+            self.front_end = self.front_end * iq_mixing(link, w, polarization)[0]
 
     def pulse(self, dispersion_ps_nm: float) -> np.ndarray:
-        """One symbol's spectrum, after the fibre and the front end."""
+        """One symbol's spectrum, after the fibre."""
         sent = pulse_spectrum(self.link.roll_off, len(self.bins), self.symbols)
         fibre = np.exp(-1j * fibre_phase(self.link, dispersion_ps_nm, self.w))
-        return sent * self.front_end * fibre
+        return sent * fibre
 
     def powers(self) -> tuple[np.ndarray, np.ndarray]:
         """The ADC's power spectra, each with the power as its mean, from the carrier.
@@ -99,35 +98,20 @@ class Band:
         The first is of symbols of unit energy, and the second of noise with N0 = Es.
         """
         ratio = self.samples / self.symbols
-        signal, noise = (np.abs(gain) ** 2 for gain in (self.pulse(0.0), self.front_end))
-        return ratio * fold(signal, self.samples), ratio * fold(noise, self.samples)
+
+        def sampled(power: np.ndarray | float) -> np.ndarray:
+            found = fold(power * np.abs(self.front_end) ** 2, self.samples)
+            if self.image is not None:  # which lies about the carrier's own mirror image
+                image = fold(power * np.abs(self.image) ** 2, self.samples)
+                found += np.roll(image[::-1], 1 - 2 * self.carrier_bin)
+            return ratio * found
+
+        return sampled(np.abs(self.pulse(0.0)) ** 2), sampled(1.0)
 
     def leakage(self, leakage_db: float | None) -> complex:
         """The amplitude at the ADC of a tone that is sent at `leakage_db` over the signal."""
-        return 0.0 if leakage_db is None else 10 ** (leakage_db / 20) * self.front_end[0]
+        return leakage_amplitude(leakage_db) * self.front_end[0]
 
 
-@lru_cache(maxsize=8)
-def _normalised(
-    response: ReceiverResponse, symbol_rate_gbd: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies of both signs, and the gain's logarithm: unit power and no delay in the band."""
-    ghz = np.array(response.frequency_ghz)
-    level = np.array(response.magnitude_db) * math.log(10) / 20
-    phase = np.radians(response.phase_deg or np.zeros(len(ghz)))
-
-    def trend(low_ghz: float) -> np.ndarray:
-        band = np.linspace(low_ghz, symbol_rate_gbd / 2, 1001)
-        return np.polyfit(band, np.interp(band, ghz, phase), 1)
-
-    if response.is_real:
-        # Its phase is odd, once an inversion and whole turns at 0 Hz have been taken out.
-        phase -= np.pi * round((phase[0] - trend(ghz[0])[0] * ghz[0]) / np.pi)
-        mirrored = np.flatnonzero(ghz > 0)[::-1]
-        ghz, level, phase = (
-            np.concatenate([sign * x[mirrored], x])
-            for sign, x in ((-1, ghz), (1, level), (-1, phase))
-        )
-    in_band = np.interp(np.linspace(-0.5, 0.5, 1001) * symbol_rate_gbd, ghz, level)
-    level -= math.log(np.exp(2 * in_band).mean()) / 2
-    return ghz, level + 1j * (phase - np.polyval(trend(-symbol_rate_gbd / 2), ghz))
+def leakage_amplitude(leakage_db: float | None) -> float:
+    return 0.0 if leakage_db is None else 10 ** (leakage_db / 20)

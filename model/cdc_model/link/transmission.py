@@ -5,12 +5,12 @@ import math
 import numpy as np
 import scipy.fft
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 
 from .channel import period_symbols
 from .impairments import Impairments, polarization_mixing
 from .modulation import random_symbols
-from .spectra import Band
+from .spectra import Band, leakage_amplitude
 
 _STRETCH_SAMPLES = 1 << 15
 _TAIL_SYMBOLS = 512  # in which the pulse, the receiver's response and a differential delay die away
@@ -52,19 +52,27 @@ class Transmission:
         self._period = period_symbols(
             link, math.ceil(_STRETCH_SAMPLES * self._spacing) + 2 * self._guard
         )
-        band = Band(link, int(self._period * link.samples_per_symbol))
-        order = np.argsort(band.bins)
-        self._bins, pulse = band.bins[order], band.pulse(dispersion_ps_nm)[order]
-        noise, leakage = (
-            math.sqrt(density / self._period) * band.front_end[order],
-            band.leakage(leakage_db),
-        )
-        power = np.sum(np.abs(pulse) ** 2 / self._period + np.abs(noise) ** 2) + abs(leakage) ** 2
+        samples = int(self._period * link.samples_per_symbol)
+        bands = [Band(link, samples, each) for each in range(polarizations)]
+        order = np.argsort(bands[0].bins)
+        self._bins, pulse = bands[0].bins[order], bands[0].pulse(dispersion_ps_nm)[order]
         hertz = self._bins / self._period * 1e9 * link.symbol_rate_gbd
         mixing = polarization_mixing(hertz, polarizations, impairments).transpose(1, 2, 0)
-        self._channel = np.ascontiguousarray(mixing * pulse / math.sqrt(power), np.complex64)
-        self._noise = (noise / math.sqrt(2 * power)).astype(np.complex64)
-        self._leakage = leakage / math.sqrt(power)
+        self._channel = np.ascontiguousarray(mixing * pulse, np.complex64)
+        self._noise, self._leakage = (
+            math.sqrt(density / self._period / 2),
+            leakage_amplitude(leakage_db),
+        )
+
+        # [the field or its conjugate, polarisation, bin], with each polarisation at unit power.
+        gains = [[band.front_end for band in bands], [band.image for band in bands]]
+        paths, field = (
+            np.array(gains[: 1 + link.has_iq_error])[..., order],
+            (np.abs(pulse) ** 2 + density) / self._period,
+        )
+        field[-self._bins[0]] += self._leakage**2
+        powers = (np.abs(paths) ** 2 @ field).sum(axis=0)
+        self._paths = (paths / np.sqrt(powers)[:, None]).astype(np.complex64)
 
         self._carrier, self._phase = link.radians(offset_ghz), 0.0
         self._phase_step = math.sqrt(2 * math.pi * impairments.linewidth_hz / link.sample_rate_hz)
@@ -102,20 +110,21 @@ class Transmission:
         symbols = np.roll(symbols, -self._guard, axis=1)
         sent = scipy.fft.fft(symbols, norm="forward").take(self._bins, axis=1, mode="wrap")
         sent *= _phasors(self._bins * (2 * np.pi * (time % 1) / self._period))
-        spectrum = self._rng.standard_normal((len(sent), 2 * len(self._bins)), np.float32)
-        spectrum = spectrum.view(np.complex64) * self._noise
+        white = self._rng.standard_normal((len(sent), 2 * len(self._bins)), np.float32)
+        spectrum: np.ndarray = white.view(np.complex64) * self._noise
         for source, channel in zip(sent, self._channel, strict=True):
             spectrum += source * channel
         spectrum[:, -self._bins[0]] += self._leakage
 
-        samples = self._series(spectrum * np.complex64(np.exp(1j * self._phase)))
+        spectrum *= np.complex64(np.exp(1j * self._phase))
+        samples = np.stack([self._series(spectrum * gain) for gain in self._paths])
         self._phase += self._carrier * _STRETCH_SAMPLES
         if self._phase_step:
             walk = np.cumsum(self._phase_step * self._rng.standard_normal(_STRETCH_SAMPLES))
             samples *= _phasors(walk)
             self._phase += walk[-1]
         self._made += _STRETCH_SAMPLES
-        return samples
+        return samples[0] + samples[1:].conj().sum(axis=0)
 
 
 class _Series:

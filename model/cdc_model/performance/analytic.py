@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from cdc_model.filter.design import MAX_DELAY_BLOCKS, FilterKey, design_filter
+from cdc_model.filter.target import Target
 from cdc_model.link.clipping import clipped_power
 from cdc_model.link.modulation import (
     ideal_noise_density,
@@ -21,10 +22,11 @@ from cdc_model.link.modulation import (
     to_ebn0_db,
 )
 from cdc_model.link.spectra import Band
-from cdc_model.spec.spec import MAX_DISPERSION_PS_NM, Filter, Link, Spec
+from cdc_model.spec.link import MAX_DISPERSION_PS_NM, Link
+from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Spec
 from cdc_model.support.errors import warn
 
-from .corners import NOMINAL, Corner, corners
+from .corners import NOMINAL, Corner, corners, nominal_corners
 from .reach_advice import beyond_reach, link_faults
 from .response import IDEAL, SlicerResponse, slicer_response
 
@@ -70,8 +72,7 @@ def float_response(
     spec: Spec, dispersion_ps_nm: float, timing_phase: float = 0.0, corner: Corner = NOMINAL
 ) -> SlicerResponse:
     """What the slicer sees of the float filter for this fibre. Cached."""
-    offset = Corner(carrier_offset_ghz=corner.carrier_offset_ghz)  # Nothing else changes it.
-    return _cached_response(FilterKey.of(spec), dispersion_ps_nm, timing_phase, offset)
+    return _cached_response(FilterKey.of(spec), dispersion_ps_nm, timing_phase, corner.linear)
 
 
 def back_to_back_ebn0_db(spec: Spec) -> float:
@@ -80,8 +81,8 @@ def back_to_back_ebn0_db(spec: Spec) -> float:
 
 
 @lru_cache(maxsize=64)
-def input_powers(link: Link) -> InputPowers:
-    band = Band(link, 256 * link.samples_per_symbol.numerator)
+def input_powers(link: Link, polarization: int = 0) -> InputPowers:
+    band = Band(link, 256 * link.samples_per_symbol.numerator, polarization)
     signal, noise = band.powers()
     return InputPowers(float(signal.mean()), float(noise.mean()), abs(band.leakage(0.0)) ** 2)
 
@@ -128,6 +129,8 @@ def reach_ps_nm(spec: Spec, noise: float | None = None, corner: Corner = NOMINAL
     This is for the float filter or, given `noise`, for the ADC and a core that adds it. With
     several taps a bin, each dispersion gets delay lines of its own length.
     """
+    if corner == NOMINAL and spec.polarizations_differ:
+        return min(reach_ps_nm(spec, noise, each) for each in nominal_corners(spec))
     density = ideal_noise_density(spec.link) * 10 ** (-REACH_PENALTY_DB / 10)
 
     def within(dispersion_ps_nm: float) -> bool:
@@ -181,15 +184,16 @@ def warn_beyond_reach(spec: Spec) -> None:
 
 
 def link_floors_db(spec: Spec) -> dict[Corner, float]:
-    """At each carrier offset of the tolerance, the penalty that no filter size mends."""
-    offsets = dict.fromkeys(Corner(carrier_offset_ghz=c.carrier_offset_ghz) for c in corners(spec))
+    """At each corner that the float filter feels, the penalty that no filter size mends."""
+    offsets = dict.fromkeys(corner.linear for corner in corners(spec))
     perfect = without_filter_error(spec)
     return {corner: float_margin(perfect, 0.0, corner=corner).penalty_db for corner in offsets}
 
 
 def without_filter_error(spec: Spec) -> Spec:
     """The link with no fibre, behind a filter so long that it has no error of its own."""
-    long = Filter(fft_size=512, step=16, matched=spec.filter.matched)
+    delay = max(abs(Target.of(spec, 0.0, each).delay_samples) for each in (0, 1))
+    long = spec.filter.resized(min(max(512, 4 * math.ceil(delay)), MAX_FFT_SIZE), 16)
     return with_dispersion(spec, 0.0).model_copy(update={"filter": long})
 
 
@@ -214,7 +218,7 @@ class _Chain:
 
     def ber(self, density: float, noise: float) -> float:
         link, response = self.corner.link(self.spec), self.response
-        leakage_db, powers = self.corner.carrier_leakage_db, input_powers(link)
+        leakage_db, powers = self.corner.carrier_leakage_db, input_powers(link, self.corner.index)
         leakage = 0.0 if leakage_db is None else 10 ** (leakage_db / 10)
         # A white power P at the sample rate has the density P / oversampling.
         ratio = float(link.samples_per_symbol)
@@ -261,5 +265,5 @@ def _cost_db(spec: Spec, filter: Filter, dispersion_ps_nm: float, corner: Corner
 def _cached_response(
     key: FilterKey, dispersion_ps_nm: float, timing_phase: float, corner: Corner
 ) -> SlicerResponse:
-    design = design_filter(corner.tuned(key.spec), [dispersion_ps_nm])
-    return slicer_response(corner.link(key.spec), design, timing_phase)
+    design = design_filter(corner.tuned(key.spec), [dispersion_ps_nm], corner.index)
+    return slicer_response(corner.link(key.spec), design, timing_phase, corner.index)

@@ -9,7 +9,8 @@ from scipy.special import stdtrit
 
 from cdc_model.link.channel import equalise
 from cdc_model.link.modulation import bit_errors, noise_density, to_ebn0_db
-from cdc_model.spec.spec import BITS_PER_SYMBOL, Spec
+from cdc_model.spec.link import BITS_PER_SYMBOL
+from cdc_model.spec.spec import Spec
 
 from .analytic import back_to_back_ebn0_db, float_margin
 from .corners import NOMINAL, Corner
@@ -38,6 +39,8 @@ class BerPoint:
     errors: int
     bits: int
     """A plain count on the same signal."""
+    polarization: str | None = None
+    """X or Y, where they differ."""
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def input_spectrum(
     The noise has N0/Es = `noise_density`: by default, that of an ideal link at the threshold.
     """
     link = corner.link(spec)
-    band = Band(link, count)
+    band = Band(link, count, corner.index)
     signal, noise = band.powers()
     if noise_density is None:
         noise_density = ideal_noise_density(link)

@@ -19,6 +19,7 @@ from cdc_model.link.channel import (
     signal_at_adc,
 )
 from cdc_model.link.modulation import decisions, mean_power, random_symbols
+from cdc_model.link.spectra import signed_bins
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
@@ -59,24 +60,28 @@ class LinkTrial:
         check_trial(spec, symbols, seed)
         self.spec, self.dispersion_ps_nm, self.density = spec, dispersion_ps_nm, density
         self.corner = corner
-        self.design = design_filter(corner.tuned(spec), [dispersion_ps_nm])
+        self.design = design_filter(corner.tuned(spec), [dispersion_ps_nm], corner.index)
         link, step = corner.link(spec), spec.filter.step
         rng = np.random.default_rng(seed)
         sent = random_symbols(link, period_symbols(link, symbols), rng)
-        band = band_of(link, sent)
+        band = band_of(link, sent, corner.index)
         self._carrier = band.carrier
-        signal = signal_at_adc(band, sent, dispersion_ps_nm)
-        signal = mix(signal + band.leakage(corner.carrier_leakage_db), band.carrier)
+        v = 2 * np.pi / band.samples * signed_bins(band.samples)
+        undone = self.design.targets[0].afterwards(link, band.carrier, v)
+        self._undone = None if undone is None else undone.astype(np.complex64)
+        signal = signal_at_adc(
+            band, sent, dispersion_ps_nm, band.carrier, corner.carrier_leakage_db
+        )
         self.sent = sent.astype(np.complex64)
         self.levels = decisions(link).decide(sent)
         self.period = len(signal)
         # The stream starts this early, so that the filter is full when the period begins.
         self.lead = step * (-(-spec.filter.fft_size // step) + int(self.design.delays.max()))
 
-        power = mean_power(signal) + density * input_powers(link).noise
+        power = mean_power(signal) + density * input_powers(link, corner.index).noise
         scale = spec.input_rms * 10 ** (corner.level_db / 20) * math.sqrt(2 / power)
         signal *= scale
-        noise = scale * math.sqrt(density) * mix(noise_at_adc(band, rng), band.carrier)
+        noise = scale * math.sqrt(density) * noise_at_adc(band, rng, band.carrier)
         self.codes = quantise(signal + noise, spec.core.input_bits).astype(np.int16)
 
         # The float filter with no ADC is linear, so its equalised signal and noise are known apart.
@@ -111,8 +116,8 @@ class LinkTrial:
         return np.interp(instants, response.instants, response.noise_gain, period=self.design.step)
 
     def _demodulate(self, period: np.ndarray) -> np.ndarray:
-        target, centred = self.design.targets[0], mix(period, -self._carrier).astype(period.dtype)
-        return demodulate(self.spec.link, centred, target.matched, target.lag(self._carrier))
+        centred = mix(period, -self._carrier).astype(period.dtype)
+        return demodulate(self.spec.link, centred, self.spec.filter.matched, self._undone)
 
     def _without_leakage(self, symbols: np.ndarray) -> np.ndarray:
         """The tone has become a constant, which is what the sent symbols' mean does not explain."""

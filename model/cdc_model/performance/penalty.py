@@ -73,7 +73,7 @@ def measure_penalty(
     dispersion = spec.link.bank_dispersions_ps_nm[bank]
     point = operating_point(spec, dispersion, symbols, seed, level_db, corner)
     core, bank = tuned_core(core, bank, corner)
-    stream = core.stream()
+    stream = core.stream(corner.index)
     output = stream.process(point.trial.stream_of(point.trial.codes, core.delay_samples), bank)
     period = core_period(point.trial, core, output)
     penalty = point.margin_db(period) - point.with_adc

@@ -8,14 +8,16 @@ import numpy as np
 
 from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
 from cdc_model.filter.target import MAX_BOOST_DB
-from cdc_model.link.spectra import front_end
+from cdc_model.link.receiver import front_end, polarization_delay_ps
+from cdc_model.spec.link import Link
 from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
-from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Link, Spec
+from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Spec
 from cdc_model.support.errors import CdcError
 
-from .corners import NOMINAL, Corner
+from .corners import Corner
 
 _FOLDED_LANES = 128
+_NOTICED_DB = 0.01
 # Each trial designs a filter, so the search for each remedy stops after this many.
 _MAX_TRIALS = 10
 # A trial of several taps takes seconds once a pulse is spread over more samples than this.
@@ -25,7 +27,8 @@ _MOST_TRIED_SIZE = 512  # with several taps, for the same reason
 
 def link_faults(spec: Spec, floors_db: dict[Corner, float], limit_db: float) -> Iterator[str]:
     """Warnings of what no filter size mends. `floors_db` has each corner's cost without fibre."""
-    link, floor_db = spec.link, floors_db[NOMINAL]
+    link = spec.link
+    floor_db = max(db for corner, db in floors_db.items() if corner.is_nominal)
     width_ghz = link.symbol_rate_gbd * (1 + link.roll_off)
     if link.aliases:
         yield (
@@ -40,28 +43,56 @@ def link_faults(spec: Spec, floors_db: dict[Corner, float], limit_db: float) -> 
                 f"link.receiver_response, which is {_weakest(link)}, has a notch or an echo, "
                 f"or needs more than {MAX_BOOST_DB} dB of boost"
             )
+        if spec.filter.response:
+            cause = f"filter.response takes more than {MAX_BOOST_DB} dB from part of the signal"
+        cause = uncorrected(spec) or cause
         if not spec.carrier_span_ghz[0] <= link.carrier_offset_ghz <= spec.carrier_span_ghz[1]:
             cause = "link.carrier_offset_ghz is outside the range that the core was built for"
+        yield f"{cause}: even without fibre {_cost(spec, floor_db)}"
+    elif floor_db > _NOTICED_DB and (cause := uncorrected(spec) or ""):
         yield f"{cause}: even without fibre {_cost(spec, floor_db)}"
 
     worst = max(floors_db, key=floors_db.__getitem__)
     if floors_db[worst] > limit_db >= floor_db:
-        advice = '; core.coefficients = "programmable" has a table for each offset'
-        yield (
-            f"at the tolerance's offset of {worst}, even without fibre "
-            f"{_cost(spec, floors_db[worst])}{advice * (worst.tuned(spec) is spec)}"
-        )
+        advice = '; core.coefficients = "programmable" has a table for each'
+        advice *= spec.core.coefficients != "programmable"
+        if worst.has_iq_error and not spec.filter.iq_correction:
+            advice = "; filter.iq_correction = true undoes I/Q errors"
+        yield f"{_at(worst)}, even without fibre {_cost(spec, floors_db[worst])}{advice}"
     edge_ghz = width_ghz / 2 + abs(link.carrier_offset_ghz) + spec.tolerance.carrier_offset_ghz
-    if link.receiver_response and link.receiver_response.extent_ghz < edge_ghz - 1e-6:
-        yield (
-            f"link.receiver_response ends at {link.receiver_response.extent_ghz:g} GHz, and is "
-            f"taken as flat from there to the signal's edge at {edge_ghz:g} GHz"
+    for key, response in spec.responses.items():
+        if response.extent_ghz < edge_ghz - 1e-6:
+            yield (
+                f"{key} ends at {response.extent_ghz:g} GHz, and is "
+                f"taken as flat from there to the signal's edge at {edge_ghz:g} GHz"
+            )
+
+
+def uncorrected(spec: Spec) -> str | None:
+    """The receiver's faults that this core leaves in, with the keys that would undo them."""
+    link, left = spec.link, {}
+    if link.has_iq_error and not spec.filter.iq_correction:
+        left["the I/Q errors"] = "filter.iq_correction"
+    if link.polarizations_differ and not spec.core.separate_tables:
+        skewed = abs(polarization_delay_ps(link, 1)) > 0.01
+        left["the X/Y skew" if skewed else "the difference between X and Y"] = (
+            "core.separate_tables"
         )
+    if not left:
+        return None
+    return f"without {' and '.join(left.values())}, the core leaves in {' and '.join(left)}"
+
+
+def _at(corner: Corner) -> str:
+    if corner.is_nominal:
+        return f"on {corner}"
+    return f"at the tolerance's {'corner' if corner.has_iq_error else 'offset'} of {corner}"
 
 
 def _weakest(link: Link) -> str:
     ghz = link.carrier_offset_ghz + link.symbol_rate_gbd * np.linspace(-0.5, 0.5, 2001)
-    db = 20 * np.log10(np.abs(front_end(link, ghz * link.radians(1.0))))
+    gains = [np.abs(front_end(link, ghz * link.radians(1.0), each)) for each in (0, 1)]
+    db = 20 * np.log10(np.min(gains, axis=0))
     return f"{-db.min():.0f} dB down at {ghz[db.argmin()]:.3g} GHz"
 
 
@@ -74,8 +105,8 @@ def beyond_reach(
 ) -> str:
     """The warning for a dispersion that costs too much at `corner`."""
     filter, cost = spec.filter, _cost(spec, penalty_db)
-    if corner != NOMINAL:
-        cost += f" at the tolerance's offset of {corner}"
+    if corner != Corner():
+        cost += f" {_at(corner)}"
     if filter.taps_per_bin > 1:
         cost += f" with {filter.taps_per_bin} taps a bin"
         if 2 * filter.step > filter.fft_size:
@@ -152,12 +183,7 @@ def _several_taps(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
         for taps in (2, 3, 4) if size == _MOST_TRIED_SIZE else (2, 3):
             # The delay changes by spread / N across one bin, which its taps must span with room.
             if spread / size <= (taps - 1) * size / 5:
-                yield (
-                    Filter(
-                        fft_size=size, step=step, taps_per_bin=taps, matched=spec.filter.matched
-                    ),
-                    size,
-                )
+                yield spec.filter.resized(size, step, taps), size
 
 
 def _changes(spec: Spec, filter: Filter, lanes: int) -> str:

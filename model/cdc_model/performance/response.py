@@ -16,7 +16,7 @@ from cdc_model.filter.design import FilterDesign
 from cdc_model.link.decisions import PlaneDecisions
 from cdc_model.link.modulation import Signalling, decisions
 from cdc_model.link.spectra import Band, fold, pulse_spectrum, signed_bins
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 
 _MAX_PLACES = 128
 _PULSE_SYMBOLS = 128
@@ -82,7 +82,9 @@ def uniform_response(interference: float) -> SlicerResponse:
 IDEAL = uniform_response(0.0)
 
 
-def slicer_response(link: Link, design: FilterDesign, timing_phase: float = 0.0) -> SlicerResponse:
+def slicer_response(
+    link: Link, design: FilterDesign, timing_phase: float = 0.0, polarization: int = 0
+) -> SlicerResponse:
     """The response of bank 0 to its own fibre on `link`, whose carrier may be off its centre.
 
     Symbol 0 comes `timing_phase` symbols late.
@@ -90,15 +92,14 @@ def slicer_response(link: Link, design: FilterDesign, timing_phase: float = 0.0)
     target, window = design.targets[0], _window(link, design, 0)
     if (lost := _spread(link, design, 0) / window) > _HOPELESS_SPREAD:
         return uniform_response(lost)  # The filter can gather only about 1 / lost of a pulse.
-    band = Band(link, _period(link, design, 0))
+    band = Band(link, _period(link, design, 0), polarization)
     samples, symbols = band.samples, band.symbols
     received = band.pulse(target.dispersion_ps_nm)
-    sampled_at = (band.bins + band.carrier_bin) % samples
 
-    delay = design.delay_samples + target.lag(band.carrier)
+    delay = design.delay_samples + target.delay_on(link, band.carrier)
     instants, shares = _places(link, design.step, delay, timing_phase)
     w = 2 * np.pi / samples * signed_bins(samples)
-    receiver = np.exp(-1j * w * delay)
+    receiver = np.exp(-1j * w * delay) * target.own_inverse(w + band.carrier).conj()
     if not target.matched:
         receiver *= pulse_spectrum(link.roll_off, samples, symbols)
 
@@ -107,15 +108,35 @@ def slicer_response(link: Link, design: FilterDesign, timing_phase: float = 0.0)
         shift = np.exp(-1j * band.w * batch[:, None])
         at_instant = receiver * shift[:, signed_bins(samples)]
         outputs = scipy.fft.ifft(np.roll(at_instant, band.carrier_bin, axis=1))
-        functional = scipy.fft.fft(_adjoint(design, 0, outputs)).conj()
-        analogue = functional[:, sampled_at]
-        overall = fold(analogue * shift * received, symbols)
-        energies = (_energy(x) / symbols for x in (overall, analogue * band.front_end, functional))
-        figures.append((overall.mean(-1), *energies))
+        functionals = [scipy.fft.fft(x).conj() for x in _adjoints(design, 0, outputs)]
+        analogue = _on_the_field(band, *functionals)
+        overall = [fold(each * shift * received, symbols) for each in analogue]
+        energies = (sum(map(_energy, x)) / symbols for x in (overall, analogue, functionals))
+        figures.append((overall[0].mean(-1), *energies))
     gain, *powers = map(np.concatenate, zip(*figures, strict=True))
     common = gain @ shares or 1.0
     gain, (power, noise, white) = (gain / common).real, (x / abs(common) ** 2 for x in powers)
     return SlicerResponse(instants, shares, gain, np.maximum(power - gain**2, 0), noise, white)
+
+
+def _on_the_field(
+    band: Band, direct: np.ndarray, mirror: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """From the weights of the ADC's samples and of their conjugates, those of the field's spectrum.
+
+    If any of its conjugate gets through, the conjugates of those weights follow. The symbols are
+    uncorrelated with their own conjugates, so all of that part is interference.
+    """
+    own = (band.bins + band.carrier_bin) % band.samples
+    field = direct[:, own] * band.front_end
+    if band.image is None and mirror is None:
+        return [field]
+    image = 0 if band.image is None else band.image
+    conjugate = direct[:, -own].conj() * image
+    if mirror is not None:
+        field += mirror[:, own] * image
+        conjugate += mirror[:, -own].conj() * band.front_end
+    return [field, conjugate]
 
 
 def error_spectrum(link: Link, design: FilterDesign, bank: int) -> np.ndarray:
@@ -127,7 +148,9 @@ def error_spectrum(link: Link, design: FilterDesign, bank: int) -> np.ndarray:
     errors = []
     for rows in _batches(design, middles.astype(int)[:, None], samples):
         impulses = np.arange(samples) == rows
-        response = scipy.fft.fft(_adjoint(design, bank, impulses)).conj() * np.exp(-1j * w * rows)
+        response = scipy.fft.fft(_adjoints(design, bank, impulses)[0]).conj() * np.exp(
+            -1j * w * rows
+        )
         errors.append(np.abs(response - ideal) ** 2)
     return shares @ np.concatenate(errors)
 
@@ -187,8 +210,11 @@ def _energy(rows: np.ndarray) -> np.ndarray:
     return (rows.real**2 + rows.imag**2).sum(-1)
 
 
-def _adjoint(design: FilterDesign, bank: int, outputs: np.ndarray) -> np.ndarray:
-    """The conjugate transpose of a bank, applied to each row as one period of a signal."""
+def _adjoints(design: FilterDesign, bank: int, outputs: np.ndarray) -> list[np.ndarray]:
+    """The conjugate transpose of a bank, applied to each row as one period of a signal.
+
+    Any second result is that of the mirror terms, whose input is the signal's conjugate.
+    """
     step, size = design.step, design.H.shape[-1]
     rows, blocks = len(outputs), outputs.shape[1] // step
     padded = np.zeros((rows, blocks, size), complex)
@@ -199,9 +225,14 @@ def _adjoint(design: FilterDesign, bank: int, outputs: np.ndarray) -> np.ndarray
         spectra = (spectra[:, later, np.arange(size)] * design.H[bank, :, None].conj()).sum(1)
     else:
         spectra *= design.H[bank, 0].conj()
+    mirrors = [] if design.mirror is None else [spectra * design.mirror.conj()]
+    return [_overlap_add(each, step) for each in (spectra, *mirrors)]
+
+
+def _overlap_add(spectra: np.ndarray, step: int) -> np.ndarray:
     windows = scipy.fft.ifft(spectra, overwrite_x=True)
-    inputs = np.zeros((rows, blocks, step), complex)
-    for back, stop in enumerate(range(size, 0, -step)):
+    inputs = np.zeros((*spectra.shape[:2], step), complex)
+    for back, stop in enumerate(range(spectra.shape[-1], 0, -step)):
         part = windows[..., max(stop - step, 0) : stop]
         inputs[..., step - part.shape[-1] :] += np.roll(part, -back, axis=1)
-    return inputs.reshape(outputs.shape)
+    return inputs.reshape(len(spectra), -1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from cdc_model.link.decisions import Decisions, PlaneDecisions
 from cdc_model.link.modulation import decisions, mean_power, solve_for_target
-from cdc_model.spec.spec import BITS_PER_SYMBOL, Link
+from cdc_model.spec.link import BITS_PER_SYMBOL, Link
 
 BATCHES = 32
 KEPT_NOISE = 0.9

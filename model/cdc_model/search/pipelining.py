@@ -103,7 +103,8 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
         return spec
     # The multipliers' rows are one tree. Its levels are much quicker than whole adders, and it is
     # far too wide to cut. Any delay line's multiplexer counts as one more level.
-    whole = {graph.filter_stage.name: stage_depth(graph.filter_stage) + 1}
+    trees = (stage for stage in graph.computes if stage.role in ("mirror", "filter"))
+    whole = {stage.name: stage_depth(stage) + 1 for stage in trees}
     spec = _with(spec, {"max_adder_depth": max(*whole.values(), *_ENERGY_DEPTHS)})
     names = [stage.name for stage in graph.computes[2 * _starts_small(graph) :]]
     costs = {

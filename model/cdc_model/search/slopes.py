@@ -18,7 +18,7 @@ from cdc_model.estimate.rounding_noise import (
 from cdc_model.graph.graph import Compute, Graph
 from cdc_model.spec.spec import Spec
 
-from .space import COEFFICIENT, DATA, TWIDDLE, stage_key, value_of
+from .space import COEFFICIENT, DATA, MIRROR, TWIDDLE, stage_key, value_of
 
 _TWIDDLE_GROWTH = 0.05  # of a rotating stage, for each bit of the twiddles
 _ROWS_GROWTH = 1.6  # rows that are cut at the LSB form a triangle, which grows faster than a word
@@ -54,9 +54,17 @@ def slopes_of(
 
     coefficients = sum(stage.constants for stage in budget if stage.role == "filter")
     row_cost = _NEW_ROW * costs[graph.filter_stage.name] + costs.get("store", 0.0)
-    found[COEFFICIENT] = Slope(
-        row_cost / value_of(spec, COEFFICIENT), db_per_noise * coefficient_harm(spec) * coefficients
-    )
+    db_per_error = db_per_noise * coefficient_harm(spec)
+    if graph.mirror:
+        # Its words are short, so a bit is about one more row in `multiply` or `mirror`.
+        stage, bits = graph.mirror_stage or graph.filter_stage, value_of(spec, COEFFICIENT)
+        digits = fmean(graph.mirror.bits) or value_of(spec, MIRROR)
+        own = _NEW_ROW * costs[stage.name] / (digits + (1 if graph.mirror_stage else bits))
+        stored = costs.get("store", 0.0) / (digits + bits * graph.taps_per_bin)
+        found[MIRROR] = Slope(own + stored, db_per_error * graph.mirror.distortion, 1.0)
+        coefficients -= graph.mirror.distortion
+        row_cost *= bits * graph.taps_per_bin / (digits + bits * graph.taps_per_bin)
+    found[COEFFICIENT] = Slope(row_cost / value_of(spec, COEFFICIENT), db_per_error * coefficients)
     rotating = [stage for stage in budget if stage.role != "filter" and stage.constants > 1e-12]
     found[TWIDDLE] = Slope(
         _TWIDDLE_GROWTH * sum(costs[stage.name] for stage in rotating),
@@ -70,5 +78,5 @@ def slope_of(slopes: dict[str, Slope], key: str) -> Slope | None:
     """The slope of one key. That of `wordlengths.data` moves all the stages together."""
     if key != DATA:
         return slopes.get(key)
-    stages = [slope for other, slope in slopes.items() if other not in (TWIDDLE, COEFFICIENT)]
+    stages = [slope for other, slope in slopes.items() if other.startswith(stage_key(""))]
     return Slope(sum(s.cost_per_bit for s in stages), sum(s.penalty_db for s in stages))

@@ -16,6 +16,7 @@ Settings = Mapping[str, Any]
 """Values by dotted key, as `override` takes them."""
 
 DATA, TWIDDLE, COEFFICIENT = "wordlengths.data", "wordlengths.twiddle", "wordlengths.coefficient"
+MIRROR = "wordlengths.mirror"
 ROUNDING, OVERFLOW = "wordlengths.rounding", "wordlengths.overflow"
 LEAST_BITS, MOST_BITS = 4, 16
 # A key that holds for all stages, and the table of its exceptions.
@@ -23,6 +24,7 @@ BY_STAGE = {"data": "stages", "headroom": "stage_headroom"}
 
 _WHOLE = tuple(range(LEAST_BITS, MOST_BITS + 1))
 _HALVES = tuple(half / 2 for half in range(2 * LEAST_BITS, 2 * MOST_BITS + 1))
+_QUARTERS = tuple(quarter / 4 for quarter in range(4, 4 * MOST_BITS + 1))
 _HEADROOMS = (2, 2.25, 2.5, 2.75, 3, 3.25, 3.5, 3.75, 4, 4.25, 4.5, 5, 5.5, 6, 6.5, 7, 8)
 
 
@@ -55,7 +57,7 @@ class Space:
     axes: tuple[Axis, ...]
 
     def spec(self, settings: Settings) -> Spec:
-        """`settings` must leave none of the data, twiddle and coefficient bits open."""
+        """`settings` must leave none of the data, twiddle, coefficient and mirror bits open."""
         spec = with_defaults(override(self.base, settings))
         changes = {}
         for key, table in BY_STAGE.items():
@@ -70,8 +72,13 @@ class Space:
     def settings(self, spec: Spec) -> Settings:
         """Where a resolved spec of this shape lies in the space."""
         words = spec.wordlengths
-        shared = {DATA: words.data, TWIDDLE: words.twiddle, COEFFICIENT: words.coefficient}
-        open_keys = {key: v for key, v in shared.items() if value_of(self.base, key) is None}
+        shared = {
+            DATA: words.data,
+            TWIDDLE: words.twiddle,
+            COEFFICIENT: words.coefficient,
+            MIRROR: words.mirror,
+        }
+        open_keys = {key: v for key, v in shared.items() if v and value_of(self.base, key) is None}
         return open_keys | {axis.key: value_of(spec, axis.key) for axis in self.axes}
 
 
@@ -101,7 +108,8 @@ def _constant_axes(base: Spec) -> list[Axis]:
     twiddle = Axis(TWIDDLE, _ladder(1 / 8), (-6, -3, -2, -1, 1, 2, 3, 6))
     if not techniques_of(base).fine_wordlengths:
         twiddle = Axis(TWIDDLE, _ladder(1))
-    return [twiddle, Axis(COEFFICIENT, (3, *_WHOLE))]
+    mirror = [Axis(MIRROR, _QUARTERS, (-4, -2, -1, 1, 2, 4))] * base.filter.iq_correction
+    return [twiddle, Axis(COEFFICIENT, (3, *_WHOLE)), *mirror]
 
 
 def _open(base: Spec, axes: list[Axis]) -> tuple[Axis, ...]:

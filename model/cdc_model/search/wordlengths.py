@@ -1,6 +1,6 @@
 """Choosing the wordlengths that a spec leaves open: the search of descent.py at its quickest.
 
-It moves only the data, twiddle and coefficient bits, and builds a handful of cores. Each is
+It moves only the data, twiddle, coefficient and mirror bits, and builds a handful of cores. Each is
 measured by the probe, so the result rests on no estimate. `explore` starts from here.
 """
 
@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from cdc_model.core.techniques import techniques_of
-from cdc_model.datapath.assembly import graph_of
+from cdc_model.datapath.assembly import graph_of, workload
 from cdc_model.datapath.defaults import arithmetic_of, with_defaults, with_words
 from cdc_model.datapath.fft.passes import stage_names
 from cdc_model.spec.spec import Spec
@@ -17,9 +17,9 @@ from cdc_model.spec.spec import Spec
 from .descent import LOCAL, ONE_ROUND, QUICK, Descent
 from .evaluator import ProbeEvaluator
 from .pipelining import with_pipelining
-from .space import COEFFICIENT, DATA, TWIDDLE, Settings, clipped_bits, narrowed, quick_space
+from .space import COEFFICIENT, DATA, MIRROR, TWIDDLE, Settings, clipped_bits, narrowed, quick_space
 
-_SEARCHED = ("data", "twiddle", "coefficient")
+_SEARCHED = ("data", "twiddle", "coefficient", "mirror")
 # The share of the budget that is spent. The rest covers the probe's error, and the lengths between
 # those that it tries. The textbook core gets it all: a margin could cost that baseline a whole
 # bit, and flatter every comparison with it.
@@ -38,7 +38,7 @@ def resolve_wordlengths(spec: Spec) -> Spec:
     A wordlength that the spec gives changes no other, so that a sweep varies one thing.
     """
     given = {key: value for key, value in spec.wordlengths if key in _SEARCHED and value}
-    if len(given) == len(_SEARCHED):
+    if len(given) == len(_SEARCHED) - (not spec.filter.iq_correction):
         return with_defaults(spec)
     bare = with_words(arithmetic_of(spec), dict.fromkeys((*_SEARCHED, "stages")))
     chosen = _search(bare.model_dump_json())
@@ -63,8 +63,8 @@ def _search(spec_json: str) -> dict[str, Any]:
     goal_db = budget_db if floor_db < 0.9 * budget_db else floor_db + budget_db / 2
 
     best = Descent(evaluator, space, QUICK if fine else LOCAL).run(space.settings(start), goal_db)
-    if best and fine and spec.core.optimize == "energy":
-        # Such a core is worth building each neighbour, whose slopes can mislead by a few per cent.
+    if best and fine and (spec.core.optimize == "energy" or spec.filter.iq_correction):
+        # Here the slopes can mislead by a few per cent, so each neighbour is worth building.
         polish = Descent(evaluator, narrowed(space), ONE_ROUND)
         best = polish.run(space.settings(best.spec), goal_db) or best
     best = best or min(evaluator.points.values(), key=lambda point: point.penalty_db)
@@ -77,4 +77,9 @@ def first_guess(spec: Spec, allowed_noise: float) -> Settings:
     share = allowed_noise / len(stage_names(spec))
     data = clipped_bits(round(2.4 - math.log(max(share, 1e-9), 4)))
     finer = 1.25 if techniques_of(spec).fine_wordlengths else 1
-    return {DATA: data, TWIDDLE: max(data - finer, 3), COEFFICIENT: min(max(data - 2, 3), 12)}
+    coefficient = min(max(data - 2, 3), 12)
+    guess = {DATA: data, TWIDDLE: max(data - finer, 3), COEFFICIENT: coefficient}
+    if spec.filter.iq_correction:  # with about twice the coefficients' LSB
+        peak = max(float(workload(spec).mirror_peaks.max()), 1e-3)
+        guess[MIRROR] = max(round(4 * (coefficient + math.log2(peak) - 0.5)) / 4, 1)
+    return guess

@@ -12,6 +12,11 @@ from .explain import explain
 from .values import understood
 
 
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """For a key that takes one value or several."""
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
 class SpecError(ValidationError, CdcError):
     """A `CdcError` that code written for pydantic's error, a `ValueError`, catches too."""
 

@@ -25,6 +25,10 @@ def check_buildable(spec: Spec) -> None:
             f'core.coefficients = "fixed" holds one length, but the link has {spec.banks}; '
             "give one, such as link.length_km=200"
         )
+    if spec.core.coefficients == "fixed" and spec.core.separate_tables:
+        raise CdcError(
+            'core.separate_tables needs a store: core.coefficients = "rom" or "programmable"'
+        )
     _check_lanes(spec)
     if lanes == size:
         if size in PARALLEL_SIZES:
@@ -54,6 +58,8 @@ def check_buildable(spec: Spec) -> None:
             f"filter.step = {step} does not divide evenly over the {spec.fold} clocks of a block; "
             + _advice("step", step, range(spec.fold, size + 1, spec.fold))
         )
+    if spec.filter.iq_correction:
+        raise CdcError("filter.iq_correction needs a fully parallel core; drop core.fft_lanes")
     if spec.filter.taps_per_bin > 1:
         raise CdcError(
             "filter.taps_per_bin above 1 needs a fully parallel core; drop core.fft_lanes"

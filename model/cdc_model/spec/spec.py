@@ -1,25 +1,28 @@
 """The spec: a link, its filter and its core, validated. docs/spec.md describes each key."""
 
 import math
-from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .identifiers import check_module_name
-from .receiver_response import ReceiverResponse, read_if_path
-from .section import Section
+from .link import MAX_DISPERSION_PS_NM, MAX_IQ_GAIN_DB, MAX_IQ_PHASE_DEG, MAX_SKEW_PS, Link
+from .polarized import Polarized, differs, within
+from .receiver_response import (
+    FILE_KEYS,
+    OwnResponse,
+    ReceiverResponse,
+    check_coverage,
+    named_tables,
+    read_own,
+    sample_functions,
+)
+from .section import Section, as_tuple
 
-LIGHT_SPEED_M_S = 299_792_458.0
 MAX_FFT_SIZE = 4096
-MAX_BANKS = 64
-MAX_DISPERSION_PS_NM = 1e6
-DEFAULT_TARGET_BER = 1e-2
 # The fewest bins that a monitor needs in each roll-off band, and beyond the symbol rate.
 MONITOR_EDGE_BINS, MONITOR_GUARD_BINS = 2.5, 2
 
-Modulation = Literal["qpsk", "8qam", "16qam", "32qam", "64qam"]
-BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "8qam": 3, "16qam": 4, "32qam": 5, "64qam": 6}
 Method = Literal["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]
 Rounding = Literal["compensated", "half-up", "truncate"]
 Adders = Literal["carry-save", "separate", "inverting"]
@@ -29,168 +32,9 @@ FpgaFamily = Literal["ultrascale", "ecp5"]
 Overflow = Literal["saturate", "wrap"]
 
 
-def _as_tuple(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list | tuple) else (value,)
-
-
-def _as_ratio(value: Any) -> str:
-    try:
-        if isinstance(value, bool) or "e" in str(value).lower():
-            raise ValueError
-        exact = Fraction(str(value).replace(" ", ""))
-    except (ValueError, ZeroDivisionError):
-        raise ValueError(f'{value!r} is not a ratio such as "8/7"') from None
-    ratio = exact.limit_denominator(256)
-    if not 1 <= ratio <= 8 or abs(ratio - exact) > 1e-6:
-        raise ValueError(f"{value!r} must be from 1 to 8, with a denominator of at most 256")
-    return str(ratio)
-
-
-_Banks = Annotated[
-    tuple[float, ...], BeforeValidator(_as_tuple), Field(min_length=1, max_length=MAX_BANKS)
-]
-_Range = Annotated[tuple[float, float], BeforeValidator(_as_tuple)]
+_Range = Annotated[tuple[float, float], BeforeValidator(as_tuple)]
 _DataBits = Annotated[float, Field(ge=4, le=24)]
 _Headroom = Annotated[float, Field(ge=2, le=256)]
-
-
-class Link(Section):
-    """The optical link. Each length, or each total dispersion, is one coefficient bank."""
-
-    symbol_rate_gbd: float = Field(60.0, gt=0, le=1000)
-    oversampling: Annotated[str, BeforeValidator(_as_ratio)] = "8/7"
-    roll_off: float = Field(0.1, ge=0, le=1)
-    modulation: Modulation = "16qam"
-    entropy_bits: float | None = None
-    target_ber: float = Field(DEFAULT_TARGET_BER, ge=1e-6, le=0.1)
-    dispersion_ps_nm_km: float = Field(17.0, ge=-1000, le=1000)
-    dispersion_slope_ps_nm2_km: float = Field(0.0, ge=-100, le=100)
-    wavelength_nm: float = Field(1550.0, ge=400, le=3000)
-    length_km: _Banks | None = None
-    dispersion_ps_nm: _Banks | None = None
-    carrier_offset_ghz: float = 0.0
-    receiver_response: Annotated[ReceiverResponse | None, BeforeValidator(read_if_path)] = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_lengths(cls, data: Any) -> Any:
-        if isinstance(data, dict) and all(
-            data.get(key) is None for key in ("length_km", "dispersion_ps_nm")
-        ):
-            return {**data, "length_km": (0.0, 150.0, 200.0, 250.0)}
-        return data
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.length_km is not None and self.dispersion_ps_nm is not None:
-            raise ValueError("give link.length_km or link.dispersion_ps_nm, not both")
-        if max(map(abs, self.bank_dispersions_ps_nm)) > MAX_DISPERSION_PS_NM:
-            raise ValueError(f"the total dispersion exceeds {MAX_DISPERSION_PS_NM:,.0f} ps/nm")
-        if self.dispersion_slope_ps_nm2_km and abs(self.dispersion_ps_nm_km) < 0.01:
-            raise ValueError(
-                "link.dispersion_slope_ps_nm2_km needs link.dispersion_ps_nm_km of at least ±0.01, "
-                "since a bank is known by its dispersion"
-            )
-        # The strongest shaping sends only the four innermost points, which carry 2 bits.
-        bits = BITS_PER_SYMBOL[self.modulation]
-        if self.entropy_bits not in (None, bits) and not 2 < self.information_bits < bits:
-            allowed = f"above 2 and at most {bits}" if bits > 2 else "2"
-            raise ValueError(
-                f"link.entropy_bits, the bits a symbol on one polarisation, must be {allowed} "
-                f"for {self.modulation}, not {self.entropy_bits:g}"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _check_response(self) -> Self:
-        response, edge_ghz = self.receiver_response, self.symbol_rate_gbd / 2
-        if response and (
-            response.extent_ghz < edge_ghz or response.frequency_ghz[0] > edge_ghz / 4
-        ):
-            raise ValueError(
-                f"link.receiver_response runs from {response.frequency_ghz[0]:g} to "
-                f"{response.frequency_ghz[-1]:g} GHz, and must cover "
-                f"{0 if response.is_real else -edge_ghz:g} to {edge_ghz:g} GHz; check its units"
-            )
-        return self
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether the fibre's dispersion is all that a filter has to undo."""
-        others = self.dispersion_slope_ps_nm2_km, self.carrier_offset_ghz, self.receiver_response
-        return not any(others)
-
-    @property
-    def aliases(self) -> bool:
-        """Whether the signal is wider than the sample rate."""
-        return 1 + self.roll_off > self.samples_per_symbol + 1e-9
-
-    @property
-    def information_bits(self) -> float:
-        """The bits that a symbol carries, among which Eb/N0 shares its energy."""
-        return BITS_PER_SYMBOL[self.modulation] if self.entropy_bits is None else self.entropy_bits
-
-    @property
-    def threshold(self) -> str:
-        """The target for messages: "BER 1e-2" or "BER 1.25e-2"."""
-        digits, exponent = f"{self.target_ber:e}".split("e")
-        return f"BER {float(digits):g}e{int(exponent)}"
-
-    @property
-    def samples_per_symbol(self) -> Fraction:
-        return Fraction(self.oversampling)
-
-    @property
-    def sample_rate_hz(self) -> float:
-        return self.symbol_rate_gbd * 1e9 * float(self.samples_per_symbol)
-
-    @property
-    def nyquist(self) -> float:
-        """Half the symbol rate, in radians per sample."""
-        return math.pi / float(self.samples_per_symbol)
-
-    def clock_mhz(self, lanes: int) -> float:
-        """The clock at which `lanes` samples a clock keep up."""
-        return self.sample_rate_hz / lanes / 1e6
-
-    def radians(self, frequency_ghz: float) -> float:
-        """A frequency in radians per sample."""
-        return 2e9 * math.pi * frequency_ghz / self.sample_rate_hz
-
-    @property
-    def bank_dispersions_ps_nm(self) -> tuple[float, ...]:
-        """The total dispersion that each bank compensates."""
-        if self.dispersion_ps_nm is not None:
-            return self.dispersion_ps_nm
-        return tuple(self.dispersion_ps_nm_km * length for length in self.length_km or ())
-
-    def bank_label(self, bank: int) -> str:
-        """A bank as the user gave it: "200 km" or "2400 ps/nm"."""
-        if self.length_km is not None:
-            return f"{self.length_km[bank]:g} km"
-        return f"{self.bank_dispersions_ps_nm[bank]:g} ps/nm"
-
-    def chirp(self, dispersion_ps_nm: float) -> float:
-        """K of the fibre's response exp(-jKw²), with w in radians per sample."""
-        seconds_per_metre = dispersion_ps_nm * 1e-3
-        return (
-            seconds_per_metre
-            * (self.wavelength_nm * 1e-9 * self.sample_rate_hz) ** 2
-            / (4 * math.pi * LIGHT_SPEED_M_S)
-        )
-
-    def cubic(self, dispersion_ps_nm: float) -> float:
-        """C of the fibre's further response exp(-jCw³). With no slope there is none.
-
-        C = β₃·z·fs³/6, where β₃ = (λ²/2πc)²·(S + 2D/λ), and z is the length for this dispersion.
-        """
-        if not self.dispersion_slope_ps_nm2_km:
-            return 0.0
-        per_nm = self.dispersion_slope_ps_nm2_km / self.dispersion_ps_nm_km + 2 / self.wavelength_nm
-        nm_per_radian = (
-            self.wavelength_nm**2 * self.sample_rate_hz / (2e9 * math.pi * LIGHT_SPEED_M_S)
-        )
-        return self.chirp(dispersion_ps_nm) * per_nm * nm_per_radian / 3
 
 
 class Tolerance(Section):
@@ -199,6 +43,9 @@ class Tolerance(Section):
     level_db: float = Field(0.0, ge=0, le=20)
     carrier_offset_ghz: float = Field(0.0, ge=0)
     carrier_leakage_db: float | None = Field(None, ge=-100, le=0)
+    iq_skew_ps: float = Field(0.0, ge=0, le=MAX_SKEW_PS)
+    iq_gain_db: float = Field(0.0, ge=0, le=MAX_IQ_GAIN_DB)
+    iq_phase_deg: float = Field(0.0, ge=0, le=MAX_IQ_PHASE_DEG)
 
 
 class Filter(Section):
@@ -210,6 +57,9 @@ class Filter(Section):
     bandwidth: float = Field(1.0, ge=0.1, le=1)
     taps_per_bin: int = Field(1, ge=1, le=4)
     matched: bool = False
+    iq_correction: bool = False
+    extra_delay_samples: Annotated[Polarized, within(MAX_FFT_SIZE)] = 0.0
+    response: Annotated[OwnResponse | None, BeforeValidator(read_own)] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -222,6 +72,17 @@ class Filter(Section):
         if self.taps_per_bin > 1 and self.method != "overlap-save-ls":
             raise ValueError('filter.taps_per_bin above 1 needs filter.method = "overlap-save-ls"')
         return self
+
+    def resized(self, fft_size: int, step: int, taps_per_bin: int = 1) -> Self:
+        """The best filter of this shape for the same target."""
+        shape = {"fft_size": fft_size, "step": step, "taps_per_bin": taps_per_bin}
+        return self.model_copy(update=shape | {"method": "overlap-save-ls", "bandwidth": 1.0})
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its target is only the inverse of the fibre and of the receiver's response."""
+        own = self.response or any(as_tuple(self.extra_delay_samples))
+        return not (self.matched or self.iq_correction or own)
 
 
 class Core(Section):
@@ -237,6 +98,7 @@ class Core(Section):
     multiplier: Multiplier | None = None
     coefficients: Coefficients = "rom"
     polarizations: int = Field(1, ge=1, le=2)
+    separate_tables: bool = False
     input_bits: int = Field(6, ge=3, le=16)
     output_bits: int = Field(8, ge=4, le=24)
     target: Literal["asic", "fpga"] = "asic"
@@ -266,6 +128,8 @@ class Core(Section):
             raise ValueError('core.optimize = "energy" is for core.target = "asic"')
         if self.target == "fpga" and self.clock_gating:
             raise ValueError("core.clock_gating is for standard cells: an FPGA has clock enables")
+        if self.separate_tables and self.polarizations == 1:
+            raise ValueError("core.separate_tables needs core.polarizations = 2")
         return self
 
     def __hash__(self) -> int:
@@ -291,6 +155,7 @@ class Wordlengths(Section):
     data: _DataBits | None = None
     twiddle: float | None = Field(None, ge=3, le=24)
     coefficient: int | None = Field(None, ge=3, le=16)
+    mirror: float | None = Field(None, ge=1, le=16)
     guard: int | None = Field(None, ge=0, le=4)
     headroom: _Headroom | None = None
     rounding: Rounding | None = None
@@ -309,15 +174,48 @@ class Spec(Section):
     core: Core = Field(default_factory=Core)
     wordlengths: Wordlengths = Field(default_factory=Wordlengths)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _sample_functions(cls, data: Any) -> Any:
+        """A response that is a function becomes a table, over any band that a carrier can have."""
+        filter = data.get("filter") if isinstance(data, dict) else None
+        if not isinstance(filter, dict) or not any(map(callable, as_tuple(filter.get("response")))):
+            return data
+        rate_ghz = Link.model_validate(data.get("link", {})).sample_rate_hz / 1e9
+        return data | {
+            "filter": filter | {"response": sample_functions(filter["response"], rate_ghz)}
+        }
+
+    @model_validator(mode="after")
+    def _check_tables(self) -> Self:
+        link, filter, core = self.link, self.filter, self.core
+        for key in ("response", "extra_delay_samples"):
+            if differs(getattr(filter, key)) and not core.separate_tables:
+                raise ValueError(
+                    f"filter.{key} differs between X and Y, which needs core.separate_tables = true"
+                )
+        for key, response in named_tables("filter.response", filter.response).items():
+            check_coverage(key, response, link.symbol_rate_gbd)
+        if self.wordlengths.mirror and not filter.iq_correction:
+            raise ValueError("wordlengths.mirror needs filter.iq_correction = true")
+        # Past this, the mirror bin would count for more than the bin itself.
+        most_ps = 0.5e12 / link.sample_rate_hz
+        skew_ps = max(map(abs, as_tuple(link.iq_skew_ps))) + self.tolerance.iq_skew_ps
+        if filter.iq_correction and skew_ps > most_ps:
+            raise ValueError(
+                f"filter.iq_correction undoes up to half a sample of skew, {most_ps:.3g} ps, and "
+                f"link.iq_skew_ps with its tolerance comes to {skew_ps:g}; take out whole samples "
+                "in front of the core"
+            )
+        return self
+
     @model_validator(mode="after")
     def _check_target(self) -> Self:
         link, most_ghz = self.link, self.link.sample_rate_hz / 2e9
-        if self.filter.method == "impulse-truncation" and (
-            self.filter.matched or not link.is_plain
-        ):
+        if self.filter.method == "impulse-truncation" and not self.is_chirp:
             raise ValueError(
                 'filter.method = "impulse-truncation" undoes dispersion alone: it takes no slope, '
-                "carrier offset, receiver response or matched filter"
+                "carrier offset, response, extra delay, X/Y skew, I/Q correction or matched filter"
             )
         if abs(link.carrier_offset_ghz) + self.tolerance.carrier_offset_ghz > most_ghz:
             raise ValueError(
@@ -379,6 +277,25 @@ class Spec(Section):
                 f"{3 * size // 4}"
             )
         return self
+
+    @property
+    def is_chirp(self) -> bool:
+        """Whether the fibre's dispersion is all that the filter undoes or does."""
+        skew = self.core.separate_tables and self.link.polarization_skew_ps
+        return self.link.is_plain and self.filter.is_plain and not skew
+
+    @property
+    def polarizations_differ(self) -> bool:
+        """Whether X and Y get different signals from the link, or different filters."""
+        own = self.filter.response, self.filter.extra_delay_samples
+        return self.link.polarizations_differ or any(map(differs, own))
+
+    @property
+    def responses(self) -> dict[str, ReceiverResponse]:
+        """Every table of a response that the spec holds, by name."""
+        values = self.link.receiver_response, self.filter.response
+        named = map(named_tables, FILE_KEYS, values)
+        return {name: table for tables in named for name, table in tables.items()}
 
     @property
     def banks(self) -> int:

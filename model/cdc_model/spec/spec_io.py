@@ -13,7 +13,7 @@ from cdc_model.support.errors import CdcError, warn
 from cdc_model.support.files import CODE_PAGE, text_encoding
 
 from .quantities import comma_doubt
-from .receiver_response import anchor_path
+from .receiver_response import anchor_paths
 from .section import SpecError
 from .spec import Spec
 
@@ -115,7 +115,7 @@ def _read(path: Path) -> dict[str, Any]:
     if not raw:
         warn(f"{path} is empty, so every key has its default")
     _warn_of_commas(text)
-    anchor_path(data, path.parent)
+    anchor_paths(data, path.parent)
     return data
 
 

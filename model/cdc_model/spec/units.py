@@ -16,9 +16,14 @@ _UNITS = {
     },
     **{f"{p}{kind}": (kind, 3 * n) for kind in ("hz", "bd") for n, p in enumerate(["", *"kmgt"])},
     "db": ("db", 0),
+    "deg": ("deg", 0),
+    "samples": ("samples", 0),
     "bits": ("bits", 0),
 }
-_SPELLINGS = (("μ", "u"), ("baud", "bd"), (r"bit\b", "bits"), (r"\^|\*\*", ""))
+_SPELLINGS = (
+    *(("μ", "u"), ("baud", "bd"), (r"(bit|sample)\b", r"\1s"), (r"\^|\*\*", "")),
+    ("°|degrees?", "deg"),
+)
 # Letter case is ignored, except in these, where it could mean mega in place of milli.
 _UNSURE = re.compile(r"\b(M|Mm|Ms|MS|mHz|mBd)\b")
 

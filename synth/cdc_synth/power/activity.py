@@ -94,7 +94,9 @@ def measure_activity(
     length = -(-clocks * lanes // frame.step) * frame.step
     codes = _link_codes(build, bank, RUNS * polarizations * length)
     codes = codes.reshape(RUNS * polarizations, length, 2)
-    expected = np.stack([core.stream().process(run, bank) for run in codes])
+    expected = np.stack(
+        [core.stream(n % polarizations).process(run, bank) for n, run in enumerate(codes)]
+    )
     codes, expected = (
         x[:, : clocks * lanes].reshape(RUNS, polarizations, clocks, lanes, 2)
         for x in (codes, expected)

@@ -106,7 +106,9 @@ class Firmware:
         core = self._bench.core
         words = core.tables[table].words(core.graph).ravel()
         # The bits above a word count in the sum, and nowhere else.
-        above = self._bench.rng.integers(1 << 32, size=len(words)) << self.layout.word_bits
+        above = self._bench.rng.integers(1 << 32, size=len(words)) << np.resize(
+            self.layout.store.lane_bits, len(words)
+        )
         return await self.write_table((words | above) % 2**32)
 
     async def write_table(self, words: np.ndarray) -> int:

@@ -4,7 +4,8 @@ It sees only the pins, so it does not matter what drives them.
 """
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ class _Epoch:
     answered_cycle: int | None = None
     streams: list[FixedStream] = field(default_factory=list)  # by polarisation
     next_block: int | None = None  # the block that `streams` would take next
+    number: int = 0  # of its table, since reset
 
 
 def memory_blocks(core: FixedCore) -> int:
@@ -96,6 +98,7 @@ class Scoreboard:
         self._input, self._output = core.description.input, core.description.output
         self._latency: int = manifest["latency_cycles"]
         self._programmable = core.description.store.programmable
+        self._remembers_tables = self._programmable and core.graph.mirror_stage is not None
         self.beats = self.overflows = 0
         self.started = False
         self.finished: Finished | None = None
@@ -115,7 +118,7 @@ class Scoreboard:
         self._taken_beats = 0
         self._ending: _Ending | None = None
         self._blocks: deque[_Block] = deque()
-        self._earlier: deque[np.ndarray] = deque(maxlen=memory_blocks(self._core))
+        self._earlier: deque[tuple[np.ndarray, FixedCore]] = deque(maxlen=memory_blocks(self._core))
         self._epochs, self._epoch = [_Epoch(self._core, -1)], 0
         self._stalls, self._was_stalled = 0, False
 
@@ -131,7 +134,9 @@ class Scoreboard:
 
     def commit(self, table: CoefficientTable) -> None:
         """The write that the bus has just taken commits this table."""
-        self._epochs.append(_Epoch(self._core.with_tables((table,))))
+        self._epochs.append(
+            _Epoch(self._core.with_tables((table,)), number=self._epochs[-1].number + 1)
+        )
 
     def output(self) -> np.ndarray:
         """The Verilog's output since the last reset: (samples, polarisations, 2)."""
@@ -151,8 +156,9 @@ class Scoreboard:
                 raise Mismatch(f"{name} is {level}")
         if pins.in_ready == "0" and not (self._was_stalled or pins.reset):
             raise Mismatch("s_axis_tready is low, though the output was not stalled a cycle ago")
-        if pins.write_answered and self._epochs[-1].answered_cycle is None:
-            self._epochs[-1].answered_cycle = cycle
+        if pins.write_answered:
+            for epoch in takewhile(lambda each: each.answered_cycle is None, self._epochs[::-1]):
+                epoch.answered_cycle = cycle
         if pins.out_valid == "1":
             self._check_beat(cycle, pins)
         else:
@@ -184,10 +190,12 @@ class Scoreboard:
         """Run the model on every block in flight, since that takes no longer than on one."""
         epoch, blocks = self._epochs[number], self._blocks
         if epoch.next_block != blocks[0].number:
-            # The delay lines hold the same whatever the table, so recent input is all the state.
-            epoch.streams = [epoch.core.stream() for _ in range(self._polarizations)]
-            for codes in self._earlier:
+            epoch.streams = [epoch.core.stream(n) for n in range(self._polarizations)]
+            # Recent input is all the state. The delay lines hold it as its own table corrected it.
+            for codes, core in self._earlier:
+                self._load(epoch.streams, core)
                 _process(epoch.streams, codes, [0])
+            self._load(epoch.streams, epoch.core)
         codes = np.concatenate([block.codes for block in blocks])
         out = _process(epoch.streams, codes, [block.bank for block in blocks])
         lanes, step = self._output.lanes, self._output.step
@@ -199,6 +207,25 @@ class Scoreboard:
             *beats, left_over = to_integers(pack(own, lanes, self._output.field_bits))
             block.by_epoch[number] = _Expected(beats, left_over, flags[n])
         epoch.next_block = blocks[-1].number + 1
+
+    def _load(self, streams: list[FixedStream], core: FixedCore) -> None:
+        for stream in streams if self._remembers_tables else ():
+            stream.load(core.tables[0])
+
+    def _settle_epochs(self, block: _Block) -> None:
+        """Where the delay lines remember tables, the block at which a table began matters too.
+
+        A later table that this block did not have must start afresh. One that it may have had goes
+        on, beside a copy for the case that it is yet to begin.
+        """
+        for n in range(block.epochs[0] + 1, len(self._epochs)):
+            epoch = self._epochs[n]
+            if n not in block.epochs and epoch.next_block is not None:
+                epoch.next_block = None
+                for later in self._blocks:
+                    later.by_epoch.pop(n, None)
+        if len(block.epochs) > 1 and block.epochs[-1] == len(self._epochs) - 1:
+            self._epochs.append(replace(self._epochs[-1], streams=[], next_block=None))
 
     def _due_cycle(self, block: _Block) -> int:
         """A steady input gives a steady output, whose first beat has the manifest's latency."""
@@ -264,11 +291,14 @@ class Scoreboard:
             self.overflowed.append(bool(flags.any(axis=1).all()))
             if (block.number + 1) * self._output.step % self._output.lanes:
                 self._ending = _Ending(block, [expected[n] for n in block.epochs])
-            self.finished = Finished(flags.min(axis=0), block.epochs[0] != self._epoch)
+            own, before = self._epochs[block.epochs[0]], self._epochs[self._epoch]
+            self.finished = Finished(flags.min(axis=0), own.number != before.number)
             for past in self._epochs[self._epoch : block.epochs[0]]:
                 past.streams.clear()
             self._epoch = block.epochs[0]
-            self._earlier.append(self._blocks.popleft().codes)
+            self._earlier.append((self._blocks.popleft().codes, own.core))
+            if self._remembers_tables:
+                self._settle_epochs(block)
 
     def _allowed_epochs(self, block: _Block) -> list[int]:
         """None before the last block's, nor before a commit answered before this one was taken."""
@@ -320,7 +350,11 @@ class Scoreboard:
         count, table, index, pair = min(rivals)
         polarization, lane = divmod(index, lanes)
         which = f"polarisation {'XY'[polarization]}, " if len(got) > lanes else ""
-        source = f"table {table} since reset" if self._programmable else f"bank {block.bank}"
+        source = (
+            f"table {self._epochs[table].number} since reset"
+            if self._programmable
+            else f"bank {block.bank}"
+        )
         return (
             f"{self._place(block)} ({source}), {which}lane {lane}: the Verilog gives {got[index]}, "
             f"the model {pair}; {count} of the beat's {len(got)} samples differ"

@@ -66,7 +66,8 @@ class ModelBoard:
     def filter(self, codes: np.ndarray) -> np.ndarray:
         """The output for whole blocks of codes that follow silence, with the active table."""
         core = self.core.with_tables((self.table,))
-        return np.stack([core.stream().process(one) for one in codes.swapaxes(0, 1)], axis=1)
+        outs = [core.stream(n).process(one) for n, one in enumerate(codes.swapaxes(0, 1))]
+        return np.stack(outs, axis=1)
 
     def _flow(self, codes: np.ndarray) -> None:
         """The model's filter has no part in a measurement, so it is not run."""

@@ -1,7 +1,8 @@
 /* The program around a build's firmware. Its bus is a dialogue with host.py, a line at a time.
  *
- * `table DISPERSION WAVELENGTH OFFSET` computes a table, and `acquire WAVELENGTH` acquires. The last
- * line starts with "end" and the result. The compiler is told PREFIX, such as cdc_, and HEADER.
+ * `table DISPERSION WAVELENGTH OFFSET TIMING_OFFSET` computes a table, and `acquire WAVELENGTH`
+ * acquires. The last line starts with "end" and the result. The compiler is told PREFIX, such as cdc_,
+ * and HEADER. With CALIBRATED, calibration.h defines `calibration()`.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,6 +15,15 @@
 
 static struct ITS(workspace) work;
 
+#ifdef CALIBRATED
+#include "calibration.h"
+#define MAKE_TABLE(fibre, timing, table) ITS(retune_table)(&work, fibre, calibration(), timing, table)
+#define ACQUIRE(bus, nm, search) ITS(acquire_calibrated)(bus, &work, nm, calibration(), search)
+#else
+#define MAKE_TABLE(fibre, timing, table) ITS(make_table)(&work, fibre, table)
+#define ACQUIRE(bus, nm, search) ITS(acquire)(bus, &work, nm, search)
+#endif
+
 static void make_table(char **arguments)
 {
     struct ITS(fibre) fibre;
@@ -22,7 +32,7 @@ static void make_table(char **arguments)
     fibre.dispersion_ps_nm = strtof(arguments[0], NULL);
     fibre.wavelength_nm = strtof(arguments[1], NULL);
     fibre.carrier_offset_ghz = strtof(arguments[2], NULL);
-    printf("end %d", (int)ITS(make_table)(&work, &fibre, &table));
+    printf("end %d", (int)MAKE_TABLE(&fibre, strtof(arguments[3], NULL), &table));
     for (uint32_t n = 0; n < table.count; n++)
         printf(" %lu", (unsigned long)table.words[n]);
 }
@@ -49,7 +59,7 @@ static void acquire(char **arguments)
 {
     const struct ITS(bus) bus = {read_register, write_register, NULL};
     struct ITS(search) search;
-    const int result = (int)ITS(acquire)(&bus, &work, strtof(arguments[0], NULL), &search);
+    const int result = (int)ACQUIRE(&bus, strtof(arguments[0], NULL), &search);
 
     printf("end %d %d %lu", result, (int)search.verdict, (unsigned long)search.blocks);
     printf(" %.7g %.7g", search.fibre.dispersion_ps_nm, search.fibre.carrier_offset_ghz);
@@ -62,7 +72,7 @@ int main(int count, char **arguments)
     /* The workspace needs no initial value, so it gets the worst: every float a NaN. */
     for (size_t n = 0; n < sizeof work; n++)
         ((unsigned char *)&work)[n] = 0xff;
-    if (count == 5)
+    if (count == 6)
         make_table(arguments + 2);
 #ifdef MONITOR
     if (count == 3)

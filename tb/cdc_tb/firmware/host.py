@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cdc_hdl.directory.deliverables.calibration import Calibration, initialiser
 from cdc_hdl.directory.deliverables.firmware import FOLDER, VERDICTS
 from cdc_hdl.directory.reader import Build
 from cdc_model.support.errors import CdcError
@@ -67,15 +68,39 @@ def firmware_sources(build: Build) -> list[Path]:
     return [build.path.absolute() / name for name in (*names, f"{build.top}_regs.h")]
 
 
-class HostFirmware:
-    """Each call is a process of its own, so a fault in the C cannot take Python with it."""
+def takes_calibration(build: Build) -> bool:
+    """The firmware of a build from an earlier release does not."""
+    header = next(path for path in firmware_sources(build) if path.name.endswith("_firmware.h"))
+    return header.is_file() and f"{build.top}_retune_table".encode() in header.read_bytes()
 
-    def __init__(self, build: Build) -> None:
+
+def _calibration_header(calibration: Calibration) -> str:
+    arrays, members = initialiser(calibration)
+    lines = [
+        f"static const float {name}[] = {{{', '.join(map(str, values))}}};"
+        for name, values in arrays.items()
+    ]
+    lines += ["static const struct ITS(calibration) *calibration(void)", "{"]
+    lines += ["static struct ITS(calibration) given;"]
+    lines += [f"given.{member} = {value};" for member, value in members.items()]
+    return "\n".join([*lines, "return &given;", "}", ""])
+
+
+class HostFirmware:
+    """Each call is a process of its own, so a fault in the C cannot take Python with it.
+
+    With a `calibration`, tables come from the functions that take one at run time.
+    """
+
+    def __init__(self, build: Build, calibration: Calibration | None = None) -> None:
         sources, compiler = firmware_sources(build), c_compiler()
         options = [*_COMPILE, f"-DPREFIX={build.top}_", f'-DHEADER="{build.top}_firmware.h"']
         options += ["-DMONITOR"] * (build.core.description.monitor is not None)
+        header = "" if calibration is None else _calibration_header(calibration)
+        options += ["-DCALIBRATED", "-I."] * bool(header)
 
         def make(folder: Path) -> None:
+            (folder / "calibration.h").write_text(header)
             units = [_HOST, *(path for path in sources if path.suffix == ".c")]
             command: Command = [
                 *compiler,
@@ -90,13 +115,22 @@ class HostFirmware:
             run_tools(f"cannot compile the firmware in {build.path}", [command], folder)
 
         self._build = build
-        self._program = cached("firmware", [compiler, options, _HOST, *sources], make) / "host"
+        self._program = (
+            cached("firmware", [compiler, options, header, _HOST, *sources], make) / "host"
+        )
 
     def table(
-        self, dispersion_ps_nm: float, wavelength_nm: float, carrier_offset_ghz: float
+        self,
+        dispersion_ps_nm: float,
+        wavelength_nm: float,
+        carrier_offset_ghz: float,
+        timing_offset_ghz: float | None = None,
     ) -> np.ndarray | None:
-        """The words of `make_table`, or None if it refuses."""
-        result, *words = self._call("table", [dispersion_ps_nm, wavelength_nm, carrier_offset_ghz])
+        """The words of `make_table`, or None if it refuses. A timing offset needs a calibration."""
+        timing = carrier_offset_ghz if timing_offset_ghz is None else timing_offset_ghz
+        result, *words = self._call(
+            "table", [dispersion_ps_nm, wavelength_nm, carrier_offset_ghz, timing]
+        )
         return np.array(words, np.int64) if RESULTS[int(result)] == "OK" else None
 
     def acquire(self, bus: Bus, wavelength_nm: float) -> Search:

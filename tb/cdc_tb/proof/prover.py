@@ -20,7 +20,7 @@ from .control.contract import Contract, MonitorSizes
 from .control.delay_rams import unroll_delay_rams
 from .control.harness import Harness
 from .control.monitor import MonitorReference
-from .control.pipeline import PipelineReference, stage_times
+from .control.pipeline import PipelineReference, first_reader, stage_times
 from .control.top import BANKS, INITIAL_TABLE, MONITOR, PIPELINE, TopReference
 from .datapath.kernels import prove_kernel
 from .datapath.roms import prove_rom
@@ -141,7 +141,7 @@ class _Prover:
             words = np.concatenate(
                 [contract.table(bank) for bank in range(1 << contract.bank_bits)]
             )
-            yield "store", _ROM, partial(self._rom, BANKS, words, contract.word_bits)
+            yield "store", _ROM, partial(self._banks, words)
         yield "pipeline", _SHAPE, self._pipeline
         if contract.monitor:
             yield "monitor", _SHAPE, partial(self._monitor, contract.monitor)
@@ -184,6 +184,13 @@ class _Prover:
         except Fault as fault:
             yield fault.check(part, _ROM, module.name, words.size)
 
+    def _banks(self, words: np.ndarray, part: str) -> Iterator[Check]:
+        # A mirror stage reads its words while the ROM is still addressed for an earlier block.
+        mirror = self.contract.graph.mirror_stage
+        if mirror and np.ptp(words[:, self.contract.lanes_of(mirror)], axis=0).any():
+            raise Fault("its banks differ in their mirror words")
+        yield from self._rom(BANKS, words, self.contract.lane_bits, part)
+
     def _mover(
         self, names: Sequence[str], refer: Callable[[Harness], None], part: str
     ) -> Iterator[Check]:
@@ -217,6 +224,14 @@ class _Prover:
         yield from harness.settle(part, self.solver)
 
     def _top(self, part: str) -> Iterator[Check]:
+        contract, lead = self.contract, 0
+        graph, first = contract.graph, first_reader(contract)
+        if first is not graph.filter_stage:
+            if len(self.latencies) < len(graph.computes):
+                self.gaps.append("the top, whose commits depend on kernels that are not proved")
+                return
+            times = dict(zip(graph.stages, stage_times(contract, self.latencies)[0], strict=False))
+            lead = times[graph.filter_stage] - times[first]
         harness = Harness(self.design, self.design.top, stalls=False)
-        TopReference(harness, self.contract)
+        TopReference(harness, contract, lead)
         yield from harness.settle(part, self.solver)

@@ -5,6 +5,7 @@ delay, free of quantisation. The core's output is then aligned with the float fi
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ import numpy as np
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.filter.design import FilterDesign, design_filter
 from cdc_model.filter.overlap_save import FloatStream
-from cdc_model.link.spectra import front_end
-from cdc_model.spec.spec import LIGHT_SPEED_M_S, Link, Spec
+from cdc_model.link.receiver import front_end
+from cdc_model.spec.link import LIGHT_SPEED_M_S, Link
+from cdc_model.spec.spec import Spec
 from cdc_tb.bench.scoreboard import memory_blocks
 from cdc_tb.stimulus import Stimulus
 
@@ -128,7 +130,12 @@ def filter_delay(spec: Spec, design: FilterDesign) -> int | None:
     rate_hz, carrier_hz = link.sample_rate_hz, link.carrier_offset_ghz * 1e9
     hertz = (np.fft.fftfreq(count, 1 / rate_hz) - carrier_hz + rate_hz / 2) % rate_hz - rate_hz / 2
     channel = _fibre(link, design.dispersions_ps_nm[0], hertz)
-    channel *= front_end(link, 2 * np.pi * (hertz + carrier_hz) / rate_hz)
+    # What the user asked for, and an I/Q correction, are no part of the filter's own delay.
+    w, target = 2 * np.pi * (hertz + carrier_hz) / rate_hz, design.targets[0]
+    channel *= front_end(link, w, target.polarization)
+    channel *= target.own_inverse(w) * np.exp(1j * target.extra_delay_samples * w)
+    if design.mirror is not None:
+        channel, design = channel / target.unmixing(w)[0], replace(design, mirror=None)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(count))
     fitted_hz = spec.filter.bandwidth * rate_hz
     for width_hz in (fitted_hz, min(fitted_hz, link.symbol_rate_gbd * 1e9)):

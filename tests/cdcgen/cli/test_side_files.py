@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cdc_model.link.channel import transmit
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 
 SMALL = ["--set", "filter.fft_size=8", "--set", "filter.step=4", "--set", "link.length_km=0"]
 RUN = ["run", *SMALL, "--engine", "float", "-i", "rx.npy"]

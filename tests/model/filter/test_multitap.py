@@ -9,7 +9,8 @@ from cdc_model.filter.one_tap import design_taps
 from cdc_model.filter.target import Target
 from cdc_model.performance.analytic import float_margin
 from cdc_model.performance.ber import simulate_margin
-from cdc_model.spec.spec import Filter, Link
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Filter
 from cdc_model.spec.spec_io import load_spec
 from cdc_model.support.errors import CdcError
 

@@ -9,7 +9,8 @@ from cdc_model.filter.design import design_filter
 from cdc_model.filter.one_tap import OUT_OF_BAND_WEIGHTS
 from cdc_model.filter.target import Target
 from cdc_model.performance.response import error_spectrum
-from cdc_model.spec.spec import Filter, Link, Spec
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Filter, Spec
 from cdc_model.support.errors import CdcError
 
 METHODS = ["overlap-save-ls", "time-domain-ls", "impulse-truncation", "frequency-sampling"]

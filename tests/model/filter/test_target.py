@@ -11,7 +11,7 @@ from cdc_model.link.spectra import fibre_phase
 from cdc_model.performance.analytic import float_margin, warn_beyond_reach
 from cdc_model.performance.ber import simulate_margin
 from cdc_model.performance.response import slicer_response
-from cdc_model.spec.spec import LIGHT_SPEED_M_S, Link
+from cdc_model.spec.link import LIGHT_SPEED_M_S, Link
 from cdc_model.spec.spec_io import load_spec, override
 from cdc_model.support.errors import CdcWarning
 

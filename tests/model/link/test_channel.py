@@ -7,7 +7,8 @@ from scipy.special import erfc
 from cdc_model.link.channel import measure_ber, quantise, transmit
 from cdc_model.link.modulation import bit_errors, constellation, ideal_ber
 from cdc_model.performance.ber import simulate_ber
-from cdc_model.spec.spec import Link, Spec
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
 # Textbook sums for Gray QAM: {k: c} stands for c·Q(k·d/σ), where the levels are 2d apart.

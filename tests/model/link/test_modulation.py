@@ -16,7 +16,8 @@ from cdc_model.link.modulation import (
 )
 from cdc_model.performance.ber import simulate_ber
 from cdc_model.performance.slicer import histogram
-from cdc_model.spec.spec import Filter, Link, Spec
+from cdc_model.spec.link import Link
+from cdc_model.spec.spec import Filter, Spec
 
 FORMATS = [("8qam", None), ("32qam", None), ("16qam", 3.4), ("64qam", 4.5), ("32qam", 4.0)]
 

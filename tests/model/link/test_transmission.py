@@ -6,7 +6,7 @@ import pytest
 from cdc_model.link.impairments import Impairments
 from cdc_model.link.spectra import fibre_phase, root_raised_cosine
 from cdc_model.link.transmission import Transmission
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdcgen.captures.receiver.scoring import score
 
 PLAIN = Impairments()

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from cdc_model.link.spectra import front_end
+from cdc_model.link.receiver import front_end
 from cdc_model.spec.receiver_response import MAX_POINTS, ReceiverResponse, source_files
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import load_spec, override, spec_to_toml

@@ -8,8 +8,8 @@ import pydantic
 import pytest
 
 import cdcgen
+from cdc_model.spec.link import Link
 from cdc_model.spec.quantities import parse_number
-from cdc_model.spec.spec import Link
 from cdc_model.spec.values import plain_arguments
 
 pytestmark = pytest.mark.filterwarnings("error")

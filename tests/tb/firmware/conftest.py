@@ -1,13 +1,17 @@
 from functools import cache
+from pathlib import Path
 
 import pytest
 
 import cdcgen
+from cdc_model.spec.spec_io import given_keys
 from cdcgen.project import open_project
 
 SMALL = {"filter.fft_size": 32, "filter.step": 16, "link.length_km": 20, "link.roll_off": 0.14}
 SMALL |= {"core.coefficients": "programmable", "wordlengths.data": 9, "wordlengths.twiddle": 7}
 SMALL |= {"wordlengths.coefficient": 8, "wordlengths.max_penalty_db": 0.3}
+CALIBRATED = given_keys(Path(__file__).parents[3] / "examples/calibrated_module/core.toml")
+CALIBRATED |= {"link.length_km": 10, "core.monitor": False, "wordlengths.mirror": 6}
 CORES = {
     "plain": {"core.monitor": True, "link.target_ber": 2e-2},
     # The symbol rate is not a whole number of bins, nor a block a whole number of symbols.
@@ -36,6 +40,8 @@ CORES = {
         },
     },
     "folded": {"core.fft_lanes": 8, "filter.bandwidth": 0.97},
+    "calibrated": CALIBRATED | {"core.monitor": True},
+    "calibrated taps": CALIBRATED | {"filter.taps_per_bin": 2, "link.length_km": 40},
 }
 
 

@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cdc_model.core.monitor import Monitor, delay_of, offset_range_ghz
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.execute.spectra import Spectra
+from cdc_model.filter.design import MAX_MIRROR
 from cdc_model.filter.one_tap import PEAK_GAIN, centre_delay
-from cdc_model.filter.target import Target
+from cdc_model.filter.target import MAX_BOOST_DB, NOTCH_BAUDS, NOTCH_BOOST_DB
 from cdc_model.link.modulation import ideal_noise_density
-from cdc_model.link.spectra import front_end
+from cdc_model.link.receiver import front_end
 from cdc_model.performance.analytic import reach_ps_nm
-from cdc_model.spec.spec import LIGHT_SPEED_M_S, Link, Spec
+from cdc_model.spec.link import LIGHT_SPEED_M_S
+from cdc_model.spec.spec import Spec
 
+from .calibration import calibration_of, initialiser
 from .render import render
 
 FOLDER = "firmware"
@@ -29,18 +32,21 @@ VERDICTS = {  # in the order of the C's enum
 
 _TONES_PER_BIN = 4
 _WINDOW_BINS = 64  # a bin's window has fallen to 1e-4 this far away
-_RESPONSE_POINTS = 401
 _SWEEPS = 48  # of the solver. At low dispersion, 16 leave 0.1 dB and 48 leave 0.02.
 _MOST_GROUPS, _BUDGET_BLOCKS = 32, 200_000
 
 
-class Response(NamedTuple):
-    """The receiver's gain and phase, from `lowest` on, every `step` radians a sample."""
+class Scales(NamedTuple):
+    """Complex numbers in 16 bits of size, counted in `unit`s, and 16 bits of angle."""
 
-    lowest: float
-    step: float
-    gains: list[float]
-    phases: list[float]
+    unit: float
+    sizes: list[int]
+    angles: list[int]
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Self:
+        unit = float(np.abs(values).max()) / 0xFFFF
+        return cls(unit, np.rint(np.abs(values) / unit).astype(int).tolist(), _angles(values))
 
 
 class TableConstants:
@@ -48,7 +54,8 @@ class TableConstants:
 
     out_of_band = 1e-2  # the weight of an error past filter.bandwidth
     ridge = 1e-3  # as multitap.RIDGES
-    peak_gain = PEAK_GAIN
+    peak_gain, most_mirror = PEAK_GAIN, MAX_MIRROR
+    least_gain, notch_gain = (10 ** (-db / 20) for db in (MAX_BOOST_DB, NOTCH_BOOST_DB))
 
     def __init__(self, core: FixedCore) -> None:
         spec, graph, link = core.spec, core.graph, core.spec.link
@@ -61,16 +68,17 @@ class TableConstants:
         self.centred_delay = core.delay_samples - centre_delay(spec.filter)
 
         self.bins = graph.bins.ravel().tolist()
-        scales = graph.scales.ravel()
-        self.scale_unit = float(np.abs(scales).max()) / 0xFFFF
-        self.scale_sizes = np.rint(np.abs(scales) / self.scale_unit).astype(int).tolist()
-        self.scale_angles = _angles(scales)
+        self.fitted_words = graph.bins.size * graph.taps_per_bin
+        self.scales = Scales.of(graph.scales.ravel())
+        self.mirror = graph.mirror and Scales.of(graph.mirror.scales)
         bins = core.description.spectrum.values() if graph.tap_stage else ()
         lanes = [[term.delays for term in terms] for terms in bins]
         self.least_delays = [min(map(min, slots)) for slots in lanes]
         self.most_delays = [max(map(max, slots)) - len(slots) + 1 for slots in lanes]
 
-        self.response = _response(link, self.range_ghz) if link.receiver_response else None
+        self.built = initialiser(calibration_of(spec, self.range_ghz))
+        self.most_delay = (graph.fft_size - graph.step) / 2
+        self.notch_width = NOTCH_BAUDS * 2 * link.nyquist
         if link.dispersion_slope_ps_nm2_km:
             self.slope_per_nm = link.dispersion_slope_ps_nm2_km / link.dispersion_ps_nm_km
             hertz_per_radian = link.sample_rate_hz / (2 * math.pi)
@@ -139,7 +147,7 @@ def plan_search(core: FixedCore, table: TableConstants) -> SearchPlan:
     centred_pair = float(monitor.apart_bins / 2 - upper[0])
     gains = Spectra(core).gains()
     upper_gain, lower_gain = (
-        gains[k % size] * front_end(link, 2 * np.pi * k / size)
+        gains[k % size] * front_end(link, 2 * np.pi * k / size, None)
         for k in (upper, upper - monitor.apart_bins)
     )
 
@@ -175,15 +183,3 @@ def firmware_files(facts: dict[str, Any]) -> dict[str, str]:
 def _angles(values: np.ndarray) -> list[int]:
     """In 65,536ths of a circle."""
     return list((np.rint(np.angle(values) / (2 * np.pi) * 0x10000).astype(int) % 0x10000).tolist())
-
-
-def _response(link: Link, range_ghz: tuple[float, float]) -> Response:
-    """Each half of the band is from the filter for the offset that reaches furthest into it."""
-    low, high = (
-        Target(link.model_copy(update={"carrier_offset_ghz": ghz}), 0.0) for ghz in range_ghz
-    )
-    edge = np.pi - 1e-9
-    w, step = np.linspace(low.centre - edge, high.centre + edge, _RESPONSE_POINTS, retstep=True)
-    undone = 1 / np.where(w < (low.centre + high.centre) / 2, low.shape(w), high.shape(w))
-    phases = np.unwrap(np.angle(undone))
-    return Response(float(w[0]), float(step), np.abs(undone).tolist(), phases.tolist())

@@ -62,7 +62,7 @@ def make_vectors(core: FixedCore) -> Vectors:
         banks = (block >= full_rate).astype(int)
         files["table"], checksum = table_to_hex(graph, loaded), table_checksum(graph, loaded)
 
-    streams = [core.stream() for _ in codes]
+    streams = [core.stream(polarization) for polarization in range(len(codes))]
     out = [
         stream.process(x.reshape(-1, 2), banks) for stream, x in zip(streams, codes, strict=True)
     ]

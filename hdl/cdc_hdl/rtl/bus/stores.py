@@ -4,26 +4,28 @@ A store has two tables. The datapath reads the active one while the bus fills th
 they change places between two blocks.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from cdc_hdl.rtl.base.blocks import Logic, Port, gives, register, takes, wire
 from cdc_hdl.rtl.base.glue import Register
 from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
+from cdc_hdl.rtl.base.words import Word
 from cdc_hdl.rtl.memory.delay import ram
 from cdc_hdl.rtl.memory.rom import Rom
 
 
-def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
-    """`initial` is indexed [phase, lane]."""
+def _store_ports(initial: np.ndarray, bits: list[int]) -> dict[str, Port]:
+    """`initial` is indexed [phase, lane], and `bits` has each lane's width."""
     return {
         "write": takes(1, "Put word at index of the shadow table"),
         "index": takes((initial.size - 1).bit_length(), "The phase times the lanes, plus the lane"),
-        "word": takes(bits, "A coefficient, below its delay select"),
+        "word": takes(max(bits), "A coefficient, below its delay select"),
         "pending": takes(1, "Make the shadow table active at the next block boundary"),
-        "w": gives([bits] * initial.shape[1], "Each lane's word of the active table"),
+        "w": gives(bits, "Each lane's word of the active table"),
         "swapped": gives(1, "Pulses as the shadow table becomes active"),
     }
 
@@ -31,36 +33,106 @@ def _store_ports(initial: np.ndarray, bits: int) -> dict[str, Port]:
 class ParallelStore(Wiring):
     """Registers. A block reads all of its coefficients on one clock, so any clock is a boundary.
 
-    In a `shared` datapath it takes two, and no commit may come between X and Y.
+    In a `shared` datapath it takes two, and no commit may come between X and Y. A block reads the
+    `early` words `lead` steps before the others, so a commit reaches them that much sooner.
     """
 
     name = "store"
     purpose = "The active and shadow coefficient tables, in registers."
 
-    def __init__(self, initial: np.ndarray, bits: int, shared: bool, stalls: bool) -> None:
+    def __init__(
+        self,
+        initial: np.ndarray,
+        bits: list[int],
+        shared: bool,
+        stalls: bool,
+        lead: int = 0,
+        early: Collection[int] = (),
+    ) -> None:
         self.ports = _store_ports(initial, bits) | {
             "phase": takes(int(shared), "Y is the next to reach the bin multipliers"),
-            "advance": takes(int(shared and stalls), "Low while backpressure holds the pipeline"),
+            "advance": takes(
+                int(stalls and (shared or lead > 0)), "Low while backpressure holds the pipeline"
+            ),
         }
-        self.decoder = _Decoder(self.ports, initial.size)
-        self.word = Register("store_word", "One word of the shadow table.", bits)
-        self.active = _ActiveTable(initial[0].tolist(), bits)
+        self.decoder, self.lead = _Decoder(self.ports, initial.size), lead
+        self.words = {
+            width: Register(
+                "store_word" + f"_{width}" * (width < max(bits)),
+                "One word of the shadow table.",
+                width,
+            )
+            for width in dict.fromkeys(bits)
+        }
+        self.late, self.early = (
+            [n for n in range(len(bits)) if (n in early) == wanted] for wanted in (False, True)
+        )
+        self.initial, self.bits = initial[0].tolist(), bits
 
     def build(self, netlist: Netlist, io: Ports) -> None:
+        # `swap` is high on any clock on which a pending commit may start to take over.
+        swap = io.pending
         if io.phase:
-            ports = {name: getattr(io, name) for name in ("pending", "phase", "advance", "swapped")}
-            netlist.place(
-                "boundary", _Boundary({name: self.ports[name] for name in ports}), **ports
-            )
-        else:
+            ports = {name: getattr(io, name) for name in ("pending", "phase", "advance")}
+            boundary = _Boundary({name: self.ports[name] for name in (*ports, "swapped")})
+            swap = netlist.place(
+                "boundary", boundary, **ports, **({} if self.lead else {"swapped": io.swapped})
+            ).swapped
+        elif not self.lead:
             netlist.connect(io.swapped, io.pending)
-        late = netlist.place("decoder", self.decoder, write=io.write, index=io.index, word=io.word)
+        held = netlist.place("decoder", self.decoder, write=io.write, index=io.index, word=io.word)
         shadow = [
-            netlist.place(f"shadow{n}", self.word, written, d=late.held).q
-            for n, written in enumerate(late.written)
+            netlist.place(f"shadow{n}", self.words[bits], written, d=held.held[:bits]).q
+            for n, (bits, written) in enumerate(zip(self.bits, held.written, strict=True))
         ]
-        swap = io.swapped if io.phase else io.pending
-        netlist.place("active", self.active, swap, shadow=shadow, w=io.w)
+
+        def place(name: str, lanes: list[int], enable: Word) -> None:
+            table = _ActiveTable(
+                name, [self.initial[n] for n in lanes], [self.bits[n] for n in lanes]
+            )
+            netlist.place(
+                name, table, enable, shadow=[shadow[n] for n in lanes], w=[io.w[n] for n in lanes]
+            )
+
+        if self.lead:
+            follower = _Follower(self.lead, len(io.advance))
+            started = netlist.place(
+                "follower",
+                follower,
+                pending=io.pending,
+                start=swap,
+                advance=io.advance,
+                arrived=io.swapped,
+            ).started
+            place("active_mirror", self.early, started)
+        place("active", self.late, io.swapped if self.lead else swap)
+
+
+class _Follower(Logic):
+    name = "store_follower"
+    purpose = "Follows the first block with the new mirror words, to give it the other words too."
+
+    def __init__(self, steps: int, advance_bits: int) -> None:
+        self.steps = steps
+        ports = {
+            "pending": takes(1, "A commit is waiting, or is on its way"),
+            "start": takes(1, "It may take over"),
+            "advance": takes(advance_bits, "Low while backpressure holds the pipeline"),
+            "started": gives(1, "Pulses as the mirror words change"),
+            "arrived": gives(1, "Pulses as the others do"),
+        }
+        super().__init__(ports)
+
+    def elaborate(self, platform: Any) -> Module:
+        m, moves = Module(), self.advance if len(self.advance) else Const(1)
+        reached = Signal(self.steps, name="reached")  # bit n: that block has gone n steps
+        further = Mux(moves, Cat(reached[0], reached), reached) | self.start
+        m.d.comb += [
+            self.started.eq(self.start & ~reached[0]),
+            self.arrived.eq(self.pending & reached[-1] & moves),
+        ]
+        m.d.sync += reached.eq(Mux(self.arrived, 0, further))
+        return m
 
 
 class _Boundary(Logic):
@@ -108,11 +180,10 @@ class _Decoder(Logic):
 
 
 class _ActiveTable(Logic):
-    name = "store_active"
     purpose = "Takes the whole shadow table while it is enabled, and the initial one on reset."
 
-    def __init__(self, initial: list[int], bits: int) -> None:
-        self.initial, words = initial, [bits] * len(initial)
+    def __init__(self, name: str, initial: list[int], words: list[int]) -> None:
+        self.name, self.initial = f"store_{name}", initial
         ports = {"shadow": takes(words, "The next table"), "w": gives(words, "This one")}
         super().__init__(ports)
 
@@ -135,7 +206,7 @@ class FoldedStore(Wiring):
 
     def __init__(self, initial: np.ndarray, bits: int) -> None:
         self.rom = Rom("initial_rom", "The table that reset gives, by phase.", initial, bits)
-        self.ports = _store_ports(initial, bits) | {
+        self.ports = _store_ports(initial, [bits] * initial.shape[1]) | {
             "loaded": takes(1, "A committed table has replaced the initial one"),
             "advance": takes(1, "Low while backpressure holds the pipeline, and w with it"),
             "fetch": takes(1, "The pipeline needs w on the next clock"),

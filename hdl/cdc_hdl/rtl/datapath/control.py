@@ -29,7 +29,7 @@ class ControlTimes(NamedTuple):
     """Clocks from `coming` until a beat is at each of these places."""
 
     spectrum: int | None  # the FFT's output, if a monitor watches it
-    filter: int  # the inputs of the bin multipliers
+    filter: int  # the inputs of the first stage whose words depend on the table in use
     end: int  # the last stage's output
     result: int  # the pipeline's output
 
@@ -38,7 +38,7 @@ def control_of(core: Description) -> "Control":
     timed, end = core.timing.stages, core.timing.stages[-1].end
     times = ControlTimes(
         timed[fft_stages(core.graph)].start if core.monitor else None,
-        timed[core.graph.stages.index(core.graph.filter_stage)].start,
+        core.timing.start_of(core.graph.filter_stage) - core.mirror_lead * core.store.programmable,
         end,
         end + core.timing.tail,
     )
@@ -58,7 +58,11 @@ def _stage_control(core: Description, timed: TimedStage) -> StageControl:
         case Compute():
             # A twiddle ROM takes a clock to answer, so it is asked a clock early.
             phase_bits = 0 if stage.rom is None else core.graph.fold.bit_length() - 1
-            address = tuple((start - 1, bit) for bit in range(phase_bits))
+            address: tuple[tuple[int, int | None], ...] = tuple(
+                (start - 1, bit) for bit in range(phase_bits)
+            )
+            if stage.reads_store and core.selects_tables:
+                address = (start - 1, None), (start - 1, 0)
             flag_time = end + core.techniques.control_registers
             flag_bits = core.datapaths * stage.can_overflow
             busy = range(start, flag_time if flag_bits else end) if core.gates_stages else range(0)

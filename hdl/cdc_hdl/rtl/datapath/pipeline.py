@@ -18,11 +18,13 @@ from cdc_model.core.description import Description
 from cdc_model.core.gearbox import collection_of
 from cdc_model.core.monitor import Monitor, bin_wires, fft_stages
 from cdc_model.core.pipeline import TimedStage
+from cdc_model.core.store import lanes_of
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Compute, Exchange, Stage, Taps
 
 from .control import control_of
 from .stages import ComputeBlock, ExchangeBlock
+from .table_select import TableSelect
 from .taps import TapsBlock
 
 # The ports of `Control` that are the pipeline's too.
@@ -48,7 +50,7 @@ class Pipeline(Wiring):
         # The bits of one lane of all polarisations, on each side.
         self.bits_in = 2 * core.polarizations * core.input.bits
         self.bits_out = 2 * core.polarizations * core.output.bits
-        words = [store.word_bits] * (store.lanes if store.word_bits else 0)
+        words = store.lane_bits if store.word_bits else []
         signs = [2 * core.polarizations] * (core.monitor.pairs if core.monitor else 0)
         self.ports = {
             "valid": takes(1, "A beat is on data"),
@@ -89,13 +91,13 @@ class Pipeline(Wiring):
             if core.monitor and n == fft_stages(graph):
                 self._give_signs(netlist, io, core.monitor, paths, control.first_spectrum)
             block = _stage_block(self.model, timed, *graph.widths[n : n + 2])
-            shared = self._shared_inputs(netlist, stage, io.w, control.steer[n])
+            shared = self._shared_inputs(netlist, stage, control.steer[n])
+            stored = self._stored_inputs(netlist, stage, io.w, control.steer)
             for path, wires in enumerate(paths):
                 name = stage.name if len(paths) == 1 else f"{stage.name}_{'xy'[path]}"
                 flag = {"overflow": control.flags[n][path : path + 1]} if control.flags[n] else {}
-                paths[path] = netlist.place(
-                    name, block, control.busy[n], x=wires, **shared, **flag
-                ).y
+                given = shared | stored[path % len(stored)] | flag
+                paths[path] = netlist.place(name, block, control.busy[n], x=wires, **given).y
         results = join(widen(x[n], core.output.bits) for x in paths for n in graph.outputs)
         netlist.connect(io.result, self._output(netlist, io, control, results))
 
@@ -175,17 +177,39 @@ class Pipeline(Wiring):
         for port, *pairs in zip(io.upper + io.lower, *(split(x, 2) for x in signs), strict=True):
             netlist.connect(port, join(pairs))
 
+    def _stored_inputs(
+        self, netlist: Netlist, stage: Stage, words: list[Word], steering: list[Word]
+    ) -> list[dict[str, Word | list[Word]]]:
+        """What a stage takes from the coefficient store: for all datapaths, or for each."""
+        graph, value_bits = self.core.graph, 2 * self.core.graph.value_bits.ravel()
+        if isinstance(stage, Taps):  # a word's delay select lies above its value
+            port, reader = "s", graph.filter_stage
+            tables = [
+                [words[n][value_bits[n] :] if words else () for n in own]
+                for own in lanes_of(graph, stage)
+            ]
+        elif isinstance(stage, Compute) and stage.reads_store:
+            port, reader = "c", stage
+            tables = [[words[n][: value_bits[n]] for n in own] for own in lanes_of(graph, stage)]
+        else:
+            return [{}]
+        if self.core.selects_tables and any(tables[0]):
+            (x, y), turn = tables, steering[graph.stages.index(reader)]
+            block = TableSelect(stage.name, [len(word) for word in x])
+            placed = netlist.place(block.name, block, coming=turn[:1], of_y=turn[1:], x=x, y=y)
+            tables = [placed.w]
+        return [{port: table} for table in tables]
+
     def _shared_inputs(
-        self, netlist: Netlist, stage: Stage, words: list[Word], steer: Word
+        self, netlist: Netlist, stage: Stage, steer: Word
     ) -> dict[str, Word | list[Word]]:
-        """A stage's coefficients or control, which serve every datapath."""
-        value_bits = 2 * self.core.store.coefficient_bits  # a word's delay select lies above them
+        """A stage's twiddles or control, which serve every datapath."""
         if isinstance(stage, Exchange):
             return {"crossed": steer}
         if isinstance(stage, Taps):
-            return {"valid": steer, "s": [word[value_bits:] for word in words]}
+            return {"valid": steer}
         if stage.rom is None:
-            return {"c": [word[:value_bits] for word in words] if stage.reads_store else []}
+            return {}
         lanes, bits = zip(*stage.rom_lanes, strict=True)
         purpose = f"The twiddles of stage {stage.name}, by phase."
         rom = Rom(f"{stage.name}_rom", purpose, np.stack(lanes, axis=1), list(bits))

@@ -93,13 +93,20 @@ def stage_names(spec: Spec) -> list[str]:
 
 
 def stage_roles(spec: Spec) -> dict[str, Role]:
-    return _roles(passes_of(spec))
+    return _roles(spec, passes_of(spec))
 
 
-def _roles(passes: list[Pass]) -> dict[str, Role]:
+def mirror_stage_name(spec: Spec) -> str | None:
+    """With one tap a bin, the I/Q correction is part of the bin multipliers, and has no stage."""
+    return "mirror" if spec.filter.iq_correction and spec.filter.taps_per_bin > 1 else None
+
+
+def _roles(spec: Spec, passes: list[Pass]) -> dict[str, Role]:
     roles: dict[str, Role] = {}
     for p in passes:
         roles |= dict.fromkeys(p.forward_names, "fft")
+        if name := mirror_stage_name(spec):
+            roles[name] = "mirror"
         roles[p.forward_multiplier] = "filter" if p is passes[-1] else "twiddle"
     for p in reversed(passes):
         roles.setdefault(p.inverse_multiplier, "twiddle")
@@ -115,7 +122,7 @@ def check_stage_names(spec: Spec) -> None:
 
 def _unknown_stage(spec: Spec, passes: list[Pass]) -> tuple[str, str] | None:
     """The first stage that the spec names and these passes lack, with the key that names it."""
-    names = _roles(passes)
+    names = _roles(spec, passes)
     tables: dict[str, Iterable[str]] = {
         "wordlengths.stages": spec.wordlengths.stages,
         "wordlengths.stage_headroom": spec.wordlengths.stage_headroom,

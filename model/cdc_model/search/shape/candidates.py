@@ -144,6 +144,6 @@ def simulated(candidate: Candidate) -> Margin:
 
     def through_core(trial: LinkTrial) -> Any:
         codes = trial.stream_of(trial.codes, core.delay_samples)
-        return core_period(trial, core, core.stream().process(codes, bank))
+        return core_period(trial, core, core.stream(corner.index).process(codes, bank))
 
     return simulate_margin(loaded.spec, dispersion, DEFAULT_SYMBOLS, 0, through_core, corner)

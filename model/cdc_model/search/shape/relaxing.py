@@ -59,7 +59,9 @@ def _no_room(requirements: Requirements) -> str:
             f"the {requirements.base.core.input_bits}-bit ADC",
         )
         size = f"{adc_db:.2f} dB" if adc_db < math.inf else "more than any budget"
-        where = " at the worst corner of [tolerance]" * (len(corners(requirements.base)) > 1)
+        where = " at the worst corner of [tolerance]" * (
+            not corners(requirements.base)[-1].is_nominal
+        )
         cause = f"{adc} alone costs {size}{where}"
         cause += f", and the link itself {link_db:.2f} dB" * (link_db >= 0.005)
         remedies += _finer_adc(requirements)

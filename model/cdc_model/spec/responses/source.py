@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+RECEIVER = "link.receiver_response"
 _SHOWN = 6
 
 
@@ -20,11 +21,15 @@ class ResponseSource:
     """The file's other paths, or its other columns of numbers."""
 
     def __str__(self) -> str:
+        return self.described(RECEIVER)
+
+    def described(self, key: str) -> str:
+        name = "The receiver's response" if key == RECEIVER else key
         parts = [self.path or "", f"columns {', '.join(self.columns)}" * bool(self.columns)]
         if self.blocks != (1,):
             parts.append(f"block {' and '.join(map(str, self.blocks))}")
         parts.append("with no phase" * (not self.has_phase))
-        text = f"The receiver's response is from {self.file}: {', '.join(filter(None, parts))}."
+        text = f"{name} is from {self.file}: {', '.join(filter(None, parts))}."
         if self.unused:
             more = f" and {len(self.unused) - _SHOWN} more" * (len(self.unused) > _SHOWN)
             text += f" Not used: {', '.join(self.unused[:_SHOWN])}{more}."

@@ -41,7 +41,7 @@ class BusReference:
         self.inputs = {f"s_axil_{name}": word for name, word in self._in.items()}
         self.data = self._in["wdata"]
 
-        self._taking, self._answering, self._pending = circuit.latches(3)
+        self._taking, self._answering, self.pending = circuit.latches(3)
         offered = self._in["awvalid"] + self._in["wvalid"]
         harness.update(
             [self._taking], [circuit.all(*offered, self._taking ^ 1, self._answering ^ 1)], 0
@@ -52,15 +52,15 @@ class BusReference:
         self._whole = circuit.all(self._taking, *self._in["wstrb"])
         address = self._in["awaddr"]
         in_table = circuit.within(address, self.table_offset, self.table_offset + 4 * words - 1)
-        self._stores = circuit.all(self._whole, in_table, *invert([*address[:2], self._pending]))
+        self._stores = circuit.all(self._whole, in_table, *invert([*address[:2], self.pending]))
         # The table sees a write a clock later, which is long before a commit could follow it.
         (self._stored,) = harness.register([self._stores], 0)
         self._index = harness.register(address[2:][: (words - 1).bit_length()])
         self.word = harness.register(self.data[: contract.word_bits])
         self._good = [self._stores, self._writes(_CONTROL), self._writes(_CHECKSUM)]
         commit, clear = (circuit.all(self._writes(_CONTROL), bit) for bit in self.data[:2])
-        self.swap = circuit.all(self._pending, boundary)
-        harness.update([self._pending], [circuit.mux(self._pending, self.swap ^ 1, commit)], 0)
+        self.swap = circuit.all(self.pending, boundary)
+        harness.update([self.pending], [circuit.mux(self.pending, self.swap ^ 1, commit)], 0)
         (self.loaded,) = harness.register([TRUE], 0, self.swap)
 
         # An event counts a clock late, unless CLEAR comes on that clock.
@@ -72,7 +72,7 @@ class BusReference:
             _SIGNATURE: constant(graph_signature(contract.graph), 32),
             _TABLE_WORDS: constant(words, 32),
             _CONTROL: constant(0, 32),
-            _STATUS: resize([self._pending, self.loaded, *overflow, FALSE], 32),
+            _STATUS: resize([self.pending, self.loaded, *overflow, FALSE], 32),
             _CHECKSUM: self._total(self.data, self._stores, self._writes(_CHECKSUM)),
         }
         self._counters = {"blocks": _BLOCKS} | {

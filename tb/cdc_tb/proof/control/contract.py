@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdc_hdl.directory.reader import MANIFEST, Build
-from cdc_model.graph.graph import Compute
-from cdc_model.graph.tables import word_bits
+from cdc_model.graph.graph import Compute, Taps
 from cdc_model.support.errors import CdcError
 
 
@@ -55,8 +54,17 @@ class Contract:
         self.extra_steps = int(bool(options.control_registers))
         # The steps from a block's last beat, as the input gearbox gets it, to its `coming`.
         self.frame_latency = 2 + self.extra_steps if self.folded and not graph.port_swaps else 0
-        self.word_bits = word_bits(graph)
-        self.store_lanes = graph.table_words // graph.fold if self.word_bits else 0
+        # A table has each bin's taps and then any mirror word. Y's own table follows X's.
+        tap_bits = [2 * graph.coefficient_bits + graph.select_bits] * graph.taps_per_bin
+        mirrors = (
+            [[2 * bits] for bits in graph.mirror.bits]
+            if graph.mirror
+            else [[]] * graph.bins.shape[1]
+        )
+        self.tables = 2 if options.separate_tables else 1
+        self.lane_bits = [bits for mirror in mirrors for bits in (*tap_bits, *mirror)] * self.tables
+        self.word_bits = max(self.lane_bits)
+        self.store_lanes = len(self.lane_bits) if self.word_bits else 0
         banks = len(self.core.tables) if options.coefficients == "rom" else 1
         self.bank_bits = (banks - 1).bit_length()
 
@@ -66,6 +74,15 @@ class Contract:
     def instances(self, stage: str) -> list[str]:
         """The names of a stage's instances in the pipeline, by datapath."""
         return [stage] if self.datapaths == 1 else [f"{stage}_x", f"{stage}_y"]
+
+    def lanes_of(self, stage: Compute | Taps) -> list[list[int]]:
+        """For each table, the store's lanes that a stage reads."""
+        graph = self.graph
+        lanes = np.arange(len(self.lane_bits)).reshape(self.tables, graph.bins.shape[1], -1)
+        if graph.mirror and graph.tap_stage:
+            is_mirror = isinstance(stage, Compute) and stage.role == "mirror"
+            lanes = lanes[..., -1:] if is_mirror else lanes[..., :-1]
+        return list(lanes.reshape(self.tables, -1).tolist())
 
     def table(self, bank: int) -> np.ndarray:
         """[phase, lane]. Spare codes of `bank` act as the last bank."""

@@ -68,9 +68,7 @@ class PipelineReference:
         graph, (times, tail) = contract.graph, stage_times(contract, latencies)
         self.end = times[-1] + (contract.extra_steps if contract.rows else tail)
         self.busy: dict[Path, int] = {}  # when a box must move, if not on every step
-        self.words = [
-            harness.data(f"w{n}", contract.word_bits) for n in range(contract.store_lanes)
-        ]
+        self.words = [harness.data(f"w{n}", bits) for n, bits in enumerate(contract.lane_bits)]
         inputs = {
             "valid": [harness.control("valid")],
             "data": harness.data("data", contract.beat_bits(graph.input_bits)),
@@ -89,24 +87,28 @@ class PipelineReference:
         ):
             flags: BitVector = []
             shared = self._coefficients(stage, start)
-            if stage is (graph.tap_stage or next(filter(_reads_store, graph.stages), None)):
+            if stage is (graph.mirror_stage or graph.tap_stage or graph.filter_stage):
                 self._signs(stage, streams, start)
             for pol, name in enumerate(contract.instances(stage.name)):
                 if isinstance(stage, Compute):
-                    streams[pol] = self._kernels(name, stage, streams[pol], shared, start, flags)
+                    streams[pol] = self._kernels(
+                        name, stage, streams[pol], shared[pol], start, flags
+                    )
                     self._gate(name, stage, start, end)
                 else:
-                    streams[pol] = self._mover(name, stage, streams[pol], after, start)
+                    streams[pol] = self._mover(name, stage, streams[pol], shared[pol], after, start)
             if isinstance(stage, Compute):
                 flag, late = self.circuit.any(*flags), contract.extra_steps if flags else 0
                 (flag,) = harness.history([flag], late)[-1]
                 events.append((self._in_block(flag, end + late), end + late))
-            if _reads_store(stage):
+            if stage is first_reader(contract) and _reads_store(stage):
                 self._fetch(start - 1, bank)
         self._results(streams, times[-1])
         self._overflows(events, times[-1])
 
-        harness.connect(inputs | {f"w{n}": word for n, word in enumerate(self.words)}, self.boxes)
+        harness.connect(
+            inputs | {f"w{n}": word for n, word in enumerate(self.words) if word}, self.boxes
+        )
         for path in self.boxes:
             moves = self.circuit.all(harness.step, self.busy.get(path[:1], TRUE))
             harness.expect_clocked(_CLOCKS, path, moves)
@@ -192,13 +194,30 @@ class PipelineReference:
                     signs = self.harness.register(signs) + signs
                 self._want(_WIRING, (), f"{side}{n}", signs, valid)
 
-    def _coefficients(self, stage: Stage, start: int) -> list[BitVector]:
-        """A stage's coefficients, for every polarisation: from its own ROM, or else the store's."""
-        if not isinstance(stage, Compute) or stage.rom is None:
-            return [word[: 2 * self.contract.graph.coefficient_bits] for word in self.words]
+    def _coefficients(self, stage: Stage, start: int) -> list[list[BitVector]]:
+        """A stage's coefficients or selects, by datapath: from its own ROM, or else the store."""
+        if isinstance(stage, Taps):
+            return self._stored(stage, start + self.contract.taps_latency)
+        if isinstance(stage, Exchange) or stage.rom is None:
+            return (
+                self._stored(stage, start)
+                if isinstance(stage, Compute) and stage.reads_store
+                else [[], []]
+            )
         path, (_, widths) = (f"{stage.name}_rom",), self.contract.twiddles(stage)
         self._want(_TIMELINE, path, "address", self._phase(start - 1))
-        return [*self._box(path, {f"w{n}": bits for n, bits in enumerate(widths)}).values()]
+        return [[*self._box(path, {f"w{n}": bits for n, bits in enumerate(widths)}).values()]] * 2
+
+    def _stored(self, stage: Compute | Taps, time: int) -> list[list[BitVector]]:
+        graph, is_mirror = self.contract.graph, stage is self.contract.graph.mirror_stage
+        # A word with a select is a tap's, so that lies above a whole coefficient.
+        split_at = 2 * graph.coefficient_bits if graph.tap_stage and not is_mirror else None
+        part = slice(split_at, None) if isinstance(stage, Taps) else slice(split_at)
+        x, *y = ([self.words[n][part] for n in lanes] for lanes in self.contract.lanes_of(stage))
+        if y and self.contract.turns > 1:
+            (of_y,) = self._phase(time)
+            return [[self.circuit.choose(of_y, *pair) for pair in zip(y[0], x, strict=True)]]
+        return [x, *(y or [x])]
 
     def _kernels(
         self,
@@ -227,6 +246,7 @@ class PipelineReference:
         name: str,
         stage: Exchange | Taps,
         wires: list[BitVector],
+        selects: list[BitVector],
         after: tuple[int, ...],
         start: int,
     ) -> list[BitVector]:
@@ -239,8 +259,7 @@ class PipelineReference:
             self._want(_TIMELINE, path, "crossed", crossed)
         else:
             shown = self.valid[start + self.contract.taps_latency]
-            for n, word in enumerate(self.words):
-                select = word[2 * self.contract.graph.coefficient_bits :]
+            for n, select in enumerate(selects if self.contract.store_lanes else ()):
                 self._want(_WIRING, path, f"s{n}", select, shown)
             self._want(_TIMELINE, path, "valid", [valid])
         return [*self._box(path, {f"y{n}": 2 * bits for n, bits in enumerate(after)}).values()]
@@ -294,6 +313,12 @@ class PipelineReference:
             last = self.circuit.all(self.valid[done], *self._phase(done))
             self._want(_TIMELINE, (), "block_done", [last])
             self._want(_OVERFLOW, (), "saturated", [event for event, _ in events])
+
+
+def first_reader(contract: Contract) -> Compute:
+    """The stage for which the store is asked. A ROM's banks all have the same mirror words."""
+    graph = contract.graph
+    return (graph.mirror_stage if contract.programmable else None) or graph.filter_stage
 
 
 def _reads_store(stage: Stage) -> bool:

@@ -24,7 +24,9 @@ _TABLES = "each block gets one whole table: that of reset, or the last that was 
 
 
 class TopReference:
-    def __init__(self, harness: Harness, contract: Contract) -> None:
+    """A block reads the store's mirror words `lead` steps before its others."""
+
+    def __init__(self, harness: Harness, contract: Contract, lead: int = 0) -> None:
         self.harness, self.circuit, self.contract = harness, harness.circuit, contract
         circuit, graph = self.circuit, contract.graph
         _check_ports(harness, contract)
@@ -53,7 +55,7 @@ class TopReference:
         self.pipeline["phase"] = self.phase
         self.boxes: dict[Path, dict[str, BitVector]] = {PIPELINE: self.pipeline}
         if contract.programmable:
-            self._programmable(fetch)
+            self._programmable(fetch, lead)
         else:
             self._fixed()
         self._streams()
@@ -96,7 +98,7 @@ class TopReference:
 
     def _rom(self, path: Path) -> list[BitVector]:
         lanes, name = range(self.contract.store_lanes), ".".join(path)
-        words = [self.harness.data(f"{name}.w{n}", self.contract.word_bits) for n in lanes]
+        words = [self.harness.data(f"{name}.w{n}", self.contract.lane_bits[n]) for n in lanes]
         self.boxes[path] = {f"w{n}": word for n, word in enumerate(words)}
         return words
 
@@ -110,7 +112,7 @@ class TopReference:
         for n, word in enumerate(words):
             self.harness.expect_data(_BANKS, f"w{n}", word, path=PIPELINE)
 
-    def _programmable(self, fetch: int) -> None:
+    def _programmable(self, fetch: int, lead: int) -> None:
         harness, circuit, contract = self.harness, self.circuit, self.contract
         # A pulse lasts as long as the pipeline holds, and counts once.
         pulses = self.pipeline["block_done"] + self.pipeline["saturated"]
@@ -121,7 +123,20 @@ class TopReference:
             next_phase = circuit.choose(
                 self.step, self.phase, harness.register(self.phase, 0, self.step)
             )
-        bus = BusReference(harness, contract, events, circuit.equals(next_phase, 0))
+        boundary = circuit.equals(next_phase, 0)
+        # `gone[n]` says that the first block with the new mirror words has gone n steps past them.
+        gone, early = circuit.latches(lead), {}
+        bus = BusReference(
+            harness, contract, events, circuit.all(gone[-1], self.step) if lead else boundary
+        )
+        if lead and (mirror := contract.graph.mirror_stage):
+            start = circuit.all(bus.pending, boundary, gone[0] ^ 1)
+            later = circuit.choose(self.step, gone[:-1], gone[1:])
+            following = [
+                circuit.all(bit, bus.swap ^ 1) for bit in (circuit.any(start, gone[0]), *later)
+            ]
+            harness.update(gone, following, 0)
+            early = {n: start for lanes in contract.lanes_of(mirror) for n in lanes}
         if contract.folded:
             self.pipeline["fetch"] = [fetch]
         initial = self._rom(INITIAL_TABLE) if contract.folded else []
@@ -136,7 +151,9 @@ class TopReference:
             self._folded_tables(bus, fetch, initial)
             return
         for n, first in enumerate(contract.table(0)[0].tolist()):
-            word, defined = self._active_word(bus, bus.stores(n), first)
+            word, defined = self._active_word(
+                bus.word[: contract.lane_bits[n]], bus.stores(n), early.get(n, bus.swap), first
+            )
             harness.expect_data(_TABLES, f"w{n}", word, defined, PIPELINE)
 
     def _monitor(self, bus: BusReference) -> dict[str, BitVector]:
@@ -157,14 +174,14 @@ class TopReference:
         return inputs | bus.add_monitor(self.boxes[MONITOR])
 
     def _active_word(
-        self, bus: BusReference, stores: int, first: int | None
+        self, word: BitVector, stores: int, swap: int, first: int | None
     ) -> tuple[BitVector, int]:
         """One word of the table in use, and whether it was written for that table."""
         harness = self.harness
-        shadow = harness.register(bus.word, on=stores)
-        written = harness.register([stores], 0, self.circuit.any(stores, bus.swap))
-        (defined,) = harness.register(written, int(first is not None), bus.swap)
-        return harness.register(shadow, first, bus.swap), defined
+        shadow = harness.register(word, on=stores)
+        written = harness.register([stores], 0, self.circuit.any(stores, swap))
+        (defined,) = harness.register(written, int(first is not None), swap)
+        return harness.register(shadow, first, swap), defined
 
     def _folded_tables(self, bus: BusReference, fetch: int, initial: list[BitVector]) -> None:
         """Follows the words of any one phase, which `watched` picks at power-up."""
@@ -177,7 +194,9 @@ class TopReference:
         (unloaded,) = harness.register([circuit.all(fetch, bus.loaded ^ 1)], 0, self.step)
         for n in range(lanes):
             stores = [[bus.stores(phase * lanes + n)] for phase in range(self.contract.graph.fold)]
-            word, defined = self._active_word(bus, circuit.lookup(watched, stores)[0], None)
+            word, defined = self._active_word(
+                bus.word, circuit.lookup(watched, stores)[0], bus.swap, None
+            )
             (fetched,) = harness.register([circuit.all(here, defined)], 0, self.step)
             word = circuit.choose(unloaded, initial[n], harness.register(word, on=self.step))
             harness.expect_data(_TABLES, f"w{n}", word, circuit.any(unloaded, fetched), PIPELINE)

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdcgen.captures.formats import table
 from cdcgen.captures.interpret.capture import open_capture

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdc_model.support.errors import CdcError
 from cdcgen.captures.check.prepare import prepare
 from cdcgen.captures.interpret.capture import open_capture

@@ -13,7 +13,7 @@ import pytest
 import sigmf
 from scipy.io import savemat
 
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdc_model.support.errors import CdcError, CdcWarning
 from cdcgen.captures.interpret.capture import open_capture
 from cdcgen.captures.interpret.rate import choose_rate

@@ -9,7 +9,7 @@ from benchmarks.captures.reference_receiver import trial
 from cdc_model.link.channel import measure_ber, noise_at_adc, transmit
 from cdc_model.link.impairments import Impairments, impair
 from cdc_model.link.spectra import Band, pulse_spectrum
-from cdc_model.spec.spec import Link
+from cdc_model.spec.link import Link
 from cdc_model.spec.spec_io import load_spec
 from cdc_model.support.errors import CdcWarning
 from cdcgen.captures.receiver.scoring import score

@@ -5,7 +5,7 @@ import pytest
 
 from cdc_model.link.channel import modulate
 from cdc_model.link.modulation import random_symbols
-from cdc_model.spec.spec import BITS_PER_SYMBOL, Link
+from cdc_model.spec.link import BITS_PER_SYMBOL, Link
 from cdc_model.support.errors import CdcError
 from cdcgen.captures.receiver.scoring import read_symbols
 from cdcgen.captures.receiver.sent_symbols import fitted
