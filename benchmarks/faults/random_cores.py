@@ -58,7 +58,7 @@ def _try(overrides: dict[str, Any], seed: int, model_only: bool) -> tuple[str, s
             return "refused" if names_a_key(error) else "refused by no name", str(error)
         if build is None:
             found = model_scaling(core, seed)
-            failure, limits = found.failure(core.gain, core.delay_samples), found.limits
+            failure, limits = found.failure(core.gain, core.output_delay_samples), found.limits
         else:
             report = cdcgen.verify(
                 build, simulator="icarus", seed=seed, blocks=BLOCKS, fail_fast=True

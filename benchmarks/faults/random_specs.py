@@ -4,14 +4,17 @@ Keys are drawn in order, each with the earlier ones in view. Most seeds keep to 
 that can be built. The rest ignore some of those rules, and should then be refused by name.
 """
 
+import math
 import random
 from collections.abc import Callable, Collection
+from fractions import Fraction
 from typing import Any, get_args
 
 from cdc_model.spec import spec
 from cdc_model.spec.link import BITS_PER_SYMBOL, MAX_DISPERSION_PS_NM, Link, Modulation
+from cdc_model.spec.sizes import PARALLEL_SIZES
 
-_PARALLEL_SIZES = (2, 3, 4, 5, 6, 8, 8, 9, 10, 12, 12, 15, 16, 16, 18, 20)
+_PARALLEL_SIZES = (2, 3, 4, 5, 6, 7, 8, 8, 9, 10, 12, 12, 14, 15, 16, 16, 18, 20, 21)
 _STAGES = ("fft1", "multiply", "ifft1")
 
 
@@ -107,6 +110,19 @@ def _lanes(d: Draw) -> int:
     """Often few enough for two polarisations to share a datapath."""
     step = d["filter.step"]
     return d.rng.randint(1, d.pick(step, max(step // 2, 1)) + 2 * d.may(False))
+
+
+def _output_rate(d: Draw) -> str | None:
+    """One at which the sizes are whole, and which the signal fits unless the core is matched."""
+    sizes = d["filter.fft_size"], d["filter.step"], d["core.lanes"] or 0
+    unit = d.pick(3, 5) if d.may(False) else math.gcd(*sizes)
+    least = 1 if d.may(d["filter.matched"]) else 1 + d["link.roll_off"]
+    ratios = (Fraction(n, unit) for n in range(1, 2 * unit + 1) if n != unit)
+    rates = (
+        ratio * d.link.samples_per_symbol for ratio in ratios if ratio * sizes[0] in PARALLEL_SIZES
+    )
+    allowed = [str(rate) for rate in rates if least <= rate <= 8 and rate.denominator <= 256]
+    return d.pick(*allowed) if allowed else None
 
 
 def _fits_a_monitor(d: Draw) -> bool:
@@ -218,6 +234,7 @@ RULES: dict[str, Rule] = {
         0.8, _one_of(1, "9/8", "4/3", "4/3", "3/2", "3/2", 2, 2, 2, "257/256", 3, 8)
     ),
     "link.roll_off": _sometimes(0.8, lambda d: d.pick(0, 1, 1, d.real(0, 0.3), d.real(0.3, 1))),
+    "filter.output_oversampling": _sometimes(0.4, _output_rate, lambda d: d.shapes and d.parallel),
     "link.modulation": _one_of(*get_args(Modulation)),
     "link.entropy_bits": _sometimes(
         0.25,

@@ -33,6 +33,18 @@ def generate(
     )
 
 
+def _output_rate(build: "Build") -> list[str]:
+    if build.spec.rate_ratio == 1:
+        return []
+    lanes, delay = (
+        counted(build.manifest[key], "sample") for key in ("output_lanes", "output_delay_samples")
+    )
+    return [
+        f"The output has {lanes} a clock, {build.spec.filter.output_oversampling} a symbol, "
+        f"and a delay of {delay}."
+    ]
+
+
 def _polarizations(build: "Build") -> list[str]:
     core = build.core.description
     datapaths = "share one datapath" if core.turns > 1 else "each have a datapath"
@@ -57,6 +69,7 @@ def _text(build: "Build") -> str:
         f"Wrote {build.top} to {build.path}: {counted(manifest['lanes'], 'sample')} a clock, "
         f"latency {counted(manifest['latency_cycles'], 'clock')}, "
         f"delay {counted(manifest['delay_samples'], 'sample')}, gain {manifest['gain']:.4g}.",
+        *_output_rate(build),
         *_polarizations(build),
         _coefficients(build),
         "",

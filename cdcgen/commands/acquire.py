@@ -304,4 +304,5 @@ def _score(
     count = (_SCORED_SAMPLES + 2 * delay) // step * step
     samples, sent = signal.afterwards(count)
     out = board.filter(quantise(samples * signal.scale, spec.core.input_bits))
-    return () if sent is None else score(spec, dispersion_ps_nm, out[delay:] @ [1, 1j], sent)[0]
+    out = out[board.core.output_delay_samples :] @ [1, 1j]
+    return () if sent is None else score(spec, dispersion_ps_nm, out, sent)[0]

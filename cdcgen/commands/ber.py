@@ -215,7 +215,7 @@ def _verilog_runner(
             both, ((0, -len(both) % project.core.description.input.period), (0, 0), (0, 0))
         )
         with RtlStream(project.build, bank=bank, simulator=simulator, progress=progress) as rtl:
-            return rtl.process(both)[: len(codes)]
+            return rtl.process(both)[: project.spec.at_output(len(codes))]
 
     return run
 

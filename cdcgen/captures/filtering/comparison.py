@@ -21,14 +21,14 @@ def float_output(project: Project, bank: int, signal: Signal, count: int) -> np.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CdcWarning)  # The core's own run has given them.
         engine = FloatEngine(project, bank, signal.polarizations)
-    step, stop = project.spec.filter.step, count + engine.delay_samples
+    spec, step = project.spec, project.spec.filter.step
+    stop = math.ceil(count / spec.rate_ratio) + engine.delay_samples
     samples = signal.read(0, min(signal.length, stop + step))
     samples = np.pad(samples, ((0, stop + step - len(samples)), (0, 0)))
     samples = samples[: -(-stop // step) * step]
-    for start in range(0, len(samples), _CHUNK_BLOCKS * step):
-        chunk = samples[start : start + _CHUNK_BLOCKS * step]
-        chunk[:] = engine.process(chunk)
-    return samples[engine.delay_samples : stop]
+    chunks = np.split(samples, range(_CHUNK_BLOCKS * step, len(samples), _CHUNK_BLOCKS * step))
+    out = np.concatenate([engine.process(chunk) for chunk in chunks])
+    return out[spec.at_output(engine.delay_samples) :][:count]
 
 
 def sqnr_db(samples: np.ndarray, reference: np.ndarray) -> float | None:

@@ -1,4 +1,4 @@
-"""The three engines behind one interface: whole blocks of complex samples in, and as many out."""
+"""The three engines behind one interface: whole blocks of complex samples in, and their output."""
 
 from collections import Counter
 from contextlib import ExitStack
@@ -27,10 +27,8 @@ class FloatEngine:
         self._streams = [FloatStream(designs[k % len(designs)]) for k in range(polarizations)]
 
     def process(self, samples: np.ndarray) -> np.ndarray:
-        out = np.empty_like(samples)
-        for k, stream in enumerate(self._streams):
-            out[:, k] = stream.process(samples[:, k], self._bank)
-        return out
+        outs = [stream.process(samples[:, k], self._bank) for k, stream in enumerate(self._streams)]
+        return np.stack(outs, axis=1)
 
 
 class FixedEngine:

@@ -90,10 +90,10 @@ class Filtering:
 
         self.output = Output(
             capture.layout.arrangement,
-            self.signal.length,
+            math.ceil(self.signal.length * self.spec.rate_ratio),
             capture.polarizations,
             capture.single_precision,
-            link.sample_rate_hz,
+            self.spec.output_link.sample_rate_hz,
         )
         self.engine = self._start(project, resources)
         self.scale = self._unscale = 1.0
@@ -119,7 +119,7 @@ class Filtering:
         return clipped / (2 * self.signal.length * self.signal.polarizations)
 
     def chunks(self) -> Iterator[np.ndarray]:
-        """The result, as long as the signal. Zeros after its end flush the delay."""
+        """The result, which lasts as long as the signal. Zeros after its end flush the delay."""
         length = self.signal.length
         step = math.lcm(self.spec.filter.step, self.spec.core.lanes or 1)  # whole blocks and beats
         delay = 0 if self.settings.raw else self.engine.delay_samples
@@ -131,7 +131,8 @@ class Filtering:
                 samples = np.pad(samples, ((0, stop - start - len(samples)), (0, 0)))
             if self.scale != 1:
                 samples.view(np.float64)[:] *= self.scale
-            out = self.engine.process(samples)[max(0, delay - start) : length + delay - start]
+            first = self.spec.at_output(delay - start)
+            out = self.engine.process(samples)[max(0, first) : self.output.length + first]
             if self._unscale != 1:
                 out.view(np.float64)[:] *= self._unscale
             if len(out):

@@ -85,7 +85,9 @@ def score(
     `reference` is the float filter's output where `samples` is a core's. The receiver then adapts
     to it alone, and takes `samples` with the same settings, so it hides none of the core's error.
     """
-    link, matched = (spec.link, spec.filter.matched) if isinstance(spec, Spec) else (spec, False)
+    link, matched = (
+        (spec.output_link, spec.filter.matched) if isinstance(spec, Spec) else (spec, False)
+    )
     scored = Sampler(link, samples, matched)
     training = scored if reference is None else Sampler(link, reference, matched)
     # Within half the dispersion's spread of either end, part of each pulse was never captured.

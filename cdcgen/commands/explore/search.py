@@ -31,7 +31,7 @@ from cdc_model.search.space import (
     uniform_data_space,
     value_of,
 )
-from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
+from cdc_model.spec.sizes import FOLDED_SIZES, resampled_sizes
 from cdc_model.spec.spec import Overflow, Rounding, Spec
 from cdc_model.spec.spec_io import override
 
@@ -203,7 +203,7 @@ def _sizes(
     size, step, served = base.filter.fft_size, base.filter.step, conditions(base)
     shapes: list[tuple[int, int, int | None]]
     if base.fold == 1:
-        shapes = [(n, step, None) for n in PARALLEL_SIZES if step < n <= 1.3 * size]
+        shapes = [(n, step, None) for n in resampled_sizes(base) if step < n <= 1.3 * size]
     else:
         lanes = base.fft_lanes
         shapes = [(n, step * n // size, lanes) for n in FOLDED_SIZES if lanes < n <= 2 * size]

@@ -71,11 +71,18 @@ def request_of(
     lanes = lanes or base.core.lanes
     if lanes is None and "filter.step" in written:
         lanes = _lanes_of_step(base, written)
+    unit = base.rate_ratio.denominator  # of the lanes, so that the output's are whole too
     if lanes is None and new_clock:
-        lanes = _lanes_for_clock(base)
-    lanes = lanes or opened.lanes or (preset.lanes if preset else None)
+        lanes = _rounded_up(_lanes_for_clock(base), unit)
+    lanes = lanes or opened.lanes or (_rounded_up(preset.lanes, unit) if preset else None)
+    if lanes and lanes % unit:
+        nearest = " or ".join(str(n) for n in (lanes - lanes % unit, _rounded_up(lanes, unit)) if n)
+        raise CdcError(
+            f"filter.output_oversampling multiplies the rate by {base.rate_ratio}, so {lanes} "
+            f"`lanes` would not be whole at the output; {nearest} would"
+        )
     if lanes is None:
-        lanes = _usual_lanes(base)
+        lanes = _rounded_up(_usual_lanes(base), unit)
         remarks.append(
             f"{counted(lanes, 'sample')} a clock is a guess: give `lanes` or `clock_mhz`."
         )
@@ -89,6 +96,10 @@ def request_of(
     return Request(
         Requirements(settings, lanes, budget_db), written, reasons, title, inputs, remarks
     )
+
+
+def _rounded_up(count: int, unit: int) -> int:
+    return count + -count % unit
 
 
 def _assumed_roll_off(base: Spec) -> str:

@@ -103,6 +103,9 @@ def load_build(path: str | os.PathLike[str]) -> Build:
             )
         for key in _REQUIRED:
             manifest[key]
+        # Before format 4, the output always had the input's rate.
+        manifest.setdefault("output_lanes", manifest["lanes"])
+        manifest.setdefault("output_delay_samples", manifest["delay_samples"])
         spec = Spec.model_validate(manifest["spec"])
         # Tools put these names in scripts and commands, so they must be what a generator gives.
         names = [*manifest["files"].keys(), *manifest["verilog"]]

@@ -21,7 +21,7 @@ def far_smaller(spec: Spec) -> Shape | None:
     every = (
         shape for family in families(spec.lanes, [own.step] * bool(own.lanes)) for shape in family
     )
-    shapes = [s for s in every if s.taps_per_bin == 1 and s.lanes == own.lanes]
+    shapes = [s for s in every if s.taps_per_bin == 1 and s.lanes == own.lanes and s.suits(spec)]
     parallel = [s for s in shapes if s.fold == 1 and s.work <= _LESS_WORK * own.work]
     folded = [s for s in shapes if s.fold > 1 and s.fft_lanes == own.fft_lanes]
     folded = [s for s in folded if s.fft_size <= _LESS_SIZE * own.fft_size]

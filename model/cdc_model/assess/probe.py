@@ -18,7 +18,6 @@ from cdc_model.datapath.defaults import without_wordlengths
 from cdc_model.estimate.conditions import Condition
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.filter.design import design_filter
-from cdc_model.filter.one_tap import bin_frequencies
 from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.tables import make_table
@@ -27,6 +26,7 @@ from cdc_model.link.spectra import pulse_spectrum
 from cdc_model.performance.analytic import operating_density
 from cdc_model.performance.corners import Corner
 from cdc_model.performance.input_spectrum import input_spectrum
+from cdc_model.performance.response import output_frequencies
 from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 
@@ -62,19 +62,29 @@ class _Probe:
         tone = np.exp(2j * np.pi * spectrum.tone_frequency * np.arange(count))
         x += math.sqrt(2 * spectrum.tone_power) * tone
         self._codes = quantise(spec.input_rms * x, spec.core.input_bits)
-        self._after = np.ones(count, np.float32)
-        if not spec.filter.matched:
-            symbols = round(count / spec.link.samples_per_symbol)
-            pulse = pulse_spectrum(spec.link.roll_off, count, symbols)
-            self._after = np.roll(pulse, round(spectrum.tone_frequency * count)).astype(np.float32)
+        carrier_bin, symbols = (
+            round(spectrum.tone_frequency * count),
+            round(count / spec.link.samples_per_symbol),
+        )
+
+        def matched_filter(samples: int) -> np.ndarray:
+            pulse = (
+                np.ones(samples)
+                if spec.filter.matched
+                else pulse_spectrum(spec.link.roll_off, samples, symbols)
+            )
+            return np.roll(pulse, carrier_bin).astype(np.float32)
+
+        self._after = matched_filter(spec.at_output(count))
         self._white = np.mean(self._after**2)
         # A receiver would undo the user's own response, and with it raise the error of weak bins.
         target, unshaped = self.design.targets[0], 0.0
         if target.response:
             given = scipy.fft.fft(self._codes @ [1, 1j])
-            unshaped = _energy(given) / _energy(given * self._after)
-            w = target.centre + target.from_centre(bin_frequencies(count))
-            self._after = self._after * target.own_inverse(w).astype(np.complex64)
+            unshaped = _energy(given) / _energy(given * matched_filter(count))
+            w = output_frequencies(self.design, count) + 2 * np.pi * carrier_bin / count
+            inverse = np.roll(target.own_inverse(w), carrier_bin)
+            self._after = self._after * inverse.astype(np.complex64)
         self._exact = []  # for each dispersion: the spectrum behind `_after`, and the power before
         for bank in range(len(dispersions_ps_nm)):
             out = FloatStream(self.design).process(self._codes @ [1, 1j], bank)

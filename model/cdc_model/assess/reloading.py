@@ -8,7 +8,8 @@ import numpy as np
 
 from cdc_model.estimate.conditions import Condition
 from cdc_model.execute.fixed import FixedCore
-from cdc_model.filter.design import design_tables, live_bins
+from cdc_model.filter.bins import live_frequencies
+from cdc_model.filter.design import design_tables
 from cdc_model.filter.target import Target
 from cdc_model.graph.tables import clipping_factor, excess_db, make_tables
 from cdc_model.performance.analytic import warn_beyond_reach
@@ -41,7 +42,7 @@ def reloaded_core(core: FixedCore, spec: Spec) -> FixedCore:
     A fibre or a delay changes only phases, which any core can hold. Other tables are measured.
     """
     reshaped, modes = (_changed(core.spec, spec, keys) for keys in (SHAPE_KEYS, MODE_KEYS))
-    if missing := np.setdiff1d(np.flatnonzero(live_bins(spec)), core.graph.bins).size:
+    if missing := np.setdiff1d(live_frequencies(spec), live_frequencies(core.spec)).size:
         raise CdcError(
             f"link.roll_off = {spec.link.roll_off:g} needs {missing} bins that this core's matched "
             f"filter, built for {core.spec.link.roll_off:g}, has no hardware for; {_REBUILD}"
@@ -93,7 +94,7 @@ def _clipping(core: FixedCore, spec: Spec) -> str | None:
 
 def _warn_of_ranges(built: Spec, spec: Spec) -> None:
     offset_ghz, (low, high) = spec.link.carrier_offset_ghz, spec.carrier_span_ghz
-    shaped = spec.filter.matched or spec.filter.taps_per_bin > 1
+    shaped = spec.rate_ratio != 1 or spec.filter.matched or spec.filter.taps_per_bin > 1
     if shaped and not low <= offset_ghz <= high:
         warn(
             f"this core's bins and delay lines serve offsets from {low:g} to {high:g} GHz, so its "

@@ -57,8 +57,17 @@ class Shape(NamedTuple):
     @property
     def odd_factors_cost(self) -> float:
         """About how much more a unit of work costs than at a power of two."""
-        threes, fives = (max(e for e in range(7) if self.fft_size % p**e == 0) for p in (3, 5))
-        return 1 + 0.02 * threes + 0.07 * fives
+        costs = {3: 0.02, 5: 0.07, 7: 0.12}
+        return 1 + sum(
+            cost for p, cost in costs.items() for e in range(1, 7) if self.fft_size % p**e == 0
+        )
+
+    def suits(self, spec: Spec) -> bool:
+        """Whether it can have the spec's I/Q correction and output rate."""
+        if spec.rate_ratio == 1:
+            return self.fold == 1 or not spec.filter.iq_correction
+        whole = all(n % spec.rate_ratio.denominator == 0 for n in (self.step, self.lanes or 0))
+        return self.fold == 1 and whole and self.fft_size * spec.rate_ratio in PARALLEL_SIZES
 
     def __str__(self) -> str:
         folded = f", folded onto {self.fft_lanes} lanes" * (self.fold > 1)

@@ -50,6 +50,15 @@ class Description:
         return self.input.lanes * self.polarizations
 
     @property
+    def output_delay_samples(self) -> int:
+        """`delay_samples`, at the output's rate."""
+        return self.at_output(self.delay_samples)
+
+    def at_output(self, samples: int) -> int:
+        """The output's samples in the time that the input has these, rounded down."""
+        return samples * self.output.step // self.input.step
+
+    @property
     def turns(self) -> int:
         """The polarisations that share a datapath. They take consecutive clocks, X first."""
         return self.polarizations // self.datapaths

@@ -114,7 +114,8 @@ class OutputFrame(Frame):
 def frames_of(spec: Spec, graph: Graph) -> tuple[InputFrame, OutputFrame]:
     sizes = spec.lanes, graph.step, graph.fft_size, -(-graph.step // spec.lanes)
     before = *sizes, graph.input_bits, spec.core.input_field_bits
-    after = *sizes, graph.output_bits, spec.core.output_field_bits
+    scaled = spec.at_output(spec.lanes), graph.output_step, graph.output_size, sizes[-1]
+    after = *scaled, graph.output_bits, spec.core.output_field_bits
     if graph.port_swaps:
         return InputFrame(*before, "registers"), OutputFrame(*after, "registers")
     if graph.fold == 1 and spec.lanes < graph.step:

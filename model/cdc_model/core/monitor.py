@@ -115,7 +115,7 @@ def correlators_of(spec: Spec) -> int:
 def offset_range_ghz(spec: Spec) -> tuple[float, float]:
     """The carrier offsets that a monitor looks for."""
     link, (low, high) = spec.link, spec.carrier_span_ghz
-    if spec.filter.matched:  # The bins past its band have no hardware, and it could not pass them.
+    if spec.filter.matched or spec.rate_ratio != 1:  # Other frequencies have no hardware.
         return low, high
     reach = min(_OFFSET_GHZ, _OFFSET_BAUDS * link.symbol_rate_gbd)
     return min(low, link.carrier_offset_ghz - reach), max(high, link.carrier_offset_ghz + reach)

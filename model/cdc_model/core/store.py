@@ -25,11 +25,13 @@ An input that is always zero is left out.
 
 def spectrum_of(graph: Graph) -> Spectrum:
     lanes = graph.tap_stage.choices if graph.tap_stage else [((0,),)] * graph.bins.shape[1]
-    return {
-        k: tuple(SpectrumTerm(k, delays) for delays in taps)
-        for phase in graph.bins.tolist()
-        for k, taps in zip(phase, lanes, strict=True)
-    }
+    spectrum: Spectrum = {}
+    for phase in graph.bins.tolist():
+        frequencies = graph.resampling.frequencies if graph.resampling else phase
+        for k, frequency, taps in zip(phase, frequencies, lanes, strict=True):
+            place = frequency % graph.output_size
+            spectrum[place] = (*spectrum.get(place, ()), *(SpectrumTerm(k, each) for each in taps))
+    return spectrum
 
 
 def longest_delay(spectrum: Spectrum) -> int:

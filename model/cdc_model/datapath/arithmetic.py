@@ -76,6 +76,14 @@ class Complex:
         return self + other.turned(2)
 
 
+def total(values: Sequence[Complex]) -> Complex:
+    """A tree of adders, which leaves out any zeros."""
+    builder, live = values[0].builder, [x for x in values if x.re.node != ZERO.node] or values
+    return Complex(
+        builder, builder.total([x.re for x in live]), builder.total([x.im for x in live])
+    )
+
+
 class _Facts(NamedTuple):
     """A result is `linear · ports` plus an error, and lies from `low` to `high`. All in LSBs."""
 

@@ -1,6 +1,5 @@
 """From a spec whose wordlengths are resolved to its core, with no search and no measurement."""
 
-import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -48,7 +47,7 @@ def fits_the_bus(spec: Spec) -> bool:
 
 def _word_bits(spec: Spec, coefficient_bits: int) -> int:
     served = workload(spec)
-    choices = tuple(itertools.compress(served.choices, served.live))
+    choices = tuple(served.choices[k] for k in served.frequencies % spec.filter.fft_size)
     return 2 * coefficient_bits + Taps("", (), choices).select_bits
 
 

@@ -20,6 +20,7 @@ from cdc_model.graph.graph import (
     Exchange,
     Graph,
     Mirror,
+    Resampling,
     Role,
     Stage,
     Swaps,
@@ -30,7 +31,7 @@ from cdc_model.graph.graph import (
 from cdc_model.graph.tables import by_slot
 from cdc_model.spec.spec import Multiplier, Spec
 
-from .fft.passes import Pass, bins_of, mirror_stage_name, passes_of
+from .fft.passes import Pass, bins_of, inverse_passes_of, mirror_stage_name, passes_of
 from .fft.plan import plan
 from .fft.rotators import Shape, choose_forward, choose_inverse
 from .fft.transform import Transform, build_forward, build_inverse
@@ -39,6 +40,7 @@ from .kernels import InputFormat, MirrorTerm, OutputFormat, coefficient_offset, 
 from .mirror import MirrorLanes
 from .multipliers import MultiplierStage
 from .scaling import Precision, Scaling
+from .spectrum import response_gain
 from .wires import Wire
 from .workload import Workload
 
@@ -54,14 +56,14 @@ class _Chain(NamedTuple):
 def build_graph(spec: Spec, workload: Workload) -> Graph:
     """The graph for a spec whose wordlengths are resolved."""
     parts, lanes = _Parts(spec, workload), spec.fft_lanes
-    *outer, last = parts.passes
+    *outer, last = parts.inverse_passes
     samples = [Wire(i, InputFormat(spec.core.input_bits), spec.input_rms) for i in range(lanes)]
     chain = _Chain((), samples, np.ones(lanes, complex))
     ends = () if parts.port_swaps else parts.passes[0].swaps
     chain = _exchanged(chain, ends)
     for p, after in itertools.pairwise(parts.passes):
         chain = _exchanged(parts.twiddles(parts.forward(chain, p), p), after.swaps)
-    chain = parts.taps(parts.mirrored(parts.forward(chain, last)))
+    chain = parts.taps(parts.mirrored(parts.forward(chain, parts.passes[-1])))
     chain, coefficient_scales = parts.inverse(chain, last)
     for p, after in zip(outer[::-1], parts.passes[::-1], strict=False):
         chain, _ = parts.inverse(_exchanged(chain, after.swaps), p)
@@ -74,7 +76,7 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
         output_bits=spec.core.output_bits,
         stages=parts.weighed(chain.stages),
         outputs=tuple(wire.number for wire in chain.wires),
-        gain=chain.wires[0].level / spec.input_rms / workload.gain,
+        gain=chain.wires[0].level / spec.input_rms / response_gain(spec),
         bins=parts.bins,
         scales=np.broadcast_to(coefficient_scales, parts.bins.shape) / workload.gain,
         coefficient_bits=0 if parts.constants else parts.precision.coefficient_bits,
@@ -85,7 +87,8 @@ def build_graph(spec: Spec, workload: Workload) -> Graph:
         port_swaps=parts.port_swaps,
         mirror=parts.mirror,
         tables=1 + spec.core.separate_tables,
-        response_gain=workload.gain,
+        response_gain=response_gain(spec),
+        resampling=parts.resampling,
     )
 
 
@@ -94,10 +97,18 @@ class _Parts:
 
     def __init__(self, spec: Spec, workload: Workload) -> None:
         self.spec, self.workload, self.precision = spec, workload, Precision(spec)
-        self.passes = passes_of(spec)
-        bins = bins_of(self.passes, self.passes[-1].places)
+        self.passes = self.inverse_passes = passes_of(spec)
+        bins, frequencies = bins_of(self.passes, self.passes[-1].places), workload.frequencies
         # A lane whose coefficients are always zero gets no multiplier, and no place in the store.
-        self.live = np.flatnonzero(workload.live[bins].any(axis=0)).tolist()
+        self.live = self.fed = np.flatnonzero(np.isin(bins, frequencies).any(axis=0)).tolist()
+        self.resampling: Resampling | None = None
+        if (
+            spec.rate_ratio != 1
+        ):  # `live` lanes of the FFT then go to other, `fed`, lanes of the IFFT
+            self.inverse_passes = inverse_passes_of(spec)
+            size, step = (spec.at_output(n) for n in (spec.filter.fft_size, spec.filter.step))
+            self.live, self.fed = ((frequencies % n).tolist() for n in (spec.filter.fft_size, size))
+            self.resampling = Resampling(size, step, tuple(frequencies.tolist()))
         self.bins = bins[:, self.live]
         # Where a lane only ever has one coefficient, shifts and adds replace its multiplier.
         self.constants = spec.core.coefficients == "fixed" and spec.fold == 1
@@ -108,7 +119,7 @@ class _Parts:
 
     def forward(self, chain: _Chain, p: Pass) -> _Chain:
         """One pass of the FFT."""
-        shape, kept = self._shape(p, inverse=False), self._lanes_after(p)
+        shape, kept = self._shape(p, inverse=False), self._lanes_after(p, inverse=False)
         chosen = choose_forward(self.precision.style, shape, chain.wires[0].level)
         transform = build_forward(self.precision, chosen, chain.wires, kept, self._aim(p))
         stages = (*chain.stages, *transform.stages)
@@ -157,7 +168,11 @@ class _Parts:
 
     def inverse(self, chain: _Chain, p: Pass) -> tuple[_Chain, np.ndarray]:
         """A multiplier stage and one pass of the IFFT, with the scale of each coefficient."""
-        spec, lanes, final = self.spec, self._lanes_after(p), p is self.passes[0]
+        spec, lanes, final = (
+            self.spec,
+            self._lanes_after(p, inverse=True),
+            p is self.inverse_passes[0],
+        )
         stage, shape = self._multipliers(chain, p, inverse=True), self._shape(p, inverse=True)
 
         def misfit(lane: int, levels: np.ndarray) -> np.ndarray:
@@ -173,14 +188,16 @@ class _Parts:
         levels = stage.scaling.fitted(chosen.bin_levels[lanes])
 
         def transformed(products: list[Wire]) -> Transform:
-            bins = list(map(dict(zip(lanes, products, strict=True)).get, range(spec.fft_lanes)))
+            bins: list[list[Wire]] = [[] for _ in range(shape.lanes)]
+            for lane, product in zip(lanes, products, strict=True):
+                bins[lane].append(product)
             return build_inverse(self.precision, chosen, bins, *self._delivery(p))
 
         def gains_of(transform: Transform) -> np.ndarray:
             return scale / (transform.scales[lanes] * chain.scales)
 
         scale = level / (spec.input_rms * math.sqrt(spec.filter.fft_size * p.size * p.below))
-        if p is self.passes[-1] and not self.constants:
+        if p.below == 1 and not self.constants:
             built, products = stage.from_store(levels)
             transform = transformed(products)
             if stage.mirror:
@@ -190,7 +207,7 @@ class _Parts:
             transform = transformed(stage.whole_words(levels))
             gains = gains_of(transform)
             if self.constants:
-                responses = by_slot(self.workload.design, 0)[0][lanes] / self.workload.gain
+                responses = self._responses()
                 terms: list[MirrorTerm] = []
                 if stage.mirror:
                     terms, self.mirror = stage.mirror.constant(
@@ -201,10 +218,10 @@ class _Parts:
                 words = gains / stage.units(levels)
                 built, products = stage.from_rom(levels, p.twiddles.conj(), words)
                 transform = transformed(products)
-        weight = len(lanes) / spec.fft_lanes
+        weight = len(lanes) / shape.lanes
         stages = (*chain.stages, replace(built, weight=weight), *transform.stages)
         scales = gains_of(transform) / (1 if self.constants else stage.units(levels))
-        return _Chain(stages, transform.outputs, np.full(spec.fft_lanes, scale, complex)), scales
+        return _Chain(stages, transform.outputs, np.full(shape.lanes, scale, complex)), scales
 
     def weighed(self, stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
         """The filter passes only a share of the noise that is made in front of it, or boosts it."""
@@ -215,7 +232,7 @@ class _Parts:
 
     def _multiplier(self, p: Pass) -> Multiplier:
         """The kind on the frequency side of a pass."""
-        few = p is not self.passes[-1] and take_few_values(p.twiddles)
+        few = p.below > 1 and take_few_values(p.twiddles)
         techniques = self.precision.techniques
         return "digits" if few and techniques.digit_twiddles else techniques.multiplier
 
@@ -225,29 +242,32 @@ class _Parts:
 
     def _delivery(self, p: Pass) -> tuple[list[int], OutputFormat]:
         """The lanes that a pass of the IFFT gives, and how."""
-        lanes = list(range(self.spec.fft_lanes))
-        if number := [each is p for each in self.passes].index(True):
+        lanes = list(range(p.places.shape[1]))
+        if number := [each is p for each in self.inverse_passes].index(True):
             return lanes, OutputFormat(
                 (), 0, self._aim(self.passes[number - 1]), lean=self.precision.lean
             )
         if self.port_swaps or not p.swaps:
-            lanes = kept_lanes(p.places, self.spec.filter.step)
+            lanes = kept_lanes(p.places, self.spec.at_output(self.spec.filter.step))
         # The output port saturates exactly, whatever the limiters inside do.
         return lanes, OutputFormat((), 0)
 
-    def _lanes_after(self, p: Pass) -> list[int]:
+    def _lanes_after(self, p: Pass, inverse: bool) -> list[int]:
         """The lanes that are built on the frequency side of a pass."""
-        return self.live if p is self.passes[-1] else list(range(self.spec.fft_lanes))
+        if p.below > 1:
+            return list(range(self.spec.fft_lanes))
+        return self.fed if inverse else self.live
 
     def _scaling(self, name: str, places: np.ndarray, points: int, inverse: bool) -> Scaling:
         """For a stage whose outputs have these `places`, behind transforms of `points` points."""
         spectra = self.workload.outputs if inverse else self.workload.inputs
-        return self.precision.scaling(name, spectra.on_wires(bins_of(self.passes, places), points))
+        bins = bins_of(self.inverse_passes if inverse else self.passes, places)
+        return self.precision.scaling(name, spectra.on_wires(bins, points))
 
     def _shape(self, p: Pass, inverse: bool) -> Shape:
-        layers, bins = plan(p.tree, self.spec.fft_lanes)
+        layers, bins = plan(p.tree, p.places.shape[1])
         places = p.places[:, np.argsort(bins)]  # by position
-        points, scalings = self.spec.filter.fft_size // (p.size * p.below), []
+        points, scalings = p.places.size // (p.size * p.below), []
         names = p.inverse_names if inverse else p.forward_names
         for layer, name in zip(layers, names, strict=True):
             # Going back, a layer's outputs are on its time side.
@@ -258,9 +278,9 @@ class _Parts:
 
     def _multipliers(self, chain: _Chain, p: Pass, inverse: bool) -> MultiplierStage:
         name = p.inverse_multiplier if inverse else p.forward_multiplier
-        places, points = p.places[:, self._lanes_after(p)], self.spec.filter.fft_size // p.below
+        places, points = p.places[:, self._lanes_after(p, inverse)], p.places.size // p.below
         scaling, precision = self._scaling(name, places, points, inverse), self.precision
-        role: Role = "filter" if p is self.passes[-1] else "twiddle"
+        role: Role = "filter" if p.below == 1 else "twiddle"
         kind = self._multiplier(p)
         stage = partial(MultiplierStage, precision, name, role, kind, scaling, chain.wires)
         if role == "twiddle":
@@ -269,6 +289,14 @@ class _Parts:
         merged = self.spec.filter.iq_correction and not mirror_stage_name(self.spec)
         mirror = self._mirror_lanes(chain) if merged else None
         return stage(precision.coefficient_bits, peaks, self.spec.filter.taps_per_bin, mirror)
+
+    def _responses(self) -> np.ndarray:
+        """[lane, tap], of a core that has only one table."""
+        design = self.workload.design
+        responses = by_slot(design, 0)[0][self.live] / self.workload.gain
+        if self.resampling:
+            responses[design.frequencies[self.live] != self.resampling.frequencies] = 0
+        return responses
 
     def _mirror_lanes(self, chain: _Chain) -> MirrorLanes:
         opposite = [self.live.index(-k % self.spec.filter.fft_size) for k in self.live]

@@ -12,7 +12,7 @@ from cdc_model.core.techniques import Techniques
 from cdc_model.graph.graph import Kernel
 from cdc_model.spec.spec import Multiplier, Rounding
 
-from .arithmetic import ZERO, Builder, Complex, Real
+from .arithmetic import ZERO, Builder, Complex, Real, total
 from .shift_add import Constant, Digit, nearest, price_of, signed_digits
 
 MultiplierKind = Multiplier | Literal["two"]
@@ -126,7 +126,23 @@ def _dft5(x: Sequence[Complex], times: Times) -> list[Complex]:
     return [x[0] + total, even1 + odd1, even2 + odd2, even2 - odd2, even1 - odd1]
 
 
-_DFTS = {2: _dft2, 3: _dft3, 4: _dft4, 5: _dft5}
+def _dft7(x: Sequence[Complex], times: Times) -> list[Complex]:
+    """Each pair of outputs is a sum of cosine terms, plus or minus one of sine terms.
+
+    Winograd's form has 8 constants for these 18. But it is three adders deeper, and so needs more
+    registers, and it gains little from inputs that are zero. It comes out a tenth larger.
+    """
+    sums, differences = [x[n] + x[-n] for n in (1, 2, 3)], [x[n] - x[-n] for n in (1, 2, 3)]
+    y = {0: total([x[0], *sums])}
+    for k in (1, 2, 3):
+        angles = [2 * math.pi * k * n / 7 for n in (1, 2, 3)]
+        even = total([x[0], *map(times, sums, map(math.cos, angles))])
+        odd = total([*map(times, differences, map(math.sin, angles))]).turned(-1)
+        y[k], y[7 - k] = even + odd, even - odd
+    return [y[k] for k in range(7)]
+
+
+_DFTS = {2: _dft2, 3: _dft3, 4: _dft4, 5: _dft5, 7: _dft7}
 
 
 @lru_cache(maxsize=8192)
@@ -135,12 +151,12 @@ def dft_kernel(
 ) -> Built:
     """Multiply each input by its rotator, and give the listed bins of their DFT.
 
-    A sample that has no feed is zero.
+    A sample is the sum of its feeds, and zero if it has none.
     """
     builder, ports = _start(style, [feed.format for feed in feeds], [], word)
     x = [Complex(builder, ZERO, ZERO)] * size
     for feed, port in zip(feeds, ports, strict=True):
-        x[feed.sample] = feed.rotator.apply(port)
+        x[feed.sample] += feed.rotator.apply(port)
     y = _DFTS[size](x, lambda v, c: style.constant(c, style.twiddle_bits).apply(v))
     return _deliver(builder, style, f"dft{size}", len(feeds), [y[k] for k in bins], word)
 
@@ -160,9 +176,7 @@ def constant_kernel(
     if mirror and mirror.constant:
         x[-1] = x[-1].swapped()
     products = [constant.apply(value) for constant, value in zip(constants, x, strict=True)]
-    y = Complex(
-        builder, builder.total([p.re for p in products]), builder.total([p.im for p in products])
-    )
+    y = total(products)
     return _deliver(builder, style, "scale", len(ports), [y], word)
 
 

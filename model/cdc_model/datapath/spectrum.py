@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdc_model.filter.bins import frequencies_of
 from cdc_model.filter.one_tap import bin_frequencies
 from cdc_model.filter.target import Target
 from cdc_model.link.receiver import front_end
 from cdc_model.performance.corners import Corner, nominal_corners
 from cdc_model.performance.input_spectrum import input_spectrum
+from cdc_model.spec.link import Link
 from cdc_model.spec.spec import Spec
 
 _GRID = 4  # frequencies for each bin, in the input's spectrum
@@ -52,7 +54,7 @@ class Spectra:
 def spectra_of(spec: Spec) -> tuple[Spectra, Spectra]:
     """What goes into the bin multipliers, and what comes out of them."""
     size = spec.filter.fft_size
-    w, inputs, gains = 2 * np.pi * np.fft.fftfreq(_GRID * size), [], []
+    w, inputs, gains, links = 2 * np.pi * np.fft.fftfreq(_GRID * size), [], [], []
     for receiver, offset in itertools.product(nominal_corners(spec), _offsets(spec, _OFFSETS)):
         corner = replace(receiver, carrier_offset_ghz=offset.carrier_offset_ghz)
         # No wire is sized for less than a flat spectrum would bring, as from a wider roll-off.
@@ -60,6 +62,7 @@ def spectra_of(spec: Spec) -> tuple[Spectra, Spectra]:
         for density in (input_spectrum(spec, _GRID * size, corner).density, flat):
             inputs.append(_in_bins(density / density.mean(), size))
             gains.append(_power_gain(spec, corner))
+            links.append(corner.tuned(spec).link)
     tones = [np.zeros(size)]
     if (leakage_db := spec.tolerance.carrier_leakage_db) is not None:
         # A tone is strongest in a bin when it is at its centre, so try every half bin.
@@ -67,7 +70,32 @@ def spectra_of(spec: Spec) -> tuple[Spectra, Spectra]:
         offsets = _offsets(spec, math.ceil(2 * bins) + 1)
         tones = [_tone_in_bins(spec, corner.carrier_offset_ghz, leakage_db) for corner in offsets]
     before = Spectra(np.array(inputs), np.array(tones))
-    return before, Spectra(before.noise_like * gains, before.tones * np.max(gains, axis=0))
+    after = Spectra(before.noise_like * gains, before.tones * np.max(gains, axis=0))
+    if spec.rate_ratio == 1:
+        return before, after
+    moved = [
+        _moved(spec, link, powers) for link, powers in zip(links, after.noise_like, strict=True)
+    ]
+    return before, Spectra(
+        np.array(moved), np.array([_moved(spec, spec.link, x) for x in after.tones])
+    )
+
+
+def nominal_gain(spec: Spec) -> float:
+    """The response that the datapath counts as 1.
+
+    A wire's level supposes that every input of the inverse FFT has the same power. If that has more
+    points than the FFT, those that are fed must be stronger to give the same output.
+    """
+    return response_gain(spec) / math.sqrt(spec.rate_ratio)
+
+
+def _moved(spec: Spec, link: Link, powers: np.ndarray) -> np.ndarray:
+    """The bins' powers, as those of the inputs of an inverse FFT of another size."""
+    points = spec.at_output(len(powers))
+    return np.bincount(frequencies_of(link, len(powers)) % points, powers, points) * float(
+        spec.rate_ratio
+    )
 
 
 def response_gain(spec: Spec) -> float:

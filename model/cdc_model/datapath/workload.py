@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdc_model.filter.bins import live_frequencies
 from cdc_model.filter.design import (
     MAX_MIRROR,
     FilterDesign,
     delay_limits,
     design_tables,
-    live_bins,
     retuned,
 )
 from cdc_model.filter.one_tap import bin_frequencies
@@ -22,7 +22,7 @@ from cdc_model.performance.corners import Corner
 from cdc_model.spec.link import IQ_KEYS
 from cdc_model.spec.spec import Spec
 
-from .spectrum import Spectra, mean_power_gain, passed_power, response_gain, spectra_of
+from .spectrum import Spectra, mean_power_gain, nominal_gain, passed_power, spectra_of
 
 _SWEEP = 17  # designs across a programmable core's range
 _LEAST_PEAK = 1 / 16
@@ -35,7 +35,7 @@ Choices = tuple[tuple[tuple[int, ...], ...], ...]
 class Workload:
     design: FilterDesign
     served_ps_nm: tuple[float, ...]  # the banks, and a sample of all that may be loaded later
-    live: np.ndarray  # False for each bin whose coefficient is zero in every table
+    frequencies: np.ndarray  # that any table uses: `live_frequencies`
     peaks: np.ndarray  # the largest coefficient magnitude of each bin
     choices: Choices  # [bin][slot]: the delays that it may take
     inputs: Spectra  # of the bin multipliers
@@ -44,11 +44,11 @@ class Workload:
     mirror_peaks: np.ndarray  # the largest weight of each bin's mirror term
     harms: np.ndarray  # the most of each bin's error that a matched filter behind the core passes
     gain: float
-    """The rms of the user's own response. The figures above leave that gain out."""
+    """What the figures above leave out: the rms of the user's response, and any change of rate."""
 
 
 def workload_of(spec: Spec) -> Workload:
-    own, gain = design_tables(spec), response_gain(spec)
+    own, gain = design_tables(spec), nominal_gain(spec)
     programmable = spec.core.coefficients == "programmable"
     designs = [*own, *(_later_designs(spec) if programmable else ())]
     served = (dispersion for design in designs for dispersion in design.dispersions_ps_nm)
@@ -57,7 +57,7 @@ def workload_of(spec: Spec) -> Workload:
     return Workload(
         designs[0],
         tuple(dict.fromkeys(served)),
-        live_bins(spec),
+        live_frequencies(spec),
         np.maximum(peaks * growth, _LEAST_PEAK),
         _any_delays(spec) if programmable else _delays_used(own),
         *spectra_of(spec),

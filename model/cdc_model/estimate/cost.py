@@ -141,7 +141,10 @@ def _priced(parts: Parts, core: Description, duty: float) -> Cost:
     flip_flops = sum(parts[name] for name in _FLIP_FLOPS)
     idle_fj = 0.0 if core.gates_stages else flip_flops * PRICES["idle_bit"].fj
     fj = duty * fj + (1 - duty) * idle_fj
-    fj *= wire_factor(core.graph.fft_lanes) / core.samples_per_clock
+    fj *= (
+        wire_factor(max(core.graph.fft_lanes, core.graph.output_size // core.graph.fold))
+        / core.samples_per_clock
+    )
     return Cost(float(ge), float(luts), flip_flops, parts["dsp"], float(fj))
 
 

@@ -38,7 +38,7 @@ def predicted_penalties_db(spec: Spec, graph: Graph, every: Sequence[Condition])
         budget = budgets[corner.level_db]
         noise, table_db = white_equivalent(budget, spec), 0.0
         if known:
-            noise = sum(s.total - s.constants * (s.role == "filter") for s in budget)
+            noise = white_equivalent(budget, spec, coefficients=False)
             table_db = _table_penalty_db(spec, graph, dispersion, corner.index)
         penalties.append(penalty_db(spec, dispersion, noise, corner) + table_db)
     return penalties

@@ -71,7 +71,7 @@ def noise_budget(
                 means, zeros = means * 0 + means.mean(axis=0), zeros * 0 + zeros.min()
             continue
         parts = [
-            _kernel_noise(kernel, tuple(zeros[list(inputs)].ravel().tolist()))
+            kernel_noise(kernel, tuple(zeros[list(inputs)].ravel().tolist()))
             for kernel, inputs in stage.instances
         ]
         if stage.reads_store or stage.rom is not None:
@@ -136,19 +136,25 @@ class _Bias:
             fall -= refund
 
 
-def white_equivalent(budget: list[StageNoise], spec: Spec) -> float:
-    """The white noise that harms as much as `budget`."""
-    coefficients = sum(stage.constants for stage in budget if stage.role == "filter")
-    return sum(stage.total for stage in budget) + (coefficient_harm(spec) - 1) * coefficients
+def white_equivalent(budget: list[StageNoise], spec: Spec, coefficients: bool = True) -> float:
+    """The white noise that harms as much as `budget`, with or without its `coefficients`' error."""
+    # What is made in front of a larger inverse FFT stays within the input's band.
+    confined = 1.0 if spec.filter.matched else max(float(spec.rate_ratio), 1.0)
+    errors = [stage.constants * (stage.role == "filter") for stage in budget]
+    others = (
+        (stage.total - error) * (1 if stage.role == "ifft" else confined)
+        for stage, error in zip(budget, errors, strict=True)
+    )
+    return sum(others) + coefficients * coefficient_harm(spec) * sum(errors)
 
 
 def coefficient_harm(spec: Spec) -> float:
     """Coefficient error has the signal's spectrum, so a later matched filter removes none of it."""
-    return 1.0 if spec.filter.matched else float(spec.link.samples_per_symbol)
+    return 1.0 if spec.filter.matched else float(spec.output_link.samples_per_symbol)
 
 
 @dataclass(frozen=True)
-class _KernelNoise:
+class KernelNoise:
     """For each real output, in LSBs. `linear` is zero behind a multiplier."""
 
     linear: np.ndarray
@@ -160,7 +166,7 @@ class _KernelNoise:
 
 
 @lru_cache(maxsize=8192)
-def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
+def kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> KernelNoise:
     # A value is a vector of weights: on the inputs, on a constant 1, and on unit-variance errors.
     inputs = 2 * kernel.inputs
     values = np.zeros((len(kernel.ops), inputs + 1 + 3 * len(kernel.ops)))
@@ -197,7 +203,7 @@ def _kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> _KernelNoise:
         elif not isinstance(op, Input | Product | Low):  # which add no error of their own
             assert_never(op)
     outputs, ops = values[list(kernel.outputs)], [kernel.ops[node] for node in kernel.outputs]
-    return _KernelNoise(
+    return KernelNoise(
         outputs[:, :inputs],
         outputs[:, inputs],
         (outputs[:, inputs + 1 :] ** 2).sum(axis=1),
@@ -249,7 +255,7 @@ def _seen_offset(graph: Graph, index: int) -> float:
     return next((0.5 * has_rows(stage) for stage in following), 0.0)
 
 
-def _clipping(stage: Compute, parts: list[_KernelNoise], power: np.ndarray) -> float:
+def _clipping(stage: Compute, parts: list[KernelNoise], power: np.ndarray) -> float:
     limits = np.concatenate([part.limit for part in parts])
     crests = np.maximum(np.repeat(stage.crests, 2), 1e-3)
     h = np.minimum(limits / (np.sqrt(power) * crests), 30)

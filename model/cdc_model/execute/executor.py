@@ -199,16 +199,17 @@ def run(
     table_of_block: np.ndarray,
     loaded: np.ndarray,
     input_rows: int,
+    stride: int,
     output_rows: np.ndarray,
     out: np.ndarray,
     counts: np.ndarray,
 ) -> None:
     """Fill `out[block]` and `counts[block, stage]` from the interleaved I and Q of `samples`.
 
+    Each block starts `stride` values after the one before.
     The rows start with the inputs, the coefficients and the counters. `lines` are the bins' delay
     lines, and `loaded` says which table each column of the coefficient rows holds.
     """
-    stride = len(output_rows)
     counters = input_rows + tables.shape[1]
     depth = lines.shape[1] - BATCH
     for start in range(0, len(out), BATCH):
@@ -225,7 +226,7 @@ def run(
         rows[counters : counters + counts.shape[1]] = 0
         _evaluate(code, rows, lines)
         for k in range(size):
-            for i in range(stride):
+            for i in range(len(output_rows)):
                 out[start + k, i] = rows[np.uint32(output_rows[i]), k]
             for i in range(counts.shape[1]):
                 counts[start + k, i] = rows[counters + i, k]

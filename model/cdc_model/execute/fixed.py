@@ -40,6 +40,10 @@ class FixedCore:
         return self.description.delay_samples
 
     @property
+    def output_delay_samples(self) -> int:
+        return self.description.output_delay_samples
+
+    @property
     def gain(self) -> float:
         return self.graph.gain
 
@@ -141,7 +145,7 @@ class FixedStream:
     def process(self, codes: ArrayLike, bank: ArrayLike = 0) -> np.ndarray:
         """Filter whole blocks of ADC codes, shaped (samples, 2) for I and Q.
 
-        `bank` is one number, or one for each block. The result has the shape of `codes`.
+        `bank` is one number, or one for each block. The result is at the output's rate.
         """
         codes, banks, graph = np.asarray(codes), np.atleast_1d(bank), self._program.graph
         if codes.dtype.kind not in "iu" or codes.ndim != 2 or codes.shape[1] != 2:
@@ -170,9 +174,9 @@ class FixedStream:
         samples = np.concatenate([self._history, codes], dtype=np.int16, casting="unsafe")
         self._history = samples[len(codes) :].copy()
         blocks = len(codes) // stride
-        out = np.empty((blocks, stride), np.int32)
+        out = np.empty((blocks, len(program.output_rows)), np.int32)
         counts = np.empty((blocks, len(self.saturations)), np.int32)
         banks = np.broadcast_to(banks, blocks).copy()
         memory = (self._rows, self._lines, samples, self._tables, banks, self._loaded)
-        run(program.code, *memory, program.input_rows, program.output_rows, out, counts)
+        run(program.code, *memory, program.input_rows, stride, program.output_rows, out, counts)
         return out, counts

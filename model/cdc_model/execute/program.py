@@ -31,7 +31,7 @@ class _Layout(NamedTuple):
 
 def _lay_out(graph: Graph) -> _Layout:
     words = graph.table_words // graph.tables
-    wires = max(words, graph.fft_size)
+    wires = max(words, graph.fft_size, graph.output_size)
     kernels = {kernel for stage in graph.computes for kernel, _ in stage.instances}
     sizes = [
         2 * graph.fft_size,

@@ -29,6 +29,7 @@ class Spectra:
             outputs=tuple(wires.get(k, 0) for k in range(self._size)),
             mirror=None,
             tables=1,
+            resampling=None,
         )
         unused = CoefficientTable.from_words(cut, 0.0, np.zeros(cut.table_words, int))
         self._stream = FixedStream(Program(cut), [unused])

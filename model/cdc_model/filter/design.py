@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,16 +11,17 @@ import numpy as np
 
 from cdc_model.link.receiver import iq_skew_ps
 from cdc_model.spec.link import MAX_DISPERSION_PS_NM, Link
+from cdc_model.spec.sizes import check_whole_blocks
 from cdc_model.spec.spec import Core, Filter, Spec
 from cdc_model.support.errors import CdcError
 
 from . import multitap, one_tap
+from .bins import carriers, frequencies_of, in_band, live_bins
 from .target import Target
 
 MAX_MULTITAP_FFT_SIZE = 1024
 MAX_DELAY_BLOCKS = 1024
 MAX_MIRROR = 1.5
-_OFFSETS = 33  # tried across a span of carrier offset
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,25 @@ class FilterDesign:
     """What each bank was fitted to."""
     mirror: np.ndarray | None = None
     """Complex (N,), with I/Q correction. No fibre changes it."""
+    rate_ratio: Fraction = Fraction(1)
+    """Of the output to the input. The inverse FFT's size and step are this many times N and M."""
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Of each bin, counted in bins."""
+        return frequencies_of(self.targets[0].link, self.H.shape[-1])
+
+    def at_output(self, samples: int) -> int:
+        return int(samples * self.rate_ratio)
+
+    @property
+    def aliases(self) -> bool:
+        """Whether the output is too slow to be interpolated."""
+        link = self.targets[0].link
+        return (
+            self.rate_ratio < 1
+            and 1 + link.roll_off > link.samples_per_symbol * self.rate_ratio + 1e-9
+        )
 
 
 class FilterKey(NamedTuple):
@@ -88,6 +109,7 @@ def design_filter(
     dispersions = tuple(map(float, dispersions_ps_nm))
     if not dispersions:
         raise CdcError("a filter needs at least one dispersion")
+    check_whole_blocks(spec)
     for dispersion in dispersions:
         _check_served(spec, dispersion)
     key, delay = FilterKey.of(spec), delay_samples(spec)
@@ -105,6 +127,7 @@ def design_filter(
         errors,
         targets,
         mirror,
+        spec.rate_ratio,
     )
     design.H.flags.writeable = design.delays.flags.writeable = False
     return design
@@ -115,7 +138,7 @@ def retuned(spec: Spec, link: Link) -> Spec:
 
     The result has the `delay_samples` and `delay_limits` of `spec`, and its designs keep within
     them. That costs some penalty for an offset outside `spec.carrier_span_ghz`. Only another
-    roll-off changes the `live_bins`.
+    roll-off changes the `live_frequencies`.
     """
     faster = link.sample_rate_hz / spec.link.sample_rate_hz
     low, high = spec.carrier_span_ghz
@@ -129,10 +152,10 @@ def retuned(spec: Spec, link: Link) -> Spec:
 
 
 def delay_samples(spec: Spec) -> int:
-    """The filter's delay. It is the same for every dispersion that the core serves."""
-    filter = spec.filter
+    """The filter's delay: the same for every dispersion, and whole at the output's rate too."""
+    filter, unit = spec.filter, spec.rate_ratio.denominator
     if filter.taps_per_bin == 1:
-        return one_tap.centre_delay(filter)
+        return one_tap.centre_delay(filter) // unit * unit
     if filter.fft_size > MAX_MULTITAP_FFT_SIZE:
         raise CdcError(
             f"filter.taps_per_bin above 1 needs filter.fft_size of at most {MAX_MULTITAP_FFT_SIZE}"
@@ -144,7 +167,7 @@ def delay_samples(spec: Spec) -> int:
             f"{max(spec.dispersion_span_ps_nm, key=abs):,.0f} ps/nm needs delay lines of "
             f"{blocks:,} blocks, and the limit is {MAX_DELAY_BLOCKS:,}; raise filter.step"
         )
-    return delay
+    return delay + -delay % unit
 
 
 def delay_limits(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
@@ -154,25 +177,10 @@ def delay_limits(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
     # A bin's delay is monotonic in the dispersion, so the ends of the span decide.
     delays = [
         multitap.first_delays(Target(link, dispersion), spec.filter, delay_samples(spec))
-        for link in _carriers(spec)
+        for link in carriers(spec)
         for dispersion in spec.dispersion_span_ps_nm
     ]
     return np.min(delays, axis=0), np.max(delays, axis=0)
-
-
-def live_bins(spec: Spec) -> np.ndarray:
-    """False for each bin whose coefficients are exactly zero in every table that the core serves.
-
-    These are the bins past a matched filter's band. An FIR filter has too few taps to null them.
-    With I/Q correction, a bin is also needed as its mirror image's partner.
-    """
-    live = np.any([_in_band(link, spec.filter) for link in _carriers(spec)], axis=0)
-    return live | mirrored(live) if spec.filter.iq_correction else live
-
-
-def mirrored(bins: np.ndarray) -> np.ndarray:
-    """Each bin of the last axis in the place of the one at the opposite frequency."""
-    return np.roll(bins[..., ::-1], 1, axis=-1)
 
 
 def bare_link(link: Link) -> Link:
@@ -222,17 +230,6 @@ def _mirror(spec: Spec, target: Target) -> np.ndarray:
     return mirror * (MAX_MIRROR / np.maximum(sizes, MAX_MIRROR))
 
 
-def _carriers(spec: Spec) -> list[Link]:
-    """The link at carrier offsets across the core's span."""
-    offsets = np.unique(np.linspace(*spec.carrier_span_ghz, _OFFSETS)).tolist()
-    return [spec.link.model_copy(update={"carrier_offset_ghz": ghz}) for ghz in offsets]
-
-
-def _in_band(link: Link, filter: Filter) -> np.ndarray:
-    target = Target(link, 0.0, filter.matched and filter.method != "time-domain-ls")
-    return target.shape(one_tap.bin_frequencies(filter.fft_size)) != 0
-
-
 @lru_cache(maxsize=256)
 def _design_bank(
     key: FilterKey, dispersion_ps_nm: float, polarization: int
@@ -240,13 +237,15 @@ def _design_bank(
     spec, filter = key.spec, key.filter
     target = Target.of(spec, dispersion_ps_nm, polarization)
     _check_delay(filter, target)
-    live = _in_band(key.link, filter) & live_bins(spec)
+    live = in_band(spec, key.link) & live_bins(spec)
     if filter.taps_per_bin == 1:
         # At full band the bins' errors are orthogonal, so with some bins held at zero the
         # others' least-squares values are what they were.
-        taps = one_tap.design_taps(filter, target)
+        late = delay_samples(spec) - one_tap.centre_delay(filter)
+        taps = one_tap.design_taps(filter, target, late)
         table = np.where(live, np.fft.fft(taps), 0)[None]
-        error = one_tap.design_error(filter, target, taps if live.all() else np.fft.ifft(table[0]))
+        kept = taps if live.all() else np.fft.ifft(table[0])
+        error = one_tap.design_error(filter, target, kept, late)
         delays = np.zeros(table.shape, int)
     else:
         delay = delay_samples(spec)

@@ -23,20 +23,20 @@ def centre_delay(filter: Filter) -> int:
     return (filter.fft_size - filter.step) // 2
 
 
-def design_taps(filter: Filter, target: Target) -> np.ndarray:
-    """The N taps of `filter.method`."""
+def design_taps(filter: Filter, target: Target, late: int = 0) -> np.ndarray:
+    """The N taps of `filter.method`, for a delay of `late` samples past `centre_delay`."""
     match filter.method:
         case "overlap-save-ls":
-            return _least_squares(filter, target, filter.fft_size)
+            return _least_squares(filter, target, filter.fft_size, late)
         case "time-domain-ls":
-            return _least_squares(filter, target, filter.fft_size - filter.step + 1)
+            return _least_squares(filter, target, filter.fft_size - filter.step + 1, late)
         case "impulse-truncation":
             return _impulse_truncation(filter, target.chirp)
         case "frequency-sampling":
-            return _frequency_sampling(filter, target)
+            return _frequency_sampling(filter, target, late)
 
 
-def design_error(filter: Filter, target: Target, taps: np.ndarray) -> float:
+def design_error(filter: Filter, target: Target, taps: np.ndarray, late: int = 0) -> float:
     """The mean of |response - target·exp(-jwc)|² over the band and the rows, over |target|²'s."""
     integrals = target.flat_integrals(filter.bandwidth, filter.fft_size)
     if filter.bandwidth == 1:
@@ -44,7 +44,7 @@ def design_error(filter: Filter, target: Target, taps: np.ndarray) -> float:
     else:
         gram = _gram(filter, integrals, filter.fft_size)
         power = np.vdot(taps, gram @ taps.real + 1j * (gram @ taps.imag)).real
-    match = np.vdot(taps, _cross(filter, integrals)).real
+    match = np.vdot(taps, _cross(filter, integrals, late)).real
     return float((power - 2 * match) / integrals.power + 1)
 
 
@@ -57,10 +57,10 @@ def _wrapped_share(size: int, step: int) -> np.ndarray:
     return np.maximum(np.arange(size) - (size - step), 0) / step
 
 
-def _cross(filter: Filter, integrals: Integrals) -> np.ndarray:
+def _cross(filter: Filter, integrals: Integrals, late: int) -> np.ndarray:
     """e / M of the normal equations. At full band it is the solution, since R = M·I."""
     size, step = filter.fft_size, filter.step
-    lags = np.arange(size) - (size - step) // 2
+    lags = np.arange(size) - centre_delay(filter) - late
     wrapped = _wrapped_share(size, step)
     direct, early = integrals.cross([lags, lags - size])
     return (1 - wrapped) * direct + wrapped * early
@@ -77,13 +77,13 @@ def _gram(filter: Filter, integrals: Integrals, length: int) -> np.ndarray:
     return gram
 
 
-def _least_squares(filter: Filter, target: Target, length: int) -> np.ndarray:
+def _least_squares(filter: Filter, target: Target, length: int, late: int) -> np.ndarray:
     """Fit the first `length` taps. No row wraps the first N - M + 1: those are a plain FIR."""
     size = filter.fft_size
-    full_band = _cross(filter, target.flat_integrals(1, size))[:length]
+    full_band = _cross(filter, target.flat_integrals(1, size), late)[:length]
     if filter.bandwidth < 1:
         integrals = target.flat_integrals(filter.bandwidth, size)
-        in_band, gram = _cross(filter, integrals)[:length], _gram(filter, integrals, length)
+        in_band, gram = _cross(filter, integrals, late)[:length], _gram(filter, integrals, length)
         peak = np.abs(target.shape(bin_frequencies(size))).max()
         limit = max(PEAK_GAIN * peak, 1.1 * np.abs(np.fft.fft(full_band, size)).max())
         for weight in OUT_OF_BAND_WEIGHTS:
@@ -107,8 +107,8 @@ def _impulse_truncation(filter: Filter, chirp: float) -> np.ndarray:
     return kept * np.sqrt(1j / (4 * np.pi * chirp)) * np.exp(-1j * lags**2 / (4 * chirp))
 
 
-def _frequency_sampling(filter: Filter, target: Target) -> np.ndarray:
-    w, delay = bin_frequencies(filter.fft_size), centre_delay(filter)
+def _frequency_sampling(filter: Filter, target: Target, late: int) -> np.ndarray:
+    w, delay = bin_frequencies(filter.fft_size), centre_delay(filter) + late
     if target.is_chirp:  # As one phase, so that stored cores keep their tables to the last bit.
         return np.fft.ifft(np.exp(1j * (target.chirp * w - delay) * w))
     return np.fft.ifft(target.at(w) * np.exp(-1j * delay * w))

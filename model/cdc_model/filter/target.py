@@ -29,6 +29,7 @@ MAX_BOOST_DB = 12
 # And over the frequencies on both sides of it, this share of the symbol rate away.
 NOTCH_BOOST_DB, NOTCH_BAUDS = 1, 1 / 64
 _FEWEST_TONES, _MOST_TONES = 1 << 15, 1 << 21
+_HAIR = 1e-9  # so that of two bins on the edges of a band, the lower is in it
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Target:
     iq_correction: bool = False
     extra_delay_samples: float = 0.0
     response: ReceiverResponse | None = None
+    band: float = 1.0
+    """The share of the sample rate, around the carrier, that a slower output has room for."""
 
     @classmethod
     def of(cls, spec: Spec, dispersion_ps_nm: float, polarization: int = 0) -> Self:
@@ -71,6 +74,7 @@ class Target:
             filter.iq_correction,
             of_polarization(filter.extra_delay_samples, polarization),
             filter.response and of_polarization(filter.response, polarization),
+            1.0 if spec.output_aliases else min(float(spec.rate_ratio), 1.0),
         )
 
     @property
@@ -91,7 +95,7 @@ class Target:
     def is_chirp(self) -> bool:
         """Whether it is just exp(jKw²), whose integrals have closed forms."""
         corrects = self.iq_correction and self.link.has_iq_error
-        shaped = self.matched or corrects or self.response or self.delay_samples
+        shaped = self.matched or corrects or self.response or self.delay_samples or self.band < 1
         return self.link.is_plain and not shaped
 
     def from_centre(self, w: np.ndarray) -> np.ndarray:
@@ -112,6 +116,8 @@ class Target:
             found = found * np.exp(-1j * self.delay_samples * w)
         if self.response:
             found = found * self.own_response(w)
+        if self.band < 1:
+            found = found * (np.abs(v + _HAIR) < np.pi * self.band)
         return found * self.pulse(v) if self.matched else found
 
     def mirror(self, w: np.ndarray) -> np.ndarray:
@@ -133,16 +139,6 @@ class Target:
         """The rms of the user's response, across the symbol rate."""
         band = self.centre + np.linspace(-self.link.nyquist, self.link.nyquist, 1001)
         return float(np.sqrt(np.mean(np.abs(self.own_response(band)) ** 2)))
-
-    def afterwards(self, link: Link, carrier: float, v: np.ndarray) -> np.ndarray | None:
-        """What a receiver on `link` undoes behind this filter, at `v` from its own `carrier`.
-
-        That is the user's response, which is not an error, and any delay. None if there is neither.
-        """
-        delay = self.delay_on(link, carrier)
-        if not (delay or self.response):
-            return None
-        return np.exp(1j * delay * v) * self.own_inverse(v + carrier)
 
     def own_inverse(self, w: np.ndarray) -> np.ndarray:
         """1 over the user's response, boosted by no more than the receiver's may be."""

@@ -265,6 +265,18 @@ class Mirror:
     distortion: float  # the relative error power of rounding them, for estimates
 
 
+class Resampling(NamedTuple):
+    """An output at another rate, from an inverse FFT of `size` points whose last `step` count.
+
+    Each lane of the store feeds that FFT's input number `frequencies[lane]` modulo `size`. A bin
+    has two lanes if, depending on the carrier, it may stand for either of two frequencies.
+    """
+
+    size: int
+    step: int
+    frequencies: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     """Overlap-save on one polarisation.
@@ -295,6 +307,16 @@ class Graph:
     mirror: Mirror | None = None
     tables: int = 1  # 2 if each polarisation has its own. In the store, Y's lanes follow X's.
     response_gain: float = 1.0  # the rms of the user's response, for which it is sized
+    resampling: Resampling | None = None
+
+    @property
+    def output_size(self) -> int:
+        """The points of the inverse FFT."""
+        return self.resampling.size if self.resampling else self.fft_size
+
+    @property
+    def output_step(self) -> int:
+        return self.resampling.step if self.resampling else self.step
 
     @property
     def fold(self) -> int:
@@ -315,6 +337,8 @@ class Graph:
     @property
     def results(self) -> np.ndarray:
         """[sample, (phase, output)]: where each of a block's results leaves the last stage."""
+        if self.resampling:
+            return np.stack([np.zeros(self.output_step, int), np.arange(self.output_step)], axis=-1)
         places = self.places[:, self.output_lanes]
         order = np.argsort(places, axis=None)[-self.step :]
         return np.stack(np.unravel_index(order, places.shape), axis=-1)

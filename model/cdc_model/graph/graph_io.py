@@ -16,6 +16,7 @@ from .graph import (
     Kernel,
     Mirror,
     Op,
+    Resampling,
     Role,
     Stage,
     Sum,
@@ -122,6 +123,7 @@ def graph_from_json(text: str) -> Graph:
         mirror=mirror,
         tables=stored.get("tables", 1),
         response_gain=stored.get("response_gain", 1.0),
+        resampling=Resampling(*_frozen(stored["resampling"])) if "resampling" in stored else None,
     )
 
 
@@ -145,6 +147,7 @@ def _arithmetic(graph: Graph) -> dict[str, Any]:
 
     # Left out where they are as in format 1, so that earlier builds keep their signatures.
     later = ["port_swaps"] * bool(graph.port_swaps) + ["tables"] * (graph.tables > 1)
+    later += ["resampling"] * bool(graph.resampling)
     return {key: getattr(graph, key) for key in (*_SCALARS, *later)} | {
         "kernels": [
             {

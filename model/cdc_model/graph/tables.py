@@ -106,6 +106,13 @@ def by_slot(design: FilterDesign, bank: int) -> tuple[np.ndarray, np.ndarray]:
     return np.take_along_axis(responses, order, 1), np.take_along_axis(delays, order, 1)
 
 
+def lanes_in_use(graph: Graph, design: FilterDesign) -> np.ndarray:
+    """[phase, lane]: False where a lane stands for another of its bin's frequencies."""
+    if graph.resampling is None:
+        return np.ones(graph.bins.shape, bool)
+    return design.frequencies[graph.bins] == graph.resampling.frequencies
+
+
 def make_tables(graph: Graph, spec: Spec) -> tuple[CoefficientTable, ...]:
     """A table for each of the spec's banks."""
     x, *y = design_tables(spec)
@@ -126,12 +133,13 @@ def rounded_design(graph: Graph, design: FilterDesign) -> FilterDesign:
     """The float filter that the words of bank 0 stand for."""
     responses, delays = by_slot(design, 0)
     stored = (_fields(graph, design, 0)[0] + graph.coefficient_offset) @ [1, 1j]
-    responses[graph.bins] = stored[..., : graph.taps_per_bin] / graph.scales[..., None]
-    mirror = None
+    used, mirror = lanes_in_use(graph, design), None
+    stored, bins = stored[used], graph.bins[used]
+    responses[bins] = stored[:, : graph.taps_per_bin] / graph.scales[used][:, None]
     if graph.mirror:
-        mirror, bins = np.zeros(graph.fft_size, complex), graph.bins[0]
-        direct = 1 if graph.mirror_stage else np.where(stored[0, :, 0], responses[bins, 0], np.inf)
-        mirror[bins] = stored[0, :, -1] / graph.mirror.scales / direct
+        mirror = np.zeros(graph.fft_size, complex)
+        direct = 1 if graph.mirror_stage else np.where(stored[:, 0], responses[bins, 0], np.inf)
+        mirror[bins] = stored[:, -1] / graph.mirror.scales[used[0]] / direct
     return replace(design, H=responses.T[None], delays=delays.T[None], mirror=mirror)
 
 
@@ -160,7 +168,7 @@ def excess_db(graph: Graph, design: FilterDesign, bank: int) -> tuple[float, flo
 
 def _wanted(graph: Graph, design: FilterDesign, bank: int) -> tuple[np.ndarray, np.ndarray]:
     """One polarisation's values before they are rounded, and their bits."""
-    responses = by_slot(design, bank)[0][graph.bins]
+    responses = by_slot(design, bank)[0][graph.bins] * lanes_in_use(graph, design)[..., None]
     wanted = responses * graph.scales[..., None]
     if graph.mirror:
         assert design.mirror is not None

@@ -7,6 +7,7 @@ that carrier's offset or takes it from the link.
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import scipy.fft
@@ -69,7 +70,7 @@ def measure_ber(
     Either vector may have any length and scale. `skip_symbols` are left out at each end. The
     link's carrier offset is undone, and a matched filter applied unless the spec's core is one.
     """
-    link = link_spec.link if isinstance(link_spec, Spec) else link_spec
+    link = link_spec.output_link if isinstance(link_spec, Spec) else link_spec
     samples, sent = np.asarray(samples), np.asarray(sent_symbols)
     if samples.ndim != 1 or sent.ndim != 1:
         raise CdcError("BER is measured on one polarisation: a vector of samples and of symbols")
@@ -110,9 +111,11 @@ def quantise(samples: np.ndarray, bits: int) -> np.ndarray:
     return np.clip(np.rint(parts), -(1 << bits - 1), (1 << bits - 1) - 1).astype(np.int32)
 
 
-def period_symbols(link: Link, at_least: int) -> int:
-    """A number of symbols that is a whole number of samples, and quick to transform."""
-    unit = link.samples_per_symbol.denominator
+def period_symbols(link: Link, at_least: int, rate_ratio: Fraction | int = 1) -> int:
+    """A number of symbols that is quick to transform, and is whole samples at both rates."""
+    unit = math.lcm(
+        link.samples_per_symbol.denominator, (link.samples_per_symbol * rate_ratio).denominator
+    )
     return unit * scipy.fft.next_fast_len(-(-at_least // unit), real=True)
 
 

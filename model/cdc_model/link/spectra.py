@@ -63,11 +63,13 @@ class Band:
     the whole signal is sampled, with the noise in its band, and what does not fit wraps round.
 
     The ADC sees the field times `front_end`, plus the conjugate of the field times `image`. That
-    is None unless the I and Q paths differ.
+    is None unless the I and Q paths differ. The symbols come `early_samples` sooner than usual.
     """
 
-    def __init__(self, link: Link, samples: int, polarization: int = 0) -> None:
-        self.link, self.samples = link, samples
+    def __init__(
+        self, link: Link, samples: int, polarization: int = 0, early_samples: float = 0.0
+    ) -> None:
+        self.link, self.samples, self.early_samples = link, samples, early_samples
         self.symbols = round(samples / link.samples_per_symbol)
         width = samples
         if link.aliases and (link.carrier_offset_ghz or link.receiver_response):
@@ -89,8 +91,8 @@ class Band:
     def pulse(self, dispersion_ps_nm: float) -> np.ndarray:
         """One symbol's spectrum, after the fibre."""
         sent = pulse_spectrum(self.link.roll_off, len(self.bins), self.symbols)
-        fibre = np.exp(-1j * fibre_phase(self.link, dispersion_ps_nm, self.w))
-        return sent * fibre
+        phase = fibre_phase(self.link, dispersion_ps_nm, self.w)
+        return sent * np.exp(1j * (self.early_samples * self.w - phase))
 
     def powers(self) -> tuple[np.ndarray, np.ndarray]:
         """The ADC's power spectra, each with the power as its mean, from the carrier.

@@ -193,7 +193,8 @@ def link_floors_db(spec: Spec) -> dict[Corner, float]:
 def without_filter_error(spec: Spec) -> Spec:
     """The link with no fibre, behind a filter so long that it has no error of its own."""
     delay = max(abs(Target.of(spec, 0.0, each).delay_samples) for each in (0, 1))
-    long = spec.filter.resized(min(max(512, 4 * math.ceil(delay)), MAX_FFT_SIZE), 16)
+    size, unit = min(max(512, 4 * math.ceil(delay)), MAX_FFT_SIZE), spec.rate_ratio.denominator
+    long = spec.filter.resized(size + -size % unit, 16 + -16 % unit)
     return with_dispersion(spec, 0.0).model_copy(update={"filter": long})
 
 
@@ -228,10 +229,13 @@ class _Chain:
 
         signal = 1 + response.interference @ response.shares
         passed = (density * response.noise_gain + white * response.white_gain) @ response.shares
+        faster = float(self.spec.rate_ratio)
         if self.spec.filter.matched:  # No filter follows, so all of the core's error is sampled.
-            output = signal * (1 - link.roll_off / 4) + leakage + passed
+            # The signal is weaker between the symbols, if there are samples there.
+            weaker = link.roll_off / 4 * (faster == 1 or ratio * faster > 1)
+            output = signal * (1 - weaker) + leakage + passed
         else:
-            output = (signal + leakage) / ratio + passed
+            output = (signal + leakage) / (ratio * faster) + passed / max(faster, 1)
         return response.ber(link, density, noise * output, white)
 
 

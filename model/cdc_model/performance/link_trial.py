@@ -8,7 +8,6 @@ import numpy as np
 from cdc_model.filter.design import design_filter
 from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.link.channel import (
-    band_of,
     demodulate,
     equalise,
     fitted_gain,
@@ -19,12 +18,12 @@ from cdc_model.link.channel import (
     signal_at_adc,
 )
 from cdc_model.link.modulation import decisions, mean_power, random_symbols
-from cdc_model.link.spectra import signed_bins
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 
 from .analytic import float_response, input_powers
 from .corners import NOMINAL, Corner
+from .response import output_frequencies, timed_band
 
 DEFAULT_SYMBOLS = 1 << 20
 MIN_SYMBOLS = 1 << 10
@@ -32,7 +31,7 @@ MAX_SAMPLES = 1 << 24
 
 
 def check_trial(spec: Spec, symbols: int, seed: int) -> None:
-    most = int(MAX_SAMPLES / spec.link.samples_per_symbol)
+    most = int(MAX_SAMPLES / spec.link.samples_per_symbol / max(spec.rate_ratio, 1))
     if not MIN_SYMBOLS <= symbols <= most:
         raise CdcError(f"symbols must be from {MIN_SYMBOLS:,} to {most:,}, not {symbols:,}")
     if seed < 0:
@@ -63,12 +62,15 @@ class LinkTrial:
         self.design = design_filter(corner.tuned(spec), [dispersion_ps_nm], corner.index)
         link, step = corner.link(spec), spec.filter.step
         rng = np.random.default_rng(seed)
-        sent = random_symbols(link, period_symbols(link, symbols), rng)
-        band = band_of(link, sent, corner.index)
-        self._carrier = band.carrier
-        v = 2 * np.pi / band.samples * signed_bins(band.samples)
-        undone = self.design.targets[0].afterwards(link, band.carrier, v)
-        self._undone = None if undone is None else undone.astype(np.complex64)
+        sent = random_symbols(link, period_symbols(link, symbols, spec.rate_ratio), rng)
+        band, late = timed_band(
+            link, self.design, int(len(sent) * link.samples_per_symbol), corner.index
+        )
+        self._carrier, self._undone = band.carrier, None
+        if late or spec.filter.response:  # which is not an error, so the receiver takes it out
+            v = output_frequencies(self.design, band.samples)
+            inverse = self.design.targets[0].own_inverse(v + band.carrier)
+            self._undone = (np.exp(1j * late * v) * inverse).astype(np.complex64)
         signal = signal_at_adc(
             band, sent, dispersion_ps_nm, band.carrier, corner.carrier_leakage_db
         )
@@ -98,7 +100,8 @@ class LinkTrial:
 
     def period_of(self, output: np.ndarray, delay_samples: int) -> np.ndarray:
         """The period in the output for `stream_of`, aligned with the input."""
-        return output[self.lead + delay_samples :][: self.period]
+        start, count = map(self.spec.at_output, (self.lead + delay_samples, self.period))
+        return output[start:][:count]
 
     def at_slicer(self, period: np.ndarray) -> np.ndarray:
         """The equalised symbols in one compensated period."""
@@ -116,8 +119,8 @@ class LinkTrial:
         return np.interp(instants, response.instants, response.noise_gain, period=self.design.step)
 
     def _demodulate(self, period: np.ndarray) -> np.ndarray:
-        centred = mix(period, -self._carrier).astype(period.dtype)
-        return demodulate(self.spec.link, centred, self.spec.filter.matched, self._undone)
+        centred = mix(period, -self._carrier / self.spec.rate_ratio).astype(period.dtype)
+        return demodulate(self.spec.output_link, centred, self.spec.filter.matched, self._undone)
 
     def _without_leakage(self, symbols: np.ndarray) -> np.ndarray:
         """The tone has become a constant, which is what the sent symbols' mean does not explain."""

@@ -10,7 +10,7 @@ from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
 from cdc_model.filter.target import MAX_BOOST_DB
 from cdc_model.link.receiver import front_end, polarization_delay_ps
 from cdc_model.spec.link import Link
-from cdc_model.spec.sizes import FOLDED_SIZES, PARALLEL_SIZES
+from cdc_model.spec.sizes import FOLDED_SIZES, resampled_sizes
 from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Spec
 from cdc_model.support.errors import CdcError
 
@@ -163,8 +163,10 @@ def _one_tap(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
         # The pulse and the receiver's response need room too, so a smaller size cannot serve.
         own = sized(spec.filter.fft_size, step) == spec.filter
         least_overlap = max(0.85 * spread, 1.1 * own * (spec.filter.fft_size - step))
-        sizes = [size for size in PARALLEL_SIZES if size - step >= least_overlap]
+        sizes = [size for size in resampled_sizes(spec) if size - step >= least_overlap]
         yield from ((sized(size, step), size) for size in sizes[:4] + sizes[4::4][:3])
+    if spec.rate_ratio != 1 or spec.filter.iq_correction:  # which a folded core cannot do
+        return
     lanes = spec.fft_lanes if spec.fold > 1 else _FOLDED_LANES
     least = spec.filter.fft_size if spec.fold > 1 else 512
     for size in FOLDED_SIZES:
@@ -176,7 +178,7 @@ def _one_tap(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
 def _several_taps(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
     """Fully parallel sizes whose blocks overlap by at least half."""
     size, step = spec.filter.fft_size, spec.filter.step
-    own = [other for other in PARALLEL_SIZES if other >= max(size, 2 * step)][:1]
+    own = [other for other in resampled_sizes(spec) if other >= max(size, 2 * step)][:1]
     sizes = [(other, step) for other in own if spec.fold == 1]
     sizes += [(other, other // 2) for other in (256, _MOST_TRIED_SIZE)]
     for size, step in dict.fromkeys(sizes):

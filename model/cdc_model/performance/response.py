@@ -6,7 +6,8 @@ instant, taken backwards through the filter.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -82,6 +83,24 @@ def uniform_response(interference: float) -> SlicerResponse:
 IDEAL = uniform_response(0.0)
 
 
+def timed_band(
+    link: Link, design: FilterDesign, samples: int, polarization: int
+) -> tuple[Band, float]:
+    """The link over one period, and how late its symbols leave bank 0, past `delay_samples`.
+
+    A receiver takes that delay out, unless the output is too slow to be interpolated. The user
+    must then have set the timing, so the link's symbols come just so much sooner.
+    """
+    band = Band(link, samples, polarization)
+    late = design.targets[0].delay_on(link, band.carrier)
+    return (Band(link, samples, polarization, late), 0.0) if design.aliases else (band, late)
+
+
+def output_frequencies(design: FilterDesign, samples: int) -> np.ndarray:
+    """Of the output's bins for a period of these input samples, in radians per input sample."""
+    return 2 * np.pi / samples * signed_bins(design.at_output(samples))
+
+
 def slicer_response(
     link: Link, design: FilterDesign, timing_phase: float = 0.0, polarization: int = 0
 ) -> SlicerResponse:
@@ -92,21 +111,21 @@ def slicer_response(
     target, window = design.targets[0], _window(link, design, 0)
     if (lost := _spread(link, design, 0) / window) > _HOPELESS_SPREAD:
         return uniform_response(lost)  # The filter can gather only about 1 / lost of a pulse.
-    band = Band(link, _period(link, design, 0), polarization)
+    band, late = timed_band(link, design, _period(link, design, 0), polarization)
     samples, symbols = band.samples, band.symbols
     received = band.pulse(target.dispersion_ps_nm)
 
-    delay = design.delay_samples + target.delay_on(link, band.carrier)
+    delay = design.delay_samples + late
     instants, shares = _places(link, design.step, delay, timing_phase)
-    w = 2 * np.pi / samples * signed_bins(samples)
-    receiver = np.exp(-1j * w * delay) * target.own_inverse(w + band.carrier).conj()
+    v = output_frequencies(design, samples)
+    receiver = np.exp(-1j * v * delay) * target.own_inverse(v + band.carrier).conj()
     if not target.matched:
-        receiver *= pulse_spectrum(link.roll_off, samples, symbols)
+        receiver *= pulse_spectrum(link.roll_off, len(v), symbols)
 
     figures = []
     for batch in _batches(design, instants, samples):
         shift = np.exp(-1j * band.w * batch[:, None])
-        at_instant = receiver * shift[:, signed_bins(samples)]
+        at_instant = receiver * np.exp(-1j * v * batch[:, None])
         outputs = scipy.fft.ifft(np.roll(at_instant, band.carrier_bin, axis=1))
         functionals = [scipy.fft.fft(x).conj() for x in _adjoints(design, 0, outputs)]
         analogue = _on_the_field(band, *functionals)
@@ -141,7 +160,7 @@ def _on_the_field(
 
 def error_spectrum(link: Link, design: FilterDesign, bank: int) -> np.ndarray:
     """|response - target|², as a mean over the output rows, on a fine grid in `numpy.fft` order."""
-    samples = _period(link, design, bank)
+    samples, design = _period(link, design, bank), replace(design, rate_ratio=Fraction(1))
     w = 2 * np.pi / samples * signed_bins(samples)
     ideal = design.targets[bank].at(w) * np.exp(-1j * design.delay_samples * w)
     middles, shares = _graded(design.step)
@@ -216,10 +235,13 @@ def _adjoints(design: FilterDesign, bank: int, outputs: np.ndarray) -> list[np.n
     Any second result is that of the mirror terms, whose input is the signal's conjugate.
     """
     step, size = design.step, design.H.shape[-1]
-    rows, blocks = len(outputs), outputs.shape[1] // step
-    padded = np.zeros((rows, blocks, size), complex)
-    padded[..., size - step :] = outputs.reshape(rows, blocks, step)
+    points, kept = design.at_output(size), design.at_output(step)
+    rows, blocks = len(outputs), outputs.shape[1] // kept
+    padded = np.zeros((rows, blocks, points), complex)
+    padded[..., -kept:] = outputs.reshape(rows, blocks, kept)
     spectra = scipy.fft.fft(padded, overwrite_x=True)
+    if points != size:
+        spectra = spectra[..., design.frequencies % points]
     if design.delays.any():
         later = (np.arange(blocks)[:, None] + design.delays[bank, :, None]) % blocks
         spectra = (spectra[:, later, np.arange(size)] * design.H[bank, :, None].conj()).sum(1)

@@ -27,7 +27,7 @@ Modulation = Literal["qpsk", "8qam", "16qam", "32qam", "64qam"]
 BITS_PER_SYMBOL: dict[Modulation, int] = {"qpsk": 2, "8qam": 3, "16qam": 4, "32qam": 5, "64qam": 6}
 
 
-def _as_ratio(value: Any) -> str:
+def as_ratio(value: Any) -> str:
     try:
         if isinstance(value, bool) or "e" in str(value).lower():
             raise ValueError
@@ -49,7 +49,7 @@ class Link(Section):
     """The optical link. Each length, or each total dispersion, is one coefficient bank."""
 
     symbol_rate_gbd: float = Field(60.0, gt=0, le=1000)
-    oversampling: Annotated[str, BeforeValidator(_as_ratio)] = "8/7"
+    oversampling: Annotated[str, BeforeValidator(as_ratio)] = "8/7"
     roll_off: float = Field(0.1, ge=0, le=1)
     modulation: Modulation = "16qam"
     entropy_bits: float | None = None

@@ -9,11 +9,8 @@ from .spec import MAX_FFT_SIZE, Spec
 MAX_LANES = 1024  # of an FFT, and so of the ports
 MAX_FOLDED_LANES = 512
 _MOST_BUS_BITS = 64_000  # Amaranth converts no module with 65,536 bits of input
-PARALLEL_SIZES = sorted(
-    size
-    for size in (2**a * 3**b * 5**c for a in range(11) for b in range(7) for c in range(5))
-    if 2 <= size <= MAX_LANES
-)
+# A size has no prime factor above 7 if it divides a high enough power of 2·3·5·7.
+PARALLEL_SIZES = [size for size in range(2, MAX_LANES + 1) if 210**10 % size == 0]
 FOLDED_SIZES = [2**a for a in range(3, MAX_FFT_SIZE.bit_length())]
 
 
@@ -30,6 +27,8 @@ def check_buildable(spec: Spec) -> None:
             'core.separate_tables needs a store: core.coefficients = "rom" or "programmable"'
         )
     _check_lanes(spec)
+    if spec.rate_ratio != 1:
+        _check_output_rate(spec)
     if lanes == size:
         if size in PARALLEL_SIZES:
             _check_bus(spec)
@@ -40,7 +39,7 @@ def check_buildable(spec: Spec) -> None:
             advice = f"use {MAX_LANES}, or fold {folded} with core.fft_lanes = 128"
         raise CdcError(
             f"filter.fft_size = {size} cannot be fully parallel, which needs "
-            f"2^a·3^b·5^c up to {MAX_LANES}; {advice}"
+            f"2^a·3^b·5^c·7^d up to {MAX_LANES}; {advice}"
         )
     if size not in FOLDED_SIZES:
         raise CdcError(
@@ -66,6 +65,47 @@ def check_buildable(spec: Spec) -> None:
         )
 
 
+def check_whole_blocks(spec: Spec) -> None:
+    """Raise CdcError unless the FFT's size and its step are whole at the output's rate."""
+    for key in ("fft_size", "step"):
+        _check_whole(spec, f"filter.{key}", getattr(spec.filter, key))
+
+
+def resampled_sizes(spec: Spec) -> list[int]:
+    """The fully parallel sizes whose inverse FFT, at the output's rate, can be built too."""
+    return [size for size in PARALLEL_SIZES if size * spec.rate_ratio in PARALLEL_SIZES]
+
+
+def _check_output_rate(spec: Spec) -> None:
+    size, sizes = spec.filter.fft_size, resampled_sizes(spec)
+    rates = f"{spec.link.oversampling} to {spec.filter.output_oversampling} samples a symbol"
+    if spec.fold != 1 or spec.fft_lanes != size:
+        raise CdcError(
+            "filter.output_oversampling needs a fully parallel core; drop core.fft_lanes"
+        )
+    if size not in sizes:
+        raise CdcError(
+            f"filter.output_oversampling: from {rates}, filter.fft_size = {size} needs an inverse "
+            f"FFT of {float(size * spec.rate_ratio):.6g} points, and each must be 2^a·3^b·5^c·7^d "
+            f"up to {MAX_LANES}; "
+            + (_advice("size", size, sizes) if sizes else "no size gives this ratio")
+        )
+    check_whole_blocks(spec)
+    _check_whole(spec, "core.lanes", spec.lanes)
+
+
+def _check_whole(spec: Spec, key: str, samples: int) -> None:
+    ratio = spec.rate_ratio
+    if samples % ratio.denominator:
+        multiples = range(ratio.denominator, samples + ratio.denominator + 1, ratio.denominator)
+        choices = resampled_sizes(spec) if key == "filter.fft_size" else []
+        raise CdcError(
+            f"filter.output_oversampling multiplies the rate by {ratio}, and {key} = {samples} "
+            f"then comes to {float(samples * ratio):.6g} samples; "
+            + _advice("number", samples, choices or multiples)
+        )
+
+
 def _check_lanes(spec: Spec) -> None:
     lanes, step = spec.core.lanes, spec.filter.step
     if lanes and spec.fold > 1 and lanes * spec.fold != step:
@@ -82,10 +122,10 @@ def _check_bus(spec: Spec) -> None:
     core, filter = spec.core, spec.filter
     spare = spec.lanes * (filter.step % spec.lanes > 0)
     for key, bits, samples in (
-        ("input_bits", core.input_bits, filter.fft_size),
-        ("output_bits", core.output_bits, filter.step),
+        ("input_bits", core.input_bits, filter.fft_size + spare),
+        ("output_bits", core.output_bits, spec.at_output(filter.step + spare)),
     ):
-        most = _MOST_BUS_BITS // (2 * core.polarizations * (samples + spare))
+        most = _MOST_BUS_BITS // (2 * core.polarizations * samples)
         if bits > most:
             raise CdcError(
                 f"a core of this size takes core.{key} up to {most}, not {bits}; lower that or "

@@ -1,12 +1,20 @@
 """The spec: a link, its filter and its core, validated. docs/spec.md describes each key."""
 
 import math
+from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .identifiers import check_module_name
-from .link import MAX_DISPERSION_PS_NM, MAX_IQ_GAIN_DB, MAX_IQ_PHASE_DEG, MAX_SKEW_PS, Link
+from .link import (
+    MAX_DISPERSION_PS_NM,
+    MAX_IQ_GAIN_DB,
+    MAX_IQ_PHASE_DEG,
+    MAX_SKEW_PS,
+    Link,
+    as_ratio,
+)
 from .polarized import Polarized, differs, within
 from .receiver_response import (
     FILE_KEYS,
@@ -60,6 +68,7 @@ class Filter(Section):
     iq_correction: bool = False
     extra_delay_samples: Annotated[Polarized, within(MAX_FFT_SIZE)] = 0.0
     response: Annotated[OwnResponse | None, BeforeValidator(read_own)] = None
+    output_oversampling: Annotated[str, BeforeValidator(as_ratio)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -196,6 +205,12 @@ class Spec(Section):
                 )
         for key, response in named_tables("filter.response", filter.response).items():
             check_coverage(key, response, link.symbol_rate_gbd)
+        if self.output_aliases and not filter.matched:
+            raise ValueError(
+                f"at filter.output_oversampling = {filter.output_oversampling} the output's band "
+                f"is narrower than the signal's {1 + link.roll_off:g} symbol rates, so the core "
+                "must be the matched filter; set filter.matched = true"
+            )
         if self.wordlengths.mirror and not filter.iq_correction:
             raise ValueError("wordlengths.mirror needs filter.iq_correction = true")
         # Past this, the mirror bin would count for more than the bin itself.
@@ -215,7 +230,8 @@ class Spec(Section):
         if self.filter.method == "impulse-truncation" and not self.is_chirp:
             raise ValueError(
                 'filter.method = "impulse-truncation" undoes dispersion alone: it takes no slope, '
-                "carrier offset, response, extra delay, X/Y skew, I/Q correction or matched filter"
+                "carrier offset, response, extra delay, X/Y skew, I/Q correction, matched filter "
+                "or other output rate"
             )
         if abs(link.carrier_offset_ghz) + self.tolerance.carrier_offset_ghz > most_ghz:
             raise ValueError(
@@ -282,7 +298,30 @@ class Spec(Section):
     def is_chirp(self) -> bool:
         """Whether the fibre's dispersion is all that the filter undoes or does."""
         skew = self.core.separate_tables and self.link.polarization_skew_ps
-        return self.link.is_plain and self.filter.is_plain and not skew
+        return self.link.is_plain and self.filter.is_plain and not skew and self.rate_ratio == 1
+
+    @property
+    def output_link(self) -> Link:
+        """The link as the core's output samples it."""
+        own = self.filter.output_oversampling
+        return self.link.model_copy(update={"oversampling": own}) if own else self.link
+
+    @property
+    def rate_ratio(self) -> Fraction:
+        """Output samples for each input sample."""
+        return (
+            Fraction(self.filter.output_oversampling or self.link.oversampling)
+            / self.link.samples_per_symbol
+        )
+
+    def at_output(self, samples: int) -> int:
+        """The output's samples in the time that the input has these, rounded down."""
+        return int(samples * self.rate_ratio)
+
+    @property
+    def output_aliases(self) -> bool:
+        """Whether the core adds bins together, since the output's band is too narrow for them."""
+        return self.rate_ratio < 1 and self.output_link.aliases
 
     @property
     def polarizations_differ(self) -> bool:

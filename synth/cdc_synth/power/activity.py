@@ -98,8 +98,8 @@ def measure_activity(
         [core.stream(n % polarizations).process(run, bank) for n, run in enumerate(codes)]
     )
     codes, expected = (
-        x[:, : clocks * lanes].reshape(RUNS, polarizations, clocks, lanes, 2)
-        for x in (codes, expected)
+        x[:, : clocks * own].reshape(RUNS, polarizations, clocks, own, 2)
+        for x, own in ((codes, lanes), (expected, description.output.lanes))
     )
 
     meter = Meter(netlist, electrical)
@@ -121,7 +121,9 @@ def measure_activity(
             wrong = (simulator.read("m_axis_tdata") != wanted) | (
                 simulator.read("m_axis_tvalid") == 0
             )
-            mismatches += int(wrong.reshape(polarizations * lanes, -1, RUNS).any(axis=1).sum())
+            mismatches += int(
+                wrong.reshape(polarizations * description.output.lanes, -1, RUNS).any(axis=1).sum()
+            )
     samples = counted * TIMED_RUNS * polarizations * lanes
     return Activity(*meter.rates(), samples, spec.link.bank_label(bank), mismatches)
 

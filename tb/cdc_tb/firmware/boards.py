@@ -112,7 +112,7 @@ class RtlBoard(ModelBoard):
         own = codes[:, : self.core.description.polarizations]
         silence = (self._overlap_blocks + self.core.program.depth) * graph.step
         silence += -(silence + len(own)) % self.core.description.input.period
-        given = self._rtl.process(np.pad(own, ((silence, 0), (0, 0), (0, 0))))[silence:]
+        given = self._rtl.process(np.pad(own, ((silence, 0), (0, 0), (0, 0))))[-len(out) :]
         self.mismatches += int(np.count_nonzero(given != out[:, : own.shape[1]]))
         out[:, : own.shape[1]] = given
         return out

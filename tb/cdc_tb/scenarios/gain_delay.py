@@ -6,6 +6,7 @@ delay, free of quantisation. The core's output is then aligned with the float fi
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -87,16 +88,21 @@ def scaling_signal(core: FixedCore, stimulus: Stimulus, blocks: int) -> tuple[in
 
 
 def measure_scaling(
-    spec: Spec, dispersion_ps_nm: float, x: np.ndarray, y: np.ndarray, saturated_share: float
+    spec: Spec,
+    dispersion_ps_nm: float,
+    x: np.ndarray,
+    y: np.ndarray,
+    saturated_share: float,
+    polarization: int = 0,
 ) -> Scaling:
-    """From complex input `x` and output `y`, both from reset."""
-    design = design_filter(spec, [dispersion_ps_nm])
-    delay = filter_delay(spec, design)
-    settled = slice(design.delay_samples, None)
+    """From complex input `x` and output `y`, both from reset. Delays are at the output's rate."""
+    design = design_filter(spec, [dispersion_ps_nm], polarization)
+    delay = filter_delay(spec, replace(design, rate_ratio=Fraction(1)))
+    settled = slice(design.at_output(design.delay_samples), None)
     reference = FloatStream(design).process(x)
     wanted, got = (signal[settled] - signal[settled].mean() for signal in (reference, y))
     if not (wanted.any() and np.vdot(wanted, got)):
-        return Scaling(0j, math.inf, design.delay_samples, math.inf, 0.0, delay is None)
+        return Scaling(0j, math.inf, settled.start, math.inf, 0.0, delay is None)
     gain = complex(np.vdot(wanted, got) / _energy(wanted))
     noise = max(_energy(got - gain * wanted) / _energy(gain * wanted), 1e-15)
 
@@ -106,13 +112,13 @@ def measure_scaling(
     bias = 2.0 ** (1 - min(words.coefficient or 24, words.twiddle or 24)) * max(peak, 1)
     # Other errors average out over the signal's bins, but for clipping, which lowers the gain.
     band = 1 / float(spec.link.samples_per_symbol)
-    bins = max(1, band * min(spec.filter.fft_size, len(got)))
+    bins = max(1, band * min(spec.filter.fft_size, len(x) - design.delay_samples))
     tolerance = 0.005 + bias + math.sqrt(noise) * (3 / math.sqrt(bins) + saturated_share**0.5)
     found = _align(wanted, got, bias)
     return Scaling(
         gain,
         tolerance if tolerance <= _MOST_GAIN_TOLERANCE else math.inf,
-        (design.delay_samples if delay is None else delay) + found.lag,
+        round((design.delay_samples if delay is None else delay) * spec.rate_ratio) + found.lag,
         found.tolerance,
         -10 * math.log10(noise),
         delay is None,
@@ -133,7 +139,7 @@ def filter_delay(spec: Spec, design: FilterDesign) -> int | None:
     # What the user asked for, and an I/Q correction, are no part of the filter's own delay.
     w, target = 2 * np.pi * (hertz + carrier_hz) / rate_hz, design.targets[0]
     channel *= front_end(link, w, target.polarization)
-    channel *= target.own_inverse(w) * np.exp(1j * target.extra_delay_samples * w)
+    channel *= target.own_inverse(w) * np.exp(1j * target.delay_samples * w)
     if design.mirror is not None:
         channel, design = channel / target.unmixing(w)[0], replace(design, mirror=None)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(count))

@@ -37,18 +37,22 @@ async def scaling(bench: Bench) -> None:
     board = bench.scoreboard
     bench.measured["latency_cycles"] = board.given_cycles[0] - board.taken_cycles[0]
     out = board.output()
-    out = out[: len(out) - len(out) % bench.frame.step]
-    signals = ((values @ [1, 1j]).T for values in (codes[: len(out)], out))
-    for x, y in zip(*signals, strict=True):
-        found = measure_scaling(bench.spec, dispersion, x, y, float(np.mean(board.overflowed)))
+    blocks, ratio = len(out) // bench.description.output.step, bench.spec.rate_ratio
+    whole = codes[: blocks * bench.frame.step], out[: blocks * bench.description.output.step]
+    for n, (x, y) in enumerate(zip(*((values @ [1, 1j]).T for values in whole), strict=True)):
+        found = measure_scaling(bench.spec, dispersion, x, y, float(np.mean(board.overflowed)), n)
         if found.gain_tolerance < math.inf:
             bench.measured["gain"] = found.gain.real
         if not found.delay_tolerance:
-            bench.measured["delay_samples"] = found.delay_samples
+            bench.measured["delay_samples"] = round(found.delay_samples / ratio)
+            if ratio != 1:
+                bench.measured["output_delay_samples"] = found.delay_samples
         if found.gain:
             bench.measured["sqnr_db"] = found.sqnr_db
         bench.limits += [limit for limit in found.limits if limit not in bench.limits]
-        if cause := found.failure(manifest["gain"], manifest["delay_samples"]):
+        if cause := found.failure(
+            manifest["gain"], manifest["delay_samples" if ratio == 1 else "output_delay_samples"]
+        ):
             raise bench.fail(cause)
 
 

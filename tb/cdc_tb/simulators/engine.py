@@ -57,13 +57,17 @@ class RtlStream:
         self._pins.close()
 
     def process(self, codes: ArrayLike) -> np.ndarray:
-        """Filter codes, shaped (samples, polarisations, 2), into the same shape.
+        """Filter codes, shaped (samples, polarisations, 2), into the output at its own rate.
 
         They must be both whole blocks and whole beats.
         """
         core = self._build.core.description
         codes, lanes = checked_codes(codes, core), core.input.lanes
-        out, sent, received = np.empty(codes.shape, np.int32), 0, 0
+        out, sent, received = (
+            np.empty((core.at_output(len(codes)), *codes.shape[1:]), np.int32),
+            0,
+            0,
+        )
         began = time.monotonic()
 
         def collect(trace: Trace) -> None:
@@ -73,7 +77,7 @@ class RtlStream:
                 raise self._faulty("gave X or Z on its output")
             beats = trace.octets["m_axis_tdata"][valid]
             samples = unpack(beats, core.output.lanes, core.polarizations, core.output.field_bits)
-            if received + len(samples) > sent:
+            if received + len(samples) > core.at_output(sent):
                 raise self._faulty("gave more beats than it was given")
             out[received : received + len(samples)] = samples
             received += len(samples)
@@ -94,8 +98,8 @@ class RtlStream:
         if sent:
             drain_cycles = self._build.manifest["latency_cycles"] + core.input.beats_per_block
             collect(self._pins.run(drain_cycles, {"s_axis_tvalid": 0}))
-        if received < sent:
-            raise self._faulty(f"gave {received // lanes} beats for {sent // lanes}")
+        if received < len(out):
+            raise self._faulty(f"gave {received // core.output.lanes} beats for {sent // lanes}")
         return out
 
     def _start(self, bank: int | None) -> None:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import cdcgen
-from cdc_model.filter.design import design_filter, live_bins
+from cdc_model.filter.bins import live_bins
+from cdc_model.filter.design import design_filter
 from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.graph.graph import Clip
 from cdc_model.performance.corners import corners

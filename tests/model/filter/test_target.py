@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cdc_model.filter.design import delay_limits, design_filter, live_bins, retuned
+from cdc_model.filter.bins import live_bins
+from cdc_model.filter.design import delay_limits, design_filter, retuned
 from cdc_model.filter.target import MAX_BOOST_DB, Target
 from cdc_model.link.spectra import fibre_phase
 from cdc_model.performance.analytic import float_margin, warn_beyond_reach

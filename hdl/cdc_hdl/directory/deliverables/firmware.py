@@ -11,7 +11,7 @@ from cdc_model.execute.fixed import FixedCore
 from cdc_model.execute.spectra import Spectra
 from cdc_model.filter.design import MAX_MIRROR
 from cdc_model.filter.one_tap import PEAK_GAIN, centre_delay
-from cdc_model.filter.target import MAX_BOOST_DB, NOTCH_BAUDS, NOTCH_BOOST_DB
+from cdc_model.filter.target import MAX_BOOST_DB, NOTCH_BAUDS, NOTCH_BOOST_DB, Target
 from cdc_model.link.modulation import ideal_noise_density
 from cdc_model.link.receiver import front_end
 from cdc_model.performance.analytic import reach_ps_nm
@@ -71,11 +71,11 @@ class TableConstants:
         self.fitted_words = graph.bins.size * graph.taps_per_bin
         self.scales = Scales.of(graph.scales.ravel())
         self.mirror = graph.mirror and Scales.of(graph.mirror.scales)
-        bins = core.description.spectrum.values() if graph.tap_stage else ()
-        lanes = [[term.delays for term in terms] for terms in bins]
+        lanes = graph.tap_stage.choices if graph.tap_stage else ()
         self.least_delays = [min(map(min, slots)) for slots in lanes]
         self.most_delays = [max(map(max, slots)) - len(slots) + 1 for slots in lanes]
 
+        self.band = Target.of(spec, 0.0).band
         self.built = initialiser(calibration_of(spec, self.range_ghz))
         self.most_delay = (graph.fft_size - graph.step) / 2
         self.notch_width = NOTCH_BAUDS * 2 * link.nyquist

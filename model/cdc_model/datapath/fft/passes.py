@@ -42,20 +42,30 @@ class Pass(NamedTuple):
 
 def passes_of(spec: Spec) -> list[Pass]:
     """The passes of the forward transform, from the time side."""
-    techniques = techniques_of(spec)
-    passes = _passes(spec, techniques.radix)
+    techniques, shape = techniques_of(spec), (spec.filter.fft_size, spec.fft_lanes)
+    passes = _passes(spec, techniques.radix, *shape)
     if techniques.fallback_radix is None or not _unknown_stage(spec, passes):
         return passes
-    others = _passes(spec, techniques.fallback_radix)
+    others = _passes(spec, techniques.fallback_radix, *shape)
     return passes if _unknown_stage(spec, others) else others
 
 
-def _passes(spec: Spec, radix: int) -> list[Pass]:
-    sizes = _sizes(spec.filter.fft_size, spec.fft_lanes)
-    threes_last = techniques_of(spec).threes_last
-    trees = [decimation_in_time(size, radix, threes_last) for size in sizes]
+def inverse_passes_of(spec: Spec) -> list[Pass]:
+    """Those of the inverse transform, which differ only if the output has another rate."""
+    if spec.rate_ratio == 1:
+        return passes_of(spec)
+    points = spec.at_output(spec.filter.fft_size)
+    # Next to the bins, a seven-point layer saves most by the inputs that are always zero.
+    return _passes(spec, techniques_of(spec).radix, points, points, sevens_last=True)
+
+
+def _passes(
+    spec: Spec, radix: int, points: int, lanes: int, sevens_last: bool = False
+) -> list[Pass]:
+    sizes, threes_last = _sizes(points, lanes), techniques_of(spec).threes_last
+    trees = [decimation_in_time(size, radix, threes_last, sevens_last) for size in sizes]
     layers = sum(len(radices(tree)) for tree in trees)
-    places = np.arange(spec.filter.fft_size).reshape(-1, spec.fft_lanes)
+    places = np.arange(points).reshape(-1, lanes)
     passes: list[Pass] = []
     for i, (size, tree) in enumerate(zip(sizes, trees, strict=True)):
         below, last = math.prod(sizes[i + 1 :]), i == len(sizes) - 1
@@ -108,7 +118,7 @@ def _roles(spec: Spec, passes: list[Pass]) -> dict[str, Role]:
         if name := mirror_stage_name(spec):
             roles[name] = "mirror"
         roles[p.forward_multiplier] = "filter" if p is passes[-1] else "twiddle"
-    for p in reversed(passes):
+    for p in reversed(passes if spec.rate_ratio == 1 else inverse_passes_of(spec)):
         roles.setdefault(p.inverse_multiplier, "twiddle")
         roles |= dict.fromkeys(reversed(p.inverse_names), "ifft")
     return roles

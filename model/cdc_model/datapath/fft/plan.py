@@ -63,7 +63,9 @@ def _dft(tree: Tree, x: Sequence[int], layers: list[Layer]) -> list[int]:
     return [rows[k % n1][k % n2 if coprime else k // n1] for k in range(n)]
 
 
-def decimation_in_time(size: int, radix: int, threes_last: bool = False) -> Tree:
+def decimation_in_time(
+    size: int, radix: int, threes_last: bool = False, sevens_last: bool = False
+) -> Tree:
     """A chain of layers for each prime. `radix`, 2 or 4, serves the power of two.
 
     In a chain, a group of twiddles is only one butterfly's inputs. A balanced tree has a few per
@@ -71,11 +73,15 @@ def decimation_in_time(size: int, radix: int, threes_last: bool = False) -> Tree
     Odd factors go first, where words are narrowest. With `threes_last`, the first layer is one of
     two or four points instead: that is exact, and so keeps the words of the next narrow too.
     """
-    fives, threes, twos = (max(e for e in range(13) if size % p**e == 0) for p in (5, 3, 2))
+    sevens, fives, threes, twos = (
+        max(e for e in range(13) if size % p**e == 0) for p in (7, 5, 3, 2)
+    )
     fours, twos = divmod(twos, 2) if radix == 4 else (0, twos)
-    chains = [[5] * fives, [3] * threes, [2] * twos + [4] * fours]
+    first = [[7] * sevens * (not sevens_last), [5] * fives]
+    chains = [*first, [3] * threes, [2] * twos + [4] * fours]
     if threes_last and threes:
-        chains = [chains[0], [4] * min(fours, 1) + [2] * twos + [4] * (fours - 1), chains[1]]
+        chains = [*first, [4] * min(fours, 1) + [2] * twos + [4] * (fours - 1), [3] * threes]
+    chains.append([7] * sevens * sevens_last)
     return _chain([_chain(layers) for layers in chains if layers])
 
 

@@ -19,9 +19,6 @@ from cdc_model.graph.graph import Compute, Instance
 
 from .rotators import FORWARD, INVERSE, ChosenLayer, ChosenTransform, Direction
 
-Wires = Sequence[Wire | None]
-"""None stands for a value that nothing needs, or that is always zero. It gets no hardware."""
-
 
 class Transform(NamedTuple):
     stages: list[Compute]
@@ -30,18 +27,25 @@ class Transform(NamedTuple):
 
 
 class _Front(NamedTuple):
-    """The wires behind the latest stage, by position."""
+    """The wires behind the latest stage, by position.
 
-    wires: list[Wire | None]
+    A value is the sum of its wires. One that nothing needs, or that is always zero, has none.
+    """
+
+    wires: list[tuple[Wire, ...]]
     response: np.ndarray  # [position, input]: the linear map built so far, rounding aside
 
 
 def build_forward(
-    precision: Precision, chosen: ChosenTransform, samples: Wires, kept: Sequence[int], aim: float
+    precision: Precision,
+    chosen: ChosenTransform,
+    samples: Sequence[Wire],
+    kept: Sequence[int],
+    aim: float,
 ) -> Transform:
     """The `kept` bins. `aim` is the mean error, in LSBs, that the stage behind them wants."""
     positions = [chosen.bins[k] for k in kept]
-    stages, front = [], _Front(list(samples), _identity(chosen))
+    stages, front = [], _Front([(wire,) for wire in samples], _identity(chosen))
     for layer, wanted in zip(chosen.layers, _needed(chosen.layers, positions), strict=True):
         last = layer is chosen.layers[-1]
         # An exact sum is narrower than its word. Zeros below it are needed only to aim it.
@@ -58,18 +62,21 @@ def build_forward(
 def build_inverse(
     precision: Precision,
     chosen: ChosenTransform,
-    bins: Wires,
+    bins: Sequence[Sequence[Wire]],
     kept: Sequence[int],
     output: OutputFormat,
 ) -> Transform:
-    """The `kept` samples. `output` says how the last stage aims and limits them."""
+    """The `kept` samples, from the wires that add up to each bin.
+
+    `output` says how the last stage aims and limits them.
+    """
     order, layers = np.argsort(chosen.bins), chosen.layers[::-1]
-    stages, front = [], _Front([bins[k] for k in order], _identity(chosen)[order])
+    stages, front = [], _Front([tuple(bins[k]) for k in order], _identity(chosen)[order])
     previous = None
     for layer, wanted in zip(layers, _needed(layers, kept), strict=True):
         word = output if layer is layers[-1] else OutputFormat((), 0, lean=precision.lean)
         stage, front = _stage(precision, layer, previous, front, word, wanted, INVERSE)
-        present = sum(front.wires[position] is not None for position in wanted)
+        present = sum(bool(front.wires[position]) for position in wanted)
         stages.append(replace(stage, weight=present / len(wanted)))
         previous = layer
     rows = np.array([n for n in kept if n < chosen.size])
@@ -91,7 +98,7 @@ def _needed(layers: Sequence[ChosenLayer], outputs: Iterable[int]) -> list[set[i
 
 
 def _picked(front: _Front, positions: Iterable[int]) -> list[Wire]:
-    return [wire for position in positions if (wire := front.wires[position])]
+    return [wire for position in positions for wire in front.wires[position]]
 
 
 def _stage(
@@ -108,27 +115,30 @@ def _stage(
     Each kernel delivers as `word` says, but with its own bits and floor.
     """
     radix = layer.plan.radix
-    after = _Front([None] * len(before.wires), np.zeros_like(before.response))
+    after = _Front([()] * len(before.wires), np.zeros_like(before.response))
     instances, inner_error = [], 0.0
     made: list[int] = []  # the positions of the stage's outputs
     for positions in layer.plan.butterflies:
         rows = [m for m in range(radix) if positions[m] in wanted]
-        inputs = {m: wire for m, p in enumerate(positions) if (wire := before.wires[p])}
+        inputs = [(m, wire) for m, p in enumerate(positions) for wire in before.wires[p]]
         if not rows or not inputs:
             continue
         outputs, level = [positions[m] for m in rows], layer.levels[positions[0]]
         feeds = tuple(
             Feed(m, wire.format, _levelled(rotating, positions[m], wire, level / math.sqrt(radix)))
-            for m, wire in inputs.items()
+            for m, wire in inputs
         )
         bins = tuple(direction * m % radix for m in rows)
-        floor = _floor(precision, layer, level, next(iter(inputs.values())))
+        floor = _floor(precision, layer, level, inputs[0][1])
         own = word._replace(bits=tuple(layer.bits[outputs].tolist()), floor=floor)
         built = dft_kernel(precision.style, radix, feeds, bins, own)
-        instances.append(Instance(built.kernel, tuple(wire.number for wire in inputs.values())))
-        after.response[outputs] = built.matrix @ before.response[[positions[m] for m in inputs]]
+        instances.append(Instance(built.kernel, tuple(wire.number for _, wire in inputs)))
+        columns = {m: n for n, (m, _) in enumerate(inputs)}  # a value's wires all have one gain
+        after.response[outputs] = (
+            built.matrix[:, [*columns.values()]] @ before.response[[positions[m] for m in columns]]
+        )
         for i, position in enumerate(outputs):
-            after.wires[position] = wire_of(built, i, len(made), level)
+            after.wires[position] = (wire_of(built, i, len(made), level),)
             made.append(position)
         if radix % 2:
             inner_error += _inner_distortion(built, radix, feeds, bins)

@@ -76,7 +76,8 @@ class Requirements:
         """The families of shapes that agree with `fixed`."""
 
         def agrees(shape: Shape) -> bool:
-            return self.fixed.items() <= dict(zip(SHAPE_KEYS, shape[:4], strict=True)).items()
+            own = dict(zip(SHAPE_KEYS, shape[:4], strict=True))
+            return shape.suits(self.base) and self.fixed.items() <= own.items()
 
         steps = longer_steps(self.base, self.lanes)
         if (step := self.fixed.get("filter.step", 0)) > self.lanes:

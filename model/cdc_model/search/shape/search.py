@@ -12,6 +12,8 @@ from cdc_model.assess.shapes import Shape
 from cdc_model.performance.analytic import with_dispersion
 from cdc_model.performance.ber import Margin
 from cdc_model.search.descent import ELASTICITY
+from cdc_model.spec.sizes import PARALLEL_SIZES
+from cdc_model.spec.spec import Spec
 from cdc_model.spec.spec_io import override
 from cdc_model.support.errors import CdcError
 from cdc_model.support.gc_tuning import rare_collections
@@ -23,7 +25,7 @@ from .requirements import BUDGET, Requirements
 
 _LEAST_SHOWN, _SHOWN = 3, 5
 _FAR = 3  # times the cost of the winner: no rival beyond that is shown
-_YARDSTICK = Shape(64, 32, 1, 64)
+_YARDSTICK_STEP = 32
 _SLACK = 0.9  # a shape may cost this share of what its work suggests, as radices differ
 _ROOMY = 0.7  # of all the room there can be. With less, a core's cost says little of its family's.
 _DOUBT = 1.04  # an estimate this far over the best core's cost may yet size below it
@@ -64,6 +66,16 @@ def choose(requirements: Requirements, progress: Progress) -> Choice:
     raise CdcError(what_to_relax(requirements, missed))
 
 
+def _yardstick(spec: Spec) -> Shape:
+    """A small core, which shows what a unit of work costs."""
+    shapes = (
+        Shape(2 * step, step, 1, 2 * step) for step in PARALLEL_SIZES if step >= _YARDSTICK_STEP
+    )
+    if found := next((shape for shape in shapes if shape.suits(spec)), None):
+        return found
+    raise CdcError("no shape has this output rate")
+
+
 class _Survey:
     """Estimates the shapes in the order of the least that they could cost, until none can win."""
 
@@ -74,7 +86,7 @@ class _Survey:
         self._units: dict[_Family, float] = {}  # the least cost of work, by family
         with suppress(CdcError):
             plain = {"wordlengths.stages": None, "wordlengths.stage_headroom": None}
-            plain |= {"core.stage_adder_depth": None, **_YARDSTICK.settings}
+            plain |= {"core.stage_adder_depth": None, **_yardstick(requirements.base).settings}
             spec = override(with_dispersion(requirements.base, 0.0), plain)
             self._learn(estimated(spec, self._most_room_db))
 

@@ -71,6 +71,10 @@ class Contract:
     def beat_bits(self, component_bits: int) -> int:
         return 2 * component_bits * self.polarizations * self.lanes
 
+    def output_beat_bits(self) -> int:
+        """The output's lanes are to the input's as its step is."""
+        return self.beat_bits(self.graph.output_bits) * self.graph.output_step // self.graph.step
+
     def instances(self, stage: str) -> list[str]:
         """The names of a stage's instances in the pipeline, by datapath."""
         return [stage] if self.datapaths == 1 else [f"{stage}_x", f"{stage}_y"]

@@ -266,21 +266,21 @@ class PipelineReference:
 
     def _results(self, streams: list[list[BitVector]], time: int) -> None:
         graph, pols = self.contract.graph, self.contract.polarizations
-        bits, lanes = 2 * graph.output_bits, graph.step // graph.fold
+        bits, lanes = 2 * graph.output_bits, graph.output_step // graph.fold
         kept = graph.outputs if self.contract.unframes else graph.outputs[-lanes:]
         result = join(widen(wires[n], graph.output_bits) for wires in streams for n in kept)
         if self.contract.unframes:
             path, valid = ("unframe",), self.valid[time]
             self._want(_WIRING, path, "data", _transpose(result, pols, bits), valid)
             self._want(_TIMELINE, path, "valid", [valid])
-            box = self._box(path, {"block": self.contract.beat_bits(graph.output_bits)})
+            box = self._box(path, {"block": self.contract.output_beat_bits()})
             box["coming"] = [self.valid[-2]]
             result = _transpose(box["block"], lanes, bits)
         else:
             result = self.harness.history(result, self.contract.extra_steps)[-1]
         valid = self.valid[-1]
         if self.contract.rows:
-            path, widths = ("unframe",), {"beat": self.contract.beat_bits(graph.output_bits)}
+            path, widths = ("unframe",), {"beat": self.contract.output_beat_bits()}
             self._want(_WIRING, path, "data", result, valid)
             self._want(_TIMELINE, path, "valid", [valid])
             box = self._box(path, widths | {"beat_valid": 1, "overflow": 1})

@@ -92,7 +92,8 @@ def unframe(harness: Harness, contract: Contract, latency: int) -> None:
     circuit, graph, bits = harness.circuit, contract.graph, 2 * contract.graph.output_bits
     count = BlockCount(harness, contract, harness.control("a beat goes into the core"))
     turns = harness.pulses(count.ends, contract.turns - 1)
-    data = harness.data("data", bits * graph.step * contract.datapaths)
+    data = harness.data("data", bits * graph.output_step * contract.datapaths)
+    unit_bits = bits * graph.output_step // count.step  # at the output's rate
     flag = circuit.all(turns[-1], *harness.data("the block overflowed", 1))
     harness.connect({"valid": [circuit.any(*turns)], "data": data, "overflowed": [flag]})
 
@@ -114,7 +115,7 @@ def unframe(harness: Harness, contract: Contract, latency: int) -> None:
 
     # Each polarisation's results so far, and the units of them that have not left before this step.
     length = graph.step * (3 + contract.extra_steps) + contract.lanes
-    results = split(data, bits * graph.step) * contract.turns
+    results = split(data, bits * graph.output_step) * contract.turns
     arrivals = turns * contract.datapaths
 
     def waiting(block: BitVector, arrives: int, unit_bits: int) -> BitVector:
@@ -127,7 +128,7 @@ def unframe(harness: Harness, contract: Contract, latency: int) -> None:
         harness.update(behind, circuit.choose(valid, left, behind_now), 0)
         return _earlier(circuit, stream, left, unit_bits, count.lanes * unit_bits)
 
-    beats = [waiting(x, now, bits * count.unit) for x, now in zip(results, arrivals, strict=True)]
-    _expect_samples(harness, claim, "beat", beats, bits * count.unit, valid)
+    beats = [waiting(x, now, unit_bits) for x, now in zip(results, arrivals, strict=True)]
+    _expect_samples(harness, claim, "beat", beats, unit_bits, valid)
     marks = waiting([FALSE] * (count.step - 1) + [flag], turns[-1], 1)
     harness.expect_data(claim, "overflow", [circuit.all(valid, circuit.any(*marks))])

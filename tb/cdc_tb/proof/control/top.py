@@ -47,7 +47,7 @@ class TopReference:
         widths = {"result_valid": 1, "block_done": 1, "saturated": len(graph.computes)}
         self.pipeline = {port: circuit.inputs(f"pipeline.{port}", n) for port, n in widths.items()}
         widths = {
-            "result": contract.beat_bits(graph.output_bits),
+            "result": contract.output_beat_bits(),
             "overflow": 1,
             "chosen": contract.bank_bits,
         }
