@@ -39,8 +39,8 @@ class Resampled(NamedTuple):
 def cheapest(spec: Spec, images_allowed: bool) -> Resampled:
     """For a spec with another output rate, at its own budget.
 
-    With `images_allowed`, an error counts only if it lands in the signal's band. The next block must
-    then be a matched filter that is sharp enough to remove the rest.
+    With `images_allowed`, an error counts only if it lands in the signal's band. The next block
+    must then be a matched filter that is sharp enough to remove the rest.
     """
     budget_db, found = spec.wordlengths.max_penalty_db, []
     dispersion = max(spec.link.bank_dispersions_ps_nm)

@@ -31,7 +31,7 @@ MAX_SAMPLES = 1 << 24
 
 
 def check_trial(spec: Spec, symbols: int, seed: int) -> None:
-    most = int(MAX_SAMPLES / spec.link.samples_per_symbol / max(spec.rate_ratio, 1))
+    most = int(MAX_SAMPLES / spec.link.samples_per_symbol / max(float(spec.rate_ratio), 1))
     if not MIN_SYMBOLS <= symbols <= most:
         raise CdcError(f"symbols must be from {MIN_SYMBOLS:,} to {most:,}, not {symbols:,}")
     if seed < 0:
