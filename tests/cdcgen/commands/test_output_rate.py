@@ -101,15 +101,18 @@ def test_empty_bins_have_no_hardware_and_aliases_are_added():
 
 @pytest.mark.parametrize("name", ["8/7 to 2", "2 to 1"])
 def test_the_reference_receiver_and_a_saved_capture_follow_the_rate(name, tmp_path):
-    spec = spec_of(
-        name, True, wordlengths__data=10, wordlengths__twiddle=9, wordlengths__coefficient=8
-    )
+    words = {"wordlengths__data": 10, "wordlengths__twiddle": 9, "wordlengths__coefficient": 8}
+    spec = spec_of(name, True, **words)
     samples, symbols = transmit(spec, spec.link.bank_dispersions_ps_nm[0], 1 << 14, 9)
     path = tmp_path / "out.sigmf-meta"
     result = cdcgen.run_file(spec, samples=samples, symbols=symbols, output=path)
     (score,) = result.scores
     direct = measure_ber(spec, cdcgen.run(spec, samples=samples).samples, symbols, 200).ber
-    assert score.locked and 0 < score.penalty_db < 0.1 and result.sqnr_db > 30
+    (kept,) = cdcgen.run_file(
+        spec_of(name, False, **words), samples=samples, symbols=symbols
+    ).scores
+    assert score.locked and result.sqnr_db > 30
+    assert score.penalty_db == pytest.approx(kept.penalty_db, abs=0.05)
     assert score.ber == pytest.approx(direct, rel=0.15) and direct < 7e-3
     rate_hz = json.loads(path.read_text())["global"]["core:sample_rate"]
     assert rate_hz == pytest.approx(60e9 * spec.output_link.samples_per_symbol)
