@@ -5,7 +5,7 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: all setup simulators verilator sta lint test regress bench synth lock clean
+.PHONY: all setup simulators verilator sta octave lint test regress bench synth lock clean
 
 all: setup
 	$(CDCGEN) generate -o build
@@ -49,6 +49,9 @@ endif
 sta:
 	$(call need,sta,opensta)
 
+octave:
+	$(call need,mkoctfile,octave-dev)
+
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -58,12 +61,13 @@ lint: .venv/installed
 test: setup sta lint
 	$(BIN)/pytest -n 2 --dist worksteal
 
-regress: setup sta
+regress: setup sta octave
 	$(BIN)/pytest -n 2 --dist worksteal -m regress
 
 bench: setup
 	$(BIN)/python -m benchmarks.speed.commands
 	$(BIN)/python -m benchmarks.speed.files
+	$(BIN)/python -m benchmarks.speed.c_model
 
 synth: setup sta
 	$(CDCGEN) synth examples/programmable.toml --target asic

@@ -46,6 +46,8 @@ if TYPE_CHECKING:  # for editors and type checkers
     from cdcgen.commands.run import run_file as run_file
     from cdcgen.commands.synth import synth as synth
     from cdcgen.commands.verify import attach as attach
+    from cdcgen.commands.verify import export_regression as export_regression
+    from cdcgen.commands.verify import run_scenario as run_scenario
     from cdcgen.commands.verify import verify as verify
     from cdcgen.project import load_build as load_build
     from cdcgen.project import load_spec as load_spec
@@ -73,6 +75,8 @@ _HOMES = {
     "acquire": "cdcgen.commands.acquire",
     "verify": "cdcgen.commands.verify",
     "attach": "cdcgen.commands.verify",
+    "export_regression": "cdcgen.commands.verify",
+    "run_scenario": "cdcgen.commands.verify",
     "prove": "cdcgen.commands.prove",
     "synth": "cdcgen.commands.synth",
     "explore": "cdcgen.commands.explore",

@@ -295,6 +295,8 @@ RULES: dict[str, Rule] = {
     "core.tlast": _FLAG,
     "core.pad_tdata": _FLAG,
     "core.reset": _one_of("high", "low"),
+    "core.bus_clock": _sometimes(0.3, _one_of(True), lambda d: d.programmable),
+    "core.test_enable": _sometimes(0.3, _one_of(True), lambda d: d.asic),
     "core.optimize": _sometimes(0.3, _one_of("area", "energy"), lambda d: d.asic),
     "core.max_adder_depth": _sometimes(0.5, _one_of(1, 2, 3, 8, 64)),
     "core.stage_adder_depth": _sometimes(0.2, _by_stage(_one_of(1, 2, 3))),

@@ -66,6 +66,10 @@ def run(
         Literal["5", "7.3"] | None,
         typer.Option(help="Of a .mat output. Default: 5, or 7.3 above 256 MiB."),
     ] = None,
+    vectors: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write a plain Verilog testbench for this signal."),
+    ] = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -95,6 +99,7 @@ def run(
             symbol_channels=symbol_channels,
             plot=plot,
             mat_version=mat_version,
+            vectors=vectors,
             progress=progress,
         )
     if plot is None and usual_plot.exists():
@@ -108,6 +113,7 @@ def run(
         f"Wrote        {output}: {result.length:,} samples "
         f"at {result.sample_rate_hz / 1e9:.6g} GS/s",
         *([f"Drew         {plot}"] if plot else []),
+        *([f"Vectors      {vectors}, with their testbench"] if vectors else []),
     ]
     emit(as_json, {"format_version": 1, **fields}, "\n".join(lines))
     if result.mismatches:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cdc_model.support.errors import CdcError
 from cdc_model.support.output import make_way
 from cdc_model.support.plurals import counted
 from cdcgen.commands import verify as command
@@ -70,11 +71,35 @@ def verify(
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE.xml", help="Write the results as JUnit XML.")
     ] = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Run nothing; write a cocotb project for any simulator."),
+    ] = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Check a core's Verilog against its model, bit for bit, with cocotb."""
     project = open_project(source, overrides or ())
+    if export is not None:
+        of_a_run: dict[str, object] = {
+            "--sim": simulator,
+            "--waves": waves or waves_file,
+            "--junit": junit,
+        }
+        of_a_run |= {"--icarus-flag": icarus_flags, "--seeds": seeds != 1, "--jobs": jobs}
+        of_a_run |= {"--scheduler": scheduler, "--fail-fast": fail_fast, "--coverage": coverage}
+        for flag in filter(of_a_run.get, of_a_run):
+            raise CdcError(f"--export runs nothing, so it takes no {flag}")
+        command.export_regression(
+            project,
+            output=export,
+            seed=seed,
+            scenarios=scenarios or (),
+            blocks=blocks,
+            verilog=verilog or (),
+        )
+        text = f"Wrote a cocotb project to {export}. Run it there with: make SIM=icarus"
+        return emit(as_json, {"export": export}, text)
     if waves and not waves_file:
         waves_file = Path(f"{project.spec.core.name}_waves.vcd")
         make_way(waves_file, lambda head: b"Icarus Verilog" in head or b"Verilated" in head)

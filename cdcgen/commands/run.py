@@ -18,6 +18,7 @@ from cdcgen.captures.check.prepare import CaptureReport
 from cdcgen.captures.filtering.comparison import COMPARED_SAMPLES, float_output, sqnr_db
 from cdcgen.captures.filtering.engines import EngineName, FixedEngine, RtlEngine
 from cdcgen.captures.filtering.stream import Filtering, Settings
+from cdcgen.captures.filtering.vectors import VectorWriter
 from cdcgen.captures.interpret.capture import Channels, Samples, open_capture, paths_in
 from cdcgen.captures.receiver.constellation import draw_constellation
 from cdcgen.captures.receiver.scoring import SCORED_SAMPLES, Score, read_symbols, score
@@ -32,7 +33,7 @@ class RunResult:
     that the ADC clipped. `mismatches` counts the values in which the Verilog and the model differ,
     and is None with the other engines. `scores` has one entry a polarisation, given the symbols.
     `sqnr_db` compares a core's first 2^18 samples with the float filter's, unless they are raw.
-    `output` and `plot` are the files that were written.
+    `output`, `plot` and `vectors` are what was written.
     """
 
     engine: EngineName
@@ -50,6 +51,7 @@ class RunResult:
     sqnr_db: float | None = None
     output: Path | None = None
     plot: Path | None = None
+    vectors: Path | None = None
 
 
 @plain_arguments
@@ -69,6 +71,7 @@ def run(
     symbols: "Samples | None" = None,
     symbol_channels: Channels = None,
     plot: str | os.PathLike[str] | None = None,
+    vectors: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> RunResult:
     """Compensate `samples`, and return the result in memory.
@@ -79,7 +82,8 @@ def run(
     Output sample n is input sample n, compensated, in the same units and shape. With `raw`, the
     input is ADC codes and the output is the core's output stream after reset. A capture at another
     `sample_rate_hz` comes back at the core's. Given the sent `symbols`, the result has the BER, and
-    `plot` names a picture of the constellation.
+    `plot` names a picture of the constellation. `vectors` names a folder for a plain Verilog
+    testbench that checks the core on this signal.
     """
     project = open_project(source)
     settings = Settings(engine, project.pick_bank(bank), raw, simulator, sample_rate_hz, remove_dc)
@@ -88,6 +92,7 @@ def run(
     read = _check_destinations(plots, project, samples, symbols)
     with ExitStack() as resources:
         job.open(samples, channels, datatype, conjugate, resources, progress)
+        job.record(vectors, read)
         output = job.pipeline.output.as_one_array()
         array = np.concatenate([output.split(chunk)[0] for chunk in job.chunks()])
         with whole_files(plots, read=read) as scratches:
@@ -115,6 +120,7 @@ def run_file(
     symbol_channels: Channels = None,
     plot: str | os.PathLike[str] | None = None,
     mat_version: str | None = None,
+    vectors: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
 ) -> RunResult:
     """As `run`, but stream the result to `output`, whole or not at all, in bounded memory.
@@ -135,6 +141,7 @@ def run_file(
     read = _check_destinations([*files, *plots], project, samples, symbols)
     with ExitStack() as resources:
         job.open(samples, channels, datatype, conjugate, resources, progress)
+        job.record(vectors, read)
         form = replace(job.pipeline.output, mat_version=mat_version)
         check_file(files[-1], size_bytes=form.size_bytes)
         for other in set(files) - {path}:  # Half of a SigMF pair is no earlier result.
@@ -182,6 +189,7 @@ class _Job:
         self._sqnr_db: float | None = None
         self._head: list[np.ndarray] = []
         self._scores: tuple[Score, ...] = ()
+        self._vectors: Path | None = None
 
     def open(
         self,
@@ -208,6 +216,11 @@ class _Job:
             )
         self.pipeline = Filtering(self._project, capture, self._settings, resources, progress)
 
+    def record(self, vectors: AnyPath | None, read: Sequence[Path]) -> None:
+        if vectors is not None:
+            self._writer = VectorWriter(self._project, self.pipeline, vectors, read)
+            self._vectors = Path(vectors)
+
     def chunks(self) -> Iterator[np.ndarray]:
         """The result, whose first samples are kept for scoring."""
         wanted = COMPARED_SAMPLES * self._compared if self._sent is None else SCORED_SAMPLES
@@ -218,9 +231,13 @@ class _Job:
             yield chunk
 
     def finish(self, plot: Path | None = None) -> None:
+        if self._head:
+            self._judge(plot)
+        if self._vectors:
+            self._writer.write()
+
+    def _judge(self, plot: Path | None) -> None:
         """Compare the result with the float filter's. With symbols, score it and draw it."""
-        if not self._head:
-            return
         received, reference = np.concatenate(self._head), None
         self._head.clear()
         if self._compared:
@@ -250,4 +267,5 @@ class _Job:
             scores=self._scores,
             sqnr_db=self._sqnr_db,
             plot=self._plot,
+            vectors=self._vectors,
         )

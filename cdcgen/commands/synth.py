@@ -265,7 +265,7 @@ def _asic(
         texts["placement.png"] = lambda: placement_picture(done)
     if flow != "reference" and report.path:
         texts["cell_map.v"] = lambda: cell_map_text(
-            special_cells(library), "one library", done.core.top
+            special_cells(library), "one library", done.core.top, project.spec.core.test_enable
         )
         advice = None
         if report.path.slack_ns < 0 and done.layout:  # a search would place several more cores

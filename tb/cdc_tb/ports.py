@@ -9,17 +9,19 @@ import numpy as np
 from cdc_hdl.directory.reader import MANIFEST, Build
 from cdc_model.core.description import Description
 from cdc_model.core.frames import Frame
+from cdc_model.core.ports import BUS_RESET, CLOCKS, POWER_UP_CLOCKS
 from cdc_model.support.errors import CdcError
 
 
 @dataclass(frozen=True)
 class Interface:
-    """The widths of the inputs other than `clk`, and of the outputs."""
+    """The widths of the inputs other than the `clocks`, and of the outputs."""
 
     top: str
     inputs: dict[str, int]
     outputs: dict[str, int]
     monitor: bool = False  # which has no port of its own
+    clocks: tuple[str, ...] = ("clk",)
 
     @classmethod
     def of(cls, build: Build) -> "Interface":
@@ -30,17 +32,29 @@ class Interface:
                 if not re.fullmatch("[a-z][a-z_]*", port["name"]):
                     raise ValueError
                 widths[port["direction"]][port["name"]] = int(port["bits"])
-            del widths["input"]["clk"]
+            clocks = CLOCKS if build.spec.core.bus_clock else CLOCKS[:1]
+            for clock in clocks:
+                del widths["input"][clock]
         except (KeyError, TypeError, ValueError):
             raise CdcError(
                 f"{build.path / MANIFEST} is damaged: its ports are not a core's"
             ) from None
         monitor = build.core.description.monitor is not None
-        return cls(build.top, widths["input"], widths["output"], monitor)
+        return cls(build.top, widths["input"], widths["output"], monitor, clocks)
 
     def reset(self, asserted: bool) -> dict[str, int]:
         """The reset port and its level."""
         return {"rst": int(asserted)} if "rst" in self.inputs else {"rst_n": int(not asserted)}
+
+    def power_up(self, asserted: bool) -> dict[str, int]:
+        """Every reset port, and its level."""
+        bus = {BUS_RESET: int(not asserted)} if BUS_RESET in self.inputs else {}
+        return self.reset(asserted) | bus
+
+    @property
+    def power_up_cycles(self) -> int:
+        """The length of the first reset, in periods of the slowest clock."""
+        return POWER_UP_CLOCKS if BUS_RESET in self.inputs else 1
 
 
 def words(bits: int) -> int:

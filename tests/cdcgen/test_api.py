@@ -13,7 +13,7 @@ import cdcgen
 from cdcgen.cli import COMMANDS
 
 CAPTURE = "source samples sample_rate_hz channels conjugate datatype progress"
-RUN = f"{CAPTURE} engine bank raw simulator remove_dc symbols symbol_channels plot"
+RUN = f"{CAPTURE} engine bank raw simulator remove_dc symbols symbol_channels plot vectors"
 PARAMETERS = {
     "load_spec": "path overrides",
     "load_build": "path overrides",
@@ -29,7 +29,9 @@ PARAMETERS = {
     "carrier_offset_ghz dispersion_slope_ps_nm2_km receiver_response dispersion_ps_nm_km",
     "verify": "source simulator seed scenarios blocks waves verilog icarus_flags progress "
     "seeds jobs scheduler fail_fast coverage junit",
-    "attach": "source instance clock ports seed",
+    "attach": "source instance clock ports seed bus_clock",
+    "export_regression": "source output seed scenarios blocks verilog",
+    "run_scenario": "source dut name seed blocks",
     "acquire": f"{CAPTURE} engine simulator remove_dc symbols symbol_channels dispersion_ps_nm "
     "carrier_offset_ghz ebn0_db rotation_deg differential_delay_ps clock_error_ppm seed",
     "prove": "source verilog timeout_s progress",

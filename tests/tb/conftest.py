@@ -72,6 +72,10 @@ CORES = {
     "uneven": {"filter.fft_size": 8, "filter.step": 5, "link.length_km": [0, 2, 3]}
     | {"core.lanes": 3, "core.polarizations": 2, "core.control_registers": True}
     | {"core.late_limiters": True},
+    "crossed": {"filter.fft_size": 8, "filter.step": 4, "link.length_km": [0, 2]}
+    | {"core.coefficients": "programmable", "core.bus_clock": True, "core.reset": "low"}
+    | {"core.tready": True, "core.clock_gating": True, "core.test_enable": True},
+    "crossed-folded": FOLDED | {"core.coefficients": "programmable", "core.bus_clock": True},
     "shared-taps": TAPS | {"core.lanes": 4, "core.polarizations": 2, "core.tready": True},
 }
 

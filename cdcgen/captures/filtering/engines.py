@@ -38,6 +38,7 @@ class FixedEngine:
         self.core = project.core
         self.delay_samples = self.core.delay_samples
         self.clipped = 0
+        self.recording: list[np.ndarray] | None = None  # a list gets the codes that go in
         self._bank = bank
         self._streams = [self.core.stream(k % 2) for k in range(polarizations)]
 
@@ -53,6 +54,8 @@ class FixedEngine:
 
         codes, clipped = to_codes(samples, self.core.spec.core.input_bits)
         self.clipped += clipped
+        if self.recording is not None:
+            self.recording.append(codes)
         return from_codes(self._filter(codes))
 
     def _filter(self, codes: np.ndarray) -> list[np.ndarray]:

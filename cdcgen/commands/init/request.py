@@ -143,7 +143,7 @@ def _open(source: Source) -> _Opened:
     spec = project.spec
     if project.stored is None:
         # A spec that was copied from another counts every key as set, whoever chose it.
-        copied = spec.filter.model_fields_set == set(Filter.model_fields)
+        copied = spec.filter.model_fields_set >= Filter().model_dump(exclude_none=True).keys()
         keys = spec.model_dump(exclude_none=True, exclude_unset=True, exclude_defaults=copied)
         return _Opened(dotted(keys), project.inputs)
     # A finished core gives its link and its options. The generator chose the rest for its shape.

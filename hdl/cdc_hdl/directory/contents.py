@@ -69,6 +69,7 @@ def manifest_of(core: FixedCore, verilog: Verilog) -> dict[str, Any]:
             for name, direction, bits, _ in description.ports
         ],
         "rams": [ram.describe() for ram in verilog.rams],
+        "clock_gates": verilog.clock_gates,
         "banks": [
             {
                 "label": core.spec.link.bank_label(bank),

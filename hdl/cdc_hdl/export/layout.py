@@ -26,13 +26,13 @@ _CLOCK_GATE = """\
 // clock gate, replace this file with one that holds it in a module of the same name and ports.
 module {name}(
   input wire clk,
-  input wire en,
+  input wire en,{test_port}
   output wire gclk
 );
 {time_unit}
   reg open;
   // verilator lint_off LATCH
-  always @(clk or en) if (!clk) open = en;
+  always @(clk or en{test_event}) if (!clk) open = en{or_test};
   // verilator lint_on LATCH
   assign gclk = clk & open;
 endmodule
@@ -43,8 +43,14 @@ def clock_gate_name(top: str) -> str:
     return f"{top}_clock_gate"
 
 
-def clock_gate_text(top: str) -> str:
-    return _CLOCK_GATE.format(name=clock_gate_name(top), time_unit=TIME_UNIT)
+def clock_gate_text(top: str, test_pin: bool) -> str:
+    return _CLOCK_GATE.format(
+        name=clock_gate_name(top),
+        time_unit=TIME_UNIT,
+        test_port="\n  input wire test_en,  // opens the gate too" * test_pin,
+        test_event=" or test_en" * test_pin,
+        or_test=" | test_en" * test_pin,
+    )
 
 
 def file_text(top: str, modules: list[str]) -> str:

@@ -1,12 +1,10 @@
 """RAMs in the Verilog: a module for each size, which a user can replace with a macro."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from amaranth.hdl import ClockSignal, Instance, Signal, Value
 
-from cdc_hdl.rtl.base.blocks import Block, Pin
-from cdc_hdl.rtl.base.wiring import Wiring
+from cdc_hdl.rtl.base.blocks import Pin
 from cdc_hdl.rtl.memory.ram import Ram, RamSize
 
 from .layout import module_text, span
@@ -80,19 +78,3 @@ class RamModule(NamedTuple):
             "read_latency_cycles": 1,
             "read_during_write": "any",
         }
-
-
-def ram_paths(
-    top: Block, held: Mapping[Any, list[tuple[str, RamSize]]]
-) -> dict[RamSize, list[str]]:
-    """Where the RAMs of each size are, from the smallest. `held` has each block's own."""
-
-    def below(block: Block, path: str) -> Iterator[tuple[RamSize, str]]:
-        yield from ((size, path + name) for name, size in held.get(block, ()))
-        for instance in block.netlist.instances if isinstance(block, Wiring) else ():
-            yield from below(instance.block, f"{path}{instance.name}.")
-
-    paths: dict[RamSize, list[str]] = {}
-    for size, path in below(top, ""):
-        paths.setdefault(size, []).append(path)
-    return dict(sorted(paths.items()))

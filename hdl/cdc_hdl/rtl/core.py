@@ -8,11 +8,11 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cdc_model.core.description import Description
-from cdc_model.core.ports import axi_lite
+from cdc_model.core.ports import BUS_CLOCK, BUS_RESET, axi_lite
 from cdc_model.execute.fixed import FixedCore
 
 from .base.elaborate import elaborate
-from .top import Top
+from .top import top_module
 
 _AXI_STREAM = {"payload": "tdata", "valid": "tvalid", "ready": "tready"}
 _FLOWS = {"input": In, "output": Out}
@@ -39,6 +39,10 @@ class CdcCore(wiring.Component):
         Only with a ROM of several banks. It is sampled with a block's last input beat.
     s_axil
         Only with programmable coefficients: the AXI4-Lite port.
+    s_axil_aclk, s_axil_aresetn
+        Only with `core.bus_clock`: that port's own clock, and its reset, active low.
+
+    It has enables in place of clock gates, and so no `test_en`.
     """
 
     def __init__(self, model: FixedCore) -> None:
@@ -48,7 +52,7 @@ class CdcCore(wiring.Component):
             "m_axis": Out(_stream(core, core.output.lanes, *[core.output.field_bits] * 2)),
         }
         for name, direction, bits, _ in core.ports:
-            if name in ("m_axis_tuser", "m_axis_tlast", "overflow", "bank"):
+            if name in ("m_axis_tuser", "m_axis_tlast", "overflow", "bank", BUS_CLOCK, BUS_RESET):
                 members[name] = _FLOWS[direction](bits)
         if core.store.programmable:
             ports = axi_lite(core.register_map.address_bits)
@@ -66,7 +70,7 @@ class CdcCore(wiring.Component):
             "_".join(_AXI_STREAM.get(part, part) for part in path): Value.cast(value)
             for path, _, value in self.signature.flatten(self)
         }
-        return elaborate(Top(self.model), pins)
+        return elaborate(top_module(self.model), pins)
 
 
 class _CoreSignature(wiring.Signature):

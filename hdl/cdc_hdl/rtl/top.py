@@ -4,13 +4,16 @@ from itertools import chain
 
 import numpy as np
 
+from cdc_model.core.description import Description
 from cdc_model.core.monitor import Monitor
+from cdc_model.core.ports import BUS_CLOCK, BUS_PREFIX, BUS_RESET, CORE, TEST_ENABLE
 from cdc_model.core.store import lanes_of
 from cdc_model.execute.fixed import FixedCore
 
 from .base.blocks import Port
-from .base.wiring import Netlist, Ports, Wiring
+from .base.wiring import Domain, Netlist, Ports, Wiring
 from .base.words import HIGH, Word, join
+from .bus.crossing import BusSide, CoreSide
 from .bus.monitor import MonitorBlock
 from .bus.registers import MONITOR_PORTS, Registers
 from .bus.stores import FoldedStore, ParallelStore
@@ -19,17 +22,53 @@ from .memory.rom import Rom
 from .stream.options import Handshake, LastBeat, Skid, repacked
 
 
+def top_module(model: FixedCore) -> Wiring:
+    return Crossed(model) if model.description.bus_clock else Top(model)
+
+
+def _ports(core: Description, *left_out: str) -> dict[str, Port]:
+    """The export joins up the core's clock, reset and test pin, so no block has them as ports."""
+    return {
+        name: Port(direction, bits, "")
+        for name, direction, bits, _ in core.ports
+        if name not in ("clk", core.reset_port, TEST_ENABLE, *left_out)
+    }
+
+
+class Crossed(Wiring):
+    name = ""
+    purpose = "The core, behind a clock crossing for its bus. Its datasheet describes the ports."
+
+    def __init__(self, model: FixedCore) -> None:
+        self.ports, self.inner = _ports(model.description), Top(model)
+        self.layout = model.description.register_map
+
+    def build(self, netlist: Netlist, io: Ports) -> None:
+        outer, ports = BusSide(self.layout), vars(io)
+        between = {n: netlist.net(f"crossing_{n}", _width(p)) for n, p in outer.between.items()}
+        bus = {name: netlist.net(f"core_{name}", _width(p)) for name, p in outer.bus.items()}
+        domain = Domain(ports[BUS_CLOCK], ports[BUS_RESET])
+        port = {name: ports[BUS_PREFIX + name] for name in bus}
+        netlist.place("crossing_bus", outer, (), domain, **port, **between)
+        netlist.place("crossing_core", CoreSide(self.layout), **bus, **between)
+        streams = {name: ports[name] for name in self.inner.ports}
+        netlist.place(CORE, self.inner, **streams | {BUS_PREFIX + n: w for n, w in bus.items()})
+
+
+def _width(port: Port) -> int:
+    assert isinstance(port.bits, int)
+    return port.bits
+
+
 class Top(Wiring):
     name = ""
     purpose = "The core. Its datasheet describes the ports."
 
     def __init__(self, model: FixedCore) -> None:
         self.model, self.core = model, model.description
-        self.ports = {
-            name: Port(direction, bits, "")
-            for name, direction, bits, _ in self.core.ports
-            if name not in ("clk", self.core.reset_port)
-        }
+        self.ports = _ports(self.core, BUS_CLOCK, BUS_RESET)
+        if self.core.bus_clock:
+            self.name, self.purpose = CORE, "All of the core that is on clk, but for the crossing."
 
     def build(self, netlist: Netlist, io: Ports) -> None:
         core, store = self.core, self.core.store

@@ -19,7 +19,7 @@ from .monitor import Monitor, design_monitor
 from .pipeline import PipelineTiming, pipeline_timing, register_cuts
 from .ports import StreamOptions, TopPort, top_ports
 from .register_map import RegisterMap, declared_names
-from .store import Spectrum, Store, spectrum_of, store_of
+from .store import Spectrum, Store, longest_delay, spectrum_of, store_of
 from .techniques import Techniques, techniques_of
 
 
@@ -43,6 +43,8 @@ class Description:
     cuts: Schedule
     monitor: Monitor | None
     registers: tuple[str, ...]  # by name, so that a register added later is not expected of it
+    bus_clock: bool = False
+    test_enable: bool = False
 
     @property
     def samples_per_clock(self) -> int:
@@ -90,6 +92,11 @@ class Description:
         return self.timing.start_of(last) - self.timing.start_of(first)
 
     @property
+    def memory_blocks(self) -> int:
+        """How many earlier blocks can bear on one block's output."""
+        return -(-self.input.block_size // self.input.step) - 1 + longest_delay(self.spectrum)
+
+    @property
     def reset_port(self) -> str:
         return "rst_n" if self.reset == "low" else "rst"
 
@@ -124,6 +131,8 @@ class Description:
             self.streams,
             self.store.bank_bits,
             self.register_map.address_bits if self.store.programmable else 0,
+            self.bus_clock,
+            self.test_enable,
         )
 
 
@@ -148,4 +157,6 @@ def describe(spec: Spec, graph: Graph) -> Description:
         cuts=register_cuts(graph, techniques),
         monitor=design_monitor(spec, graph) if options.monitor else None,
         registers=declared_names(),
+        bus_clock=options.bus_clock,
+        test_enable=options.test_enable,
     )

@@ -1,9 +1,19 @@
 """The top module's ports, for the hardware, the manifest and the datasheet."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import Literal, NamedTuple
 
 Direction = Literal["input", "output"]
+
+BUS_PREFIX = "s_axil_"
+BUS_CLOCK, BUS_RESET, TEST_ENABLE = "s_axil_aclk", "s_axil_aresetn", "test_en"
+CLOCKS = ("clk", BUS_CLOCK)
+CORE = "core"
+"""With a bus clock, the top module's instance that holds all but the crossing."""
+POWER_UP_CLOCKS = 8
+"""Of the slower clock, for which a core with a bus clock first needs both of its resets."""
 
 
 class TopPort(NamedTuple):
@@ -38,11 +48,13 @@ def top_ports(
     streams: StreamOptions,
     bank_bits: int,
     address_bits: int,
+    bus_clock: bool,
+    test_enable: bool,
 ) -> tuple[TopPort, ...]:
     """A port of no bits is left out, and so is the bus if it has no `address_bits`."""
     level = "low" if reset == "rst_n" else "high"
     ports = [
-        TopPort("clk", "input", 1, "The only clock; rising edge"),
+        TopPort("clk", "input", 1, f"The {'stream' if bus_clock else 'only'} clock; rising edge"),
         TopPort(reset, "input", 1, f"Synchronous reset, active {level}; one clock is enough"),
         TopPort(
             "s_axis_tdata",
@@ -89,10 +101,18 @@ def top_ports(
             bank_bits,
             "The block's coefficient bank; sampled with its last input beat",
         ),
+        TopPort(TEST_ENABLE, "input", int(test_enable), "Opens every clock gate; low in operation"),
+        TopPort(BUS_CLOCK, "input", int(bus_clock), "The bus's clock, unrelated to `clk`"),
+        TopPort(BUS_RESET, "input", int(bus_clock), "The bus's synchronous reset, active low"),
     ]
     if address_bits:
-        ports += [port._replace(name=f"s_axil_{port.name}") for port in axi_lite(address_bits)]
+        ports += [port._replace(name=BUS_PREFIX + port.name) for port in axi_lite(address_bits)]
     return tuple(port for port in ports if port.bits)
+
+
+def inner_path(path: Sequence[str]) -> Sequence[str]:
+    """The names that lead to an instance, without those of the modules that hold many stages."""
+    return [*dropwhile((CORE, "pipeline").__contains__, path)]
 
 
 def axi_lite(address_bits: int) -> list[TopPort]:

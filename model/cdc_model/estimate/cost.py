@@ -99,6 +99,9 @@ def stage_parts(core: Description) -> dict[str, Parts]:
     stages["store"] = _store(core.store, techniques.clock_gating)
     if core.store.programmable:
         stages["registers"] = control(150 + 32 * (1 + len(core.graph.computes)))
+    if core.bus_clock:  # each side holds an access and its result
+        held = 2 * (2 * 32 + core.register_map.address_bits)
+        stages["crossing"] = control(32) + Counter(idle_bit=held, idle_enable=held)
     if core.monitor:
         stages["monitor"], counted_bits = _monitor(core, core.monitor)
         stages["registers"] += Counter(gate=3 * counted_bits // 2)  # to read the counts

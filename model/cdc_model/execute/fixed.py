@@ -69,7 +69,7 @@ class FixedCore:
         """One polarisation, just after reset: 0 or "X", or else 1 or "Y"."""
         names = {"0": 0, "x": 0, "1": 1, "y": 1}
         if (index := names.get(str(polarization).lower())) is None:
-            raise CdcError(f'`polarization` is 0 or "X", or else 1 or "Y", not {polarization!r}')
+            raise CdcError(f'a polarisation is 0 or "X", or else 1 or "Y", not {polarization!r}')
         return FixedStream(self.program, self.tables, index, self.description.store.kind)
 
     def with_tables(self, tables: Iterable[Any]) -> "FixedCore":
@@ -143,21 +143,15 @@ class FixedStream:
         self._loaded = np.full(self._rows.shape[1], -1, np.int32)
 
     def process(self, codes: ArrayLike, bank: ArrayLike = 0) -> np.ndarray:
-        """Filter whole blocks of ADC codes, shaped (samples, 2) for I and Q.
+        """Filter any number of ADC codes: integers shaped (samples, 2) for I and Q, or complex.
 
-        `bank` is one number, or one for each block. The result is at the output's rate.
+        The result, in the same form, is the output of the blocks that these samples complete.
+        `bank` is one number, or one for each of those blocks.
         """
-        codes, banks, graph = np.asarray(codes), np.atleast_1d(bank), self._program.graph
-        if codes.dtype.kind not in "iu" or codes.ndim != 2 or codes.shape[1] != 2:
-            raise CdcError("the model takes an integer array of shape (samples, 2)")
-        if len(codes) % graph.step:
-            raise CdcError(
-                f"the model takes whole blocks of {graph.step} samples, not {len(codes)}"
-            )
-        half = 1 << graph.input_bits - 1
-        if codes.size and not -half <= codes.min() <= codes.max() < half:
-            raise CdcError(f"a {graph.input_bits}-bit code must be from {-half} to {half - 1}")
-        if banks.dtype.kind not in "iu" or banks.shape not in ((1,), (len(codes) // graph.step,)):
+        given, banks, graph = np.asarray(codes), np.atleast_1d(bank), self._program.graph
+        codes = _as_pairs(given, graph.input_bits)
+        blocks = (len(self._history) // 2 - graph.fft_size + len(codes)) // graph.step + 1
+        if banks.dtype.kind not in "iu" or banks.shape not in ((1,), (blocks,)):
             raise CdcError("give one bank number, or one for each block")
         if banks.size and not 0 <= banks.min() <= banks.max() < len(self._tables):
             raise CdcError(f"a bank must be from 0 to {len(self._tables) - 1}")
@@ -165,18 +159,39 @@ class FixedStream:
         self.flags = counts > 0
         for name, count in zip(self.saturations, counts.sum(axis=0).tolist(), strict=True):
             self.saturations[name] += count
-        return out.reshape(-1, 2)
+        pairs = out.reshape(-1, 2)
+        return pairs @ [1, 1j] if given.dtype.kind == "c" else pairs
 
     def _run(self, codes: np.ndarray, banks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         from .executor import run
 
         program, stride = self._program, 2 * self._program.graph.step
         samples = np.concatenate([self._history, codes], dtype=np.int16, casting="unsafe")
-        self._history = samples[len(codes) :].copy()
-        blocks = len(codes) // stride
+        blocks = (len(samples) - program.input_rows) // stride + 1
+        self._history = samples[blocks * stride :].copy()  # the overlap, and part of a block
         out = np.empty((blocks, len(program.output_rows)), np.int32)
         counts = np.empty((blocks, len(self.saturations)), np.int32)
         banks = np.broadcast_to(banks, blocks).copy()
         memory = (self._rows, self._lines, samples, self._tables, banks, self._loaded)
         run(program.code, *memory, program.input_rows, stride, program.output_rows, out, counts)
         return out, counts
+
+
+def _as_pairs(codes: np.ndarray, bits: int) -> np.ndarray:
+    """Checked, and shaped (samples, 2)."""
+    if codes.dtype.kind == "c" and codes.ndim == 1:
+        codes = np.stack([codes.real, codes.imag], axis=1)
+        if (codes != np.rint(codes)).any():
+            raise CdcError(
+                "the model takes ADC codes, which are whole numbers; `cdcgen.run` scales and "
+                "rounds a signal"
+            )
+    elif codes.dtype.kind not in "iu" or codes.ndim != 2 or codes.shape[1] != 2:
+        raise CdcError(
+            "the model takes an integer array of shape (samples, 2), or a complex one of shape "
+            "(samples,)"
+        )
+    half = 1 << bits - 1
+    if codes.size and not -half <= codes.min() <= codes.max() < half:
+        raise CdcError(f"a {bits}-bit code must be from {-half} to {half - 1}")
+    return codes

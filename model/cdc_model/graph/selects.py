@@ -23,6 +23,12 @@ def pick(options: Sequence[T], select: Any, mux: Callable[[Any, T, T], T]) -> T:
     return mux(select[bit], pick(high, select, mux), pick(low, select, mux))
 
 
+def select_in_range(options: int, select: int) -> int:
+    """The option that a select of any value gives."""
+    bits = [select >> bit & 1 for bit in range((options - 1).bit_length())]
+    return pick(range(options), bits, lambda bit, high, low: high if bit else low)
+
+
 def with_selects_in_range(graph: Graph, table: CoefficientTable) -> CoefficientTable:
     """`table`, with each select that is out of range replaced by the one that it acts as."""
     if graph.tap_stage is None:
@@ -31,9 +37,5 @@ def with_selects_in_range(graph: Graph, table: CoefficientTable) -> CoefficientT
     for lane, taps in enumerate(graph.tap_stage.choices * graph.tables):
         for slot, delays in enumerate(taps):
             if not 0 <= (select := int(selects[0, lane, slot])) < len(delays):
-                bits = [select >> bit & 1 for bit in range(graph.select_bits)]
-                options = range(len(delays))
-                selects[0, lane, slot] = pick(
-                    options, bits, lambda bit, high, low: high if bit else low
-                )
+                selects[0, lane, slot] = select_in_range(len(delays), select)
     return replace(table, selects=selects)

@@ -117,6 +117,8 @@ class Core(Section):
     tlast: bool = False
     pad_tdata: bool = False
     reset: Literal["high", "low"] = "high"
+    bus_clock: bool = False
+    test_enable: bool = False
     optimize: Literal["area", "energy"] = "area"
     max_adder_depth: int | None = Field(None, ge=1, le=64)
     stage_adder_depth: dict[str, Annotated[int, Field(ge=1, le=64)]] = Field(default_factory=dict)
@@ -137,6 +139,12 @@ class Core(Section):
             raise ValueError('core.optimize = "energy" is for core.target = "asic"')
         if self.target == "fpga" and self.clock_gating:
             raise ValueError("core.clock_gating is for standard cells: an FPGA has clock enables")
+        if self.bus_clock and self.coefficients != "programmable":
+            raise ValueError('core.bus_clock needs core.coefficients = "programmable", for its bus')
+        if self.test_enable and self.target == "fpga":
+            raise ValueError("core.test_enable is for standard cells: an FPGA has no clock gates")
+        if self.test_enable and self.name == "test_en":
+            raise ValueError("core.name is that of the port that core.test_enable adds")
         if self.separate_tables and self.polarizations == 1:
             raise ValueError("core.separate_tables needs core.polarizations = 2")
         return self

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from cdc_hdl.directory.reader import Build
 from cdc_hdl.export.tools import package_version, run_tool, run_yosys, scratch_folder, yosys_name
+from cdc_model.core.ports import CLOCKS
 from cdc_model.graph.graph import Graph, Input, Product, Sum
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress
@@ -226,9 +227,11 @@ def _wrapper(build: Build, name: str) -> tuple[str, int]:
     One shift register feeds every input, and another folds in every output, so nothing is pruned
     and the paths through the core's ports are timed.
     """
-    bits, pins = {"input": 0, "output": 0}, [".clk(clk)"]
+    bits, pins = {"input": 0, "output": 0}, []
     for port in build.manifest["ports"]:
-        if port["name"] != "clk":
+        if port["name"] in CLOCKS:
+            pins.append(f".{port['name']}(clk)")
+        else:
             direction = port["direction"]
             pins.append(f".{port['name']}({direction}s[{bits[direction]} +: {port['bits']}])")
             bits[direction] += port["bits"]

@@ -33,8 +33,9 @@ def buffered(core: MappedCore, wiring: Wiring) -> MappedCore:
     inputs: dict[str, _PortLoads] = {}
     for name, module in core.modules.items():
         if name == core.clock_gate:
-            enable = _total(_sinks(module, inputs, wiring)[module.ports["en"][0]])
-            modules[name], inputs[name] = module, {"clk": [_CLOCK], "en": [enable]}
+            sinks, enables = _sinks(module, inputs, wiring), module.ports.keys() - {"clk", "gclk"}
+            loads = {port: [_total(sinks[module.ports[port][0]])] for port in enables}
+            modules[name], inputs[name] = module, loads | {"clk": [_CLOCK]}
         else:
             modules[name], inputs[name] = _buffer_module(module, inputs, wiring)
     return MappedCore(core.top, modules)

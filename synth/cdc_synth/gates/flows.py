@@ -1,11 +1,13 @@
 """The two ways to standard cells: the reference flow, and the timed flow."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cdc_hdl.directory.deliverables import gate_flow
+from cdc_model.core.ports import TEST_ENABLE
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress
 from cdc_synth.library.cells import LIBRARY_FILE, Cell, Library
@@ -141,9 +143,9 @@ def _map(
 ) -> MappedCore:
     """Whatever the clock gate's module holds, the library's cells take its place."""
     if (gate := gate_flow.clock_gate_name(top)) in modules:
-        if not (cells := special_cells(library).clock_gate):
+        test_pin = bool(re.search(rf"\b{TEST_ENABLE}\b", modules[gate].text))
+        if not (text := special_cells(library).gate_module(UNIT, test_pin)):
             raise CdcError(f"{library.source} has no clock gate for {gate}, nor a latch and an AND")
-        text = f"module {UNIT}(input clk, input en, output gclk);\n{cells}\nendmodule\n"
         modules, flows = modules | {gate: Module(gate, text, ())}, flows | {gate: _AS_WRITTEN}
     try:
         mapped = map_modules(modules, flows, jobs, progress)

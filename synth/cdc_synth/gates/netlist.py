@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from cdc_model.core.ports import CLOCKS
 from cdc_model.support.errors import CdcError
 from cdc_synth.library.cells import INVERTER, Cell, Library
 from cdc_synth.mapping.mapper import CellInstance, MappedCore, MappedModule
@@ -90,8 +91,9 @@ class Netlist:
 
     @cached_property
     def clocks(self) -> np.ndarray:
-        """The nets of the core's clock and of the gated clocks."""
-        return np.concatenate([self.ports.get(CLOCK, []), self.clock_gates[:, 2]]).astype(int)
+        """The nets of the clock ports and of the gated clocks. A bus clock runs as `clk` does."""
+        ports = [self.ports[port] for port in CLOCKS if port in self.ports]
+        return np.concatenate([*ports, self.clock_gates[:, 2]]).astype(int)
 
     @cached_property
     def is_clock(self) -> np.ndarray:

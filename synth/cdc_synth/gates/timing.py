@@ -9,6 +9,7 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from cdc_hdl.export.tools import cause_in, run_tool, scratch_folder
+from cdc_model.core.ports import CLOCKS
 from cdc_model.support.errors import CdcError
 from cdc_synth.library.cells import LIBRARY_FILE
 from cdc_synth.library.tables import tables_of
@@ -203,7 +204,9 @@ def _write_verilog(netlist: Netlist, file: TextIO) -> np.ndarray:
     """Cell i of `gates[k]` is gk_i. Net n is nn, and tn after its ideal tree. Returns the names."""
     driven = np.array([f"n{net}" for net in range(netlist.size)], object)
     ports = {CLOCK: "input"}
-    driven[:2], driven[netlist.ports[CLOCK]] = ("1'b0", "1'b1"), CLOCK
+    driven[:2] = "1'b0", "1'b1"
+    for port in netlist.ports.keys() & CLOCKS:
+        driven[netlist.ports[port]] = CLOCK
     outputs = netlist.driven
     for nets in netlist.ports.values():
         for net in nets.tolist():

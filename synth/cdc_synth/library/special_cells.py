@@ -8,7 +8,7 @@ from .liberty import names_in, truth_table
 
 # Truth tables, as in `truth_table`: the carry and the sum for each number of inputs.
 _ADDERS = {3: {"X": 0b11101000, "Y": 0b10010110}, 2: {"X": 0b1000, "Y": 0b0110}}
-_AND = 0b1000
+_AND, _OR = 0b1000, 0b1110
 
 
 def special_cells(library: Library) -> SpecialCells:
@@ -19,6 +19,7 @@ def special_cells(library: Library) -> SpecialCells:
         clock_gate=_integrated_gate(library) or _latch_and_gate(library),
         tie_low=_logic(library, 0, "tie", "Y"),
         tie_high=_logic(library, 1, "tie", "Y"),
+        testable_gate=_testable_gate(library),
     )
 
 
@@ -77,9 +78,23 @@ def _gate_pins(cell: Cell) -> dict[str, str]:
     return nets if style.startswith("latch_posedge") and whole else {}
 
 
-def _integrated_gate(library: Library) -> str:
+def _testable_gate(library: Library) -> str:
+    """A cell with a test pin, or else an OR in front of a gate that has none."""
     for cell in library.usable:
-        if nets := _gate_pins(cell):
+        if "low" in (nets := _gate_pins(cell)).values():
+            return _instance(cell, "gate", _renamed(nets, "low", "test_en"))
+    either = _logic(library, _OR, "test", "en", "test_en", "either")
+    gate = _integrated_gate(library, "either") or _latch_and_gate(library, "either")
+    return f"wire either;\n{either}\n{gate}" if either and gate else ""
+
+
+def _renamed(nets: dict[str, str], old: str, new: str) -> dict[str, str]:
+    return {pin: new if net == old else net for pin, net in nets.items()}
+
+
+def _integrated_gate(library: Library, enable: str = "en") -> str:
+    for cell in library.usable:
+        if nets := _renamed(_gate_pins(cell), "en", enable):
             low = _logic(library, 0, "tie", "low") or "assign low = 1'b0;"
             test = f"wire low;\n{low}\n" if "low" in nets.values() else ""
             return test + _instance(cell, "gate", nets)
@@ -98,7 +113,7 @@ def integrated_gate_model(cell: Cell) -> str:
     )
 
 
-def _latch_and_gate(library: Library) -> str:
+def _latch_and_gate(library: Library, source: str = "en") -> str:
     """A latch that is open while the clock is low, and an AND; with inverters where needed."""
     choices = []
     for cell in library.usable:
@@ -115,7 +130,7 @@ def _latch_and_gate(library: Library) -> str:
             continue
         (clock,) = cell.inputs.keys() - {data}
         open_low = truth_table(enable, [clock]) == INVERTER
-        nets = {clock: "clk" if open_low else "clk_n", data: "en", outputs[0]: "held"}
+        nets = {clock: "clk" if open_low else "clk_n", data: source, outputs[0]: "held"}
         parts = [
             _instance(cell, "latch", nets),
             _logic(library, _AND, "gate", "clk", "held", "gclk"),

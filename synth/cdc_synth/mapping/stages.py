@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from cdc_hdl.directory.reader import Build
+from cdc_model.core.ports import inner_path
 
 from .mapper import MappedCore
 
@@ -15,9 +16,9 @@ _CONTROL_INSTANCES = ("control", "gclk", "handshake", "last_beat", "output_skid"
 
 def stage_of(path: Sequence[str]) -> str:
     """The stage of the instance at `path` below the top. Polarisations share their stages."""
-    inside = path[1:] if path and path[0] == "pipeline" else path
+    inside = inner_path(path)
     own = not inside or inside[0].startswith(_CONTROL_INSTANCES)
-    return CONTROL if own else re.sub(r"_[xy]$", "", inside[0])
+    return CONTROL if own else re.sub(r"_[xy]$|(?<=^crossing)_.*", "", inside[0])
 
 
 def cells_by_stage(core: MappedCore, build: Build) -> dict[str, Counter[str]]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from cdc_hdl.directory.reader import Build
 from cdc_model.core.frames import Frame
+from cdc_model.core.ports import CLOCKS, POWER_UP_CLOCKS
 from cdc_model.link.channel import quantise, transmit
 from cdc_model.link.modulation import ideal_noise_density, to_ebn0_db
 from cdc_model.support.progress import Progress
-from cdc_synth.gates.netlist import CLOCK, Netlist
+from cdc_synth.gates.netlist import Netlist
 
 from .electrical import Electrical
 from .glitches import TIMED_RUNS, TransitionCounter
@@ -105,11 +106,13 @@ def measure_activity(
     meter = Meter(netlist, electrical)
     simulator = meter.simulator
     inputs = [port["name"] for port in build.manifest["ports"] if port["direction"] == "input"]
-    idle = {name: np.array(name == "m_axis_tready") for name in inputs if name != CLOCK}
+    idle = {name: np.array(name == "m_axis_tready") for name in inputs if name not in CLOCKS}
     reset, active = description.reset_port, description.reset == "high"
     if "bank" in idle:
         idle["bank"] = _bits(np.full(RUNS, bank), build.manifest["bank_bits"])
     simulator.settle(idle | {reset: np.array(active)})
+    for _ in range(POWER_UP_CLOCKS * description.bus_clock):  # the bus then stays in reset
+        meter.step({}, counted=False)
     mismatches = 0
     for clock in range(clocks):
         progress("Simulating the netlist", clock, clocks)

@@ -37,8 +37,16 @@ class Attached:
     """
 
     def __init__(
-        self, build: Build, instance: Any, clock: Any, ports: Mapping[str, Any], seed: int
+        self,
+        build: Build,
+        instance: Any,
+        clock: Any,
+        ports: Mapping[str, Any],
+        seed: int,
+        bus_clock: Any = None,
     ) -> None:
+        if (bus_clock is not None) != build.spec.core.bus_clock:
+            raise CdcError("attach takes `bus_clock` if, and only if, the core has core.bus_clock")
         interface = Interface.of(build)
         widths = interface.inputs | interface.outputs
         for name, bits in widths.items():
@@ -55,7 +63,9 @@ class Attached:
             _check_width(handle, widths[name])
         # Idle inputs are random rather than X, which the logic in front of the core may not mask.
         plan = Plan(build.core, build.manifest, interface, (), seed, 0, four_state=False)
-        self._bench = Bench(instance, plan, "attached", clock=clock, driven=ports)
+        self._bench = Bench(
+            instance, plan, "attached", clock=clock, bus_clock=bus_clock, driven=ports
+        )
         self._build, self._ports = build, ports
         self._watching = False
 

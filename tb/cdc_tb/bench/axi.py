@@ -55,7 +55,7 @@ class Firmware:
             bench.core.description.register_map,
         )
         self._direct = master is None  # A bridge on the way may take any time.
-        self._master = master or AxiLiteMaster(_bus(AxiLiteBus, bench, "s_axil"), bench.dut.clk)
+        self._master = master or AxiLiteMaster(_bus(AxiLiteBus, bench, "s_axil"), bench.bus_clock)
 
     def dawdle(self, share: float) -> None:
         """Pause each of the five channels at random, on about `share` of all cycles."""
@@ -129,7 +129,9 @@ class Firmware:
         raise self._bench.fail("STATUS.PENDING stays high")
 
     async def _access(self, what: str, access: Awaitable[Any], size: int, refused: bool) -> Any:
-        patience_ns = _PATIENCE_CYCLES * -(-size // 4) * CLOCK_NS
+        patience_ns = (
+            _PATIENCE_CYCLES * -(-size // 4) * CLOCK_NS * (1 + self._bench.crossing_cycles)
+        )
         try:
             answer = await (with_timeout(access, patience_ns, "ns") if self._direct else access)
         except SimTimeoutError:

@@ -9,22 +9,23 @@ import cocotb
 import numpy as np
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
-from cocotb.triggers import RisingEdge, Timer
+from cocotb.triggers import ClockCycles, RisingEdge, Timer, gather
 from cocotb.types import LogicArray
 
+from cdc_model.core.ports import BUS_CLOCK, BUS_RESET
 from cdc_tb.ports import pack, padding_mask, to_integers
 from cdc_tb.stimulus import Stimulus, with_test_tables
 
+from .bus_checker import Level
 from .observer import Observer
 from .plan import CLOCK_NS, Mismatch, Plan
-from .scoreboard import memory_blocks
 
 
 class Bench:
     """One scenario's view of the core. Its randomness depends only on the seed and its name.
 
     An input that the core must ignore is X, or random where the simulator has no X.
-    For a core inside a larger design, `clock` and the `driven` signals stand in for its own ports.
+    For a core inside a larger design, the clocks and the `driven` signals stand in for its ports.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class Bench:
         on_cycle: Callable[[], None] = lambda: None,
         *,
         clock: Any = None,
+        bus_clock: Any = None,
         driven: Mapping[str, Any] | None = None,
     ) -> None:
         self.dut, self.plan, self.spec, self.blocks = dut, plan, plan.core.spec, plan.blocks
@@ -47,7 +49,10 @@ class Bench:
             self.core = with_test_tables(plan.core, self.rng)
         self.stimulus = Stimulus(self.spec, self.rng)
         self.observer = Observer(plan.core, plan.manifest)
-        self.scoreboard, self.memory_blocks = self.observer.scoreboard, memory_blocks(plan.core)
+        self.scoreboard, self.memory_blocks = (
+            self.observer.scoreboard,
+            self.description.memory_blocks,
+        )
         self.frame = self.description.input
         self.fold: int = plan.manifest["beats_per_block"]
         self._offered = 0  # beats since reset
@@ -58,20 +63,48 @@ class Bench:
         self.limits: list[str] = []
         self.failure: str | None = None
         self._on_cycle, self.edge = on_cycle, RisingEdge(dut.clk if clock is None else clock)
+        self.crossed = self.description.bus_clock
+        if bus_clock is None:
+            bus_clock = dut[BUS_CLOCK] if self.crossed else dut.clk
+        self.bus_clock, self.bus_edge = bus_clock, RisingEdge(bus_clock)
+        self.bus_period_ns = CLOCK_NS
+        self._bus_oscillator: Clock | None = None
         self._pins = {name: dut[name] for name in (*plan.interface.inputs, *plan.interface.outputs)}
         self._driven = self._pins if driven is None else driven
         self._ready = self._driven.get("s_axis_tready", self._pins.get("s_axis_tready"))
 
     async def start(self) -> None:
-        """Start the clock, and give one cycle of reset."""
+        """Start the clocks, and give the shortest reset."""
         self.drive(**dict.fromkeys(self.plan.interface.inputs, 0))
-        self.drive(m_axis_tready=1, **self.plan.interface.reset(True))
+        self.drive(m_axis_tready=1, **self.plan.interface.power_up(True))
         self.dut.clk.value = 0
         # A scenario starts on a whole period, so that cycle n has its edge at n + ½ periods.
         await Timer(CLOCK_NS - int(get_sim_time("ns")) % CLOCK_NS, "ns")
         Clock(self.dut.clk, CLOCK_NS, "ns").start(start_high=False)
         cocotb.start_soon(self.watch())
+        if self.crossed:
+            await self.set_bus_period(2 * int(self.rng.integers(CLOCK_NS // 4, 3 * CLOCK_NS // 4)))
+            cycles = self.plan.interface.power_up_cycles
+            await gather(ClockCycles(self.bus_clock, cycles), ClockCycles(self.dut.clk, cycles - 1))
+            await self.bus_edge
+            self.drive(s_axil_aresetn=1)
+            await self.edge
         await self.reset()
+
+    async def set_bus_period(self, period_ns: int) -> None:
+        """Of a bus clock, which then starts at any phase."""
+        if self._bus_oscillator:
+            await self.bus_clock.falling_edge
+            self._bus_oscillator.stop()
+        self.bus_clock.value = 0
+        await Timer(int(self.rng.integers(1, CLOCK_NS)), "ns")
+        self.bus_period_ns, self._bus_oscillator = period_ns, Clock(self.bus_clock, period_ns, "ns")
+        self._bus_oscillator.start(start_high=False)
+
+    @property
+    def crossing_cycles(self) -> int:
+        """The most of the core's clocks that a crossing adds to an access, or to its answer."""
+        return self.crossed * (4 + -(-4 * self.bus_period_ns // CLOCK_NS))
 
     def drive(self, **levels: int | LogicArray) -> None:
         """Set inputs. Those that this core does not have are left out."""
@@ -196,10 +229,18 @@ class Bench:
     async def watch(self) -> None:
         """Show the pins to the observer on every clock, for ever."""
         ((reset, asserted),) = self.plan.interface.reset(True).items()
+        watchers = [self._watch(self.edge, self.observer.observe, reset, asserted)]
+        if self.crossed:
+            watchers.append(self._watch(self.bus_edge, self.observer.observe_bus, BUS_RESET, 0))
+        await gather(*watchers)
+
+    async def _watch(
+        self, edge: RisingEdge, observe: Callable[[Level, bool], None], reset: str, asserted: int
+    ) -> None:
         while True:
-            await self.edge
+            await edge
             try:
-                self.observer.observe(self.level, self.level(reset) == str(asserted))
+                observe(self.level, self.level(reset) == str(asserted))
             except Mismatch as error:
                 raise self.fail(str(error)) from None
             self._on_cycle()

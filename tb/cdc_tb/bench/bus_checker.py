@@ -10,6 +10,7 @@ Level = Callable[[str], str]
 """A port's bits just before a rising edge, as text, which may hold X or Z."""
 
 _PATIENCE_CYCLES = 32  # far more than the core takes to answer
+_CROSSING_PATIENCE_CYCLES = 4096  # of a bus clock, which may be far faster than the core's
 _PAYLOADS = {
     "aw": ("awaddr",),
     "w": ("wdata", "wstrb"),
@@ -44,7 +45,8 @@ class BusWatch:
     accesses whose response has just appeared.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, crossed: bool = False) -> None:
+        self._patience = _CROSSING_PATIENCE_CYCLES if crossed else _PATIENCE_CYCLES
         self.offered: dict[str, tuple[int, ...]] = {}
         self.held: dict[str, tuple[int, ...]] = {}
         self.requested: Access | None = None
@@ -87,7 +89,7 @@ class BusWatch:
     def _await(self, channel: str, access: str, owed: bool) -> None:
         waiting = owed and channel not in self.offered
         self._waited[channel] = self._waited[channel] + 1 if waiting else 0
-        if self._waited[channel] > _PATIENCE_CYCLES:
+        if self._waited[channel] > self._patience:
             raise Mismatch(f"AXI4-Lite: a {access} was accepted, and is not answered")
 
     def _write_response(self) -> Access:

@@ -32,11 +32,16 @@ class Cases:
         self._took = False
         self.counts: dict[str, int] = {}
 
-    def observe(self, pins: Sample, board: Scoreboard, bus: BusWatch) -> None:
-        """Call it after the scoreboard and the bus have seen this clock."""
-        cases = self._stream(pins, board)
-        if self._layout:
-            cases |= self._bus(self._layout, pins, board, bus)
+    def observe(self, pins: Sample, board: Scoreboard) -> None:
+        """Call it after the scoreboard has seen this clock."""
+        self._count(self._stream(pins, board))
+
+    def observe_bus(self, reset: bool, pins: Sample, board: Scoreboard, bus: BusWatch) -> None:
+        """Likewise on each of the bus's clocks, with the stream's latest `pins`."""
+        assert self._layout
+        self._count(self._bus(self._layout, reset, pins, board, bus))
+
+    def _count(self, cases: dict[str, object]) -> None:
         for name, met in cases.items():
             self.counts[name] = self.counts.get(name, 0) + bool(met)
 
@@ -60,6 +65,8 @@ class Cases:
         if self._several_beats:
             cases["gap inside a block"] = gap and board.phase
             cases["reset inside a block"] = reset and board.phase
+        if self._layout:
+            cases["table changes between blocks"] = out and out.new_table
         if self._banks:
             cases |= {f"bank code {n}": whole and pins.bank == n for n in range(self._banks)}
             cases["bank changes"] = whole and self._bank not in (None, pins.bank)
@@ -72,9 +79,8 @@ class Cases:
         return cases
 
     def _bus(
-        self, layout: reg.RegisterMap, pins: Sample, board: Scoreboard, bus: BusWatch
+        self, layout: reg.RegisterMap, reset: bool, pins: Sample, board: Scoreboard, bus: BusWatch
     ) -> dict[str, object]:
-        reset = pins.reset
         cases: dict[str, object] = {"reset during an access": reset and bus.held}
         bus = BusWatch() if reset else bus  # which still holds the clock before
         offered, held, write, read = bus.offered, bus.held, bus.written, bus.read
@@ -96,7 +102,6 @@ class Cases:
             "table written under traffic": to_table and board.outstanding,
             "commit with the pipeline empty": commit and not board.outstanding,
             "commit with blocks in flight": commit and board.outstanding,
-            "table changes between blocks": board.finished and board.finished.new_table,
             "counters cleared": control >> reg.CONTROL.bit("CLEAR") & 1,
         }
         for register in layout.registers:

@@ -1,5 +1,6 @@
 """All that watches a core's pins. It drives nothing, and needs no simulator."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .plan import Mismatch
 from .scoreboard import Sample, Scoreboard
 
 _READY_LOW_FROM_FORMAT = 4
-_READY_OUTPUTS = ("s_axis_tready", "s_axil_awready", "s_axil_wready", "s_axil_arready")
+_BUS_READY = ("s_axil_awready", "s_axil_wready", "s_axil_arready")
 
 
 class Observer:
@@ -35,35 +36,46 @@ class Observer:
         self.scoreboard = Scoreboard(core, manifest)
         self.cases = Cases(core, self._ports)
         self.cycles = 0
-        self._restart()
+        self._crossed = core.description.bus_clock
+        self._bus, self._bus_started = BusWatch(self._crossed), False
+        self._pins: Sample | None = None
+        self._answered = False  # a write, since the core's last clock
+        self._lacking: int | None = None  # a word, of the commit that awaits its answer
+        self._forget_table()
 
-    def _restart(self) -> None:
-        self._bus = BusWatch()
-        self._shadow: dict[int, int] = {}  # the words written since reset or the last commit
+    def _forget_table(self) -> None:
+        self._shadow: dict[int, int] = {}  # the words written since a reset or the last commit
         self._committed = False
 
     def observe(self, level: Level, reset: bool) -> None:
         self.cycles += 1
-        board = self.scoreboard
+        board, own_bus = self.scoreboard, bool(self._layout) and not self._crossed
         if reset and self.refuses_in_reset:
-            self._check_not_ready(level)
+            _check_not_ready(level, {"s_axis_tready"} & self._ports, board.started)
+        if own_bus:
+            self._follow_bus(level, reset)
         if board.started:
-            # A manager may drop a request as reset begins.
-            if self._layout and not reset:
-                self._follow_bus(level, self._layout)
-            pins = self._sample(level, reset)
-            board.observe(self.cycles - 1, pins)
-            self.cases.observe(pins, board, self._bus)
+            self._pins, self._answered = self._sample(level, reset), False
+            board.observe(self.cycles - 1, self._pins)
+            self.cases.observe(self._pins, board)
+        if own_bus:
+            self._end_bus_cycle(reset)
         if reset:
             board.reset()
-            self._restart()
+            self._forget_table()
 
-    def _check_not_ready(self, level: Level) -> None:
-        for port in _READY_OUTPUTS:
-            found = level(port) if port in self._ports else "0"
-            # Before the first clock of reset, a netlist's gates may still pass an X.
-            if found == "1" or (found != "0" and self.scoreboard.started):
-                raise Mismatch(f"{port} is {'high' if found == '1' else found} during reset")
+    def observe_bus(self, level: Level, reset: bool) -> None:
+        """Call it on every clock of a bus that has its own."""
+        self._follow_bus(level, reset)
+        self._end_bus_cycle(reset)
+
+    def _end_bus_cycle(self, reset: bool) -> None:
+        if self._pins and self._bus_started:
+            self.cases.observe_bus(reset, self._pins, self.scoreboard, self._bus)
+        if reset:
+            self._bus, self._bus_started, self._lacking = BusWatch(self._crossed), True, None
+            self.scoreboard.doubt_commit()
+            self._forget_table()
 
     def _sample(self, level: Level, reset: bool) -> Sample:
         stalls = "m_axis_tready" in self._ports
@@ -85,30 +97,52 @@ class Observer:
             out_ready=not (stalls and out_valid == "1") or bool(known(level, "m_axis_tready")),
             out_data=level("m_axis_tdata") if out_valid == "1" else "",
             overflow=level("overflow"),
-            write_answered=self._bus.written is not None,
+            write_answered=self._answered,
             user=level("m_axis_tuser") if "m_axis_tuser" in self._ports else None,
             last=level("m_axis_tlast") if "m_axis_tlast" in self._ports else None,
             reset=reset,
         )
 
-    def _follow_bus(self, level: Level, layout: reg.RegisterMap) -> None:
+    def _follow_bus(self, level: Level, reset: bool) -> None:
+        if reset and self.refuses_in_reset:
+            _check_not_ready(level, _BUS_READY, self._bus_started)
+        if reset or not self._bus_started:  # A manager may drop a request as reset begins.
+            return
+        assert self._layout
         self._bus.observe(level)
-        done, asked = self._bus.written, self._bus.requested
-        if done and not done.refused:
-            index = (done.address - layout.table_offset) // 4
-            if 0 <= index < layout.table_words:
-                self._shadow[index] = done.data % (1 << layout.word_bits)
+        done, asked, words = self._bus.written, self._bus.requested, self._layout.table_words
+        if done and done.refused:
+            self._lacking = None
+            self.scoreboard.doubt_commit()
+        elif done:
+            self._check_whole(words)
+            self._answered = True
+            if 0 <= (index := (done.address - self._layout.table_offset) // 4) < words:
+                self._shadow[index] = done.data % (1 << self._layout.word_bits)
         control = asked.data if asked and asked.whole and asked.address == reg.CONTROL.offset else 0
         # While a commit is pending the table takes no word, and a further commit does nothing.
         if control >> reg.CONTROL.bit("COMMIT") & 1 and (self._shadow or not self._committed):
-            self._commit(layout.table_words)
+            self._commit(words)
 
     def _commit(self, count: int) -> None:
-        if missing := [n for n in range(count) if n not in self._shadow]:
+        self._lacking = next((n for n in range(count) if n not in self._shadow), None)
+        if self._lacking is None:
+            words = np.array([self._shadow[n] for n in range(count)])
+            self.scoreboard.commit(CoefficientTable.from_words(self._core.graph, 0.0, words))
+            self._shadow, self._committed = {}, True
+        elif not self._crossed:  # A crossing may yet refuse it.
+            self._check_whole(count)
+
+    def _check_whole(self, count: int) -> None:
+        if self._lacking is not None:
             raise Mismatch(
-                f"a table is committed without its word {missing[0]}: all {count} must be written "
-                "before each commit"
+                f"a table is committed without its word {self._lacking}: all {count} must be "
+                "written before each commit"
             )
-        words = np.array([self._shadow[n] for n in range(count)])
-        self.scoreboard.commit(CoefficientTable.from_words(self._core.graph, 0.0, words))
-        self._shadow, self._committed = {}, True
+
+
+def _check_not_ready(level: Level, ports: Iterable[str], started: bool) -> None:
+    for port in ports:
+        # Before the first clock of reset, a netlist's gates may still pass an X.
+        if (found := level(port)) == "1" or (found != "0" and started):
+            raise Mismatch(f"{port} is {'high' if found == '1' else found} during reset")

@@ -3,6 +3,7 @@
 It sees only the pins, so it does not matter what drives them.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
@@ -65,17 +66,10 @@ class _Epoch:
     """A programmable core's time with one table. It may begin as soon as it is committed."""
 
     core: FixedCore
-    answered_cycle: int | None = None
+    answered_cycle: float | None = None  # infinite if its commit may never have arrived
     streams: list[FixedStream] = field(default_factory=list)  # by polarisation
     next_block: int | None = None  # the block that `streams` would take next
     number: int = 0  # of its table, since reset
-
-
-def memory_blocks(core: FixedCore) -> int:
-    """How many earlier blocks can bear on one block's output."""
-    taps = core.graph.tap_stage
-    delay = max(max(slot) for lane in taps.choices for slot in lane) if taps else 0
-    return -(-core.graph.fft_size // core.graph.step) - 1 + delay
 
 
 class _Ending(NamedTuple):
@@ -99,6 +93,7 @@ class Scoreboard:
         self._latency: int = manifest["latency_cycles"]
         self._programmable = core.description.store.programmable
         self._remembers_tables = self._programmable and core.graph.mirror_stage is not None
+        self._memory = core.description.memory_blocks
         self.beats = self.overflows = 0
         self.started = False
         self.finished: Finished | None = None
@@ -118,7 +113,7 @@ class Scoreboard:
         self._taken_beats = 0
         self._ending: _Ending | None = None
         self._blocks: deque[_Block] = deque()
-        self._earlier: deque[tuple[np.ndarray, FixedCore]] = deque(maxlen=memory_blocks(self._core))
+        self._earlier: deque[tuple[np.ndarray, FixedCore]] = deque(maxlen=self._memory)
         self._epochs, self._epoch = [_Epoch(self._core, -1)], 0
         self._stalls, self._was_stalled = 0, False
 
@@ -137,6 +132,14 @@ class Scoreboard:
         self._epochs.append(
             _Epoch(self._core.with_tables((table,)), number=self._epochs[-1].number + 1)
         )
+
+    def doubt_commit(self) -> None:
+        """The commit that awaits its answer gets none, or is refused. No block needs its table."""
+        self._answer(math.inf)
+
+    def _answer(self, cycle: float) -> None:
+        for epoch in takewhile(lambda each: each.answered_cycle is None, self._epochs[::-1]):
+            epoch.answered_cycle = cycle
 
     def output(self) -> np.ndarray:
         """The Verilog's output since the last reset: (samples, polarisations, 2)."""
@@ -157,8 +160,7 @@ class Scoreboard:
         if pins.in_ready == "0" and not (self._was_stalled or pins.reset):
             raise Mismatch("s_axis_tready is low, though the output was not stalled a cycle ago")
         if pins.write_answered:
-            for epoch in takewhile(lambda each: each.answered_cycle is None, self._epochs[::-1]):
-                epoch.answered_cycle = cycle
+            self._answer(cycle)
         if pins.out_valid == "1":
             self._check_beat(cycle, pins)
         else:

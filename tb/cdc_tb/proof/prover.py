@@ -22,6 +22,7 @@ from .control.harness import Harness
 from .control.monitor import MonitorReference
 from .control.pipeline import PipelineReference, first_reader, stage_times
 from .control.top import BANKS, INITIAL_TABLE, MONITOR, PIPELINE, TopReference
+from .control.wrapper import check_test_pin, check_wrapper
 from .datapath.kernels import prove_kernel
 from .datapath.roms import prove_rom
 from .findings import Check, Fault, Proof
@@ -33,6 +34,9 @@ _TEXT = "plain synchronous Verilog, in which every net has one driver"
 _KERNELS = "each distinct kernel equals its operations, with its overflow and its latency"
 _ROM = "holds the model's words"
 _SHAPE = "has the ports, instances, clocks and latency of this core"
+_WRAPPER = "joins every port but the bus straight to the core that is proved"
+_TEST_PIN = "test_en reaches every clock gate"
+_CROSSING = "the bus's clock crossing, which the regression's scenario `crossing` checks"
 _EVERY_CORE = ("how X spreads in a simulator; here each bit powers up as 0 or as 1",)
 _PROGRAMMABLE = (
     "a coefficient that was not written before its table's commit",
@@ -49,7 +53,7 @@ def prove_build(
     progress("Reading the Verilog", 0, None)
     with _deep_recursion():
         try:
-            design = Design(files, build.top)
+            design = Design(files, build.top, contract.crossed)
         except Fault as fault:
             checks, gaps = [fault.check("text", _TEXT)], ["everything else"]
         else:
@@ -78,6 +82,8 @@ class _Prover:
         self.design, self.contract, self.solver, self.progress = design, contract, solver, progress
         self.latencies: dict[str, int] = {}  # of the stages whose kernels are proved
         self.gaps = [*_EVERY_CORE, *_PROGRAMMABLE * contract.programmable]
+        self.gaps += [_CROSSING] * contract.crossed
+        self.gaps += ["what the core does while test_en is high"] * contract.test_pin
         cell = design.gate_cell
         self.trusted = [f"that {cell}, as it is connected, is a clock gate"] if cell else []
         self.gaps += self.trusted
@@ -146,6 +152,18 @@ class _Prover:
         if contract.monitor:
             yield "monitor", _SHAPE, partial(self._monitor, contract.monitor)
         yield "top", _SHAPE, self._top
+        if contract.crossed:
+            yield "wrapper", _WRAPPER, self._wrapper
+        if contract.test_pin:
+            yield "test_en", _TEST_PIN, self._test_pin
+
+    def _wrapper(self, part: str) -> Iterator[Check]:
+        check_wrapper(self.design, self.contract)
+        yield Check(part, _WRAPPER, module=self.design.outermost.name)
+
+    def _test_pin(self, part: str) -> Iterator[Check]:
+        check_test_pin(self.design, self.design.outermost)
+        yield Check(part, _TEST_PIN)
 
     def _find(self, *path: str) -> Module:
         return self.design.find(self.design.top, *path)

@@ -15,7 +15,7 @@ import cocotb
 
 from cdc_tb.bench.bench import Bench
 from cdc_tb.bench.plan import JOURNAL_FILE, PLAN_FILE, Plan, ScenarioResult
-from cdc_tb.scenarios.catalogue import SCENARIOS
+from cdc_tb.scenarios.catalogue import play
 
 from .coverage import forget_counts
 
@@ -49,11 +49,7 @@ async def run_scenario(dut: Any, name: str) -> None:
     bench = Bench(dut, PLAN, name, on_cycle)
     finished = False
     try:
-        await bench.start()
-        await SCENARIOS[name].run(bench)
-        await bench.drain()
-        if not bench.scoreboard.beats:
-            raise bench.fail("no output was compared")
+        await play(bench, name)
         finished = True
     finally:
         board = bench.scoreboard

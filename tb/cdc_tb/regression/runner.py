@@ -62,14 +62,8 @@ def run_regression(
     """
     tool = check_request(simulator, seed, scenarios, blocks, sources, icarus_flags, seeds)
     assert not waves if spread else seeds == 1
-    interface, four_state = Interface.of(build), not isinstance(tool, Verilator)
-    names = choose_scenarios(interface, four_state, scenarios)
-    core = build.core.description
-    length = blocks or default_blocks(core, four_state)
-    if length * core.input.step > MAX_SAMPLES:
-        most = MAX_SAMPLES // core.input.step
-        raise CdcError(f"a scenario on this core takes at most {most:,} blocks, not {length:,}")
-    plan = Plan(build.core, build.manifest, interface, names, seed, length, four_state)
+    core, four_state = build.core.description, not isinstance(tool, Verilator)
+    plan = make_plan(build, four_state, scenarios, seed, blocks)
     plan = replace(plan, fail_fast=fail_fast, count_points=coverage and not four_state)
     files = Sources(map(Path, sources)) if sources else Sources(build.verilog, build.path)
     job = Job(plan, name_of(tool), files, tuple(icarus_flags))
@@ -90,7 +84,7 @@ def run_regression(
         report = Verification(
             " and ".join(dict.fromkeys(outcome.simulator for outcome in outcomes)),
             seed,
-            length,
+            plan.blocks,
             results,
             repeat=_repeat_command(build, job, failed, blocks, sources) if failed else None,
             waves=Path(waves) if waves else None,
@@ -107,6 +101,18 @@ def run_regression(
         if xml:
             xml.write_bytes(junit_xml(report, build.top))
     return report
+
+
+def make_plan(
+    build: Build, four_state: bool, scenarios: Sequence[str], seed: int, blocks: int | None
+) -> Plan:
+    interface, core = Interface.of(build), build.core.description
+    names = choose_scenarios(interface, four_state, scenarios)
+    length = blocks or default_blocks(core, four_state)
+    if length * core.input.step > MAX_SAMPLES:
+        most = MAX_SAMPLES // core.input.step
+        raise CdcError(f"a scenario on this core takes at most {most:,} blocks, not {length:,}")
+    return Plan(build.core, build.manifest, interface, names, seed, length, four_state)
 
 
 @contextmanager
@@ -176,6 +182,13 @@ def check_request(
     seeds: int,
 ) -> Simulator:
     """Refuse what can be refused without a build, and find the simulator."""
+    check_limits(seed, scenarios, blocks, seeds)
+    if icarus_flags and simulator == "verilator":
+        raise CdcError("flags for Icarus cannot go to Verilator; use `simulator='icarus'`")
+    return find_simulator(simulator or ("icarus" if sources or icarus_flags else None), cocotb=True)
+
+
+def check_limits(seed: int, scenarios: Sequence[str], blocks: int | None, seeds: int = 1) -> None:
     if not 1 <= seeds <= MAX_SEEDS:
         raise CdcError(f"the number of seeds must be from 1 to {MAX_SEEDS:,}, not {seeds}")
     for end in (seed, seed + seeds - 1):
@@ -188,9 +201,6 @@ def check_request(
             close = difflib.get_close_matches(name, SCENARIOS, n=1)
             advice = f"did you mean {close[0]}?" if close else f"choose from {', '.join(SCENARIOS)}"
             raise CdcError(f"there is no scenario {name!r}; {advice}")
-    if icarus_flags and simulator == "verilator":
-        raise CdcError("flags for Icarus cannot go to Verilator; use `simulator='icarus'`")
-    return find_simulator(simulator or ("icarus" if sources or icarus_flags else None), cocotb=True)
 
 
 def default_blocks(core: Description, four_state: bool) -> int:

@@ -61,8 +61,8 @@ async def registers(bench: Bench) -> None:
     await bench.send(bench.stimulus.noise(2))
 
 
-async def bus_traffic(bench: Bench) -> None:
-    # A reset on each clock of a write and a read whose responses are not taken.
+async def _reset_in_accesses(bench: Bench) -> None:
+    """A reset on each clock of a write and a read whose responses are not taken."""
     table = bench.description.register_map.table_offset
     for cycles in range(1, 5):
         bench.drive(s_axil_awaddr=table, s_axil_wdata=0xFFFFFFFF, s_axil_wstrb=0b1111)
@@ -73,7 +73,13 @@ async def bus_traffic(bench: Bench) -> None:
     if bench.observer.refuses_in_reset:
         for lead_cycles, reset_cycles in ((0, 1), (0, 4), (1, 1), (1, 3), (2, 2), (3, 1)):
             await _access_across_reset(bench, lead_cycles, reset_cycles)
+
+
+async def bus_traffic(bench: Bench) -> None:
+    if not bench.crossed:  # whose resets have a scenario of their own
+        await _reset_in_accesses(bench)
     firmware = await _connect(bench)
+    table = firmware.layout.table_offset
     await _expect_reset_values(bench, firmware)
 
     # Reads and writes queue up on all channels at once, at addresses one bit from a register's.

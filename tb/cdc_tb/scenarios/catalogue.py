@@ -3,10 +3,11 @@
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
+from cdc_model.core.ports import BUS_RESET
 from cdc_tb.bench.bench import Bench
 from cdc_tb.simulators.verilator import PowerUp
 
-from . import bus, monitor
+from . import bus, crossing, monitor
 from . import streams as stream
 
 
@@ -34,7 +35,17 @@ SCENARIOS = {
     "counters": Scenario(bus.counters, (_BUS,)),
     "reload": Scenario(bus.reload, (_BUS,)),
     "stalled_reload": Scenario(bus.stalled_reload, (_BUS, _READY)),
+    "crossing": Scenario(crossing.crossing, (BUS_RESET,)),
     "monitor": Scenario(monitor.monitor, monitor=True),
     "monitor_control": Scenario(monitor.monitor_control, monitor=True),
     "power_up_ones": Scenario(stream.power_up, power_up="ones"),
 }
+
+
+async def play(bench: Bench, name: str) -> None:
+    """One scenario, from power-up until the core is empty."""
+    await bench.start()
+    await SCENARIOS[name].run(bench)
+    await bench.drain()
+    if not bench.scoreboard.beats:
+        raise bench.fail("no output was compared")

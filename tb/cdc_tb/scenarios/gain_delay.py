@@ -17,7 +17,6 @@ from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.link.receiver import front_end
 from cdc_model.spec.link import LIGHT_SPEED_M_S, Link
 from cdc_model.spec.spec import Spec
-from cdc_tb.bench.scoreboard import memory_blocks
 from cdc_tb.stimulus import Stimulus
 
 _CLEAR_LIKENESS = 0.8
@@ -82,7 +81,7 @@ def scaling_signal(core: FixedCore, stimulus: Stimulus, blocks: int) -> tuple[in
     dispersions = spec.link.bank_dispersions_ps_nm[:held]
     # A middling length shows the dispersion's sign, and is the likeliest to be within reach.
     bank = int(np.argsort(np.abs(dispersions))[held // 2])
-    memory = memory_blocks(core) * step
+    memory = core.description.memory_blocks * step
     needed = -(-(memory + max(memory, _LEAST_SAMPLES)) // step)
     return bank, stimulus.link(max(blocks // 2, needed), dispersions[bank])
 

@@ -80,7 +80,7 @@ async def monitor_control(bench: Bench) -> None:
     design, firmware = watch.monitor, watch.firmware
     setting, zeros = Setting(design.last_first, 1, swap=True), [0] * design.correlators
     await watch.start(Setting(design.first_bin))
-    margin = bench.latency_cycles + 24
+    margin = bench.latency_cycles + 24 + 2 * bench.crossing_cycles
     sender = cocotb.start_soon(watch.send(design.blocks(setting) + 2 * margin))
     while len(bench.scoreboard.taken_cycles) < margin:
         await bench.dut.clk.rising_edge
@@ -96,7 +96,7 @@ async def monitor_control(bench: Bench) -> None:
     await bench.drain()
     await watch.expect(_DONE)
     counts = [await firmware.read(register.offset) for register in firmware.layout.monitor_counts]
-    starts = range(answered - bench.latency_cycles - 2, answered + 1)
+    starts = range(answered - bench.latency_cycles - bench.crossing_cycles - 2, answered + 1)
     if not any(counts == watch.predicted(setting, start) for start in starts):
         raise bench.fail("the monitor's counts are not those of the blocks that followed its start")
 

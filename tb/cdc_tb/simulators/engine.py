@@ -16,7 +16,7 @@ from cdc_tb.stimulus import checked_codes
 from .pins import Pins, Trace
 from .tools import find_simulator
 
-_BUS_PATIENCE_CYCLES = 64
+_BUS_PATIENCE_CYCLES = 128
 _BATCH_SAMPLES = 1 << 17
 _TASK = "Simulating the Verilog"
 
@@ -107,8 +107,8 @@ class RtlStream:
         levels = {"bank": int(bank or 0), "m_axis_tready": 1, "s_axil_wstrb": 0b1111}
         levels |= {"s_axil_bready": 1, "s_axil_rready": 1}
         present = {name: level for name, level in levels.items() if name in interface.inputs}
-        self._pins.run(1, present | interface.reset(True))
-        self._pins.run(1, interface.reset(False))
+        self._pins.run(interface.power_up_cycles, present | interface.power_up(True))
+        self._pins.run(1, interface.power_up(False))
         if "s_axil_awaddr" in interface.inputs and bank is not None:
             core = self._build.core
             base = core.description.register_map.table_offset

@@ -26,6 +26,8 @@ extern "C" void cdcgen_forget_counts() { Verilated::threadContextp()->coveragep(
 #endif
 
 #define COUNT(name, words) +4 * words
+#define FALL(name, words) top->name = 0;
+#define RISE(name, words) top->name = 1;
 #define TAKE(name, words) \
     std::memcpy(&top->name, request, sizeof top->name); \
     request += 4 * words;
@@ -45,10 +47,10 @@ static int serve(int replies_fd) {
         uint8_t* reply = replies.data();
         for (held += count; held >= request_size; held -= request_size, reply += 4) {
             INPUTS(TAKE)
-            top->clk = 0;
+            CLOCKS(FALL)
             top->eval();
             OUTPUTS(GIVE)
-            top->clk = 1;
+            CLOCKS(RISE)
             top->eval();
         }
         std::memmove(requests.data(), request, held);

@@ -25,7 +25,7 @@ module cdcgen$harness;
   wire [31:0] unknown = {{{unknown}}};
   reg [8*32-1:0] path;
   integer replies, i, octet;
-  {top} core (.clk(clk), {connections});
+  {top} core ({connections});
   initial begin
     if ($value$plusargs("replies=%d", replies)) $sformat(path, "/dev/fd/%0d", replies);
     replies = $fopen(path, "wb");
@@ -60,12 +60,13 @@ def compile_for_pins(
     """The core inside a module that serves pins.py."""
     inputs, request_bits = _slices("request", interface.inputs)
     outputs, reply_bits = _slices("reply", interface.outputs)
+    joined = dict.fromkeys(interface.clocks, "clk") | inputs | outputs
     harness = _HARNESS.format(
         top=interface.top,
         request_bits=request_bits,
         reply_bits=reply_bits,
         unknown=", ".join(f"^{part} === 1'bx" for part in reversed(outputs.values())),
-        connections=", ".join(f".{name}({part})" for name, part in (inputs | outputs).items()),
+        connections=", ".join(f".{name}({part})" for name, part in joined.items()),
     )
     image = _compile(tool, sources, ["cdcgen$harness"], harness, (), resources, progress)
     check_icarus_image(image, interface)

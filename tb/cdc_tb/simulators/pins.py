@@ -1,7 +1,8 @@
 """A running simulation of a core, driven and read at its pins through two pipes.
 
-A request is one clock cycle: each input, padded to whole 32-bit words. Its reply is each output
-just before that cycle's rising edge, padded likewise, then a word that flags those with X or Z.
+A request is one cycle, of any bus clock too: each input, padded to whole 32-bit words. Its reply is
+each output just before that cycle's rising edge, padded likewise, then a word that flags those with
+X or Z.
 """
 
 import os

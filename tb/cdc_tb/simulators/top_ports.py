@@ -30,7 +30,8 @@ def check_verilator_header(header: Path, interface: Interface) -> None:
 
 
 def _check(found: _Ports, interface: Interface) -> None:
-    wanted = {name: ("input", bits) for name, bits in ({"clk": 1} | interface.inputs).items()}
+    inputs = dict.fromkeys(interface.clocks, 1) | interface.inputs
+    wanted = {name: ("input", bits) for name, bits in inputs.items()}
     wanted |= {name: ("output", bits) for name, bits in interface.outputs.items()}
     if missing := [name for name in wanted if name not in found]:
         others = ", ".join(name for name in found if name not in wanted)

@@ -111,7 +111,7 @@ def _verilate(
         (folder / "verilog" / f"include{n}").symlink_to(place)
         names.append(f"-Iverilog/include{n}")
     # Making every signal public, as cocotb's own runner does, takes many times as long to compile.
-    access = dict.fromkeys(["clk", *interface.inputs], "rw") | dict.fromkeys(
+    access = dict.fromkeys([*interface.clocks, *interface.inputs], "rw") | dict.fromkeys(
         interface.outputs, "rd"
     )
     (folder / "verilog" / "ports.vlt").write_text(
@@ -132,7 +132,11 @@ def _write_units(folder: Path, interface: Interface, cocotb_main: Path | None) -
     lines = [
         f"#define {macro}(PORT) "
         + " ".join(f"PORT({n}, {words(bits)})" for n, bits in ports.items())
-        for macro, ports in (("INPUTS", interface.inputs), ("OUTPUTS", interface.outputs))
+        for macro, ports in (
+            ("CLOCKS", dict.fromkeys(interface.clocks, 1)),
+            ("INPUTS", interface.inputs),
+            ("OUTPUTS", interface.outputs),
+        )
     ]
     if cocotb_main:
         shutil.copyfile(cocotb_main, folder / "cocotb_main.h")

@@ -60,7 +60,7 @@ def test_the_same_spec_gives_the_same_bytes(built, tmp_path, cli):
 
 @pytest.mark.parametrize(
     "setting",
-    ["filter.stepp=2", "filter.fft_size=7", "core.name=my core", "wordlengths.stages.x=9"],
+    ["filter.stepp=2", "filter.fft_size=11", "core.name=my core", "wordlengths.stages.x=9"],
 )
 def test_a_refusal_leaves_the_earlier_build_whole(built, cli, setting):
     before = contents(built)

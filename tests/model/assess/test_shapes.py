@@ -27,7 +27,7 @@ def test_the_known_cores_are_among_them(lanes, shape):
 @pytest.mark.parametrize(
     ("settings", "smaller"),
     [
-        ("link.length_km=10", Shape(144, 128, 1, 144)),
+        ("link.length_km=10", Shape(140, 128, 1, 140)),
         ("link.length_km=200", None),
         ("link.length_km=10 core.dispersion_range_ps_nm=[0,3400]", None),
         ("link.length_km=9000", None),

@@ -192,7 +192,7 @@ def test_the_inverse_is_pruned_to_the_kept_outputs():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"filter.fft_size": 224}, "nearest sizes that work are 216 or 225"),
+        ({"filter.fft_size": 220}, "nearest sizes that work are 216 or 224"),
         ({"filter.fft_size": 2048}, "fold 2048 with core.fft_lanes"),
         ({"filter.fft_size": 192, "core.fft_lanes": 64}, "128 or 256"),
         ({"core.fft_lanes": 48}, "32 or 64"),

@@ -126,7 +126,7 @@ def test_the_default_and_the_examples_are_buildable_and_within_reach(path):
                 "filter.fft_size=32",
                 "filter.step=16",
             ],
-            "fft_size = 72",
+            "fft_size = 70",
         ),
         (["filter.method=impulse-truncation"], 'method = "overlap-save-ls"'),
     ],
@@ -149,9 +149,9 @@ def test_each_remedy_in_the_reach_warning_serves(changes, says):
 def test_a_hopeless_fibre_is_judged_without_trying_large_filters(changes, monkeypatch):
     sizes, design_filter = [], analytic.design_filter
 
-    def spy(spec, dispersions):
+    def spy(spec, *others):
         sizes.append((spec.filter.taps_per_bin, spec.filter.fft_size))
-        return design_filter(spec, dispersions)
+        return design_filter(spec, *others)
 
     monkeypatch.setattr(analytic, "design_filter", spy)
     with pytest.warns(CdcWarning, match="infinite.*No filter.fft_size up to 4096 would serve"):

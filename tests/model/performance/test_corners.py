@@ -39,7 +39,7 @@ def test_only_a_programmable_core_follows_the_offset(coefficients, cost_db):
 
 def test_an_offset_that_a_fixed_matched_filter_cannot_follow_is_warned_of():
     spec = load_spec(None, SMALL | {"filter.matched": True, "tolerance.carrier_offset_ghz": 6})
-    with pytest.warns(CdcWarning, match="offset of .6 GHz.*has a table for each offset"):
+    with pytest.warns(CdcWarning, match="offset of .6 GHz.*has a table for each"):
         analytic.warn_beyond_reach(spec)
 
 

@@ -99,7 +99,7 @@ def test_a_spec_needs_its_file_no_more(tmp_path):
     ]
     for copy in (*copies, Spec.model_validate_json(spec.model_dump_json())):
         assert copy == spec and hash(copy.link) == hash(spec.link)
-        assert tmp_path / "rx.csv" in source_files(copy.link.receiver_response)
+        assert tmp_path / "rx.csv" in source_files([copy.link.receiver_response])
     assert override(spec, {"link.receiver_response": None}) == Spec()
     with pytest.raises(CdcError, match=r"cannot read .*rx\.csv"):
         load_spec(None, {"link.receiver_response": tmp_path / "rx.csv"})

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from cdc_hdl.export.layout import TIME_UNIT
 from cdc_model.assess.headline import headline_rows
 from cdc_model.core.register_map import IDENTITY
 from cdc_model.execute.fixed import FixedCore
 
+from .c_model import model_files
 from .clock import clock_of
 from .datasheet import port_rows, ram_rows, stage_rows
 from .firmware import firmware_facts, firmware_files
@@ -14,15 +14,14 @@ from .gate_flow import synthesis_files
 from .render import render
 from .table_header import FORMAT_VERSION
 from .timing import timing_diagram
-from .vectors import make_vectors
+from .vectors import make_vectors, testbench_files
 
 
 def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
     """Each file's name, relative to the build directory, and its text."""
     description = core.description
     name, programmable = description.name, description.store.programmable
-    vectors = make_vectors(core)
-    vector_files = {f"testbench/{name}_tb_{kind}.hex": text for kind, text in vectors.hex.items()}
+    testbench = testbench_files(core, manifest, make_vectors(core), "testbench")
     facts = manifest | {
         "name": name,
         "spec": core.spec,
@@ -32,10 +31,8 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
         "reset": description.reset_port,
         "map": description.register_map if programmable else None,
         "identity": IDENTITY,
-        "time_unit": TIME_UNIT,
         "clock": clock_of(core.spec),
-        "vectors": vectors,
-        "vector_files": list(vector_files),
+        "vector_files": [f"testbench/{file}" for file in testbench if file.endswith(".hex")],
     }
     if programmable:
         facts |= firmware_facts(core) | {"table_format": FORMAT_VERSION}
@@ -53,9 +50,10 @@ def deliverables(core: FixedCore, manifest: dict[str, Any]) -> dict[str, str]:
         f"{name}.xdc": render("constraints", **facts, device="fpga"),
         f"{name}.core": render("fusesoc.core", **facts),
         f"{name}.vlt": render("waivers.vlt", **facts),
-        f"testbench/{name}_tb.v": render("testbench.v", **facts),
     }
+    files |= {f"testbench/{file}": text for file, text in testbench.items()}
     if programmable:
         files[f"{name}_regs.h"] = render("regs.h", **facts)
+        files[f"{name}.rdl"] = render("registers.rdl", **facts)
         files |= firmware_files(facts)
-    return files | vector_files | synthesis_files(manifest)
+    return files | model_files(core) | synthesis_files(manifest)

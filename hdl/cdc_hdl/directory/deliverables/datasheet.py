@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any, NamedTuple, assert_never
 
 from cdc_model.core.description import Description
-from cdc_model.core.ports import TopPort
+from cdc_model.core.ports import TopPort, inner_path
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Clip, Compute, Exchange, Input, Low, Op, Product, Sum, Turn
 
@@ -22,9 +22,7 @@ def ram_rows(manifest: dict[str, Any]) -> list[dict[str, Any]]:
         | {
             "address_bits": next(p["bits"] for p in ram["ports"] if p["name"] == "read_address"),
             "all_bits": ram["words"] * ram["bits"] * ram["instances"],
-            "stages": [
-                *dict.fromkeys(p.removeprefix("pipeline.").split(".")[0] for p in ram["paths"])
-            ],
+            "stages": [*dict.fromkeys(inner_path(path.split("."))[0] for path in ram["paths"])],
         }
         for ram in manifest["rams"]
     ]

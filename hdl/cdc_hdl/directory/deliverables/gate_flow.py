@@ -5,6 +5,7 @@ the library's adder cells, and ABC maps the logic between them.
 """
 
 from dataclasses import dataclass
+from textwrap import indent
 from typing import Any, NamedTuple
 
 from cdc_hdl.export.layout import clock_gate_name
@@ -43,15 +44,22 @@ class SpecialCells:
     clock_gate: str = ""
     tie_low: str = ""
     tie_high: str = ""
+    testable_gate: str = ""  # a clock gate that `test_en` opens too
+
+    def gate_module(self, name: str, test_pin: bool) -> str:
+        cells = self.testable_gate if test_pin else self.clock_gate
+        header = f"module {name} (input clk, en{', test_en' * test_pin}, output gclk);"
+        return f"{header}\n{indent(cells, '  ')}\nendmodule\n" if cells else ""
 
 
+_ASAP7_GATE = "ICGx1_ASAP7_75t_R gate (.CLK(clk), .ENA(en), .SE({}), .GCLK(gclk));"
 _ASAP7 = SpecialCells(
     full_adder="wire x, y;\nassign X = ~x, Y = ~y;\n"
     "FAx1_ASAP7_75t_R adder (.A(A), .B(B), .CI(C), .CON(x), .SN(y));",
     half_adder="wire x, y;\nassign X = ~x, Y = ~y;\n"
     "HAxp5_ASAP7_75t_R adder (.A(A), .B(B), .CON(x), .SN(y));",
-    clock_gate="wire low;\nTIELOx1_ASAP7_75t_R tie (.L(low));\n"
-    "ICGx1_ASAP7_75t_R gate (.CLK(clk), .ENA(en), .SE(low), .GCLK(gclk));",
+    clock_gate="wire low;\nTIELOx1_ASAP7_75t_R tie (.L(low));\n" + _ASAP7_GATE.format("low"),
+    testable_gate=_ASAP7_GATE.format("test_en"),
     tie_low="TIELOx1_ASAP7_75t_R tie (.L(Y));",
     tie_high="TIEHIx1_ASAP7_75t_R tie (.H(Y));",
 )
@@ -93,13 +101,14 @@ def adders_text() -> str:
     return render("adders.v")
 
 
-def cell_map_text(cells: SpecialCells, library: str, top: str) -> str:
-    return render("cell_map.v", cells=cells, library=library, clock_gate=clock_gate_name(top))
+def cell_map_text(cells: SpecialCells, library: str, top: str, test_pin: bool = False) -> str:
+    gate = cells.gate_module(clock_gate_name(top), test_pin)
+    return render("cell_map.v", cells=cells, library=library, clock_gate=gate)
 
 
 def synthesis_files(manifest: dict[str, Any]) -> dict[str, str]:
     """The script and the files that it reads, by their names in the build directory."""
-    top = manifest["top"]
+    top, test_pin = manifest["top"], manifest["spec"]["core"]["test_enable"]
     attempts = {e.name: mapping_commands(top, e, "$libraries $avoid", True) for e in EFFORTS}
     script = render(
         "synth.sh",
@@ -114,5 +123,5 @@ def synthesis_files(manifest: dict[str, Any]) -> dict[str, str]:
         f"synthesis/{top}_synth.sh": script,
         f"synthesis/{top}_{ADDERS_FILE}": adders_text(),
         f"synthesis/{top}_{CELL_MAP_FILE}": cell_map_text(SpecialCells(), "any library", top),
-        f"synthesis/{top}_cell_map_asap7.v": cell_map_text(_ASAP7, "ASAP7 RVT", top),
+        f"synthesis/{top}_cell_map_asap7.v": cell_map_text(_ASAP7, "ASAP7 RVT", top, test_pin),
     }

@@ -1,17 +1,24 @@
-"""The plain testbench's stimulus, and what the model makes of it."""
+"""The plain testbench, its stimulus, and what the model makes of that."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from cdc_hdl.export.layout import TIME_UNIT
 from cdc_model.core.frames import Frame
+from cdc_model.core.ports import POWER_UP_CLOCKS
+from cdc_model.core.register_map import IDENTITY
 from cdc_model.core.store import longest_delay
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.tables import table_to_hex
 
+from .render import render
 from .table_header import table_checksum
 
 _SEED = 1
+_END = 0xE00  # follows the last block, so that vectors of another length are noticed
 _LONGEST_FILL_BLOCKS = 32
 
 
@@ -26,6 +33,7 @@ class Vectors:
     saturated_blocks: tuple[int, ...]  # by stage
     checksum: int  # of the table that a programmable core is given after the first run
     hex: dict[str, str]  # "input", "output", "blocks" and perhaps "table", for $readmemh
+    commits_first: bool = False  # whether that table is given before the first run instead
 
     @property
     def blocks(self) -> int:
@@ -53,31 +61,74 @@ def make_vectors(core: FixedCore) -> Vectors:
     overload[:, fill] = np.copysign(half, overload[:, fill])
     codes = np.clip(np.rint(signal), -half, half - 1).astype(np.int64)
 
-    files, checksum = {}, 0
-    banks = np.minimum(block % bank_codes, len(core.tables) - 1)
-    if description.store.programmable:
-        # Inverting its bits makes the new table differ from the old even if the spec has only one.
-        loaded = replace(core.tables[-1], values=~core.tables[-1].values)
-        core = replace(core, tables=(core.tables[0], loaded))
-        banks = (block >= full_rate).astype(int)
-        files["table"], checksum = table_to_hex(graph, loaded), table_checksum(graph, loaded)
+    junk = random.randint(256, size=codes.shape) << graph.input_bits  # for any padding
+    runs = full_rate, gapped, stalled
+    if not description.store.programmable:
+        return _vectors(core, runs, codes, block % bank_codes, junk)
+    # Inverting its bits makes the new table differ from the old even if the spec has only one.
+    loaded = replace(core.tables[-1], values=~core.tables[-1].values)
+    core = core.with_tables((core.tables[0], loaded))
+    return _vectors(core, runs, codes, (block >= full_rate).astype(int), junk)
 
+
+def signal_vectors(core: FixedCore, codes: np.ndarray, bank: int) -> Vectors:
+    """Whole blocks of codes, indexed [polarisation, sample, (I, Q)], at full rate on one bank."""
+    blocks = codes.shape[1] // core.graph.step
+    if core.description.store.programmable:
+        core, bank = core.with_tables([core.tables[bank]]), 0
+    vectors = _vectors(core, (blocks, 0, 0), codes, np.full(blocks, bank), 0)
+    return replace(vectors, commits_first=True)
+
+
+def _vectors(
+    core: FixedCore,
+    runs: tuple[int, int, int],
+    codes: np.ndarray,
+    banks: np.ndarray,
+    junk: np.ndarray | int,
+) -> Vectors:
+    """`banks` has each block's table, or its code. A programmable core is given its last table."""
+    graph, description = core.graph, core.description
     streams = [core.stream(polarization) for polarization in range(len(codes))]
-    out = [
-        stream.process(x.reshape(-1, 2), banks) for stream, x in zip(streams, codes, strict=True)
-    ]
+    used = np.minimum(banks, len(core.tables) - 1)
+    out = [stream.process(x.reshape(-1, 2), used) for stream, x in zip(streams, codes, strict=True)]
     saturated = np.any([stream.flags for stream in streams], axis=0)
     overflow = saturated.any(axis=1)
-    junk = random.randint(256, size=codes.shape) << graph.input_bits  # for any padding
+    blocks = zip(overflow.tolist(), banks % (1 << description.store.bank_bits), strict=True)
+    files, checksum = {}, 0
+    if description.store.programmable:
+        files["table"] = table_to_hex(graph, core.tables[-1])
+        checksum = table_checksum(graph, core.tables[-1])
     files |= {
         "input": _beats(codes ^ junk, description.input),
         "output": _beats(np.array(out), description.output),
-        "blocks": "".join(
-            f"{flag:d}_{n % bank_codes:02x}\n" for n, flag in enumerate(overflow.tolist())
-        ),
+        "blocks": "".join(f"{flag:d}_{code:02x}\n" for flag, code in blocks) + f"{_END:x}\n",
     }
     by_stage = tuple(saturated.sum(axis=0).tolist())
-    return Vectors(full_rate, gapped, stalled, int(overflow.sum()), by_stage, checksum, files)
+    return Vectors(*runs, int(overflow.sum()), by_stage, checksum, files)
+
+
+def testbench_files(
+    core: FixedCore, manifest: Mapping[str, Any], vectors: Vectors, folder: str
+) -> dict[str, str]:
+    """The testbench, which looks for its vectors in `folder`, and those vectors."""
+    description, name = core.description, core.description.name
+    facts = {
+        **manifest,
+        "name": name,
+        "description": description,
+        "input_field_bits": description.input.field_bits,
+        "output_field_bits": description.output.field_bits,
+        "tready": description.streams.tready,
+        "reset": description.reset_port,
+        "map": description.register_map if description.store.programmable else None,
+        "identity": IDENTITY,
+        "time_unit": TIME_UNIT,
+        "power_up_clocks": POWER_UP_CLOCKS,
+    }
+    files = {f"{name}_tb_{kind}.hex": text for kind, text in vectors.hex.items()}
+    text = render("testbench.v", **facts, vectors=vectors, folder=folder, end=_END)
+    return {f"{name}_tb.v": text, **files}
 
 
 def _beats(samples: np.ndarray, frame: Frame) -> str:

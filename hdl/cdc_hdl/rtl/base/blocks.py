@@ -34,6 +34,11 @@ def gives(bits: int | Sequence[int], meaning: str) -> Port:
     return Port("output", bits, meaning)
 
 
+def other_end(port: Port) -> Port:
+    """The port of the module that `port` is joined to."""
+    return (takes if port.direction == "output" else gives)(port.bits, port.meaning)
+
+
 class Pin(NamedTuple):
     """A port as the Verilog has it."""
 
@@ -50,6 +55,7 @@ class Block:
     ports: Mapping[str, Port]
     clocked: bool = True
     resets: bool = True  # whether anything in the block reads the reset
+    has_enables: bool = False  # whether it holds a block under an enable, which may be a clock gate
 
     def pins(self) -> Iterator[Pin]:
         """The ports one by one, without the clock, reset and enable."""

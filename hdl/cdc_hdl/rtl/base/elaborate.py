@@ -4,7 +4,16 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth.hdl import Cat, Const, EnableInserter, Module, Signal, Value
+from amaranth.hdl import (
+    Cat,
+    ClockDomain,
+    Const,
+    DomainRenamer,
+    EnableInserter,
+    Module,
+    Signal,
+    Value,
+)
 
 from .blocks import Block
 from .wiring import Wiring
@@ -23,8 +32,12 @@ def elaborate(block: Wiring, pins: Mapping[str, Signal]) -> Module:
         parts = ([signals[net][low : low + bits]] * n for net, low, bits, n in slices(word))
         return Cat(part for copies in parts for part in copies)
 
-    for name, child, connections, enable in netlist.instances:
+    for name, child, connections, enable, domain in netlist.instances:
         submodule, inner = _instantiate(child)
+        if domain:
+            m.domains += (own := ClockDomain(name))
+            m.d.comb += [own.clk.eq(value(domain.clock)), own.rst.eq(~value(domain.reset_n))]
+            submodule = DomainRenamer(name)(submodule)
         m.submodules[name] = EnableInserter(value(enable))(submodule) if enable else submodule
         for pin, direction, _ in child.pins():
             outer = value(connections[pin])

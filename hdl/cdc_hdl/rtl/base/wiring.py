@@ -18,6 +18,13 @@ class Ports(SimpleNamespace):
     """A block's ports as attributes: a word for each, or a list of words."""
 
 
+class Domain(NamedTuple):
+    """A clock other than the core's, and its reset, which is active low."""
+
+    clock: Word
+    reset_n: Word
+
+
 class Instance(NamedTuple):
     """A block's registers hold while `enable`, or that of an enclosing block, is low."""
 
@@ -25,6 +32,7 @@ class Instance(NamedTuple):
     block: Block
     connections: dict[str, Word]
     enable: Word
+    domain: Domain | None = None
 
 
 class Netlist:
@@ -48,7 +56,13 @@ class Netlist:
         self.connections[port[0].net] = source
 
     def place(
-        self, name: str, block: Block, enable: Word = (), /, **given: Word | list[Word]
+        self,
+        name: str,
+        block: Block,
+        enable: Word = (),
+        domain: Domain | None = None,
+        /,
+        **given: Word | list[Word],
     ) -> Ports:
         """Add an instance of `block`, with its ports joined to `given`, and return its ports.
 
@@ -67,7 +81,8 @@ class Netlist:
                 words[pin] = self.net(f"{name}_{pin}", bits)
             assert len(words[pin]) == bits, f"{name}.{pin} has {bits} bits, not {len(words[pin])}"
             connections[pin] = words[pin]
-        self.instances.append(Instance(name, block, connections, enable if block.clocked else ()))
+        enable = enable if block.clocked else ()
+        self.instances.append(Instance(name, block, connections, enable, domain))
         return Ports(**block.bind(lambda pin, _: connections.get(pin, ())))
 
 
@@ -89,3 +104,7 @@ class Wiring(Block, ABC):
     @cached_property
     def resets(self) -> bool:  # type: ignore[override]
         return any(instance.block.resets for instance in self.netlist.instances)
+
+    @cached_property
+    def has_enables(self) -> bool:  # type: ignore[override]
+        return any(each.enable or each.block.has_enables for each in self.netlist.instances)

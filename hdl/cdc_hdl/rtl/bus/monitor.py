@@ -11,17 +11,12 @@ from typing import Any
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
-from cdc_hdl.rtl.base.blocks import Logic, Port, gives, register, takes, wire
+from cdc_hdl.rtl.base.blocks import Logic, Port, gives, other_end, register, takes, wire
 from cdc_hdl.rtl.base.wiring import Netlist, Ports, Wiring
 from cdc_model.core import register_map as reg
 from cdc_model.core.monitor import COUNT_BITS, TURN_BITS, Monitor
 
 _SETTING = takes(32, "The register MONITOR_CONTROL")
-
-
-def other_end(port: Port) -> Port:
-    """The port of the module that `port` is joined to."""
-    return (takes if port.direction == "output" else gives)(port.bits, port.meaning)
 
 
 def _field(setting: Value, name: str, most: int = 1) -> Value:

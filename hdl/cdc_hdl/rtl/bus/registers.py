@@ -4,13 +4,13 @@ from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
-from cdc_hdl.rtl.base.blocks import Logic, Port, gives, register, takes, wire
+from cdc_hdl.rtl.base.blocks import Logic, Port, gives, other_end, register, takes, wire
 from cdc_model.core import register_map as reg
 from cdc_model.core.monitor import Monitor
 from cdc_model.core.ports import axi_lite
 
 from .decoder import Decoder
-from .monitor import monitor_ports, other_end
+from .monitor import monitor_ports
 
 MONITOR_PORTS = ("setting", "restart", "busy", "done", "counts")
 

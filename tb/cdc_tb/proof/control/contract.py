@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdc_hdl.directory.reader import MANIFEST, Build
+from cdc_model.core.ports import BUS_CLOCK, BUS_RESET, TEST_ENABLE
 from cdc_model.graph.graph import Compute, Taps
 from cdc_model.support.errors import CdcError
 
@@ -36,6 +37,12 @@ class Contract:
             self.monitor = MonitorSizes(*sizes) if options.monitor else None
         except (KeyError, TypeError, ValueError) as error:
             raise CdcError(f"{build.path / MANIFEST} is damaged: {error}") from None
+        self.crossed, self.test_pin = options.bus_clock, options.test_enable
+        self.outer_ports = self.ports
+        if self.crossed:  # the core inside has the clock and reset that any inner module has
+            outer = {"rst_n", BUS_CLOCK, BUS_RESET, *[TEST_ENABLE] * (not options.clock_gating)}
+            self.ports = {port for port in self.ports if port[0] not in outer}
+            self.ports.add(("rst", "input", 1))
         self.graph = graph = self.core.graph
         self.polarizations, self.stalls = options.polarizations, options.tready
         self.ready_in_reset = manifest["format_version"] < 4  # later cores hold every READY low

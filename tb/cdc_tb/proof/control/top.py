@@ -6,6 +6,7 @@ The pipeline, the ROMs and the monitor are boxes here. docs/interface.md gives t
 from cdc_tb.proof.findings import Fault
 from cdc_tb.proof.logic.circuit import FALSE, TRUE, BitVector, join, resize, split
 from cdc_tb.proof.reading.elaborate import Path
+from cdc_tb.proof.reading.rtlil import ports_of
 
 from .bus import BusReference
 from .contract import Contract
@@ -29,7 +30,8 @@ class TopReference:
     def __init__(self, harness: Harness, contract: Contract, lead: int = 0) -> None:
         self.harness, self.circuit, self.contract = harness, harness.circuit, contract
         circuit, graph = self.circuit, contract.graph
-        _check_ports(harness, contract)
+        if wrong := ports_of(harness.module) ^ contract.ports:
+            raise Fault(f"its port {min(wrong)[0]} is not as the manifest has it")
         self.options = contract.core.spec.core
         in_bits = contract.beat_bits(self._field_bits(graph.input_bits))
         self.inputs = {
@@ -200,14 +202,3 @@ class TopReference:
             (fetched,) = harness.register([circuit.all(here, defined)], 0, self.step)
             word = circuit.choose(unloaded, initial[n], harness.register(word, on=self.step))
             harness.expect_data(_TABLES, f"w{n}", word, circuit.any(unloaded, fetched), PIPELINE)
-
-
-def _check_ports(harness: Harness, contract: Contract) -> None:
-    module = harness.module
-    found = {
-        (name, direction, len(bits))
-        for direction, ports in (("input", module.inputs), ("output", module.outputs))
-        for name, bits in ports.items()
-    }
-    if found != contract.ports:
-        raise Fault(f"its port {min(found ^ contract.ports)[0]} is not as the manifest has it")

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cdc_hdl.export.tools import run_yosys, scratch_folder, yosys_name
+from cdc_model.core.ports import CORE
 from cdc_model.support.errors import CdcError
 from cdc_tb.proof.findings import Fault
 from cdc_tb.simulators.sources import read_verilog
 
-from .clock_gate import library_cell, take_out_gate
+from .clock_gate import gate_inputs, library_cell, take_out_gate
 from .operators import OPERATORS
 from .rams import is_ram, without_ram_attributes
 from .rtlil import UNDEFINED, Cell, Module, Pin, name_of, parse
@@ -22,9 +23,12 @@ _OUTPUTS = {"$dff": ["Q"], "$memrd": ["DATA"], "$memwr_v2": []} | {op: ["Y"] for
 
 
 class Design:
-    """`gate` names the clock gate's module, and `gate_cell` any library cell that it holds."""
+    """`gate` names the clock gate's module, and `gate_cell` any library cell that it holds.
 
-    def __init__(self, files: Sequence[Path], top: str) -> None:
+    `top` is the module to prove. If the core is `crossed`, `outermost` holds it and the crossing.
+    """
+
+    def __init__(self, files: Sequence[Path], top: str, crossed: bool = False) -> None:
         self.gate, self.gate_cell = f"{top}_clock_gate", None
         texts, gates = [], []
         self._not_wires: set[Connection] = set()
@@ -45,18 +49,21 @@ class Design:
             self.gate_cell = library_cell(gates[0], self.gate)
             if self.gate_cell in (*self.modules, self.gate):  # which can have no latch
                 raise Fault(f"{self.gate} holds {self.gate_cell}, which is no library's cell")
-            ports = Module(self.gate, inputs={"clk": [3], "en": [4]}, outputs={"gclk": [5]})
-            self.modules[self.gate] = ports
+            inputs = {port: [4 + n] for n, port in enumerate(gate_inputs(gates[0]))}
+            self.modules[self.gate] = Module(self.gate, inputs=inputs, outputs={"gclk": [3]})
         if top not in self.modules:
             raise Fault(f"there is no module {top}")
-        self.top = self.modules[top]
+        self.outermost = self.modules[top]
+        self.top = self.find(self.outermost, CORE) if crossed else self.outermost
         self._connected = {self.gate}
-        self._connect(self.top, ())
+        self._connect(self.outermost, ())
         self.unused = sorted(self.modules.keys() - self._connected)
         for name in self.unused:
             self._connect(self.modules[name], ())
         held = {cell.kind for module in self.modules.values() for cell in module.cells.values()}
         roots = [self.top, *(self.modules[name] for name in self.unused if name not in held)]
+        if crossed:  # each side of the crossing is synchronous in itself
+            roots += [self.find(self.outermost, side) for side in ("crossing_bus", "crossing_core")]
         check_synchronous(self.modules, roots, self.gate)
 
     def find(self, module: Module, *path: str) -> Module:
@@ -70,7 +77,7 @@ class Design:
 
     def stands_for_macro(self, module: Module) -> bool:
         """Whether this is one of the RAM modules, which a user may replace."""
-        return is_ram(module.name, self.top.name)
+        return is_ram(module.name, self.outermost.name)
 
     def content(self, module: Module) -> list[object]:
         """All that a module's behaviour depends on, without the names that Yosys made up."""

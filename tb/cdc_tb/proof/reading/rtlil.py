@@ -49,6 +49,12 @@ class Module:
         return [cell for cell in ports if cell.parameters["MEMID"] == memory]
 
 
+def ports_of(module: Module) -> set[tuple[str, str, int]]:
+    """Each one's name, direction and bits."""
+    sides = ("input", module.inputs), ("output", module.outputs)
+    return {(name, way, len(bits)) for way, ports in sides for name, bits in ports.items()}
+
+
 def name_of(module: Module, bit: int) -> str:
     wire = next((name for name, bits in module.wires.items() if bit in bits), "a constant")
     return f"{module.name}.{wire}"

@@ -109,7 +109,7 @@ def test_synthesis_confirms_the_estimate(cli, tmp_path):
         ("--sweep wordlengths.data=2:9", "greater than or equal to 4"),
         ("--sweep wordlengths.data=4:1e12", "at most 4,096 points"),
         ("--sweep wordlengths.stages.fft9=8", "there is no stage 'fft9'"),
-        ("--sweep filter.fft_size=7:8", "cannot be fully parallel"),
+        ("--sweep filter.fft_size=11:12", "cannot be fully parallel"),
         ("--sweep core.target=asic,fpga", "different units"),
         ("--sweep wordlengths.data=8 --no-search", "not both"),
         ("--sweep wordlengths.data=8 --keep data", "are for a search"),

@@ -26,6 +26,11 @@ CORES = {
     | {"core.monitor": True, "link.oversampling": "4/3", "link.roll_off": 0.3, "link.length_km": 2},
     "folded": {"core.fft_lanes": 8, "filter.step": 12, "link.length_km": [0, 2]}
     | {"core.polarizations": 2, "core.tready": True},
+    "crossed": PROGRAMMABLE
+    | {"filter.fft_size": 8, "filter.step": 5, "core.lanes": 2, "core.polarizations": 2}
+    | {"core.bus_clock": True, "core.test_enable": True, "core.tready": True}
+    | {"core.separate_tables": True, "filter.iq_correction": True, "wordlengths.mirror": 5}
+    | {"filter.taps_per_bin": 2, "link.length_km": [0, 8]},
     "rams": PROGRAMMABLE
     | {"filter.fft_size": 64, "filter.step": 48, "core.fft_lanes": 4, "core.target": "fpga"}
     | {"core.tready": True, "core.reset": "low"},

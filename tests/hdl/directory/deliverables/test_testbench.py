@@ -5,8 +5,10 @@ import re
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
+import cdcgen
 from cdc_tb.simulators.tools import find_verilator
 from cdcgen.project import open_project
 
@@ -164,3 +166,32 @@ def test_fusesoc_reports_a_failure(tmp_path):
     assert status != 0 and "FAIL" in log, log
     status, log = fusesoc(copy, "lint", "rom", tmp_path)
     assert status != 0 and "%Warning" in log, log
+
+
+@pytest.mark.parametrize("name", ["rom", "fixed", "taps", "folded", "crossed"])
+def test_run_writes_a_testbench_for_any_signal(name, tmp_path):
+    build, folder = built(name), tmp_path / "my vectors"
+    samples = np.random.default_rng(0).normal(size=(203, 2)) @ [1, 1j]
+    samples[50:90] = 9
+    result = cdcgen.run(build, samples=samples, bank=build.spec.banks - 1, vectors=folder)
+    assert result.vectors == folder and any(result.saturations.values())
+    sources = [f"{name}_tb.v", *build.verilog]
+    status, log = icarus(sources, tmp_path, folder)
+    assert status == 0 and int(re.search(r"PASS: (\d+)", log)[1]) * build.lanes >= 203, log
+    # The build's own testbench does not take them for its own.
+    own = [f"testbench/{name}_tb.v", *build.verilog]
+    status, log = icarus(own, tmp_path, build.path, plusargs=[f"+vectors={folder}"])
+    assert status and "FAIL: cannot read" in log
+    expected = folder / f"{name}_tb_output.hex"
+    lines = expected.read_text().splitlines()
+    lines[20] = f"{int(lines[20], 16) ^ 1:0{len(lines[20])}x}"
+    expected.write_text("\n".join(lines))
+    assert "output beat 20" in icarus(sources, tmp_path, folder)[1]
+
+
+def test_vectors_that_cannot_be_made_are_refused(tmp_path):
+    samples = np.random.default_rng(0).normal(size=(99, 2, 2)) @ [1, 1j]
+    for options, message in (({"engine": "float"}, "fixed or rtl"), ({}, "takes 1 of this input")):
+        with pytest.raises(cdcgen.CdcError, match=message):
+            cdcgen.run(built("rom"), samples=samples, bank=0, vectors=tmp_path / "v", **options)
+    assert not (tmp_path / "v").exists()
