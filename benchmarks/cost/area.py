@@ -1,4 +1,4 @@
-"""Standard-cell area of many cores, as Markdown tables. docs/synthesis.md has the methods.
+"""Standard-cell area of many cores, as Markdown tables. docs/flows.md has the methods.
 
 Every core is given programmable coefficients, so that all have the same kind of store. Each core's
 figures are cached as soon as they are known, so an interrupted run goes on where it stopped.

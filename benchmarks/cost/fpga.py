@@ -1,4 +1,4 @@
-"""The FPGA cores of docs/fpga.md, as Markdown tables.
+"""The FPGA cores of docs/results.md, as Markdown tables.
 
 Run as `python -m benchmarks.cost.fpga ecp5|ultrascale`. `ecp5` places and routes the example at the
 highest clock of each kind of pipeline. Fails if one misses its clock, or a core passes its bounds.

@@ -1,4 +1,4 @@
-"""Energy, area and clock on a 7 nm library. docs/synthesis.md has the methods.
+"""Energy, area and clock on a 7 nm library. docs/flows.md has the methods.
 
 Run as `python -m benchmarks.cost.seven_nm headline|baselines|cores|wires|depths ASAP7_FILE...`.
 Every core has programmable coefficients, and its figures are cached as soon as they are known.
@@ -215,7 +215,7 @@ def depths(args: argparse.Namespace) -> None:
     axes.set_title(f"N = 64 on ASAP7 at {CLOCK_MHZ} MHz, by core.max_adder_depth", fontsize=10)
     axes.grid(alpha=0.3)
     axes.margins(0.08)
-    with whole_file(args.output or ROOT / "docs/img/energy-area.png") as scratch:
+    with whole_file(args.output or "energy-area.png") as scratch:
         figure.savefig(scratch, dpi=100)
 
 
@@ -226,7 +226,7 @@ def main() -> None:
     parser.add_argument("liberty", nargs="+", type=Path)
     parser.add_argument("--size", action="append", type=int, choices=PARALLEL_SIZES)
     parser.add_argument("--kind", action="append", choices=KINDS)
-    parser.add_argument("--output", "-o", type=Path, help="the picture; in docs/img by default")
+    parser.add_argument("--output", "-o", type=Path, help="the picture")
     parser.add_argument("--flow", choices=("placed", "timed"), default="placed")
     parser.add_argument("--spec", default=ROOT / "examples/n256.toml", help="for the headline")
     parser.add_argument("--jobs", type=int, default=2, help="Yosys processes")

@@ -48,12 +48,12 @@ def main() -> int:
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     warnings.simplefilter("ignore", cdcgen.CdcWarning)
-    print(f"| N/M, wordlengths | {' | '.join(BOUNDS)} |\n| --- |{' ---: |' * len(BOUNDS)}")
+    print(f"| N/M, wordlengths | {' | '.join(BOUNDS)} |", file=sys.stderr)
     rows = []
     for name, spec in CHECKED + (FULL_SIZE if options.full_size else ()):
         rows.append(errors(open_project(spec), options.liberty, options.jobs))
         cells = (f"{rows[-1][key]:+.2f}" if key in rows[-1] else "-" for key in BOUNDS)
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        print(f"| {name} | {' | '.join(cells)} |", file=sys.stderr, flush=True)
     failed = False
     for key, bound in BOUNDS.items():
         if sizes := [abs(row[key]) for row in rows if key in row]:

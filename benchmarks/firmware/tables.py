@@ -100,7 +100,7 @@ def main() -> int:
         ]
         size = size_bytes(build)
         print(f"{source}: {min(costs):+.3f} to {max(costs):+.3f} dB, {size:,} bytes")
-        print("  " + " ".join(f"{cost:+.3f}" for cost in costs), flush=True)
+        print(*(f"{cost:+.3f}" for cost in costs), file=sys.stderr, flush=True)
         allowed_db = 0.03 if build.spec.filter.taps_per_bin == 1 else 0.1
         missed |= not max(costs) <= allowed_db or size > MOST_BYTES
     return int(missed)

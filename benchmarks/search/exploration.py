@@ -1,6 +1,6 @@
 """The wordlength search on the default link: its time, its savings, and its winner on unseen data.
 
-Prints the table in docs/exploration.md, and fails if the winner misses the budget, or costs more
+Prints a table, and fails if the winner misses the budget, or costs more
 than the default wordlengths or any uniform ones that meet it.
 """
 

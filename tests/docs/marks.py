@@ -10,44 +10,34 @@ from dataclasses import replace
 from .pages import Step
 
 NOT_RUN = {
-    r": (make|source|.*bin/pytest)\b": "It sets up or tests the checkout that runs this test.",
+    r": (make(?! -C)|source|.*bin/pytest)\b": "It sets up or tests the checkout of this test.",
     r": .*pip install": "test_install.py installs cdcgen and its extras into new environments.",
     r": cdcgen --install-completion": "It edits the user's own shell files.",
     r": (dask |.*--scheduler)": "It names a fixed address. test_workers.py starts its own cluster.",
-    r": python (-m )?benchmarks": "A benchmark, which takes minutes or hours and judges itself.",
     r": .*(asap7/|logic\.lib\.gz)": "It needs a cell library that is not shipped.",
     r"^interface\.md: .*my_rams\.v": "It needs the reader's own RAM macros.",
-    r"^verification\.md: adc = ": "Part of a cocotb test, which test_attached.py runs whole.",
+    r"^regression\.md: adc = ": "Part of a cocotb test, which test_attached.py runs whole.",
 }
 
 # Shown failing, on Verilog with a planted fault. They are run on the sound core, and must pass.
 PLANTED_FAULT = (
     r"^proof\.md: cdcgen prove build --verilog edited\.v$",
-    r"^verification\.md: cdcgen verify build --sim icarus --scenario link$",
+    r"^regression\.md: cdcgen verify core --sim icarus --scenario link$",
 )
 
 _SMALL = "--set filter.fft_size=16 --set filter.step=8 --set link.length_km=5"
-# Each would add minutes even to `make regress`, so it is run smaller: these words take the place of
-# the pattern's group.
+# Each would add minutes, so it is run smaller: these words take the place of the pattern's group.
 SHRUNK = {
-    r"^verification\.md: .*(--seeds 100) ": "--seeds 3",
-    r"^verification\.md: .*(--blocks 50000 --seeds 16)": f"--blocks 500 --seeds 2 {_SMALL}",
-    r"^(?:verification|proof)\.md: .*(examples/n512\.toml)": (
-        f"examples/n512.toml {_SMALL} --set core.fft_lanes=4"
-    ),
+    r"^README\.md: cdcgen explore .*(-o) ": "--symbols 3e4 --keep headroom --keep rounding -o",
+    r"^regression\.md: .*(--seeds 100) ": "--seeds 3",
     r"^paper\.md: cdcgen (figures)": "figures --points 9",
-    r"^synthesis\.md: cdcgen synth (examples/programmable\.toml)": (
-        f"examples/programmable.toml {_SMALL}"
-    ),
-    r'^synthesis\.md: (?s:.*)synth\(("examples/programmable\.toml")': '"build"',
-    r"^synthesis\.md: cdcgen synth (--target xilinx)": f"--target xilinx {_SMALL}",
     r"^synthesis\.md: cdcgen synth (examples/ecp5\.toml)": f"examples/ecp5.toml {_SMALL}",
 }
 
 # Full-size cores, or tools that take long: only `make regress` runs these.
 LONG = (
-    r"^(README|acquisition|captures|init|link|paper|programming|synthesis)\.md: ",
-    r"^(exploration|proof|verification)\.md: ",
+    r"^(acquisition|captures|init|link|paper|programming|synthesis)\.md: ",
+    r"^(exploration|proof|regression|verilog)\.md: ",
     r"^tutorial\.md: cdcgen (explore|synth)",
 )
 

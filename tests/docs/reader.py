@@ -87,6 +87,8 @@ class Reader:
         return 0, "", ""
 
     def _c(self, step: Step) -> tuple[int, str, str]:
+        if not Path("build").exists():
+            _build("build")
         Path("firmware.c").write_text(step.text)
         return self.call("cc", *STRICT_C, "-c", "-Ibuild", "-Itables", "firmware.c")
 

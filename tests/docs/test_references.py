@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 
+from benchmarks import results
 from cdc_model.spec.spec import Spec
 from cdcgen.cli.app import COMMANDS, parameters
 from tests.docs import marks
@@ -26,7 +27,11 @@ def faults_of(words):
     if words[0] == "cdcgen" and words[1:] and words[1][0].islower():
         known = FLAGS[words[1]] | {"--help"}
         yield from (w for w in words if re.match(r"--?[a-z]", w) and w.split("=")[0] not in known)
-    if words[0] == "make" and words[1:] and f"\n{words[1]}:" not in (ROOT / "Makefile").read_text():
+    if (
+        words[0] == "make"
+        and words[1:2] not in ([], ["-C"])
+        and f"\n{words[1]}:" not in (ROOT / "Makefile").read_text()
+    ):
         yield words[1]
     for word in words:
         if found := re.match(rf"(({'|'.join(Spec.model_fields)})\.[a-z_]+)(\.\w+)?(=|$)", word):
@@ -71,6 +76,25 @@ def test_links_lead_somewhere(page):
 def test_every_key_of_the_spec_has_its_row():
     text = PAGES["spec.md"].read_text()
     assert not [key for key in KEYS if not re.search(rf"^\| `{key.split('.')[1]}\b", text, re.M)]
+
+
+def test_the_readme_repeats_the_headline_as_it_is_measured():
+    rows = re.findall(
+        r"^\| .*? (\| [\d.]+ \| [\d.]+ \|) ([\d.]+ \|)$", PAGES["README.md"].read_text(), re.M
+    )
+    measured = PAGES["results.md"].read_text()
+    assert len(rows) == 2
+    assert all(re.search(f"{re.escape(a)} .* {re.escape(b)}", measured) for a, b in rows)
+
+
+def test_a_benchmark_is_written_into_its_own_section(tmp_path):
+    page, empty = tmp_path / "page.md", "<!-- python -m benchmarks.{} -->\n<!-- end -->\n"
+    page.write_text(empty.format("a") + empty.format("a b"))
+    results.record("benchmarks.a", "stale", True, "0000000", page)
+    results.record("benchmarks.a", "| x |\n| 1 |\nRatio: 2", False, "abc1234", page)
+    text = page.read_text()
+    assert "| 1 |\n\nRatio: 2\n" in text and "abc1234" in text and "misses its target" in text
+    assert "stale" not in text and text.endswith(empty.format("a b"))
 
 
 def test_every_mark_has_a_step():

@@ -1,4 +1,4 @@
-"""Energy from switching activity and the library's tables. docs/synthesis.md has the method."""
+"""Energy from switching activity and the library's tables. docs/flows.md has the method."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

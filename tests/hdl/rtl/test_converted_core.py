@@ -28,6 +28,10 @@ def adapter(build):
         bus, signal = re.fullmatch(r"(?:([sm]_axi[sl])_)?(\w+)", name).groups()
         if name == "rst_n":
             joins.append(".rst(~rst_n)")
+        elif name == "test_en":
+            continue
+        elif signal in ("aclk", "aresetn"):
+            joins.append(f".{name}({name})")
         elif bus == "s_axil" or signal in STREAM:
             joins.append(f".{bus}__{STREAM.get(signal, signal)}({name})")
         else:

@@ -1,4 +1,5 @@
 import subprocess
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -116,3 +117,21 @@ def test_clocks_that_cannot_be_handled_are_refused(round_liberty, load_text, osu
     bare = GATED.replace(".clk(inner)", ".clk(clk & pass)")
     with pytest.raises(CdcError, match="clocked by something other than the rising edge of clk"):
         map_timed(bare, "top", Wiring(osu, 0), 10, 1, silent)
+
+
+def test_a_test_pin_reaches_the_librarys_gate(library, tmp_path):
+    verilog = """
+        module top_clock_gate(input clk, input en, input test_en, output gclk); endmodule
+        module top(input clk, input en, input test_en, output gclk);
+          top_clock_gate gate (.clk(clk), .en(en), .test_en(test_en), .gclk(gclk));
+        endmodule
+    """
+    bench = """
+        module bench; reg clk = 0; reg [2:0] n; wire gclk; top dut(clk, n[0], n[1], gclk);
+          initial for (n = 0; n < 4; n = n + 1) begin #1 clk = 1; #1 $write(gclk); clk = 0; end
+        endmodule
+    """
+    core = map_reference(dedent(verilog), "top", library, 1, silent)
+    (tmp_path / "all.v").write_text(core.verilog + cell_models(core, library) + bench)
+    subprocess.run(["iverilog", "all.v"], cwd=tmp_path, check=True)
+    assert subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True) == "0111"

@@ -82,6 +82,7 @@ def test_a_module_that_its_wires_make_late_gets_more_effort(osu):
 @pytest.mark.regress
 def test_a_placed_core_with_clock_gates_passes_the_regression(cli, make_build):
     settings = {"core__coefficients": "programmable", "link__length_km": 2}
+    settings |= {"core__bus_clock": True, "core__test_enable": True}
     build = make_build(core__clock_mhz=50, core__clock_gating=True, **settings)
     report = synth(build, flow="placed", verify=True, jobs=1)
     assert report.verification.passed and report.mismatches == 0 and report.wires.buffers

@@ -115,3 +115,15 @@ def test_lane_0_is_lowest_with_i_below_q_and_y_after_x():
 def test_impulses_reach_every_lane(blocks):
     codes = Stimulus(cdcgen.load_spec(), np.random.default_rng(0)).impulses(blocks)
     assert codes.any(axis=(1, 2)).reshape(-1, 128).sum(axis=0).tolist() == [1] * 128
+
+
+def test_a_commit_in_doubt_is_never_required(core):
+    board, pins = Scoreboard(core, {"latency_cycles": LATENCY}), trace(core)
+    for cycle, sample in enumerate(pins):
+        if cycle == 1:
+            board.commit(core.tables[2])
+            board.doubt_commit()
+        board.observe(cycle, sample._replace(write_answered=cycle == 3))
+    assert board.beats == BLOCKS * FOLD
+    with pytest.raises(Mismatch, match="table 1 since reset"):
+        judge(core, pins, commit_cycle=1)

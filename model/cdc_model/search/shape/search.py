@@ -1,4 +1,4 @@
-"""The search for the cheapest shape. docs/init.md has the method.
+"""The search for the cheapest shape. docs/search.md has the method.
 
 Each step is slower than the one before, and is taken for fewer shapes: the filter's penalty in
 closed form, an estimate from one graph, the sizing of the words, and a simulation of the link.

@@ -44,9 +44,10 @@ def liberty():
     """
 
 
-def test_opensta_reads_the_constraints_and_finds_every_port_timed(tmp_path):
+def mapped(tmp_path, **more):
+    """What times a small core in OpenSTA, against a file of constraints."""
     smallest = {"filter.fft_size": 2, "filter.step": 1, "core.tready": True}
-    build = open_project(spec_of("textbook", **smallest)).build
+    build = open_project(spec_of("textbook", **smallest | more)).build
     for suffix in (".v", ".sdc", ".xdc"):
         shutil.copy(build.path / f"textbook{suffix}", tmp_path / f"core{suffix}")
     (tmp_path / "tiny.lib").write_text(liberty())
@@ -57,13 +58,33 @@ def test_opensta_reads_the_constraints_and_finds_every_port_timed(tmp_path):
     ]
     run_yosys([*script, "write_verilog -noattr -simple-lhs mapped.v"], tmp_path)
 
-    def timed(constraints):
+    def timed(constraints, paths=""):
         (tmp_path / "run.tcl").write_text(
             "read_liberty tiny.lib\nread_verilog mapped.v\nlink_design textbook\n"
-            f"read_sdc {constraints}\ncheck_setup\nreport_clock_properties\nreport_checks\n"
+            f"read_sdc {constraints}\ncheck_setup\nreport_clock_properties\nreport_checks {paths}\n"
         )
         return run("sta", "-no_init", "-no_splash", "-exit", "run.tcl", cwd=tmp_path)[1]
 
+    return timed
+
+
+def test_the_crossing_is_held_to_one_period_in_both_directions(tmp_path):
+    keys = {"core.bus_clock": True, "core.coefficients": "programmable", "link.length_km": 0}
+    timed = mapped(tmp_path, **keys)
+    for source, sink in (("clk", "bus_clk"), ("bus_clk", "clk")):
+        log = timed(
+            "core.sdc", f"-from [get_clocks textbook_{source}] -to [get_clocks textbook_{sink}]"
+        )
+        assert re.search(r"4\.00 +4\.00 +max_delay", log) and "(MET)" in log, log
+        # The low bit of each response is constant, so its port and its register have no path.
+        assert re.findall("(?:Warning|Error).*", log) == [
+            "Warning: There are 4 unconstrained endpoints."
+        ]
+    assert (tmp_path / "core.xdc").read_text().count("set_max_delay -datapath_only") == 2
+
+
+def test_opensta_reads_the_constraints_and_finds_every_port_timed(tmp_path):
+    timed = mapped(tmp_path)
     for constraints in ("core.sdc", "core.xdc"):
         log = timed(constraints)
         assert re.search(r"textbook_clk +4\.00", log) and "slack" in log, log
