@@ -82,7 +82,7 @@ def _text(build: "Build") -> str:
     if smaller := manifest["performance"]["far_smaller"]:
         lines += [
             "",
-            f"This core is far larger than its link needs: even {Shape(**smaller)} would serve.",
+            f"This core is far larger than its link needs: even {Shape(**smaller)} would do.",
             f"To find the best: cdcgen init {shlex.quote(str(build.path))} -o SPEC.toml",
         ]
     return "\n".join(lines)

@@ -30,6 +30,8 @@ def generate(
     progress("Designing the datapath", 0, None)
     build = write_build(project.core, output, progress)
     warn_of_clock(build.spec)
+    if build.spec.core.test_enable and not build.manifest["clock_gates"]:
+        warn("test_en does nothing, since this core has no clock gates; see core.clock_gating")
     return build
 
 

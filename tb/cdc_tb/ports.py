@@ -32,7 +32,7 @@ class Interface:
                 if not re.fullmatch("[a-z][a-z_]*", port["name"]):
                     raise ValueError
                 widths[port["direction"]][port["name"]] = int(port["bits"])
-            clocks = CLOCKS if build.spec.core.bus_clock else CLOCKS[:1]
+            clocks = CLOCKS if BUS_RESET in widths["input"] else CLOCKS[:1]
             for clock in clocks:
                 del widths["input"][clock]
         except (KeyError, TypeError, ValueError):

@@ -24,7 +24,7 @@ def printed(script, *arguments, folder):
 
 
 def test_an_outside_equaliser_reaches_the_ber_of_its_own_receiver(tmp_path):
-    text = printed("opticommpy_equaliser.py", folder=tmp_path)
+    text = printed("opticommpy_equaliser.py", EXAMPLES / "two_samples.toml", folder=tmp_path)
     assert abs(float(re.search(r"is (\S+) dB worse", text)[1])) <= 0.25
 
 

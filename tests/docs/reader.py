@@ -22,7 +22,7 @@ def _build(name: str) -> None:
 
 
 def _verilog(name: str) -> None:
-    shutil.copyfile("build/cdc.v", name)
+    shutil.copyfile("core/cdc.v" if Path("core").exists() else "build/cdc.v", name)
 
 
 def _library(name: str) -> None:

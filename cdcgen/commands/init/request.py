@@ -124,7 +124,7 @@ def _for_an_fpga(base: Spec, lanes: int) -> dict[str, tuple[Any, str]]:
         mhz = math.ceil(10 * base.link.clock_mhz(lanes) * (1 - 1e-9)) / 10
         added[CLOCK] = mhz, "what the link needs, which sets the pipelining"
     if base.core.fpga_family is None and mhz > _MOST_ECP5_MHZ:
-        added[FAMILY] = "ultrascale", f"as an ECP5 serves up to {_MOST_ECP5_MHZ:g} MHz"
+        added[FAMILY] = "ultrascale", f"as an ECP5 runs at up to {_MOST_ECP5_MHZ:g} MHz"
     return added
 
 

@@ -97,7 +97,7 @@ def _warn_of_ranges(built: Spec, spec: Spec) -> None:
     shaped = spec.rate_ratio != 1 or spec.filter.matched or spec.filter.taps_per_bin > 1
     if shaped and not low <= offset_ghz <= high:
         warn(
-            f"this core's bins and delay lines serve offsets from {low:g} to {high:g} GHz, so its "
+            f"this core's bins and delay lines cover offsets from {low:g} to {high:g} GHz, so its "
             f"filter for {offset_ghz:g} GHz is not the best one; see `cdcgen.ber`"
         )
     needed_mhz, own_mhz = (each.link.clock_mhz(each.lanes) for each in (spec, built))

@@ -198,7 +198,7 @@ def _check_served(spec: Spec, dispersion_ps_nm: float) -> None:
     if spec.filter.taps_per_bin > 1 and not low <= dispersion_ps_nm <= high:
         raise CdcError(
             f"{dispersion_ps_nm:g} ps/nm is outside the {low:g} to {high:g} ps/nm that this core's "
-            "delay lines serve; core.dispersion_range_ps_nm sets that range"
+            "delay lines cover; core.dispersion_range_ps_nm sets that range"
         )
 
 

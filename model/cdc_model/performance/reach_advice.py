@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE
+from cdc_model.filter.design import MAX_MULTITAP_FFT_SIZE, delay_samples
+from cdc_model.filter.one_tap import centre_delay
 from cdc_model.filter.target import MAX_BOOST_DB
 from cdc_model.link.receiver import front_end, polarization_delay_ps
 from cdc_model.spec.link import Link
+from cdc_model.spec.section import as_tuple
 from cdc_model.spec.sizes import FOLDED_SIZES, resampled_sizes
 from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Spec
 from cdc_model.support.errors import CdcError
@@ -74,9 +76,10 @@ def uncorrected(spec: Spec) -> str | None:
     if link.has_iq_error and not spec.filter.iq_correction:
         left["the I/Q errors"] = "filter.iq_correction"
     if link.polarizations_differ and not spec.core.separate_tables:
+        two = "core.polarizations = 2 and " * (spec.core.polarizations == 1)
         skewed = abs(polarization_delay_ps(link, 1)) > 0.01
         left["the X/Y skew" if skewed else "the difference between X and Y"] = (
-            "core.separate_tables"
+            f"{two}core.separate_tables"
         )
     if not left:
         return None
@@ -111,6 +114,12 @@ def beyond_reach(
         cost += f" with {filter.taps_per_bin} taps a bin"
         if 2 * filter.step > filter.fft_size:
             cost += ", which need blocks that overlap by half"
+    if any(as_tuple(filter.extra_delay_samples)) or filter.response:
+        cost += ", since filter.extra_delay_samples and filter.response use up overlap too"
+    elif filter.taps_per_bin == 1 and (early := centre_delay(filter) - delay_samples(spec)):
+        whole = float(int(early * spec.rate_ratio) / spec.rate_ratio)
+        cost += f", with the delay {early} samples early so that it is whole at both rates"
+        cost += f" (filter.extra_delay_samples = {whole:.6g} moves it back)" * (whole > 0)
     return (
         f"{dispersion_ps_nm:g} ps/nm is beyond the reach of filter.fft_size = {filter.fft_size} "
         f"and filter.step = {filter.step}: {cost}. {_remedies(spec, dispersion_ps_nm, serves)}"
@@ -140,14 +149,14 @@ def _remedies(spec: Spec, dispersion_ps_nm: float, serves: Callable[[Filter], bo
     if spread > _MAX_TRIED_SPREAD:
         largest = MAX_MULTITAP_FFT_SIZE
         return (
-            f"No filter.fft_size up to {MAX_FFT_SIZE} would serve with one tap a bin. Several taps "
+            f"No filter.fft_size up to {MAX_FFT_SIZE} would reach with one tap a bin. Several taps "
             f"are too slow to try here; they reach furthest with filter.fft_size = {largest} and "
             "filter.taps_per_bin = 4, and further with a smaller filter.step."
         )
     found = [first(_one_tap(spec, spread)), first(_several_taps(spec, spread))]
     if not any(found):
-        return f"No filter.fft_size up to {MAX_FFT_SIZE} would serve, nor more filter.taps_per_bin."
-    return f"This would serve: {'; or '.join(filter(None, found))}."
+        return f"No filter.fft_size up to {MAX_FFT_SIZE} would reach, nor more filter.taps_per_bin."
+    return f"This would reach: {'; or '.join(filter(None, found))}."
 
 
 def _one_tap(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:

@@ -99,6 +99,11 @@ def _check_whole(spec: Spec, key: str, samples: int) -> None:
     if samples % ratio.denominator:
         multiples = range(ratio.denominator, samples + ratio.denominator + 1, ratio.denominator)
         choices = resampled_sizes(spec) if key == "filter.fft_size" else []
+        if key == "filter.step" and ratio.denominator >= spec.filter.fft_size:
+            raise CdcError(
+                f"filter.output_oversampling multiplies the rate by {ratio}, so filter.step must "
+                f"be a multiple of {ratio.denominator}; raise filter.fft_size, to leave an overlap"
+            )
         raise CdcError(
             f"filter.output_oversampling multiplies the rate by {ratio}, and {key} = {samples} "
             f"then comes to {float(samples * ratio):.6g} samples; "

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, Self
 
-import cocotb
 import numpy as np
 from cocotbext.axi import AxiLiteMaster
 from numpy.typing import ArrayLike
@@ -71,7 +70,7 @@ class Attached:
 
     async def __aenter__(self) -> Self:
         self._bench.drive(s_axis_tvalid=0, s_axis_tdata=0, bank=0)
-        self._watcher, self._watching = cocotb.start_soon(self._bench.watch()), True
+        self._watchers, self._watching = self._bench.watch(), True
         return self
 
     async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
@@ -81,7 +80,8 @@ class Attached:
                 if not self.beats:
                     raise self._bench.fail("no output was compared")
         finally:
-            self._watcher.cancel()
+            for watcher in self._watchers:
+                watcher.cancel()
             self._watching = False
 
     @property

@@ -9,6 +9,7 @@ import cocotb
 import numpy as np
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
+from cocotb.task import Task
 from cocotb.triggers import ClockCycles, RisingEdge, Timer, gather
 from cocotb.types import LogicArray
 
@@ -81,7 +82,7 @@ class Bench:
         # A scenario starts on a whole period, so that cycle n has its edge at n + ½ periods.
         await Timer(CLOCK_NS - int(get_sim_time("ns")) % CLOCK_NS, "ns")
         Clock(self.dut.clk, CLOCK_NS, "ns").start(start_high=False)
-        cocotb.start_soon(self.watch())
+        self.watch()
         if self.crossed:
             await self.set_bus_period(2 * int(self.rng.integers(CLOCK_NS // 4, 3 * CLOCK_NS // 4)))
             cycles = self.plan.interface.power_up_cycles
@@ -226,13 +227,13 @@ class Bench:
         self.failure = self.failure or f"cycle {cycle} ({now_ns} ns): {cause}"
         return Mismatch(self.failure)
 
-    async def watch(self) -> None:
-        """Show the pins to the observer on every clock, for ever."""
+    def watch(self) -> list[Task[None]]:
+        """Start showing the pins to the observer on every clock, with a task for each clock."""
         ((reset, asserted),) = self.plan.interface.reset(True).items()
         watchers = [self._watch(self.edge, self.observer.observe, reset, asserted)]
         if self.crossed:
             watchers.append(self._watch(self.bus_edge, self.observer.observe_bus, BUS_RESET, 0))
-        await gather(*watchers)
+        return [cocotb.start_soon(watcher) for watcher in watchers]
 
     async def _watch(
         self, edge: RisingEdge, observe: Callable[[Level, bool], None], reset: str, asserted: int

@@ -171,9 +171,9 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
         ("--set link.oversampling=1 --max-penalty 0.8", "so it aliases"),
         ("--set link.roll_off=0.2 --max-penalty 0.1", "dB, and the link itself 0."),
         ("--set wordlengths.max_penalty_db=0.25", "drop wordlengths.max_penalty_db"),
-        ("--set filter.fft_size=160", "drop filter.fft_size, since N = 270, M = 128 would serve"),
+        ("--set filter.fft_size=160", "drop filter.fft_size, since N = 270, M = 128 would meet the budget"),
         ("--set filter.fft_size=100", "none can be built with filter.fft_size = 100"),
-        ("--lanes 1024 --set link.length_km=100", "power of two that serves is 512"),
+        ("--lanes 1024 --set link.length_km=100", "power of two that fits is 512"),
         pytest.param(
             "--set link.length_km=1 --set filter.fft_size=8 --lanes 4 --set core.output_bits=4",
             "raise core.output_bits",
@@ -189,9 +189,9 @@ def test_a_refusal_says_what_to_change(cli, tmp_path, words, says):
 
 @pytest.mark.regress
 def test_the_suggested_lanes_are_the_nearest_that_serve():
-    given = {"preset": "800zr", "overrides": {"link.symbol_rate_gbd": 236.4}}
-    with pytest.raises(cdcgen.CdcError, match="power of two that serves is 256") as refusal:
-        cdcgen.init(**given, lanes=384)
+    given = {"preset": "800zr", "overrides": {"filter.taps_per_bin": 1}}
+    with pytest.raises(cdcgen.CdcError, match="power of two that fits is 512") as refusal:
+        cdcgen.init(**given, lanes=900)
     lanes = int(re.search(r"`lanes` to (\d+)", str(refusal.value))[1])
 
     def best_room_db(lanes):
@@ -199,8 +199,8 @@ def test_the_suggested_lanes_are_the_nearest_that_serve():
         shapes = [family[-1] for family in asked.shapes()]
         return asked.front_end_limit_db - min(map(asked.front_end_db, shapes))
 
-    half_db = best_room_db(256) / 2
-    assert 256 < lanes < 384 and best_room_db(lanes + 1) < 1.05 * half_db < 1.1 * best_room_db(
+    half_db = best_room_db(512) / 2
+    assert 512 < lanes < 900 and best_room_db(lanes + 1) < 1.05 * half_db < 1.1 * best_room_db(
         lanes
     )
 

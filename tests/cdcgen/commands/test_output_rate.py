@@ -139,3 +139,12 @@ def test_init_considers_only_sizes_that_scale():
     assert all(each.fft_size % 6 == each.step % 6 == 0 for each in choice.candidates)
     with pytest.raises(cdcgen.CdcError, match="6 or 12 would"):
         cdcgen.init(overrides=keys, lanes=8)
+
+
+def test_a_delay_that_was_rounded_down_is_named_with_its_remedy():
+    keys = {"link.symbol_rate_gbd": 5, "link.length_km": 300, "filter.fft_size": 16}
+    keys |= {"filter.step": 8, "filter.matched": True, "filter.output_oversampling": 1}
+    with pytest.warns(cdcgen.CdcWarning, match=r"4 samples early.*delay_samples = 3\.42857 moves"):
+        cdcgen.design(cdcgen.load_spec(overrides=keys))
+    moved = cdcgen.load_spec(overrides=keys | {"filter.extra_delay_samples": 3.42857})
+    assert cdcgen.design(moved).penalty_db[0] < 0.1

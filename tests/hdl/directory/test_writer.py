@@ -180,7 +180,7 @@ def test_a_finished_core_cannot_be_changed(built, cli):
 def test_a_fibre_beyond_reach_gets_a_warning(tmp_path, cli):
     outcome = cli("generate", "-o", tmp_path, *flags("link.length_km=100"))
     assert outcome.status == 0
-    assert "warning: 1700 ps/nm is beyond the reach" in outcome.err and "would serve" in outcome.err
+    assert "warning: 1700 ps/nm is beyond the reach" in outcome.err and "would reach" in outcome.err
 
 
 @pytest.mark.parametrize("manifest", [b"", b"{}", b'{"format_version": 4, "top', None, "wrong"])

@@ -152,5 +152,5 @@ def test_a_notch_is_named_and_not_made_worse():
 
 def test_a_matched_filter_that_is_too_short_is_told_a_near_size():
     sizes = {"filter.fft_size": 16, "filter.step": 8, "link.length_km": 0, "link.oversampling": 2}
-    with pytest.warns(CdcWarning, match=r"would serve: filter.fft_size = \d\d;"):
+    with pytest.warns(CdcWarning, match=r"would reach: filter.fft_size = \d\d;"):
         warn_beyond_reach(load_spec(overrides=sizes | MATCHED))

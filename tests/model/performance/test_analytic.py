@@ -135,7 +135,7 @@ def test_each_remedy_in_the_reach_warning_serves(changes, says):
     spec = load_spec(None, changes)
     with pytest.warns(CdcWarning, match=says) as caught:
         analytic.warn_beyond_reach(spec)
-    remedies = re.search(r"This would serve: (.*)\.$", str(caught[0].message))[1].split("; or ")
+    remedies = re.search(r"This would reach: (.*)\.$", str(caught[0].message))[1].split("; or ")
     assert len(remedies) == 2
     for remedy in remedies:
         better = override(spec, remedy.split(", "))
@@ -154,7 +154,7 @@ def test_a_hopeless_fibre_is_judged_without_trying_large_filters(changes, monkey
         return design_filter(spec, *others)
 
     monkeypatch.setattr(analytic, "design_filter", spy)
-    with pytest.warns(CdcWarning, match="infinite.*No filter.fft_size up to 4096 would serve"):
+    with pytest.warns(CdcWarning, match="infinite.*No filter.fft_size up to 4096 would reach"):
         analytic.warn_beyond_reach(load_spec(None, ["link.dispersion_ps_nm=1e6", *changes]))
     assert sizes and max(sizes) <= (1, 512)
 

@@ -103,7 +103,9 @@ def _no_shape(requirements: Requirements) -> str:
 
     free = _with(requirements, dict.fromkeys([*requirements.fixed, "core.lanes"]))
     if given and (shape := _serving(free)):
-        return f"{cause}; drop {' and '.join(requirements.fixed)}, since {shape} would serve"
+        return (
+            f"{cause}; drop {' and '.join(requirements.fixed)}, since {shape} would meet the budget"
+        )
     if all(refusals) and shapes:
         return cause
     if hint := _other_lanes(free):
@@ -139,8 +141,8 @@ def _other_lanes(requirements: Requirements) -> str:
     if 1 <= (opposite := 2 * asked - lanes) <= MAX_LANES and shape(opposite):
         lanes = edge(asked, opposite)
     mhz = requirements.base.link.clock_mhz(lanes)
-    hint = f"set `lanes` to {lanes}, for {mhz:,.0f} MHz, and {shape(lanes)} would serve"
-    return hint + f"; the nearest power of two that serves is {power}" * (lanes != power)
+    hint = f"set `lanes` to {lanes}, for {mhz:,.0f} MHz, and {shape(lanes)} would meet the budget"
+    return hint + f"; the nearest power of two that fits is {power}" * (lanes != power)
 
 
 def _refusal(requirements: Requirements, shape: Shape) -> str:
