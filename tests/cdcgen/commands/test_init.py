@@ -171,7 +171,10 @@ def test_a_build_gives_its_link_and_lanes_and_no_size(tmp_path):
         ("--set link.oversampling=1 --max-penalty 0.8", "so it aliases"),
         ("--set link.roll_off=0.2 --max-penalty 0.1", "dB, and the link itself 0."),
         ("--set wordlengths.max_penalty_db=0.25", "drop wordlengths.max_penalty_db"),
-        ("--set filter.fft_size=160", "drop filter.fft_size, since N = 270, M = 128 would meet the budget"),
+        (
+            "--set filter.fft_size=160",
+            "drop filter.fft_size, since N = 270, M = 128 would meet the budget",
+        ),
         ("--set filter.fft_size=100", "none can be built with filter.fft_size = 100"),
         ("--lanes 1024 --set link.length_km=100", "power of two that fits is 512"),
         pytest.param(

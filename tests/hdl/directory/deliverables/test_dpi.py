@@ -50,7 +50,7 @@ def test_it_passes_a_good_core(name, tmp_path):
             marks=pytest.mark.regress,
         ),
         pytest.param(
-            *("loadable", (r"\.en\(registers_pending\)", ".en(1'b0)"), r"lane \d+ [IQ] is"),
+            *("loadable", (r"\.en\(pending\)", ".en(1'b0)"), r"lane \d+ [IQ] is"),
             marks=pytest.mark.regress,
         ),
     ],

@@ -24,7 +24,8 @@ def test_the_testbench_passes(name, language, tmp_path):
     sources = [f"testbench/{name}_tb.v", *build.verilog]
     status, log = icarus(sources, tmp_path, build.path, language, "-Wall")
     assert status == 0 and log.startswith("PASS") and "FAIL" not in log, log
-    blocks = (build.path / "testbench" / f"{name}_tb_blocks.hex").read_text().split()
+    *blocks, end = (build.path / "testbench" / f"{name}_tb_blocks.hex").read_text().split()
+    assert end == "e00"
     assert {line[0] for line in blocks} == {"0", "1"}, "some blocks overflow, and some do not"
     assert {int(line[2:], 16) for line in blocks} == set(range(1 << build.manifest["bank_bits"]))
 
