@@ -64,7 +64,7 @@ def test_a_function_keeps_its_parameters(name):
 def test_what_a_function_returns_is_public(name):
     returned = inspect.signature(getattr(cdcgen, name)).return_annotation
     names = re.findall(r"\w+", returned) if isinstance(returned, str) else [returned.__name__]
-    assert set(names) <= CLASSES
+    assert set(names) <= CLASSES | {"Path", "Awaitable"}
 
 
 def test_the_version_is_the_projects(cli):

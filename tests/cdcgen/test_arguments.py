@@ -11,7 +11,7 @@ from cdc_model.spec.values import plain_arguments
 FUNCTIONS = [name for name in cdcgen.__all__ if name.islower()]
 SMALL = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 2}
 SIGNAL = np.random.default_rng(0).normal(size=(200, 2)) @ [1, 1j]
-HANDLES = {"instance", "clock"}  # cocotb's, which only a running test has
+HANDLES = {"instance", "clock", "bus_clock", "dut"}  # cocotb's, which only a running test has
 
 
 def keywords(name):
@@ -24,6 +24,7 @@ def keywords(name):
 def test_a_wrong_type_is_refused_by_name(name, wrong, tmp_path):
     function = getattr(cdcgen, name)
     usual = {"samples": SIGNAL, "output": tmp_path / "out.npy", "instance": None, "clock": None}
+    usual |= {"dut": None, "name": "link"}
     parameters = inspect.signature(function).parameters
     needed = {key: usual[key] for key in usual if key in parameters}
     needed = {k: v for k, v in needed.items() if parameters[k].default is inspect.Parameter.empty}

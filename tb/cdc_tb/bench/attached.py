@@ -45,7 +45,7 @@ class Attached:
         bus_clock: Any = None,
     ) -> None:
         if (bus_clock is not None) != build.spec.core.bus_clock:
-            raise CdcError("attach takes `bus_clock` if, and only if, the core has core.bus_clock")
+            raise CdcError("attach takes a bus_clock if, and only if, the core has core.bus_clock")
         interface = Interface.of(build)
         widths = interface.inputs | interface.outputs
         for name, bits in widths.items():

@@ -36,7 +36,7 @@ _ROM = "holds the model's words"
 _SHAPE = "has the ports, instances, clocks and latency of this core"
 _WRAPPER = "joins every port but the bus straight to the core that is proved"
 _TEST_PIN = "test_en reaches every clock gate"
-_CROSSING = "the bus's clock crossing, which the regression's scenario `crossing` checks"
+_CROSSING = "the bus's clock crossing, which the regression checks"
 _EVERY_CORE = ("how X spreads in a simulator; here each bit powers up as 0 or as 1",)
 _PROGRAMMABLE = (
     "a coefficient that was not written before its table's commit",

@@ -108,9 +108,10 @@ def test_the_reference_receiver_and_a_saved_capture_follow_the_rate(name, tmp_pa
     result = cdcgen.run_file(spec, samples=samples, symbols=symbols, output=path)
     (score,) = result.scores
     direct = measure_ber(spec, cdcgen.run(spec, samples=samples).samples, symbols, 200).ber
-    (kept,) = cdcgen.run(spec_of(name, False, **words), samples=samples, symbols=symbols).scores
-    assert score.locked and result.sqnr_db > 30
-    assert score.penalty_db == pytest.approx(kept.penalty_db, abs=0.05)
+    same_rate = cdcgen.load_spec(spec, {"filter.output_oversampling": None})
+    kept = cdcgen.run(same_rate, samples=samples, symbols=symbols)
+    assert score.locked and result.sqnr_db > kept.sqnr_db - 1
+    assert score.penalty_db == pytest.approx(kept.scores[0].penalty_db, abs=0.05)
     assert score.ber == pytest.approx(direct, rel=0.15) and direct < 7e-3
     rate_hz = json.loads(path.read_text())["global"]["core:sample_rate"]
     assert rate_hz == pytest.approx(60e9 * spec.output_link.samples_per_symbol)

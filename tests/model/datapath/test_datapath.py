@@ -131,7 +131,7 @@ def test_reset_is_as_if_the_input_had_been_zero():
     ("codes", "bank", "cause"),
     [
         (np.zeros((8, 2)), 0, "integer array"),
-        (np.zeros((9, 2), int), 0, "whole blocks of 8"),
+        (np.zeros((9, 2), complex), 0, "a complex one of shape"),
         (np.full((8, 2), 32), 0, "from -32 to 31"),
         (np.zeros((8, 2), int), 1, "from 0 to 0"),
         (np.zeros((24, 2), int), [0, 0], "one for each block"),

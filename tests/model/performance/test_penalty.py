@@ -44,7 +44,7 @@ def damaged_float_core(damage):
         return np.rint(256 * damage(out.view(float).reshape(-1, 2))).astype(np.int32)
 
     stream = SimpleNamespace(process=process, saturations={})
-    return SimpleNamespace(spec=spec, gain=256, delay_samples=8, stream=lambda _: stream)
+    return SimpleNamespace(spec=spec, gain=256, delay_samples=8, stream=lambda _=0: stream)
 
 
 def counted_ber(core, ebn0_db):

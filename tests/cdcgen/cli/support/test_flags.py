@@ -20,7 +20,7 @@ NOT_MESSAGES = {
     "cdc_synth/fpga/ecp5.py": r".*(--timing-allow-fail|--report).*",
 }
 # Options that are the command line's own, and set no argument of their name.
-OWN_OPTIONS = {"as_json", "overrides", "help", "no_search", "waves_file"}
+OWN_OPTIONS = {"export", "as_json", "overrides", "help", "no_search", "waves_file"}
 
 
 @cache
