@@ -189,7 +189,7 @@ class _Job:
         self._sqnr_db: float | None = None
         self._head: list[np.ndarray] = []
         self._scores: tuple[Score, ...] = ()
-        self._vectors: Path | None = None
+        self._vectors: VectorWriter | None = None
 
     def open(
         self,
@@ -218,8 +218,7 @@ class _Job:
 
     def record(self, vectors: AnyPath | None, read: Sequence[Path]) -> None:
         if vectors is not None:
-            self._writer = VectorWriter(self._project, self.pipeline, vectors, read)
-            self._vectors = Path(vectors)
+            self._vectors = VectorWriter(self._project, self.pipeline, vectors, read)
 
     def chunks(self) -> Iterator[np.ndarray]:
         """The result, whose first samples are kept for scoring."""
@@ -234,7 +233,7 @@ class _Job:
         if self._head:
             self._judge(plot)
         if self._vectors:
-            self._writer.write()
+            self._vectors.write()
 
     def _judge(self, plot: Path | None) -> None:
         """Compare the result with the float filter's. With symbols, score it and draw it."""
@@ -267,5 +266,5 @@ class _Job:
             scores=self._scores,
             sqnr_db=self._sqnr_db,
             plot=self._plot,
-            vectors=self._vectors,
+            vectors=self._vectors.folder.path if self._vectors else None,
         )

@@ -31,7 +31,7 @@ class VectorWriter:
         if signal.length > MAX_SAMPLES:
             raise CdcError(f"`vectors` hold at most {MAX_SAMPLES:,} samples, not {signal.length:,}")
         names = [f"{core.name}_tb{end}" for end in (".v", "_input.hex", "_output.hex")]
-        self._folder = ResultFolder(path, "vectors", names, read=read)
+        self.folder = ResultFolder(path, "vectors", names, read=read)
         self._project, self._bank = project, pipeline.settings.bank
         self._recording = pipeline.engine.recording = list[np.ndarray]()
 
@@ -42,4 +42,4 @@ class VectorWriter:
         codes = np.pad(codes, ((0, core.description.polarizations - len(codes)), (0, 0), (0, 0)))
         vectors = signal_vectors(core, codes, self._bank)
         files = testbench_files(core, self._project.build.manifest, vectors, ".")
-        self._folder.write({name: text.encode() for name, text in files.items()})
+        self.folder.write({name: text.encode() for name, text in files.items()})
