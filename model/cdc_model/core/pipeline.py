@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, assert_never
 
-from cdc_model.graph.graph import Compute, Exchange, Graph, Product, Stage, Taps
+from cdc_model.graph.graph import Compute, Exchange, Graph, Stage, Taps
+from cdc_model.graph.operations import Product
 from cdc_model.graph.schedule import Schedule, depths, schedule
 
 from .frames import InputFrame, OutputFrame

@@ -12,7 +12,7 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from cdc_model.graph.graph import (
+from cdc_model.graph.operations import (
     Clip,
     Input,
     Kernel,

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cdc_model.core.techniques import Techniques
-from cdc_model.graph.graph import Kernel
+from cdc_model.graph.operations import Kernel
 from cdc_model.spec.spec import Multiplier, Rounding
 
 from .arithmetic import ZERO, Builder, Complex, Real, total

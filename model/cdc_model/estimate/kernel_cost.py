@@ -10,7 +10,7 @@ from statistics import fmean
 from typing import NamedTuple, assert_never
 
 from cdc_model.graph.carry_save import Total, totals, unseen_bits
-from cdc_model.graph.graph import Clip, Input, Kernel, Low, Product, Sum, Turn, sources
+from cdc_model.graph.operations import Clip, Input, Kernel, Low, Product, Sum, Turn, sources
 from cdc_model.graph.schedule import crossing_bits, slots
 from cdc_model.spec.spec import Adders
 

@@ -14,19 +14,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from cdc_model.datapath.arithmetic import truncation_mean
-from cdc_model.graph.graph import (
-    Clip,
-    Compute,
-    Exchange,
-    Graph,
-    Input,
-    Kernel,
-    Low,
-    Product,
-    Role,
-    Sum,
-    Turn,
-)
+from cdc_model.graph.graph import Compute, Exchange, Graph, Role
+from cdc_model.graph.operations import Clip, Input, Kernel, Low, Product, Sum, Turn
 from cdc_model.graph.tables import CoefficientTable
 from cdc_model.link.clipping import clipped_power
 from cdc_model.spec.spec import Spec

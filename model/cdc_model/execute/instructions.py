@@ -5,7 +5,7 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from cdc_model.graph.graph import Clip, Input, Kernel, Low, Op, Product, Sum, Turn
+from cdc_model.graph.operations import Clip, Input, Kernel, Low, Op, Product, Sum, Turn
 
 from .executor import FIELDS, Opcode
 

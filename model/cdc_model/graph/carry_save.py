@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cdc_model.spec.spec import Adders
 
-from .graph import Clip, Kernel, Sum, sources
+from .operations import Clip, Kernel, Sum, sources
 from .schedule import slots
 
 

@@ -7,23 +7,8 @@ from typing import Any, assert_never, get_args
 
 import numpy as np
 
-from .graph import (
-    Clip,
-    Compute,
-    Exchange,
-    Graph,
-    Instance,
-    Kernel,
-    Mirror,
-    Op,
-    Resampling,
-    Role,
-    Stage,
-    Sum,
-    Taps,
-    Term,
-    Timing,
-)
+from .graph import Compute, Exchange, Graph, Instance, Mirror, Resampling, Role, Stage, Taps, Timing
+from .operations import Clip, Kernel, Op, Sum, Term
 
 _OPS: dict[str, Any] = {op.__name__.lower(): op for op in get_args(Op)}
 # Before format 4, a stage's name gave its role.

@@ -11,22 +11,8 @@ from functools import lru_cache
 from types import MappingProxyType
 from typing import assert_never
 
-from .graph import (
-    Clip,
-    Compute,
-    Exchange,
-    Graph,
-    Input,
-    Kernel,
-    Low,
-    Op,
-    Product,
-    Stage,
-    Sum,
-    Taps,
-    Turn,
-    sources,
-)
+from .graph import Compute, Exchange, Graph, Stage, Taps
+from .operations import Clip, Input, Kernel, Low, Op, Product, Sum, Turn, sources
 
 Schedule = dict[str, tuple[int, ...]]
 """For each computing stage, the depths after which it has a register."""

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from cdc_hdl.directory.reader import Build
 from cdc_hdl.export.tools import package_version, run_tool, run_yosys, scratch_folder, yosys_name
 from cdc_model.core.ports import CLOCKS
-from cdc_model.graph.graph import Graph, Input, Product, Sum
+from cdc_model.graph.graph import Graph
+from cdc_model.graph.operations import Input, Product, Sum
 from cdc_model.support.errors import CdcError
 from cdc_model.support.progress import Progress
 from cdc_synth import REPORT_FORMAT

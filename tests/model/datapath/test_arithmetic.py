@@ -19,7 +19,8 @@ from cdc_model.datapath.kernels import (
 from cdc_model.datapath.shift_add import nearest, price_of
 from cdc_model.execute.fixed import FixedStream
 from cdc_model.execute.program import Program
-from cdc_model.graph.graph import Clip, Compute, Graph, Instance, Product, Sum, Turn
+from cdc_model.graph.graph import Compute, Graph, Instance
+from cdc_model.graph.operations import Clip, Product, Sum, Turn
 from cdc_model.graph.tables import CoefficientTable
 
 

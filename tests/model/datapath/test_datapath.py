@@ -10,7 +10,7 @@ from cdc_model.datapath.kernels import Feed, InputFormat, OutputFormat, Style, d
 from cdc_model.datapath.shift_add import signed_digits
 from cdc_model.estimate.rounding_noise import noise_budget
 from cdc_model.filter.design import design_filter
-from cdc_model.graph.graph import Sum
+from cdc_model.graph.operations import Sum
 from cdc_model.spec.sizes import PARALLEL_SIZES
 
 pytestmark = pytest.mark.filterwarnings("ignore::cdc_model.support.errors.CdcWarning")

@@ -7,7 +7,7 @@ import cdcgen
 from cdc_model.filter.bins import live_bins
 from cdc_model.filter.design import design_filter
 from cdc_model.filter.overlap_save import FloatStream
-from cdc_model.graph.graph import Clip
+from cdc_model.graph.operations import Clip
 from cdc_model.performance.corners import corners
 from cdc_model.performance.penalty import measure_penalty
 

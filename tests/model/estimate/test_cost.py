@@ -5,7 +5,7 @@ import pytest
 from cdc_model.estimate.cost import LUTS_PER_DSP, stage_costs, stage_parts, total_cost
 from cdc_model.estimate.kernel_cost import kernel_parts
 from cdc_model.estimate.prices import PRICES, wire_factor
-from cdc_model.graph.graph import Clip, Input, Kernel, Sum, Term
+from cdc_model.graph.operations import Clip, Input, Kernel, Sum, Term
 from cdcgen.commands.synth import synth
 from cdcgen.project import open_project
 

@@ -13,7 +13,8 @@ from cdc_model.core.store import longest_delay
 from cdc_model.execute.executor import Opcode
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.execute.instructions import template_of
-from cdc_model.graph.graph import Compute, Exchange, Graph, Kernel, Taps, Turn
+from cdc_model.graph.graph import Compute, Exchange, Graph, Taps
+from cdc_model.graph.operations import Kernel, Turn
 from cdc_model.graph.selects import select_in_range
 
 from .render import render

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, assert_never
 from cdc_model.core.description import Description
 from cdc_model.core.ports import TopPort, inner_path
 from cdc_model.execute.fixed import FixedCore
-from cdc_model.graph.graph import Clip, Compute, Exchange, Input, Low, Op, Product, Sum, Turn
+from cdc_model.graph.graph import Compute, Exchange
+from cdc_model.graph.operations import Clip, Input, Low, Op, Product, Sum, Turn
 
 
 def port_rows(core: Description) -> list[TopPort]:

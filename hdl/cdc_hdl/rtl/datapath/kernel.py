@@ -15,7 +15,7 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 
 from cdc_hdl.rtl.base.blocks import Logic, gives, register, takes, wire
 from cdc_model.graph.carry_save import Total, totals, unseen_bits
-from cdc_model.graph.graph import Clip, Input, Kernel, Low, Product, Sum, Turn, sources
+from cdc_model.graph.operations import Clip, Input, Kernel, Low, Product, Sum, Turn, sources
 from cdc_model.graph.schedule import slots
 from cdc_model.spec.spec import Adders
 from cdc_model.support.plurals import counted

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Signal, Value
 
-from cdc_model.graph.graph import signed_width
+from cdc_model.graph.operations import signed_width
 
 
 class Addend(NamedTuple):

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdc_model.graph.graph import Clip, Kernel, Sum, sources
+from cdc_model.graph.operations import Clip, Kernel, Sum, sources
 from cdc_tb.proof.findings import Fault, Undecided
 from cdc_tb.proof.logic.algebra import equal_as_sums, equal_in_every_case
 from cdc_tb.proof.logic.circuit import FALSE, BitVector, join, resize, split

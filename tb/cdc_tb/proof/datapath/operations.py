@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import count
 from typing import NamedTuple
 
-from cdc_model.graph.graph import Clip, Kernel, Low, Op, Product, Sum, Turn
+from cdc_model.graph.operations import Clip, Kernel, Low, Op, Product, Sum, Turn
 from cdc_tb.proof.findings import Undecided
 from cdc_tb.proof.logic.circuit import (
     FALSE,

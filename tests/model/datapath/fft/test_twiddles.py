@@ -6,7 +6,7 @@ import pytest
 import cdcgen
 from cdc_model.datapath.fft.twiddles import Lane, leanest_lane
 from cdc_model.datapath.kernels import Style
-from cdc_model.graph.graph import Product
+from cdc_model.graph.operations import Product
 
 STYLE = Style("compensated", False, 8)
 WORDS = {"wordlengths.data": 10, "wordlengths.twiddle": 8, "wordlengths.coefficient": 7}

@@ -6,7 +6,8 @@ import pytest
 import cdcgen
 from cdc_model.execute.fixed import FixedStream
 from cdc_model.execute.program import Program
-from cdc_model.graph.graph import Clip, Compute, Graph, Input, Instance, Kernel, Sum, Term
+from cdc_model.graph.graph import Compute, Graph, Instance
+from cdc_model.graph.operations import Clip, Input, Kernel, Sum, Term
 from cdc_model.graph.tables import CoefficientTable
 from cdc_tb.proof.datapath.operations import encode, known_to_fit
 from cdc_tb.proof.logic.circuit import Circuit
