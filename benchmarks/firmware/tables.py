@@ -1,7 +1,7 @@
 """What a table from the C firmware costs beside the offline one, and how large the firmware is.
 
 Run as `python -m benchmarks.firmware.tables [SPEC.toml | BUILD_DIR ...]`. Exits 1 if a table costs
-over 0.03 dB more, or 0.1 dB with several taps a bin, or if the firmware is over 32 kB.
+over 0.03 dB more, or if the firmware is over 32 kB.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 import cdcgen
+from benchmarks.cost.area import markdown
 from benchmarks.cost.real_links import source_of
 from cdc_hdl.directory.deliverables.calibration import calibration_of
 from cdc_hdl.directory.deliverables.firmware import TableConstants
@@ -30,7 +31,7 @@ from cdc_tb.firmware.host import HostFirmware, c_compiler, firmware_sources
 from cdcgen.project import open_project
 
 STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror")
-MOST_BYTES = 32_000
+MOST_BYTES, MOST_EXCESS_DB = 32_000, 0.03
 
 
 def excess_db(
@@ -89,7 +90,7 @@ def main() -> int:
     parser.add_argument("--module", type=Path, help="a spec with only a calibration's keys")
     parser.add_argument("--points", type=int, default=21)
     parser.add_argument("--symbols", type=int, default=1 << 18)
-    options, missed = parser.parse_args(), False
+    options, missed, rows = parser.parse_args(), False, []
     warnings.simplefilter("ignore")
     module = options.module and given_keys(options.module)
     for source in options.sources:
@@ -99,10 +100,11 @@ def main() -> int:
             for fibre in fibres(build, options.points)
         ]
         size = size_bytes(build)
-        print(f"{source}: {min(costs):+.3f} to {max(costs):+.3f} dB, {size:,} bytes")
+        excess = f"{min(costs):+.3f} to {max(costs):+.3f}"
+        rows.append({"Core": f"`{source}`", "Extra penalty (dB)": excess, "Bytes": f"{size:,}"})
         print(*(f"{cost:+.3f}" for cost in costs), file=sys.stderr, flush=True)
-        allowed_db = 0.03 if build.spec.filter.taps_per_bin == 1 else 0.1
-        missed |= not max(costs) <= allowed_db or size > MOST_BYTES
+        missed |= not max(costs) <= MOST_EXCESS_DB or size > MOST_BYTES
+    print(markdown(rows))
     return int(missed)
 
 

@@ -27,6 +27,12 @@ CORES = {
         "link.roll_off": 0.2,
     },
     "taps": {"core.monitor": True, "filter.taps_per_bin": 2, "link.length_km": [-60, 120]},
+    "halfway": {
+        "filter.taps_per_bin": 2,
+        "filter.fft_size": 128,
+        "filter.step": 64,
+        "link.length_km": 596,
+    },
     "shaped": {
         "filter.matched": True,
         "link.oversampling": "3/2",

@@ -20,12 +20,12 @@ OWN = {"filter.extra_delay_samples": [0.4, -0.3], "filter.response": lambda f: n
 
 
 @pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
-@pytest.mark.parametrize(("core", "most_db"), [("calibrated", 0.03), ("calibrated taps", 0.1)])
-def test_a_calibrated_table_costs_little_more_than_the_offline_one(built, core, most_db):
+@pytest.mark.parametrize("core", ["calibrated", "calibrated taps"])
+def test_a_calibrated_table_costs_little_more_than_the_offline_one(built, core):
     build = built(core)
     assert size_bytes(build) < MOST_BYTES
     for fibre in [(200, 1540, -2.5), (0, 1550, 0)]:
-        assert excess_db(build, *fibre, 1 << 15, MODULE | OWN) < most_db
+        assert excess_db(build, *fibre, 1 << 15, MODULE | OWN) < 0.03
 
 
 def test_make_table_uses_the_calibration_that_the_core_was_built_with():
@@ -99,8 +99,9 @@ def test_a_retune_of_100_mhz_at_20000_ps_nm():
 
 @pytest.mark.regress
 @pytest.mark.filterwarnings("ignore::cdcgen.CdcWarning")
-def test_calibrated_tables_at_full_size():
-    build = open_project(EXAMPLE / "core.toml").build
+@pytest.mark.parametrize("keys", [{}, {"filter.taps_per_bin": 2, "link.length_km": 1200}])
+def test_calibrated_tables_at_full_size(keys):
+    build = open_project(EXAMPLE / "core.toml", keys).build
     assert size_bytes(build) < MOST_BYTES
     for fibre in fibres(build, 5):
         assert excess_db(build, *fibre, 1 << 17, MODULE) < 0.03

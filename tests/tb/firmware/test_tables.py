@@ -31,11 +31,17 @@ def test_several_taps_choose_the_offline_delays(built):
         assert np.array_equal(table.selects, build.core.table_for(dispersion).selects)
 
 
-@pytest.mark.parametrize(("core", "most_db"), [("taps", 0.1), ("shaped", 0.03), ("folded", 0.03)])
-def test_a_table_costs_little_more_than_the_offline_one(built, core, most_db):
+@pytest.mark.parametrize("core", ["taps", "shaped", "folded"])
+def test_a_table_costs_little_more_than_the_offline_one(built, core):
     build = built(core)
     for fibre in fibres(build, 3):
-        assert excess_db(build, *fibre, symbols=1 << 15) < most_db
+        assert excess_db(build, *fibre, symbols=1 << 15) < 0.03
+
+
+def test_the_solver_converges_where_the_delay_lies_halfway_between_two_taps(built):
+    build = built("halfway")
+    assert TableConstants(build.core).centred_delay % 64 == 32
+    assert excess_db(build, 0, 1550, 0, symbols=1 << 15) < 0.03
 
 
 def test_a_fibre_out_of_range_is_refused(built):
@@ -56,9 +62,9 @@ def test_the_firmware_is_small_and_strict_c(built, core):
 
 
 @pytest.mark.regress
-@pytest.mark.parametrize(("name", "most_db"), [("monitor", 0.03), ("openzr_plus", 0.1)])
-def test_tables_at_full_size(name, most_db):
+@pytest.mark.parametrize("name", ["monitor", "openzr_plus"])
+def test_tables_at_full_size(name):
     build = open_project(source_of(name), {"core.monitor": True}).build
     assert size_bytes(build) < MOST_BYTES
     for fibre in fibres(build, 5):
-        assert excess_db(build, *fibre, symbols=1 << 17) < most_db
+        assert excess_db(build, *fibre, symbols=1 << 17) < 0.03

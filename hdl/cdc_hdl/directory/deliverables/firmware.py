@@ -32,7 +32,7 @@ VERDICTS = {  # in the order of the C's enum
 
 _TONES_PER_BIN = 4
 _WINDOW_BINS = 64  # a bin's window has fallen to 1e-4 this far away
-_SWEEPS = 48  # of the solver. At low dispersion, 16 leave 0.1 dB and 48 leave 0.02.
+_SWEEPS = 48  # of the solver, which is slowest to converge at low dispersion
 _MOST_GROUPS, _BUDGET_BLOCKS = 32, 200_000
 
 
@@ -54,6 +54,7 @@ class TableConstants:
 
     out_of_band = 1e-2  # the weight of an error past filter.bandwidth
     ridge = 1e-3  # as multitap.RIDGES
+    relaxation = 1.6  # of the solver. From 1.5 to 1.8 does nearly as well.
     peak_gain, most_mirror = PEAK_GAIN, MAX_MIRROR
     least_gain, notch_gain = (10 ** (-db / 20) for db in (MAX_BOOST_DB, NOTCH_BOOST_DB))
 
@@ -125,7 +126,7 @@ class SearchPlan:
 
 
 def dispersion_range_ps_nm(spec: Spec) -> tuple[float, float]:
-    """What the firmware serves. One tap a bin has no range of its own, and takes its reach."""
+    """The range of the firmware's tables. One tap a bin has no range of its own, and takes its reach."""
     if spec.filter.taps_per_bin > 1 or spec.core.dispersion_range_ps_nm:
         return spec.dispersion_span_ps_nm
     reach = max(math.ceil(reach_ps_nm(spec)), *map(abs, spec.dispersion_span_ps_nm))
