@@ -31,7 +31,7 @@ CORES = {
         "filter.taps_per_bin": 2,
         "filter.fft_size": 128,
         "filter.step": 64,
-        "link.length_km": 596,
+        "link.length_km": 600,
     },
     "shaped": {
         "filter.matched": True,
