@@ -13,6 +13,7 @@ import numpy as np
 
 import cdcgen
 from benchmarks.captures.random_captures import Recipe, make_capture, random_recipe
+from benchmarks.table import markdown
 from cdcgen.commands.estimate import Estimate
 
 # Seeds below this were used while the estimator was designed.
@@ -56,14 +57,16 @@ def ordinary_recipe(seed: int) -> Recipe:
     )
 
 
-def print_row(name: str, trials: list[Trial]) -> None:
+def row_of(name: str, trials: list[Trial]) -> dict[str, str]:
     answers = [trial for trial in trials if trial.found.interval_ps_nm]
-    row = f"{name:<28}{len(trials):>9}{len(answers):>9}{sum(t.holds for t in answers):>6}"
+    row = {"Signal": name, "Captures": str(len(trials)), "Answered": str(len(answers))}
+    row["Interval holds the truth"] = str(sum(trial.holds for trial in answers))
     if answers:
         widths = [np.ptp(trial.found.interval_ps_nm) for trial in answers]
-        row += "".join(f"{width:>9.0f}" for width in np.quantile(widths, [0.5, 0.9, 1]))
-        row += f"{np.median([trial.error for trial in answers]):>9.1f}"
-    print(row)
+        quantiles = (f"{width:.0f}" for width in np.quantile(widths, [0.5, 0.9, 1]))
+        row["Its width: median, 90%, most (ps/nm)"] = ", ".join(quantiles)
+        row["Median error (ps/nm)"] = f"{np.median([trial.error for trial in answers]):.1f}"
+    return row
 
 
 def main() -> None:
@@ -76,16 +79,15 @@ def main() -> None:
     trials = [try_recipe(random_recipe(seed)) for seed in seeds]
     ordinary = [try_recipe(ordinary_recipe(seed)) for seed in seeds[::6]]
 
-    print(f"{'':<28} captures answered  hold    width: median, 90%, most; median error (ps/nm)")
-    print_row("All", trials)
+    rows = [row_of("All", trials)]
     single = [t for t in trials if t.recipe.subcarriers == 1]
     for wide, roll_off in ((True, "from 0.05"), (False, "to 0.02")):
         for shaped, kind in ((False, "Plain"), (True, "Shaped")):
             group = [t for t in single if (t.recipe.roll_off >= 0.05) == wide]
             group = [t for t in group if bool(t.recipe.shaping) == shaped]
-            print_row(f"{kind}, roll-off {roll_off}", group)
-    print_row("Subcarriers", [t for t in trials if t.recipe.subcarriers > 1])
-    print_row("Ordinary 16-QAM", ordinary)
+            rows.append(row_of(f"{kind}, roll-off {roll_off}", group))
+    rows.append(row_of("Subcarriers", [t for t in trials if t.recipe.subcarriers > 1]))
+    print(markdown([*rows, row_of("Ordinary 16-QAM", ordinary)]))
     worst = max(
         t.error / t.recipe.dispersion_ps_nm if t.found.interval_ps_nm else np.inf for t in ordinary
     )

@@ -12,6 +12,7 @@ import sys
 import numpy as np
 
 import cdcgen
+from benchmarks.table import markdown
 from cdc_model.link.channel import equalise, noise_at_adc, receive, transmit
 from cdc_model.link.impairments import Impairments, impair
 from cdc_model.link.modulation import ideal_noise_density, mean_power
@@ -66,14 +67,19 @@ def main() -> None:
     options = parser.parse_args()
     project, failed = open_project(options.source), False
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    print("bank       SNR over threshold   SNR lost        core's penalty  error in penalty (dB)")
+    table, columns = [], ("SNR lost (dB)", "The core's penalty (dB)", "Error in that penalty (dB)")
     for bank in range(project.spec.banks):
         for above_db in (0, 6):
             rows = np.array([trial(project, bank, options.symbols, above_db, s) for s in seeds])
-            ranges = "".join(f"{column.min():7.3f} {column.max():6.3f}  " for column in rows.T)
-            print(f"{project.spec.link.bank_label(bank):<12}{above_db:>14} dB {ranges}", flush=True)
+            ranges = (f"{column.min():.3f} to {column.max():.3f}" for column in rows.T)
+            case = {
+                "Bank": project.spec.link.bank_label(bank),
+                "Over the threshold": f"{above_db} dB",
+            }
+            table.append(case | dict(zip(columns, ranges, strict=True)))
             if above_db == 0:
                 failed |= rows[:, 0].max() > 0.3 or np.abs(rows[:, 2]).max() > 0.02
+    print(markdown(table))
     sys.exit(int(failed))
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from benchmarks.table import markdown
 from cdc_hdl.export.tools import run_yosys, scratch_folder
 from cdc_model.assess.summary import core_reach_ps_nm
 from cdc_model.performance import analytic
@@ -108,13 +109,6 @@ def label(spec: Spec) -> str:
     if spec.filter.taps_per_bin > 1:
         text += f", {spec.filter.taps_per_bin} taps for {spec.link.bank_label(spec.banks - 1)}"
     return text
-
-
-def markdown(rows: Sequence[dict[str, str]]) -> str:
-    head = list(max(rows, key=len))
-    rule = ["---", *["---:"] * (len(head) - 1)]
-    lines = [head, rule, *([row.get(column, "-") for column in head] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def area_columns(core: Measured) -> dict[str, str]:

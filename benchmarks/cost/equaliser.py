@@ -6,15 +6,17 @@ Every core is programmable. Exits with 1 if a bound is missed.
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
 import cdcgen
-from benchmarks.cost.area import markdown
 from benchmarks.cost.resampler import cheapest
 from benchmarks.cost.seven_nm import LEAST_ENERGY, measure
 from benchmarks.estimates.designs import CLOCK_MHZ
+from benchmarks.table import markdown
 from cdc_model.estimate.cost import total_cost
+from cdcgen.project import open_project
 
 BASE = {"link.length_km": 200, "core.coefficients": "programmable", "core.clock_mhz": CLOCK_MHZ}
 MIRROR = {"filter.iq_correction": True, "tolerance.iq_skew_ps": 2}
@@ -50,7 +52,21 @@ def mirror(args: argparse.Namespace) -> bool:
         for name, (a, b) in figures.items()
     ]
     print(markdown(rows))
+    print(mirror_terms_alone(figures["Least area, kGE"][0], args))
     return all(b <= MOST_MIRROR * a for a, b in figures.values())
+
+
+def mirror_terms_alone(plain_kge: float, args: argparse.Namespace) -> str:
+    """What they cost if no other word grows to make up for their rounding."""
+    plain, corrected = (cdcgen.model(spec_of(keys)).spec.wordlengths for keys in ({}, MIRROR))
+    words = plain.model_dump() | {"mirror": corrected.mirror}
+    keys = MIRROR | {f"wordlengths.{key}": value for key, value in words.items()}
+    with warnings.catch_warnings(action="ignore", category=cdcgen.CdcWarning):
+        build, area = open_project(spec_of(keys)).build, kge(keys, args)
+    return (
+        f"With every other wordlength unchanged, the least area's ratio is {area / plain_kge:.3f}, "
+        f"and fixed point costs {build.manifest['performance']['fixed_point_penalty_db']:.3f} dB."
+    )
 
 
 def rates(args: argparse.Namespace) -> bool:

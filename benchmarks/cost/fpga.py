@@ -8,7 +8,8 @@ import argparse
 import sys
 
 import cdcgen
-from benchmarks.cost.area import ROOT, markdown
+from benchmarks.cost.area import ROOT
+from benchmarks.table import markdown
 from cdc_model.search.pipelining import ECP5_PIPELINES
 
 MOST_ON_ECP5 = {"luts": 12_203, "dsps": 66}

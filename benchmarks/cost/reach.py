@@ -6,7 +6,7 @@ Run as `python -m benchmarks.cost.reach`.
 from pathlib import Path
 
 import cdcgen
-from benchmarks.cost.area import markdown
+from benchmarks.table import markdown
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 METHODS = ("time-domain-ls", "overlap-save-ls", "frequency-sampling")

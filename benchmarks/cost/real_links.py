@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import cdcgen
-from benchmarks.cost.area import markdown
+from benchmarks.table import markdown
 from cdc_model.assess.shapes import Shape
 from cdc_model.estimate.cost import total_cost
 from cdc_model.performance.corners import corners

@@ -16,8 +16,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import cdcgen
-from benchmarks.cost.area import ROOT, cached, label, markdown
+from benchmarks.cost.area import ROOT, cached, label
 from benchmarks.estimates.designs import CLOCK_MHZ
+from benchmarks.table import markdown
 from cdc_model.estimate.prices import wire_factor
 from cdc_model.spec.spec_io import override
 from cdc_model.support.output import whole_file

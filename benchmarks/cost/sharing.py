@@ -16,10 +16,11 @@ from typing import Any
 import tomli_w
 
 import cdcgen
-from benchmarks.cost.area import ROOT, markdown
+from benchmarks.cost.area import ROOT
 from benchmarks.cost.real_links import source_of
 from benchmarks.cost.seven_nm import LEAST_ENERGY, Report, columns, measure, measure_build
 from benchmarks.estimates.designs import CLOCK_MHZ
+from benchmarks.table import markdown
 from cdc_model.spec.spec_io import override
 from cdc_model.support.files import cache_dir
 from cdcgen.project import open_project

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import cdcgen
 from benchmarks.estimates.designs import CHECKED, FULL_SIZE
+from benchmarks.table import markdown
 from cdc_model.estimate.cost import LUTS_PER_DSP, total_cost
 from cdc_model.estimate.prediction import predicted_sqnr_db
 from cdc_model.performance.penalty import measure_penalty
@@ -54,13 +55,13 @@ def main() -> int:
         rows.append(errors(open_project(spec), options.liberty, options.jobs))
         cells = (f"{rows[-1][key]:+.2f}" if key in rows[-1] else "-" for key in BOUNDS)
         print(f"| {name} | {' | '.join(cells)} |", file=sys.stderr, flush=True)
-    failed = False
+    failed, table = False, []
     for key, bound in BOUNDS.items():
         if sizes := [abs(row[key]) for row in rows if key in row]:
-            print(
-                f"{key}: worst {max(sizes):.2f}, mean {statistics.mean(sizes):.2f}, of {len(sizes)}"
-            )
+            found = {"Worst": f"{max(sizes):.2f}", "Mean": f"{statistics.mean(sizes):.2f}"}
+            table.append({"Error in": key} | found | {"Designs": str(len(sizes))})
             failed |= max(sizes) > bound
+    print(markdown(table))
     return int(failed)
 
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.cost.real_links import source_of
+from benchmarks.table import markdown
 from cdc_hdl.directory.deliverables.firmware import TableConstants
 from cdc_hdl.directory.reader import Build
 from cdc_model.link.impairments import Impairments
@@ -94,7 +95,10 @@ def draw(build: Build, family: str, seed: int) -> Trial:
     return trial
 
 
-def run_family(build: Build, family: str, seeds: range, within_ps_nm: float, verbose: bool) -> bool:
+def run_family(
+    build: Build, family: str, seeds: range, within_ps_nm: float, verbose: bool
+) -> tuple[dict[str, str], bool]:
+    """A row of the table, and whether the family meets its target."""
     verdicts: Counter[str] = Counter()
     errors, offsets, blocks, good = [], [], [], 0
     for seed in seeds:
@@ -115,16 +119,21 @@ def run_family(build: Build, family: str, seeds: range, within_ps_nm: float, ver
             print(
                 f"  seed {seed}: {trial.dispersion_ps_nm:.1f} ps/nm, {trial.link.modulation}, "
                 f"roll-off {trial.link.roll_off:.3f}, {trial.impairments}: {search}",
+                file=sys.stderr,
                 flush=True,
             )
-    print(f"{family}: {good} of {len(seeds)} right; {dict(verdicts)}")
-    print(f"  blocks {min(blocks):,} to {max(blocks):,}", flush=True)
+    row = {
+        "Links": family.capitalize(),
+        "Right": f"{good} of {len(seeds)}",
+        "Verdicts": ", ".join(f"{count} `{verdict}`" for verdict, count in verdicts.items()),
+        "Blocks": f"{min(blocks):,} to {max(blocks):,}",
+    }
     if errors:
         rms = np.sqrt(np.mean(np.square(errors)))
-        print(f"  error {rms:.1f} ps/nm rms, and {max(errors):.1f} at most")
-        print(f"  offset's error {1e3 * max(offsets):.0f} MHz at most", flush=True)
+        row["Error: rms, most (ps/nm)"] = f"{rms:.1f}, {max(errors):.1f}"
+        row["Offset's error: most (MHz)"] = f"{1e3 * max(offsets):.0f}"
     share = 1 if family == "absent" else 0.99
-    return good >= share * len(seeds) and max(blocks) <= MOST_BLOCKS
+    return row, good >= share * len(seeds) and max(blocks) <= MOST_BLOCKS
 
 
 def show_limits(build: Build, seeds: range) -> None:
@@ -172,11 +181,12 @@ def main() -> int:
     if options.limits:
         show_limits(build, seeds)
         return 0
-    met = [
+    found = [
         run_family(build, family, seeds, options.within, options.verbose)
         for family in options.family or FAMILIES
     ]
-    return int(not all(met))
+    print(markdown([row for row, _ in found]))
+    return int(not all(met for _, met in found))
 
 
 if __name__ == "__main__":

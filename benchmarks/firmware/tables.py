@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 import cdcgen
-from benchmarks.cost.area import markdown
 from benchmarks.cost.real_links import source_of
+from benchmarks.table import markdown
 from cdc_hdl.directory.deliverables.calibration import calibration_of
 from cdc_hdl.directory.deliverables.firmware import TableConstants
 from cdc_hdl.directory.reader import Build

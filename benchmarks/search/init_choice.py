@@ -23,8 +23,8 @@ from typing import Any, NamedTuple
 
 import cdc_model
 import cdcgen
-from benchmarks.cost.area import markdown
 from benchmarks.search.exploration import cpu_seconds
+from benchmarks.table import markdown
 from cdc_model.assess.shapes import Shape
 from cdc_model.assess.verdict import judge
 from cdc_model.datapath.assembly import assemble

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import cdcgen
-from benchmarks.cost.area import markdown
+from benchmarks.table import markdown
 from cdc_hdl.directory.deliverables.c_model import model_files
 
 MOST_COMPILE_S, LEAST_RATIO = 30, 0.25

@@ -17,6 +17,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 import cdcgen
+from benchmarks.table import markdown
 from benchmarks.usage import usage_of
 from cdc_model.filter.design import design_filter
 from cdc_model.filter.overlap_save import FloatStream
@@ -46,7 +47,7 @@ def single_precision(response: np.ndarray, step: int, x: np.ndarray) -> np.ndarr
     return out.ravel()
 
 
-def model_speed(build: cdcgen.Build) -> None:
+def model_speed(build: cdcgen.Build) -> dict[str, str]:
     spec = build.spec
     noise = np.random.default_rng(0).normal(0, spec.input_rms, (CHUNK_BLOCKS * spec.filter.step, 2))
     codes = quantise(noise @ [1, 1j], spec.core.input_bits)
@@ -60,33 +61,36 @@ def model_speed(build: cdcgen.Build) -> None:
         [[seconds(*run) for run in runs] for _ in range(REPEATS)], axis=0
     )
     millions = 16 * len(codes) / 1e6
-    print(f"bit-accurate model      {millions / short:8.1f} MS/s")
-    print(f"float64 scipy.fft       {millions / baseline:8.1f} MS/s")
-    print(f"model over float64      {baseline / short:8.2f}")
+
+    def rate(taken: float) -> str:
+        return f"{millions / taken:.1f} MS/s; the model has {taken / short:.2f} times that speed"
+
+    found = {"Bit-accurate model": f"{millions / short:.1f} MS/s"}
+    found["The same, on 10 times the samples"] = f"{long / short:.1f} times as long"
+    found["`scipy.fft` in double precision"] = rate(baseline)
     if spec.filter.taps_per_bin == 1:
-        print(f"complex64 scipy.fft     {millions / quicker:8.1f} MS/s")
-        print(f"model over complex64    {quicker / short:8.2f}")
-    print(f"10 times the samples    {long / short:8.1f} times as long")
+        found["`scipy.fft` in single precision"] = rate(quicker)
+    return found
 
 
-def generate(spec: list[str], folder: Path, program: str | None) -> cdcgen.Build:
+def generate(spec: list[str], folder: Path, program: str | None) -> dict[str, str]:
     """Time a first run, with an empty cache, and a repeat. `program` is another release's."""
     environment = os.environ | {"CDCGEN_CACHE": str(folder / "cache")}
     runs = {"warm-up": TINY, "first": spec, "repeat": spec}  # numba and Yosys have caches too
+    found = {}
     for name, words in runs.items():
         used = usage_of("generate", *words, "-o", folder / name, env=environment, program=program)
         if not used.passed:
             sys.exit("generate failed")
         if words is spec:
             costs = f"{used.cpu_seconds:.1f} s of processor time, {used.megabytes:.0f} MB"
-            print(f"generate, {name:13} {used.seconds:8.1f} s, {costs}")
-    return cdcgen.load_build(folder / "first")
+            found[f"`generate`, {name} run"] = f"{used.seconds:.1f} s, {costs}"
+    return found
 
 
-def simulator_speed(builds: dict[str, cdcgen.Build], simulator: str) -> None:
+def simulator_speed(builds: dict[str, cdcgen.Build], simulator: str) -> dict[str, float]:
     runs = [[cycles_per_second(build, simulator) for build in builds.values()] for _ in range(3)]
-    for name, rate in zip(builds, np.max(runs, axis=0), strict=True):
-        print(f"{simulator:23} {rate:8.1f} cycles/s: {name}")
+    return dict(zip(builds, np.max(runs, axis=0), strict=True))
 
 
 def main() -> None:
@@ -100,15 +104,22 @@ def main() -> None:
     )
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
-        builds = {}
+        builds, found = {}, {}
         for n, program in enumerate(dict.fromkeys([None, args.against])):
-            print(f"{(name := program or 'This release')}:")
-            builds[name] = generate([args.spec] * bool(args.spec), Path(directory, str(n)), program)
+            name, folder = program or "This release", Path(directory, str(n))
+            found[name] = generate([args.spec] * bool(args.spec), folder, program)
+            builds[name] = cdcgen.load_build(folder / "first")
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-        model_speed(builds["This release"])
+        found["This release"] |= model_speed(builds["This release"])
         for simulator in () if args.no_simulators else ("verilator", "icarus"):
-            simulator_speed(builds, simulator)
+            for name, rate in simulator_speed(builds, simulator).items():
+                found[name][simulator.capitalize()] = f"{rate:,.0f} clocks a second"
+    rows = [
+        {"Task": task} | {name: each.get(task, "-") for name, each in found.items()}
+        for task in found["This release"]
+    ]
+    print(markdown(rows))
 
 
 if __name__ == "__main__":
