@@ -1,5 +1,7 @@
 """The scoreboard against a core played in Python, which breaks one rule at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -102,6 +104,48 @@ def test_a_table_may_switch_at_any_block_until_the_answer(core, first_new):
 def test_a_wrong_switch_fails(core, tables, commit_cycle, place):
     with pytest.raises(Mismatch, match=place):
         judge(core, trace(core, tables), commit_cycle)
+
+
+@pytest.fixture(scope="module")
+def core_with_history():
+    """Its delay lines hold each block as the table of that time corrected it."""
+    keys = {"filter.fft_size": 8, "filter.step": 4, "link.length_km": 4, "filter.taps_per_bin": 2}
+    keys |= {"filter.iq_correction": True, "link.iq_skew_ps": 3, "wordlengths.mirror": 5}
+    keys |= {"wordlengths.data": 9, "wordlengths.twiddle": 7, "wordlengths.coefficient": 6}
+    keys |= {"core.coefficients": "programmable", "wordlengths.max_penalty_db": 1}
+    model = cdcgen.model(cdcgen.load_spec(overrides=keys))
+    first = model.tables[0]
+    other = first.values.copy()
+    other[..., -1, :] = ~other[..., -1, :]  # only the mirror words differ
+    return model.with_tables([first, first, replace(first, values=other)])
+
+
+def trace_with_history(core, first_new, rewrites_history=False):
+    codes = Stimulus(core.spec, np.random.default_rng(1)).noise(16, 0.25)
+    pins, stream, new = [IDLE] * 31, core.stream(), core.stream()
+    new.load(core.tables[2])
+    for n, beat in enumerate(to_integers(pack(codes, 4, 6))):
+        if n == first_new:
+            stream.load(core.tables[2])
+        own, rewritten = (each.process(codes[4 * n :][:4, 0]) for each in (stream, new))
+        (out,) = to_integers(
+            pack((rewritten if rewrites_history and n >= first_new else own)[:, None], 4, 8)
+        )
+        assert not stream.flags.any()
+        pins[1 + n] = pins[1 + n]._replace(in_valid=True, in_data=beat)
+        pins[1 + n + LATENCY] = pins[1 + n + LATENCY]._replace(
+            out_valid="1", out_data=f"{out:064b}"
+        )
+    return pins
+
+
+# A commit taken on cycle 8 is answered on cycle 10. Block 10 is the first taken after that.
+@pytest.mark.parametrize("first_new", range(2, 11))
+def test_delay_lines_keep_the_mirror_words_of_their_time(core_with_history, first_new):
+    core = core_with_history
+    assert judge(core, trace_with_history(core, first_new), commit_cycle=8).beats == 16
+    with pytest.raises(Mismatch, match=f"block {first_new} "):
+        judge(core, trace_with_history(core, first_new, rewrites_history=True), commit_cycle=8)
 
 
 def test_lane_0_is_lowest_with_i_below_q_and_y_after_x():
