@@ -17,6 +17,7 @@ from cdc_model.execute.fixed import FixedCore
 from cdc_model.graph.graph import Graph
 from cdc_model.graph.graph_io import graph_from_json
 from cdc_model.graph.tables import CoefficientTable
+from cdc_model.spec.section import SpecError
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError
 from cdc_model.support.flat import Flat
@@ -114,6 +115,11 @@ def load_build(path: str | os.PathLike[str]) -> Build:
     except KeyError as error:
         raise CdcError(f"{file} is not a cdcgen manifest: it has no {error}") from None
     except (ValueError, TypeError, AttributeError) as error:
+        if isinstance(error, SpecError) and error.unknown_key:
+            raise CdcError(
+                f"{path} has the key {error.unknown_key}, which this cdcgen does not know; upgrade "
+                f"cdcgen, or undo any edit to {MANIFEST}"
+            ) from None
         raise CdcError(f"{file} is damaged: {str(error).splitlines()[0]}") from None
     return Build(path, manifest, spec)
 

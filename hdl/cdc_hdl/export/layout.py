@@ -2,6 +2,9 @@
 
 import re
 
+from cdc_hdl.rtl.base.blocks import Pin
+from cdc_model.core.ports import TEST_ENABLE
+
 _WIDTH, _INDENT = 100, " " * 6
 _BREAK = re.compile(r"(?<=,) | (?=[-+?:&|^] )")
 
@@ -25,9 +28,7 @@ _CLOCK_GATE = """\
 // Passes the pulses of clk for which en was high just before them. To use your library's integrated
 // clock gate, replace this file with one that holds it in a module of the same name and ports.
 module {name}(
-  input wire clk,
-  input wire en,{test_port}
-  output wire gclk
+{ports}
 );
 {time_unit}
   reg open;
@@ -43,11 +44,16 @@ def clock_gate_name(top: str) -> str:
     return f"{top}_clock_gate"
 
 
+def clock_gate_pins(test_pin: bool) -> list[Pin]:
+    inputs = ["clk", "en", *[TEST_ENABLE] * test_pin]
+    return [*(Pin(name, "input", 1) for name in inputs), Pin("gclk", "output", 1)]
+
+
 def clock_gate_text(top: str, test_pin: bool) -> str:
     return _CLOCK_GATE.format(
         name=clock_gate_name(top),
         time_unit=TIME_UNIT,
-        test_port="\n  input wire test_en,  // opens the gate too" * test_pin,
+        ports=",\n".join(f"  {pin.direction} wire {pin.name}" for pin in clock_gate_pins(test_pin)),
         test_event=" or test_en" * test_pin,
         or_test=" | test_en" * test_pin,
     )

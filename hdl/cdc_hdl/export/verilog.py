@@ -6,14 +6,13 @@ from typing import Any, NamedTuple, TypeVar
 from cdc_hdl.rtl.base.blocks import Block, Logic, Pin
 from cdc_hdl.rtl.base.wiring import Wiring
 from cdc_hdl.rtl.top import top_module
-from cdc_model.core.ports import TEST_ENABLE
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.support.progress import Progress, silent
 
 from .attributes import interface_attributes
 from .batches import convert_all
 from .convert import Job
-from .layout import clock_gate_name, clock_gate_text, file_text
+from .layout import clock_gate_name, clock_gate_pins, clock_gate_text, file_text
 from .rams import RamModule, ram_name, ram_text
 from .wiring import WiringWriter, control_pins
 
@@ -73,14 +72,12 @@ def to_verilog(model: FixedCore, progress: Progress = silent) -> Verilog:
 
 
 def _gate_entry(module: str, paths: list[str], test_pin: bool) -> dict[str, Any]:
-    inputs = ["clk", "en", *[TEST_ENABLE] * test_pin]
-    ports = [*(Pin(name, "input", 1) for name in inputs), Pin("gclk", "output", 1)]
     return {
         "module": module,
         "file": f"{module}.v",
         "instances": len(paths),
         "paths": paths,
-        "ports": [port._asdict() for port in ports],
+        "ports": [port._asdict() for port in clock_gate_pins(test_pin)],
     }
 
 

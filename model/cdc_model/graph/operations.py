@@ -1,7 +1,7 @@
 """Integer operations, and the kernels that are lists of them.
 
-Every value is a two's complement integer of `width` bits. Only `Clip` and `Low` lose high bits. Every
-other width is proven to hold every result.
+Every value is a two's complement integer of `width` bits. Only `Clip` and `Low` lose high bits.
+Every other width is proven to hold every result.
 """
 
 from dataclasses import dataclass

@@ -23,6 +23,11 @@ class SpecError(ValidationError, CdcError):
     def __str__(self) -> str:
         return explain(self.errors()[0], self.title)
 
+    @property
+    def unknown_key(self) -> str | None:
+        unknown = (error["loc"] for error in self.errors() if error["type"] == "extra_forbidden")
+        return next((".".join(map(str, place)) for place in unknown), None)
+
 
 @contextmanager
 def _one_line_errors() -> Iterator[None]:

@@ -1,6 +1,6 @@
 """Which specs can become hardware, and the nearest ones where a spec cannot."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from cdc_model.support.errors import CdcError
 
@@ -67,8 +67,16 @@ def check_buildable(spec: Spec) -> None:
 
 def check_whole_blocks(spec: Spec) -> None:
     """Raise CdcError unless the FFT's size and its step are whole at the output's rate."""
-    for key in ("fft_size", "step"):
-        _check_whole(spec, f"filter.{key}", getattr(spec.filter, key))
+    size, step, ratio = spec.filter.fft_size, spec.filter.step, spec.rate_ratio
+    if size % ratio.denominator:
+        raise _not_whole(spec, "filter.fft_size", size, resampled_sizes(spec))
+    if step % ratio.denominator and size == ratio.denominator:
+        raise CdcError(
+            f"filter.output_oversampling multiplies the rate by {ratio}, so filter.step must "
+            f"be a multiple of {ratio.denominator}; raise filter.fft_size, to leave an overlap"
+        )
+    if step % ratio.denominator:
+        raise _not_whole(spec, "filter.step", step)
 
 
 def resampled_sizes(spec: Spec) -> list[int]:
@@ -91,24 +99,18 @@ def _check_output_rate(spec: Spec) -> None:
             + (_advice("size", size, sizes) if sizes else "no size gives this ratio")
         )
     check_whole_blocks(spec)
-    _check_whole(spec, "core.lanes", spec.lanes)
+    if spec.lanes % spec.rate_ratio.denominator:
+        raise _not_whole(spec, "core.lanes", spec.lanes)
 
 
-def _check_whole(spec: Spec, key: str, samples: int) -> None:
+def _not_whole(spec: Spec, key: str, samples: int, choices: Sequence[int] = ()) -> CdcError:
     ratio = spec.rate_ratio
-    if samples % ratio.denominator:
-        multiples = range(ratio.denominator, samples + ratio.denominator + 1, ratio.denominator)
-        choices = resampled_sizes(spec) if key == "filter.fft_size" else []
-        if key == "filter.step" and ratio.denominator >= spec.filter.fft_size:
-            raise CdcError(
-                f"filter.output_oversampling multiplies the rate by {ratio}, so filter.step must "
-                f"be a multiple of {ratio.denominator}; raise filter.fft_size, to leave an overlap"
-            )
-        raise CdcError(
-            f"filter.output_oversampling multiplies the rate by {ratio}, and {key} = {samples} "
-            f"then comes to {float(samples * ratio):.6g} samples; "
-            + _advice("number", samples, choices or multiples)
-        )
+    multiples = range(ratio.denominator, samples + ratio.denominator + 1, ratio.denominator)
+    return CdcError(
+        f"filter.output_oversampling multiplies the rate by {ratio}, and {key} = {samples} "
+        f"then comes to {float(samples * ratio):.6g} samples; "
+        + _advice("number", samples, choices or multiples)
+    )
 
 
 def _check_lanes(spec: Spec) -> None:

@@ -4,6 +4,7 @@ It has a process of its own, because the placer writes to standard output and ca
 """
 
 import itertools
+import signal
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 def main() -> None:
     import coloquinte_pybind as coloquinte
 
+    # If cdcgen is killed, the next line of progress ends this process too.
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     problem = dict(np.load("problem.npz"))
     widths, row, side = problem["widths"], int(problem["row"]), int(problem["side"])
     nodes, nets = problem["nodes"].tolist(), list(itertools.pairwise(problem["starts"].tolist()))

@@ -118,6 +118,11 @@ def test_a_foreign_file_is_never_overwritten(tmp_path, cli, name):
             lambda text: text.replace('version": 4', 'version": 99'),
             "upgrade cdcgen",
         ),
+        (
+            "manifest.json",
+            lambda text: text.replace('"roll_off"', '"subcarriers": 4, "roll_off"'),
+            "has the key link.subcarriers, .* upgrade cdcgen",
+        ),
         ("manifest.json", lambda text: text.replace('"files.f"', '"../f"'), "not this build's"),
     ],
 )

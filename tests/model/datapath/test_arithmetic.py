@@ -127,7 +127,7 @@ def test_a_constant_of_one_passes_its_input_on():
 
 
 def evaluate(kernel, ports):
-    """Every operation's result, from the definitions in graph.py."""
+    """Every operation's result, from the definitions in operations.py."""
 
     def scaled(x, shift):
         return x << shift if shift >= 0 else x >> -shift

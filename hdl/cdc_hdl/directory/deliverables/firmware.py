@@ -126,7 +126,7 @@ class SearchPlan:
 
 
 def dispersion_range_ps_nm(spec: Spec) -> tuple[float, float]:
-    """The range of the firmware's tables. One tap a bin has no range of its own, and takes its reach."""
+    """That of the firmware's tables. A core with one tap a bin has none, so its reach is used."""
     if spec.filter.taps_per_bin > 1 or spec.core.dispersion_range_ps_nm:
         return spec.dispersion_span_ps_nm
     reach = max(math.ceil(reach_ps_nm(spec)), *map(abs, spec.dispersion_span_ps_nm))
