@@ -63,7 +63,7 @@ PRESETS = {
         128,
         {
             "link.symbol_rate_gbd": 60.138546798,
-            # Delay lines serve a range of dispersion times λ², and the last channel is 1567.1 nm.
+            # Delay lines cover a range of dispersion times λ², and the last channel is 1567.1 nm.
             "link.dispersion_ps_nm": 20450,
             "link.target_ber": 2e-2,
             **_PLUGGABLE,

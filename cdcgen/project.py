@@ -1,4 +1,4 @@
-"""What a command works on: a spec, or a build directory made earlier."""
+"""The source that every command works on: a spec, or a build directory made earlier."""
 
 import os
 import reprlib

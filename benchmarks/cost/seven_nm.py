@@ -43,7 +43,10 @@ CONVENTIONAL = {
 # Late limiters save energy, and add area.
 RIVALS: dict[str, dict[str, Any]] = {
     "three multipliers": {"core.multiplier": "three"},
-    "three multipliers, early limiters": {"core.multiplier": "three", "core.late_limiters": False},
+    "three multipliers, saturation before the register": {
+        "core.multiplier": "three",
+        "core.late_limiters": False,
+    },
     "four multipliers": {"core.multiplier": "four"},
 }
 BASELINE_CHANGES = (

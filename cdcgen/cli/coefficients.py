@@ -20,7 +20,7 @@ def coefficients(
     """Write a programmable core's table for each length, as hex, C header and .npy.
 
     For a core that exists, give its build directory, and --set link.length_km or
-    link.dispersion_ps_nm. The rest of its link may be set too, but for the oversampling, and so may
+    link.dispersion_ps_nm. The rest of its link may be set too, except the oversampling, and so may
     filter.response and filter.extra_delay_samples.
     """
     project = open_project(source, overrides or ())

@@ -109,7 +109,7 @@ def _text(choice: "Choice") -> str:
         "",
         "Costs are estimates"
         + (f", and a DSP counts as {LUTS_PER_DSP} LUTs." if fpga else ".")
-        + " ~ marks a core whose words were not sized." * rough,
+        + " ~ marks a core whose wordlengths are only estimated." * rough,
         f"The reach is where the penalty is {REACH_PENALTY_DB} dB"
         + (", or where the delay lines of several taps end." if taps else "."),
         f"The first costs {choice.penalty_db:.3f} ± {choice.standard_error_db:.3f} dB "

@@ -34,7 +34,7 @@ def synth(
         str,
         typer.Option(
             metavar="reference|timed|placed",
-            help="The fixed ruler for area; mapped for the clock; or that and placed, with wires.",
+            help="Mapped for least area; mapped for the clock; or also placed, with real wires.",
         ),
     ] = "reference",
     wire_ff: Annotated[

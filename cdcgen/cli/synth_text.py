@@ -80,7 +80,7 @@ def _layout_lines(report: "AsicReport") -> list[str]:
         f"Wires: {wires.length_mm:,.1f} mm of half-perimeters, {wires.um_per_pin:.2f} µm a pin, "
         f"and {wires.clock_length_mm:,.1f} mm of clock. {wires.buffers:,} buffers were added.",
         f"  Routing is taken to add {wires.routing_allowance - 1:.0%}, at {wires.ff_per_um:g} fF "
-        f"and {wires.ohm_per_um:g} ohms a µm. Its picture is in any -o DIR.",
+        f"and {wires.ohm_per_um:g} ohms a µm. -o DIR saves a picture of the placement.",
     ]
 
 

@@ -45,10 +45,11 @@ _LIMITS = {  # of the simulated link's arguments, either side of zero
 class Acquisition:
     """What the firmware found. Unless it `found` a fibre, the figures of that fibre are None.
 
-    `verdict` is the C's, in lower case, and `reason` says the same in words. `blocks` is how many
-    the monitor watched. `words` is the core's table afterwards. `scores` has one entry a
-    polarisation if the symbols are known. `mismatches` counts the registers and output values in
-    which the Verilog and the model differ, and is None with the model alone.
+    `verdict` is the name of the firmware's enum value, in lower case, and `reason` says the same in
+    words. `blocks` is how many the monitor watched. `words` is the core's table afterwards.
+    `scores` has one entry a polarisation if the symbols are known. `mismatches` counts the
+    registers and output values in which the Verilog and the model differ, and is None with the
+    model alone.
     """
 
     found: bool
@@ -89,9 +90,9 @@ def acquire(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Acquisition:
-    """Compile the build's firmware, and let it acquire from reset. It is told only the wavelength.
+    """Compile the build's firmware, and let it acquire from reset. It is given only the wavelength.
 
-    If the source gives a finished core another receiver, it is told that calibration too.
+    If the source gives a finished core another receiver, the firmware gets that calibration too.
     `samples` is a capture, as `run` takes it. Without one, the source's link is simulated at the
     FEC threshold, and the arguments from `dispersion_ps_nm` on change that link, but not the core.
     """

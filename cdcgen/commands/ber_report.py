@@ -42,6 +42,8 @@ class BankBer(Flat):
 
 @dataclass(frozen=True)
 class BerReport:
+    """What `ber` measured. docs/link.md describes each figure."""
+
     engine: str
     symbols: int
     seed: int

@@ -73,10 +73,10 @@ def coefficients(
 ) -> Tables:
     """A table for each length or total dispersion, by default those of the source.
 
-    A build directory's tables are made for the datapath that it stores, which refuses a response
-    that its words cannot hold. A spec's are for the core that `generate` makes of it with these
-    values. `overrides` sets any other key, as `--set` does. With `output`, the
-    tables are written to that folder.
+    For a build directory, the tables fit the datapath that it stores, and a response that its words
+    cannot hold is refused. For a spec, they fit the core that `generate` makes with these values.
+    `overrides` sets any other key, as `--set` does. With `output`, the tables are written to that
+    folder.
     """
     from cdc_hdl.directory.deliverables.table_header import table_checksum
     from cdc_hdl.directory.reloaded import ReloadedBuild

@@ -1,4 +1,4 @@
-"""Making a core."""
+"""`generate`, `model` and `component`: a core as files, as a model and as Amaranth hardware."""
 
 import os
 from typing import TYPE_CHECKING

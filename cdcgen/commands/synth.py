@@ -1,4 +1,4 @@
-"""What a core costs: in standard cells, on an UltraScale+, or placed and routed on an ECP5."""
+"""`synth`: a core's cost in standard cells, on an UltraScale+, or placed and routed on an ECP5."""
 
 import math
 import os
@@ -108,13 +108,14 @@ def synth(
 
     For "asic", `liberty` is the cell library's file or files (OSU 0.18 µm by default), `avoid` has
     patterns of cells not to use, and `area_only` leaves out timing and energy. `flow` is
-    "reference", the fixed ruler for area; "timed", which maps for the core's clock, with buffers
-    and with `wire_ff` of wire on each pin; or "placed", which also places the cells and gives each
-    net its own wire. The placed flow takes `utilization` (0.65), `row_height_um`, `wire_ff_per_um`,
-    `wire_ohm_per_um` and `seed`. For "ecp5", `device` is "25k", "45k" or "85k" (the default).
-    `verify` runs the cocotb regression on the mapped netlist; a failure is reported in the result,
-    not raised. `output` is a directory for the netlist, the models of its cells, the tools' reports
-    and the placement's picture. `jobs` Yosys processes run at once, by default one a core.
+    "reference", which maps for the least area; "timed", which maps for the core's clock, with
+    buffers and with `wire_ff` of wire on each pin; or "placed", which also places the cells and
+    gives each net its own wire. The placed flow takes `utilization` (0.65), `row_height_um`,
+    `wire_ff_per_um`, `wire_ohm_per_um` and `seed`. For "ecp5", `device` is "25k", "45k" or "85k"
+    (the default). `verify` runs the cocotb regression on the mapped netlist; a failure is reported
+    in the result, not raised. `output` is a directory for the netlist, the models of its cells, the
+    tools' reports and the placement's picture. `jobs` Yosys processes run at once, by default one a
+    core.
     """
     from cdc_hdl.export.tools import yosys_name
     from cdc_synth.fpga.ecp5 import DEVICES

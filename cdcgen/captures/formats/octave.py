@@ -129,7 +129,7 @@ class _Parser:
         return keys
 
     def _body(self) -> Iterator[str]:
-        """The lines up to the next variable, but for comments."""
+        """The lines up to the next variable, without comments."""
         while self._line and not self._line.startswith(("# name:", "% name:")):
             if (line := self._take())[0] not in "#%":
                 yield line

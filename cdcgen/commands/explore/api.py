@@ -68,8 +68,9 @@ def explore(
     "input_bits", "output_bits" and "fft_size".
 
     `sweep` measures every combination of its values in place of a search. An empty one measures
-    just the core given. `synth` checks the front's costs by synthesis. `output` is a directory for
-    best.toml, points.csv and report.html, and for the results from which a stopped run resumes.
+    just the core given. `synth` checks the Pareto front's costs by synthesis. `output` is a
+    directory for best.toml, points.csv and report.html, and for the results from which a stopped
+    run resumes.
     """
     project = open_project(source)
     spec, folder = project.spec, None if output is None else Path(output)

@@ -1,4 +1,4 @@
-"""The lab of an exploration: its tasks run on workers, and their results are kept."""
+"""An exploration's evaluator, which runs its tasks on workers and stores their results."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 from cdc_model.execute.fixed import FixedCore
 from cdc_model.search.evaluation import Task, perform
-from cdc_model.search.evaluator import LinkLab
+from cdc_model.search.evaluator import LinkEvaluator
 from cdc_model.search.wordlengths import resolve
 from cdc_model.spec.spec import Spec
 from cdc_model.support.digest import cache_key, code_digest
@@ -17,7 +17,7 @@ from cdcgen.workers import Workers
 from .store import Store
 
 
-class SharedEvaluator(LinkLab):
+class SharedEvaluator(LinkEvaluator):
     """Runs each task once, on the workers, and adds its result to the store as it arrives."""
 
     def __init__(
@@ -41,7 +41,7 @@ class SharedEvaluator(LinkLab):
         self.reused: set[str] = set()
 
     def run(self, tasks: Sequence[Task]) -> list[Any]:
-        keys, results = [cache_key(task.facts) for task in tasks], self._store.results
+        keys, results = [cache_key(task.key) for task in tasks], self._store.results
         self.reused |= self._earlier.intersection(keys)
         new = {key: task for key, task in zip(keys, tasks, strict=True) if key not in results}
         order = list(new)

@@ -51,6 +51,8 @@ class NoiseBudget:
 
 @dataclass(frozen=True)
 class Exploration:
+    """The cheapest core that `explore` found, and every point that it measured."""
+
     max_penalty_db: float
     unit: str
     """Of costs: "GE", "fJ" for each sample, or "LUT" with each DSP block counted as 100."""

@@ -1,4 +1,4 @@
-"""A whole search: the baselines, the openings, the descents, and the winner's confirmation."""
+"""A whole search: baselines, starting points, local searches, and a final check of the winner."""
 
 import itertools
 import math

@@ -47,7 +47,7 @@ def back_to_back_curve(link: Link, levels_db: Sequence[float]) -> list[Row]:
 
 
 def core_point(task: LinkTask) -> list[Row]:
-    """One bank of a core behind its ADC, simulated."""
+    """One bank of a core after its ADC, simulated."""
     link, level_db = task.spec.link, default_ebn0_db(task.spec.link)
     margin = run_link(task).margin
     point = run_link(replace(task, ebn0_db=level_db)).point

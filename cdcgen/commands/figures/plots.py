@@ -70,7 +70,7 @@ def impulse_responses(link: Link, rows: Sequence[Row]) -> Figure:
             axes.text(tap["lag"], 0.72, f"$h_{tap['tap']}$", ha="center")
         axes.set(ylabel=f"row {row}", ylim=(-0.04, 0.9), xticks=range(-3, 8))
     axes.set_xlabel("Lag (samples)")
-    figure.suptitle("|h| of the four output rows for N = 8, M = 4")
+    figure.suptitle("|h| of the four output samples for N = 8, M = 4")
     figure.legend(loc="outside right upper")
     return figure
 

@@ -1,4 +1,4 @@
-"""`init`: compare the shapes that could serve a link, and write the best one's spec."""
+"""`init`: compare the shapes that could suit a link, and write the best one's spec."""
 
 import os
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ DEFAULT_BUDGET_DB = 0.3
 
 @dataclass(frozen=True)
 class Option:
-    """One shape that serves the link. docs/init.md describes each figure."""
+    """One shape that meets the budget. docs/init.md describes each figure."""
 
     fft_size: int
     step: int
@@ -56,6 +56,8 @@ class Option:
 
 @dataclass(frozen=True)
 class Choice:
+    """The core that `init` chose, and the candidates that it compared."""
+
     spec: Spec
     """The winner's, which every other function takes."""
     file: Path | None
@@ -87,8 +89,8 @@ def init(
 
     The link is `preset`, then `source`, then `overrides`, and every key that they give is kept.
     The core takes `lanes` samples a clock, or as many as keep up at `clock_mhz`. `max_penalty_db`
-    is for the filter, the ADC and fixed point together. If no core serves, the error says what to
-    relax.
+    is for the filter, the ADC and fixed point together. If no core meets that budget, the error
+    says what to relax.
     """
     named = None if preset is None else preset_named(preset)
     request = request_of(source, named, overrides, lanes, clock_mhz, max_penalty_db)

@@ -57,7 +57,7 @@ def _notes(winner: Candidate) -> dict[str, str]:
         f"and the ADC {summary.adc_penalty_db:.3f} dB",
     }
     if shape.taps_per_bin > 1:
-        notes["filter.taps_per_bin"] = "behind each bin's delay line, which gives the reach"
+        notes["filter.taps_per_bin"] = "taps on each bin's delay line, which gives the reach"
     if shape.lanes:
         shared = ": X and Y share one datapath" * (
             winner.datapaths < winner.spec.core.polarizations

@@ -45,7 +45,7 @@ def reload_build(build: Build, changes: Mapping[str, Any]) -> ReloadedBuild:
         if ".".join(key.split(".")[:2]) not in TABLE_KEYS:
             takes = (
                 ", and a programmable one takes only filter.response, filter.extra_delay_samples "
-                "and the keys of [link] but for link.oversampling"
+                "and the keys of [link] except link.oversampling"
             )
             raise CdcError(
                 f"`overrides` cannot change {key} of the finished core in {build.path}"

@@ -1,4 +1,4 @@
-"""A second reading of what tidy.py made, so that a Yosys that writes otherwise is never trusted.
+"""A check of tidy.py's output, which catches a release of Yosys that writes its Verilog otherwise.
 
 Every line must be of a known form, every name declared once, and every net driven.
 """

@@ -1,4 +1,4 @@
-"""What surrounds the logic in the Verilog file, and in each of its modules."""
+"""The Verilog file's header and footer, each module's header, and the clock gate's text."""
 
 import re
 

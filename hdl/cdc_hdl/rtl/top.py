@@ -68,7 +68,7 @@ class Top(Wiring):
         self.model, self.core = model, model.description
         self.ports = _ports(self.core, BUS_CLOCK, BUS_RESET)
         if self.core.bus_clock:
-            self.name, self.purpose = CORE, "All of the core that is on clk, but for the crossing."
+            self.name, self.purpose = CORE, "All of the core that is on clk, except the crossing."
 
     def build(self, netlist: Netlist, io: Ports) -> None:
         core, store = self.core, self.core.store

@@ -16,7 +16,7 @@ _SAME_DB = 0.02
 
 
 def far_smaller(spec: Spec) -> Shape | None:
-    """A far smaller shape with the same lanes, whose filter serves the link as well."""
+    """A far smaller shape with the same lanes, whose filter is as good on this link."""
     own, longest = Shape.of(spec), [max(spec.dispersion_span_ps_nm, key=abs)]
     every = (
         shape for family in families(spec.lanes, [own.step] * bool(own.lanes)) for shape in family

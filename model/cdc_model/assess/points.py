@@ -1,4 +1,4 @@
-"""What is known of a core that a search has tried."""
+"""The predicted and measured figures of each core that a search has tried."""
 
 import math
 from dataclasses import dataclass

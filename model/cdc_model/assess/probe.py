@@ -85,7 +85,7 @@ class _Probe:
             w = output_frequencies(self.design, count) + 2 * np.pi * carrier_bin / count
             inverse = np.roll(target.own_inverse(w), carrier_bin)
             self._after = self._after * inverse.astype(np.complex64)
-        self._exact = []  # for each dispersion: the spectrum behind `_after`, and the power before
+        self._exact = []  # for each dispersion: the spectrum after `_after`, and the power before
         for bank in range(len(dispersions_ps_nm)):
             out = FloatStream(self.design).process(self._codes @ [1, 1j], bank)
             whole = scipy.fft.fft(out.astype(np.complex64))

@@ -1,4 +1,4 @@
-"""The shapes that a core with a given number of lanes can take."""
+"""The *shapes* that a core with given lanes can take: its FFT size, step, fold and taps a bin."""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Whether a core keeps its budget and, if it does not, what is most to blame."""
+"""Whether a core meets its penalty budget and, if it does not, the main cause."""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ _FINE_ADC = {"core.input_bits": 16}
 
 
 class Verdict(NamedTuple):
-    """A core's measured penalty, at the worst of the conditions that it serves."""
+    """A core's measured penalty, at the worst of its fibres and corners."""
 
     penalty_db: float
     at: Condition

@@ -1,1 +1,1 @@
-"""The description of a core: all that surrounds its graph, resolved once from the spec."""
+"""The description of a core: its ports, buffers, store and registers, resolved from the spec."""

@@ -127,7 +127,7 @@ def frames_of(spec: Spec, graph: Graph) -> tuple[InputFrame, OutputFrame]:
 
 
 def datapaths_of(spec: Spec) -> int:
-    """One serves every polarisation, if each block leaves it a clock for each of them."""
+    """The polarisations share one datapath if a block lasts a clock for each of them."""
     polarizations = spec.core.polarizations
     keeps_up = spec.fold == 1 and polarizations * spec.lanes <= spec.filter.step
     return 1 if keeps_up else polarizations

@@ -169,7 +169,7 @@ def fft_stages(graph: Graph) -> int:
 
 
 def bin_wires(graph: Graph) -> dict[int, int]:
-    """For each bin that has hardware, its wire behind the FFT."""
+    """For each bin that has hardware, its wire after the FFT."""
     reader = graph.stages[fft_stages(graph)]
     wires = (
         [i.inputs[0] for i in reader.instances] if isinstance(reader, Compute) else reader.inputs

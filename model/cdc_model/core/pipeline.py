@@ -64,7 +64,7 @@ def pipeline_timing(
     stages, time = [], 1  # a beat reaches the first stage a clock after it is announced
     for stage in graph.stages:
         stages.append(TimedStage(stage, time, time := time + _latency(stage, cuts, idles)))
-    # Control registers add a clock at the input, and one behind each RAM.
+    # Control registers add a clock at the input, and one after each RAM.
     extra = int(techniques.control_registers)
     head = extra + (before.gearbox.latency(extra) if before.buffer == "ram" else 0)
     match after.buffer:

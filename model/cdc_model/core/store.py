@@ -45,7 +45,7 @@ class Store:
 
     From its lowest bit, a word holds a real part, an imaginary part and a select. With I/Q
     correction, each bin's words end with a narrower one for its mirror term, which has no select.
-    With two `tables`, the first half of the lanes serve X and the second half Y.
+    With two `tables`, the first half of the lanes are X's and the second half Y's.
     """
 
     kind: Coefficients

@@ -44,7 +44,7 @@ class Techniques:
     # These change no bit.
     adders: Adders = "carry-save"
     late_limiters: bool = False
-    """Whether a limiter comes behind its register, where no glitches reach it."""
+    """Whether a limiter comes after its register, where no glitches reach it."""
     max_adder_depth: int | None = 4
     """The adders between registers. None means one register after each stage."""
     stage_adder_depth: dict[str, int] = field(default_factory=dict, hash=False)

@@ -84,7 +84,7 @@ def total(values: Sequence[Complex]) -> Complex:
     )
 
 
-class _Facts(NamedTuple):
+class _Analysis(NamedTuple):
     """A result is `linear · ports` plus an error, and lies from `low` to `high`. All in LSBs."""
 
     linear: np.ndarray
@@ -113,17 +113,17 @@ class Builder:
         self.rounding, self.chains = rounding, chains
         self.floor = floor
         self.ops: list[Op] = []
-        self.facts: list[_Facts] = []
+        self.analyses: list[_Analysis] = []
         self._packed: dict[tuple[int, int], int] = {}
         self._halves = np.array([2.0 ** (width - 1) - 0.5 for width in port_widths])
         for width, linear in zip(port_widths, np.eye(len(port_widths)), strict=True):
             half = 1 << width - 1
-            self._emit(Input(width), _Facts(linear, 0, 0, 0, -half, half - 1))
+            self._emit(Input(width), _Analysis(linear, 0, 0, 0, -half, half - 1))
 
     def port(self, index: int, mean: float = 0.0) -> Complex:
         """Complex port `index`, whose components err by `mean` LSBs on average."""
         for node in (2 * index, 2 * index + 1):
-            self.facts[node] = self.facts[node]._replace(mean=mean)
+            self.analyses[node] = self.analyses[node]._replace(mean=mean)
         return Complex(self, Real(2 * index), Real(2 * index + 1))
 
     def add(self, a: Real, b: Real) -> Real:
@@ -152,7 +152,7 @@ class Builder:
         return self.add(self.total(values[:half]), self.total(values[half:]))
 
     def product(self, a: Real, b: Real) -> Real:
-        x, y = self.facts[a.node], self.facts[b.node]
+        x, y = self.analyses[a.node], self.analyses[b.node]
         corners = [p * q for p in (x.low, x.high) for q in (y.low, y.high)]
         low, high = min(corners), max(corners)
         node = self._opaque(Product(signed_width(low, high), a.node, b.node), low, high, 0.0)
@@ -177,7 +177,7 @@ class Builder:
         """A `Turn` of ports, cut at the floor.
 
         Complementing x gives -x - 1, so the result is ±(x + ½) - ½: the multiplier sees its input
-        half an LSB higher than it is, and each of its rows is half an LSB low.
+        half an LSB higher than it is, and each partial product is half an LSB low.
         """
         exponent = max(same.exponent, self.floor)
         shift = same.exponent - exponent
@@ -234,18 +234,18 @@ class Builder:
 
     def clip(self, value: Real, bits: int, wrap: bool, lean: bool = False) -> Real:
         """A rounded value within `bits` bits. It costs nothing where the value cannot overflow."""
-        width, facts = self.ops[value.node].width, self.facts[value.node]
+        width, analysis = self.ops[value.node].width, self.analyses[value.node]
         if width <= bits:
             return value
         half, op = 1 << bits - 1, Clip(bits, value.node, wrap)
         if lean:
             # With one bit above the word, a value must pass three times full scale before it wraps
             # back into range. If it cannot, every overflow is seen, and no higher bit is needed.
-            reach = max(facts.high + 1, -facts.low) + half
+            reach = max(analysis.high + 1, -analysis.low) + half
             seen = max((reach - 1).bit_length(), bits + 1)
             kept = 0 if wrap else max(bits - 1 - _FORCED_BITS, 0)
             op = op._replace(unseen=max(width - seen, 0), kept=kept)
-        return Real(self._emit(op, facts._replace(low=-half, high=half - 1)), value.exponent)
+        return Real(self._emit(op, analysis._replace(low=-half, high=half - 1)), value.exponent)
 
     def finish(self, kind: str, inputs: int, outputs: Sequence[Real]) -> Kernel:
         """The kernel that computes the rounded `outputs`, and nothing else."""
@@ -260,7 +260,7 @@ class Builder:
 
     def _mean(self, terms: Sequence[Term]) -> float:
         return sum(
-            (self.facts[source].mean * 2.0**shift + truncation_mean(max(-shift, 0)))
+            (self.analyses[source].mean * 2.0**shift + truncation_mean(max(-shift, 0)))
             * (-1 if negate else 1)
             for source, shift, negate in terms
         )
@@ -281,7 +281,7 @@ class Builder:
         error_low = error_high = float(offset)
         low = high = offset
         for source, shift, negate in terms:
-            x, weight = self.facts[source], 2.0**shift
+            x, weight = self.analyses[source], 2.0**shift
             errors = (x.error_low * weight - max(1 - weight, 0), x.error_high * weight)
             ends = [v << shift if shift >= 0 else v >> -shift for v in (x.low, x.high)]
             if negate:
@@ -298,14 +298,14 @@ class Builder:
         mean = (self._mean(terms) + offset) * scale + truncation_mean(drop)
         errors = (error_low * scale - (1 - scale), error_high * scale)
         op = Sum(signed_width(low, high), terms, offset, drop)
-        return self._emit(op, _Facts(linear * scale, *errors, mean, low, high))
+        return self._emit(op, _Analysis(linear * scale, *errors, mean, low, high))
 
     def _opaque(self, op: Op, low: int, high: int, mean: float) -> int:
-        return self._emit(op, _Facts(np.zeros_like(self._halves), low, high, mean, low, high))
+        return self._emit(op, _Analysis(np.zeros_like(self._halves), low, high, mean, low, high))
 
-    def _emit(self, op: Op, facts: _Facts) -> int:
+    def _emit(self, op: Op, analysis: _Analysis) -> int:
         self.ops.append(op)
-        self.facts.append(facts)
+        self.analyses.append(analysis)
         return len(self.ops) - 1
 
 

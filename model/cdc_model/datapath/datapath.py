@@ -1,9 +1,9 @@
 """The whole graph: FFT, multiply and IFFT, fully parallel or folded.
 
-No wire carries the exact value that it stands for, but that value times a complex *scale*, which
-the free gains and the shifts leave behind. Each multiplier stage puts the scales right, by dividing
-them out of its coefficients: those of the transform before it, and of the one after it. So a
-multiplier's constants are worked out last, once the transform behind it has been built.
+Each wire carries its ideal value times a complex *scale*, which comes from the twiddle factors'
+free gains and from shifts. Each multiplier stage cancels the scales of the transforms before and
+after it, by dividing them out of its coefficients. So a multiplier's constants are worked out last,
+once the transform after it has been built.
 """
 
 import itertools
@@ -136,7 +136,7 @@ class _Parts:
         return _Chain((*chain.stages, built), products, np.full(lanes, scale, complex))
 
     def mirrored(self, chain: _Chain) -> _Chain:
-        """With several taps a bin, the I/Q correction, which serves them all."""
+        """With several taps a bin, the I/Q correction, which they all share."""
         if not (name := mirror_stage_name(self.spec)):
             return chain
         p, lanes = self.passes[-1], self._mirror_lanes(chain)
@@ -259,7 +259,7 @@ class _Parts:
         return self.fed if inverse else self.live
 
     def _scaling(self, name: str, places: np.ndarray, points: int, inverse: bool) -> Scaling:
-        """For a stage whose outputs have these `places`, behind transforms of `points` points."""
+        """For a stage whose outputs have these `places`, after transforms of `points` points."""
         spectra = self.workload.outputs if inverse else self.workload.inputs
         bins = bins_of(self.inverse_passes if inverse else self.passes, places)
         return self.precision.scaling(name, spectra.on_wires(bins, points))
@@ -302,8 +302,11 @@ class _Parts:
         opposite = [self.live.index(-k % self.spec.filter.fft_size) for k in self.live]
         ratios = chain.scales / (1j * chain.scales[opposite].conj())
         wires, peaks = [chain.wires[lane] for lane in opposite], self.workload.mirror_peaks
-        harms, later = self.workload.harms[self.live], self.spec.core.coefficients == "programmable"
-        return MirrorLanes(self.precision, wires, ratios, peaks[self.live], harms, later)
+        passed, later = (
+            self.workload.passed[self.live],
+            self.spec.core.coefficients == "programmable",
+        )
+        return MirrorLanes(self.precision, wires, ratios, peaks[self.live], passed, later)
 
     def _mirror_weights(self) -> np.ndarray:
         assert self.workload.design.mirror is not None

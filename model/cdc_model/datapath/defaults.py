@@ -54,7 +54,7 @@ def with_words(spec: Spec, words: dict[str, Any]) -> Spec:
 
 
 def arithmetic_of(spec: Spec) -> Spec:
-    """`spec` without the keys that change no bit, so that cores alike but for those share work."""
+    """`spec` without the keys that change no bit, so that otherwise equal cores share work."""
     plain = {key: getattr(Core(), key) for key in _NOT_ARITHMETIC}
     core = spec.core.model_copy(update=plain | {"polarizations": 1 + spec.core.separate_tables})
     return spec.model_copy(update={"core": core})

@@ -1,4 +1,4 @@
-"""The kernels: small DFTs behind their rotators, and complex multipliers."""
+"""The kernels: butterflies (small DFTs) with their twiddle factors, and complex multipliers."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -195,7 +195,7 @@ def multiplier_kernel(
 
     A coefficient is a stored word of `bits` bits, plus any `fixed` part.
     """
-    rows = multiplier == "digits"
+    by_digits = multiplier == "digits"
     # Truncating the products before they are added shortens the carry chain.
     least = min(shift, mirror.shift if mirror else 0, 0)
     inner = word if style.techniques.early_truncation else word._replace(floor=least)
@@ -208,8 +208,9 @@ def multiplier_kernel(
     im: list[Real] = []
 
     def add_product(value: Complex, shift: int) -> None:
-        # Rows are cut as they are made. A pre-adder must be exact, so its shift comes later.
-        early = shift if rows else 0
+        # Partial products are truncated as they are made. A pre-adder must be exact, so its shift
+        # comes later.
+        early = shift if by_digits else 0
         real, imaginary = _TERMS[multiplier](builder, value.scaled(early), next(stored))
         re.extend(term.scaled(shift - early) for term in real)
         im.extend(term.scaled(shift - early) for term in imaginary)
@@ -225,7 +226,7 @@ def multiplier_kernel(
         add_product(x[-1].swapped(), mirror.shift)
     y = Complex(builder, builder.total(re), builder.total(im))
     return _deliver(
-        builder, style, "multiply" if widths else "scale", len(formats), [y], word, rows
+        builder, style, "multiply" if widths else "scale", len(formats), [y], word, by_digits
     )
 
 
@@ -233,11 +234,11 @@ _Terms = tuple[list[Real], list[Real]]
 """What adds up to the real part of a product, and to its imaginary part."""
 
 
-def _rows(builder: Builder, x: Complex, stored: Complex) -> _Terms:
+def _partial_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
     """Each bit of c and d is ±1, and (±1 ± j)(1 - j)/2 is 1, j, -1 or -j.
 
-    So one bit of both gives one row of each sum, where four real multipliers would give two.
-    A row that lies wholly below the floor would add half an LSB of noise, and so is left out.
+    So one bit of both gives each sum one partial product, where four real multipliers would give
+    two. One that lies wholly below the floor would add half an LSB of noise, and is left out.
     """
     a, b, c, d = x.re, x.im, stored.re, stored.im
     bits = builder.ops[c.node].width
@@ -271,7 +272,12 @@ def _two_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
     return [ac, -bd], [ad, bc]
 
 
-_TERMS = {"digits": _rows, "four": _four_products, "three": _three_products, "two": _two_products}
+_TERMS = {
+    "digits": _partial_products,
+    "four": _four_products,
+    "three": _three_products,
+    "two": _two_products,
+}
 
 
 def common_mean(means: Sequence[float]) -> float:
@@ -308,8 +314,8 @@ def _deliver(
         builder.clip(part, word.bits[i // 2] - exponent, style.wrap, word.lean)
         for i, part in enumerate(rounded)
     ]
-    linear = np.array([builder.facts[part.node].linear for part in rounded])
-    means = [builder.facts[part.node].mean for part in rounded]
+    linear = np.array([builder.analyses[part.node].linear for part in rounded])
+    means = [builder.analyses[part.node].mean for part in rounded]
     return Built(
         builder.finish(kind, inputs, outputs),
         means[0] if any_offset else common_mean(means) if word.aim else 0.0,

@@ -1,6 +1,6 @@
 """The mirror terms of the I/Q correction: how wide each lane's word is, and what it stands for.
 
-An error in a mirror word harms as much as the same error in the bin's own coefficient. So all lanes
+An error in a mirror word costs as much as the same error in the bin's own coefficient. So all lanes
 have about the same LSB, and each has only the bits above it that its tolerances need. With 2 ps of
 skew, that is two or three bits fewer near 0 Hz than at the edge of the band.
 """
@@ -30,7 +30,7 @@ class MirrorLanes:
     wires: list[Wire]  # that carry that bin
     ratios: np.ndarray  # the scale of the lane's bin, over that of j·conj(the other)
     peaks: np.ndarray  # the largest weight that each must realise
-    harms: np.ndarray  # the share of each one's error that a later matched filter passes
+    passed: np.ndarray  # the share of each one's error that a later matched filter passes
     may_vanish: bool  # whether later tables may have no mirror terms at all
 
     @property
@@ -42,10 +42,10 @@ class MirrorLanes:
         """Terms that read the store, for outputs at these levels."""
         multiplier, terms = self.precision.techniques.multiplier, []
         offset, unit = coefficient_offset(multiplier), abs(coefficient_unit(multiplier))
-        for wire, peak, harm, level in zip(
-            self.wires, self.peaks.tolist(), self.harms.tolist(), levels.tolist(), strict=True
+        for wire, peak, share, level in zip(
+            self.wires, self.peaks.tolist(), self.passed.tolist(), levels.tolist(), strict=True
         ):
-            gain, step = level / wire.level / unit, self._step / math.sqrt(harm)
+            gain, step = level / wire.level / unit, self._step / math.sqrt(share)
             for bits in range(1 if offset else 2, _MOST_BITS + 1):
                 largest = 2 ** (bits - 1) - 0.5 + offset + _CLIPPED
                 shift = math.ceil(math.log2(max(peak, step / 8) * gain / largest))
@@ -61,7 +61,7 @@ class MirrorLanes:
         scales = gains * self.ratios / (unit * 2.0 ** np.array([term.shift for term in terms]))
         # Words with an offset cannot be zero, so a perfect receiver has the largest error of all.
         error = max(1 / 6, 2 * coefficient_offset(multiplier) ** 2 * self.may_vanish)
-        distortion = error * float(np.mean(self.harms / np.abs(scales) ** 2))
+        distortion = error * float(np.mean(self.passed / np.abs(scales) ** 2))
         return Mirror(scales, tuple(term.bits for term in terms), distortion)
 
     def constant(self, weights: np.ndarray, gains: np.ndarray) -> tuple[list[MirrorTerm], Mirror]:

@@ -57,10 +57,10 @@ class MultiplierStage:
 
     def noise(self, lane: int, levels: np.ndarray, constant: bool) -> np.ndarray:
         """The relative error power that a lane adds, for each of these output levels."""
-        # Each row of a multiplier is truncated, as is each signed digit of a constant.
-        rows = self.bits if self.multiplier == "digits" else 1
-        rows_cut = self.bits / 2 if constant else rows
-        noise = rows_cut / 12 / (self.scaling.fitted(levels) * 2**self.precision.guard) ** 2
+        # Each partial product is truncated, as is each signed digit of a constant.
+        products = self.bits if self.multiplier == "digits" else 1
+        truncations = self.bits / 2 if constant else products
+        noise = truncations / 12 / (self.scaling.fitted(levels) * 2**self.precision.guard) ** 2
         if not constant:
             noise += self._coefficient_noise(lane, levels)
         return self.taps * noise
@@ -131,8 +131,8 @@ class MultiplierStage:
     ) -> tuple[Compute, list[Wire]]:
         """Multipliers by `twiddles[phase, lane] · scales`, with a ROM of their own."""
         unit, offset = coefficient_unit(self.multiplier), coefficient_offset(self.multiplier)
-        wanted, style, rows = twiddles * scales, self.precision.style, self.multiplier == "digits"
-        lanes = [leanest_lane(style, words, self.bits, rows) for words in wanted.T]
+        wanted, style, digits = twiddles * scales, self.precision.style, self.multiplier == "digits"
+        lanes = [leanest_lane(style, words, self.bits, digits) for words in wanted.T]
         rom, realised = np.zeros((*wanted.shape, 2), np.int64), np.zeros_like(wanted)
         for k, (fixed, bits) in enumerate(lanes):
             realised[:, k] = fixed.value / unit if fixed else 0
@@ -184,7 +184,7 @@ class MultiplierStage:
             kind = self._kind(wire, bits, term)
             ports, style = (wire.format,) * self.taps, self.precision.style
             if fixed and kind == "digits" and not style.techniques.carry_chains:
-                # With so few rows, a guard bit costs less than the noise that it saves.
+                # With so few partial products, a guard bit costs less than the noise that it saves.
                 word = word._replace(floor=word.floor - 1)
             built.append(multiplier_kernel(style, kind, ports, bits, shift, word, fixed, term))
         return built

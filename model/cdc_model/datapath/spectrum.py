@@ -1,8 +1,8 @@
-"""How strong the signal is on each wire, from the spectra that the core must serve.
+"""How strong the signal is on each wire, from the spectra that the core must handle.
 
 Strengths here are relative to a wire's *level*: the rms that it would have if the input were white
-and the filter all-pass. Behind layers that have made transforms of n points, a wire holds all the
-bins that are alike modulo n, and its power is the mean of theirs.
+and the filter all-pass. After the layers that make transforms of n points, a wire holds all the
+bins that are equal modulo n, and its power is the mean of theirs.
 """
 
 import itertools
@@ -41,7 +41,7 @@ class Spectra:
     tones: np.ndarray  # the square of the amplitude
 
     def on_wires(self, bins: np.ndarray, points: int) -> Strength:
-        """For wires behind transforms of `points` points, which go on to `bins[phase, lane]`."""
+        """For wires after transforms of `points` points, which go on to `bins[phase, lane]`."""
 
         def worst(powers: np.ndarray) -> np.ndarray:
             bands = powers.reshape(len(powers), -1, points).mean(axis=1).max(axis=0)
@@ -104,7 +104,7 @@ def response_gain(spec: Spec) -> float:
 
 
 def passed_power(spec: Spec) -> np.ndarray:
-    """By bin, the most that a matched filter behind the core passes at any carrier offset."""
+    """By bin, the most that a matched filter after the core passes at any carrier offset."""
     w = bin_frequencies(spec.filter.fft_size)
     if spec.filter.matched:
         return np.ones(len(w))
@@ -118,7 +118,7 @@ def mean_power_gain(spec: Spec) -> float:
 
 
 def _offset_range_ghz(spec: Spec) -> tuple[float, float]:
-    """From the link's own offset: the tolerance, and any further range that tables must serve."""
+    """From the link's own offset: the tolerance, and any further range that tables must cover."""
     reach, own = spec.tolerance.carrier_offset_ghz, spec.link.carrier_offset_ghz
     low, high = spec.carrier_span_ghz
     return min(-reach, low - own), max(reach, high - own)

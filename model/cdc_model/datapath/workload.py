@@ -1,4 +1,4 @@
-"""What a datapath must know of the signals and the filters that it will be given."""
+"""The range of signals and filters that a datapath is sized for."""
 
 import itertools
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ from .spectrum import Spectra, mean_power_gain, nominal_gain, passed_power, spec
 
 _SWEEP = 17  # designs across a programmable core's range
 _LEAST_PEAK = 1 / 16
-_LEAST_HARM = 1 / 16  # since a later signal may be a little wider
+_LEAST_PASSED = 1 / 16  # since a later signal may be a little wider
 
 Choices = tuple[tuple[tuple[int, ...], ...], ...]
 
@@ -42,7 +42,7 @@ class Workload:
     outputs: Spectra
     power_gain: float  # of the filter, for white noise
     mirror_peaks: np.ndarray  # the largest weight of each bin's mirror term
-    harms: np.ndarray  # the most of each bin's error that a matched filter behind the core passes
+    passed: np.ndarray  # the most of each bin's error that a matched filter after the core passes
     gain: float
     """What the figures above leave out: the rms of the user's response, and any change of rate."""
 
@@ -63,7 +63,7 @@ def workload_of(spec: Spec) -> Workload:
         *spectra_of(spec),
         mean_power_gain(spec),
         mirror_peaks * (peaks * growth if spec.filter.taps_per_bin == 1 else 1),
-        np.maximum(passed_power(spec), _LEAST_HARM),
+        np.maximum(passed_power(spec), _LEAST_PASSED),
         gain,
     )
 

@@ -23,7 +23,7 @@ class Condition(NamedTuple):
 
 
 def conditions(spec: Spec) -> tuple[Condition, ...]:
-    """Every dispersion that the core serves, and each corner at the hardest few, hardest first."""
+    """Every dispersion that the core covers, and each corner at the hardest few, hardest first."""
     return _conditions(without_wordlengths(spec).model_dump_json())
 
 

@@ -51,7 +51,7 @@ PRICES = {
 An `idle_bit` is a flip-flop that is clocked but hardly ever changes, and a `gated_bit` is one that
 is hardly ever clocked. kernel_cost.py explains the late parts. The `inverting` parts are what a
 bit of an adder saves with `core.adders = "inverting"`. `later_inverting` is weighted by the square
-of the lateness, since glitches breed. `settled` is what a bit of a limiter saves behind a register.
+of the lateness, since glitches breed. `settled` is what a bit of a limiter saves after a register.
 `changing` is what a bit of a multiplier
 adds if its coefficient does not stand still.
 """

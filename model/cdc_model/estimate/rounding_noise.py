@@ -67,9 +67,9 @@ def noise_budget(
             # A coefficient turns bias into noise. A constant passes it on, to be counted anew.
             bias.refund(bias.power * float(np.mean([part.linear.any() for part in parts])))
             bias.power = 0.0
-        if table and stage.reads_store and has_rows(stage):
+        if table and stage.reads_store and has_partial_products(stage):
             for lane, (kernel, inputs) in enumerate(stage.instances):
-                exact = _row_noise(
+                exact = _partial_product_noise(
                     kernel,
                     table.values[:, lane, graph.slots_of(stage)],
                     zeros[list(inputs)].ravel(),
@@ -144,7 +144,7 @@ def coefficient_harm(spec: Spec) -> float:
 
 @dataclass(frozen=True)
 class KernelNoise:
-    """For each real output, in LSBs. `linear` is zero behind a multiplier."""
+    """For each real output, in LSBs. `linear` is zero after a multiplier."""
 
     linear: np.ndarray
     mean: np.ndarray
@@ -202,33 +202,33 @@ def kernel_noise(kernel: Kernel, input_zeros: tuple[int, ...]) -> KernelNoise:
     )
 
 
-def has_rows(stage: Compute) -> bool:
+def has_partial_products(stage: Compute) -> bool:
     multipliers = (kernel for kernel, _ in stage.instances if kernel.coefficients)
     return any(isinstance(op, Turn) for kernel in islice(multipliers, 1) for op in kernel.ops)
 
 
-def _row_noise(kernel: Kernel, coefficients: np.ndarray, zeros: np.ndarray) -> float:
+def _partial_product_noise(kernel: Kernel, coefficients: np.ndarray, zeros: np.ndarray) -> float:
     """The error power of a multiplier's output, for its `coefficients[phase, slot, (re, im)]`.
 
-    Rows that cut the same word have related errors, and the digits decide whether those add or
-    cancel. So each word's error is worked out for every value of the bits that its rows cut.
+    Partial products that truncate the same word have related errors, and the digits decide whether
+    those add or cancel. So each word's error is worked out for every value of its dropped bits.
     """
     widths = np.array([op.width for op in kernel.ops[2 * kernel.inputs : kernel.ports]])
     words = coefficients.reshape(len(coefficients), -1) + (1 << widths - 1)
-    # The rows of the real part, whose sign is that of a coefficient's real part.
-    rows = [op for op in kernel.ops if isinstance(op, Turn) and op.shift < 0 and op.sign % 2 == 0]
+    # The partial products of the real part, whose sign is that of a coefficient's real part.
+    turns = [op for op in kernel.ops if isinstance(op, Turn) and op.shift < 0 and op.sign % 2 == 0]
     power = 0.0
     for source in range(2 * kernel.inputs):
-        # A row reads this word as `same`, or as `other` where its digits differ.
-        own = [row for row in rows if source in (row.same, row.other)]
-        x = np.arange(1 << min(max((-row.shift for row in own), default=0), 12)) << zeros[source]
+        # A partial product reads this word as `same`, or as `other` where its digits differ.
+        own = [op for op in turns if source in (op.same, op.other)]
+        x = np.arange(1 << min(max((-op.shift for op in own), default=0), 12)) << zeros[source]
         error = np.zeros((len(words), len(x)))
-        for row in own:
+        for op in own:
             sign, partner = (
-                words[:, n - 2 * kernel.inputs] >> row.digit & 1 for n in (row.sign, row.partner)
+                words[:, n - 2 * kernel.inputs] >> op.digit & 1 for n in (op.sign, op.partner)
             )
-            cut = (x >> -row.shift) + 0.5 - (x + 0.5) * 2.0**row.shift
-            error += np.outer((2 * sign - 1) * (sign ^ partner == (source == row.other)), cut)
+            cut = (x >> -op.shift) + 0.5 - (x + 0.5) * 2.0**op.shift
+            error += np.outer((2 * sign - 1) * (sign ^ partner == (source == op.other)), cut)
         power += float(np.mean(error**2))
     return power
 
@@ -241,7 +241,7 @@ def _limit(op: Clip) -> float:
 def _seen_offset(graph: Graph, index: int) -> float:
     """How much higher than it is the next computing stage sees this stage's output."""
     following = (stage for stage in graph.stages[index + 1 :] if isinstance(stage, Compute))
-    return next((0.5 * has_rows(stage) for stage in following), 0.0)
+    return next((0.5 * has_partial_products(stage) for stage in following), 0.0)
 
 
 def _clipping(stage: Compute, parts: list[KernelNoise], power: np.ndarray) -> float:

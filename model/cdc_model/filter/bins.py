@@ -1,6 +1,6 @@
 """Which of the FFT's bins a core uses, and which frequency each of them stands for.
 
-A bin holds every frequency that is the same modulo the sample rate. A table serves one sample rate
+A bin holds every frequency that is the same modulo the sample rate. A table covers one sample rate
 of spectrum around its carrier, so it gives each bin one of those, counted in bins. That matters
 only where the output has another rate, since frequency f then goes to input f modulo N' of an
 inverse FFT of N' points.

@@ -144,7 +144,7 @@ def retuned(spec: Spec, link: Link) -> Spec:
     low, high = spec.carrier_span_ghz
     ranges = {"carrier_range_ghz": (faster * low, faster * high)}
     if spec.filter.taps_per_bin > 1:
-        # The delay lines serve a range of K, which goes as the dispersion times (λ·fs)².
+        # The delay lines cover a range of K, which goes as the dispersion times (λ·fs)².
         scale = (spec.link.wavelength_nm / link.wavelength_nm / faster) ** 2
         low, high = spec.dispersion_span_ps_nm
         ranges["dispersion_range_ps_nm"] = (scale * low, scale * high)
@@ -171,7 +171,7 @@ def delay_samples(spec: Spec) -> int:
 
 
 def delay_limits(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
-    """For each bin, the least and greatest delay of tap 0 in any table that the core serves."""
+    """For each bin, the least and greatest delay of tap 0 in any of the core's tables."""
     if spec.filter.taps_per_bin == 1:
         return np.zeros(spec.filter.fft_size, int), np.zeros(spec.filter.fft_size, int)
     # A bin's delay is monotonic in the dispersion, so the ends of the span decide.

@@ -22,7 +22,7 @@ _PINNED_GAIN = 1.2
 
 
 def common_delay(link: Link, filter: Filter, span_ps_nm: tuple[float, float]) -> int:
-    """The least overall delay, in samples, at which the earliest frequency is still served."""
+    """The least overall delay, in samples, at which the earliest frequency is still covered."""
     advance = 2 * abs(link.chirp(max(span_ps_nm, key=abs))) * link.nyquist
     # Centring that frequency's taps would take (T - 2)/2 blocks more. It is one weak edge of the
     # band, so less costs under 0.002 dB and shortens every delay line.
@@ -98,7 +98,7 @@ def _transform(by_lag: np.ndarray) -> np.ndarray:
 
 
 def _gram(delays: np.ndarray, step: int, integrals: Integrals) -> np.ndarray:
-    """The mean over the output rows of E[conj(u) v], for the outputs u, v of any two taps.
+    """The mean over the kept outputs of E[conj(u) v], for the outputs u, v of any two taps.
 
     Two blocks have a Toeplitz covariance g(d), so bins k ≠ l of their transforms have the
     covariance (s[l] - s[k]) / (1 - z), where s transforms sign(d) g(d) and z = exp(j(w_k - w_l)).
@@ -125,7 +125,7 @@ def _gram(delays: np.ndarray, step: int, integrals: Integrals) -> np.ndarray:
 
 
 def _cross(delays: np.ndarray, step: int, delay_samples: int, integrals: Integrals) -> np.ndarray:
-    """The mean over the output rows of E[conj(u) y], for each tap's output u and the ideal y."""
+    """The mean over the kept outputs of E[conj(u) y], for each tap's output u and the ideal y."""
     size = delays.shape[1]
     lags = np.arange(-size, size)
     rows_with_lag = np.clip(np.minimum(size - lags, step + lags), 0, step)

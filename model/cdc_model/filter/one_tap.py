@@ -1,6 +1,6 @@
 """The four designs with one tap a bin. docs/filter-design.md defines them.
 
-Each returns the N taps h whose DFT is the table of coefficients. Output row r of a block applies
+Each returns the N taps h whose DFT is the table of coefficients. Output sample r of a block applies
 tap i at lag i, or at lag i - N once i > r.
 """
 
@@ -37,7 +37,7 @@ def design_taps(filter: Filter, target: Target, late: int = 0) -> np.ndarray:
 
 
 def design_error(filter: Filter, target: Target, taps: np.ndarray, late: int = 0) -> float:
-    """The mean of |response - target·exp(-jwc)|² over the band and the rows, over |target|²'s."""
+    """The mean of |response - target·exp(-jwc)|² over band and outputs, over that of |target|²."""
     integrals = target.flat_integrals(filter.bandwidth, filter.fft_size)
     if filter.bandwidth == 1:
         power = np.vdot(taps, taps).real
@@ -53,7 +53,7 @@ def bin_frequencies(size: int) -> np.ndarray:
 
 
 def _wrapped_share(size: int, step: int) -> np.ndarray:
-    """For each tap, the share of the output rows that apply it at lag i - N."""
+    """For each tap, the share of the kept outputs that apply it at lag i - N."""
     return np.maximum(np.arange(size) - (size - step), 0) / step
 
 
@@ -72,13 +72,13 @@ def _gram(filter: Filter, integrals: Integrals, length: int) -> np.ndarray:
     direct, around = integrals.weight([apart, apart - size])
     wrapped = _wrapped_share(size, filter.step)[:length]
     gram = toeplitz(around - direct)
-    gram *= np.abs(wrapped[:, None] - wrapped)  # rows that wrap one tap of a pair and not the other
+    gram *= np.abs(wrapped[:, None] - wrapped)  # outputs that wrap just one tap of a pair
     gram += toeplitz(direct)
     return gram
 
 
 def _least_squares(filter: Filter, target: Target, length: int, late: int) -> np.ndarray:
-    """Fit the first `length` taps. No row wraps the first N - M + 1: those are a plain FIR."""
+    """Fit the first `length` taps. No output wraps the first N - M + 1: those are a plain FIR."""
     size = filter.fft_size
     full_band = _cross(filter, target.flat_integrals(1, size), late)[:length]
     if filter.bandwidth < 1:

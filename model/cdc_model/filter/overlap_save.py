@@ -18,8 +18,8 @@ _BATCH_VALUES = 1 << 15
 class FloatStream:
     """One polarisation through a `FilterDesign`, starting from silence.
 
-    Output block b is the last M rows of the filtered N samples that end with input bM + M - 1.
-    At another output rate, there are that many more or fewer rows, across the same time.
+    Output block b is the last M of the filtered N samples that end with input bM + M - 1.
+    At another output rate, there are that many more or fewer samples, across the same time.
     """
 
     def __init__(self, design: FilterDesign) -> None:

@@ -56,7 +56,7 @@ class Target:
     dispersion_ps_nm: float
     matched: bool = False
     polarization: int | None = None
-    """None for a table that serves both."""
+    """None for a table that both share."""
     iq_correction: bool = False
     extra_delay_samples: float = 0.0
     response: ReceiverResponse | None = None
@@ -153,7 +153,7 @@ class Target:
     def delay_on(self, link: Link, carrier: float) -> float:
         """How late the symbols of `link` are, in samples, past the filter's own delay.
 
-        One clock recovery serves X and Y, so of any skew that is left it finds only the mean.
+        X and Y share one clock recovery, so of any skew that is left it finds only the mean.
         """
         left_ps = iq_skew_ps(link, None) - self.iq_correction * iq_skew_ps(self.link, None)
         left_ps += polarization_delay_ps(link, 1) * (self.polarization is None)

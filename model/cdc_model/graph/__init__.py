@@ -1,1 +1,1 @@
-"""A datapath as data, and the bit-accurate model that executes it."""
+"""A datapath as data: its graph of operations, its pipeline schedule and its coefficient tables."""

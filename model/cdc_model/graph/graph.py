@@ -30,7 +30,7 @@ class Compute:
     """Kernels side by side. The stage's wires are their outputs, in order.
 
     Instance i takes any coefficients from `rom[phase, i]` if the stage has a ROM, and otherwise
-    from lane i of the coefficient store. The last four fields serve estimates only.
+    from lane i of the coefficient store. The last four fields are only for estimates.
     """
 
     name: str
@@ -148,7 +148,7 @@ class Graph:
     """Overlap-save on one polarisation.
 
     The first stage sees a block's `fft_size` samples, `fft_lanes` in each phase, in the order of
-    `places`. `bins[phase, lane]` is the bin that a lane of the coefficient store serves. Bins that
+    `places`. `bins[phase, lane]` is the bin that a lane of the coefficient store is for. Bins that
     are always zero have no lane. `outputs` picks the last stage's wire for each of `output_lanes`,
     which are in that order too. The block's last `step` results count.
 

@@ -42,7 +42,7 @@ def graph_to_json(graph: Graph) -> str:
 
 
 def graph_signature(graph: Graph) -> int:
-    """32 bits that name all that a coefficient table depends on, but for the fibre."""
+    """32 bits that name all that a coefficient table depends on, except the fibre."""
     signed = _arithmetic(graph)
     if timing := graph.timing:  # A build of format 1 signed only its arithmetic.
         scales = graph.scales / 2**graph.coefficient_bits

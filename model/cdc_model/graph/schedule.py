@@ -1,6 +1,6 @@
 """Where the pipeline registers go: the cuts of fewest bits that respect a limit on depth.
 
-Depth counts adders. A multiplier, or the selection of a multiplier's rows, counts as one.
+Depth counts adders. A multiplier, or the selection of its partial products, counts as one.
 """
 
 import itertools
@@ -42,7 +42,7 @@ def _adders(op: Op) -> int:
 def slots(kernel: Kernel, cuts: tuple[int, ...], late_limiters: bool = False) -> list[int]:
     """For each operation, how many of the registers at `cuts` come before it.
 
-    A late limiter comes just behind the register that would otherwise follow it.
+    A late limiter comes just after the register that would otherwise follow it.
     """
     return [
         min(bisect_left(cuts, depth) + (late_limiters and isinstance(op, Clip)), len(cuts))

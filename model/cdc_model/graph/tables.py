@@ -41,7 +41,7 @@ class CoefficientTable:
         return cls(dispersion_ps_nm, np.stack(parts, axis=-1), words >> 2 * bits)
 
     def of(self, graph: Graph, polarization: int) -> Self:
-        """The lanes that serve one polarisation."""
+        """The lanes of one polarisation."""
         values, selects = (
             np.split(whole, graph.tables, axis=1)[polarization % graph.tables]
             for whole in (self.values, self.selects)

@@ -174,7 +174,7 @@ def demodulate(
 ) -> np.ndarray:
     """The symbols of one period, whose spectrum is `first` multiplied by these gains.
 
-    They are resampled from behind a matched filter, unless `samples` is `matched` already.
+    They are resampled after a matched filter, unless `samples` is `matched` already.
     """
     count = len(samples)
     symbols = int(count / link.samples_per_symbol)

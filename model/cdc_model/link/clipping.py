@@ -1,4 +1,4 @@
-"""What a limiter takes from a Gaussian signal."""
+"""The error power of clipping a Gaussian signal."""
 
 import math
 
@@ -10,7 +10,7 @@ from scipy.special import ndtr
 def clipped_power(mean: ArrayLike, deviation: ArrayLike, limit: ArrayLike) -> np.ndarray:
     """The mean of max(x - limit, 0)² for a real Gaussian x. The arguments broadcast.
 
-    This is one side of a limiter: the other is the same with the mean negated. With the limit h
+    This is for one limit: the other is the same with the mean negated. With the limit h
     deviations above the mean it is deviation² · ((1 + h²)·Q(h) - h·φ(h)). For a mean of 0, a
     deviation of 1 and a limit of 3, each side takes 2.0e-4 of the power.
     """

@@ -191,7 +191,7 @@ def link_floors_db(spec: Spec) -> dict[Corner, float]:
 
 
 def without_filter_error(spec: Spec) -> Spec:
-    """The link with no fibre, behind a filter so long that it has no error of its own."""
+    """The link with no fibre, after a filter so long that it has no error of its own."""
     delay = max(abs(Target.of(spec, 0.0, each).delay_samples) for each in (0, 1))
     size, unit = min(max(512, 4 * math.ceil(delay)), MAX_FFT_SIZE), spec.rate_ratio.denominator
     long = spec.filter.resized(size + -size % unit, 16 + -16 % unit)
@@ -254,7 +254,7 @@ def _working_chain(spec: Spec, dispersion_ps_nm: float, corner: Corner) -> tuple
 
 
 def _adc_penalty_db(spec: Spec) -> float:
-    """Behind a perfect filter, at the nominal level."""
+    """After a perfect filter, at the nominal level."""
     density = _Chain(spec, NOMINAL, IDEAL, adc_noise(spec, 0.0)).tolerated_density()
     return 10 * math.log10(ideal_noise_density(spec.link) / density) if density else math.inf
 

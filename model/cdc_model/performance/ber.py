@@ -67,7 +67,7 @@ def simulate_ber(
     engine: Engine | None = None,
     corner: Corner = NOMINAL,
 ) -> BerPoint:
-    """The BER of `engine` behind the ADC, or by default of the float filter with no ADC."""
+    """The BER of `engine` after the ADC, or by default of the float filter with no ADC."""
     link = spec.link
     density = noise_density(link, ebn0_db)
     trial = LinkTrial(spec, dispersion_ps_nm, density, symbols, seed, corner)
@@ -100,7 +100,7 @@ def simulate_margin(
     engine: Engine | None = None,
     corner: Corner = NOMINAL,
 ) -> Margin:
-    """The required Eb/N0 of `engine` behind the ADC, or by default of the float filter."""
+    """The required Eb/N0 of `engine` after the ADC, or by default of the float filter."""
     ideal_db = back_to_back_ebn0_db(spec)
     point = operating_point(spec, dispersion_ps_nm, symbols, seed, corner=corner)
     required = _float_required_db(point.trial)

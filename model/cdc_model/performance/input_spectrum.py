@@ -16,7 +16,7 @@ from .corners import NOMINAL, Corner
 class InputSpectrum:
     """Powers in units of the nominal input's, which is 2·input_rms² in ADC codes.
 
-    So `density.mean() + tone_power` is the corner's level, but for the ADC's own error.
+    So `density.mean() + tone_power` is the corner's level, apart from the ADC's own error.
     """
 
     density: np.ndarray

@@ -1,4 +1,4 @@
-"""Why a link costs too much, and which filter sizes would serve a fibre that is beyond reach."""
+"""Why a link costs too much, and which filter sizes would reach a longer fibre."""
 
 import json
 import math
@@ -169,7 +169,7 @@ def _one_tap(spec: Spec, spread: float) -> Iterator[tuple[Filter, int]]:
         return spec.filter.model_copy(update={"fft_size": size, "step": step, "taps_per_bin": 1})
 
     if spec.fold == 1:
-        # The pulse and the receiver's response need room too, so a smaller size cannot serve.
+        # The pulse and the receiver's response need room too, so a smaller size cannot be enough.
         own = sized(spec.filter.fft_size, step) == spec.filter
         least_overlap = max(0.85 * spread, 1.1 * own * (spec.filter.fft_size - step))
         sizes = [size for size in resampled_sizes(spec) if size - step >= least_overlap]

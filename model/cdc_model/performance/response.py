@@ -159,7 +159,7 @@ def _on_the_field(
 
 
 def error_spectrum(link: Link, design: FilterDesign, bank: int) -> np.ndarray:
-    """|response - target|², as a mean over the output rows, on a fine grid in `numpy.fft` order."""
+    """|response - target|², averaged over the kept outputs, on a fine grid in `numpy.fft` order."""
     samples, design = _period(link, design, bank), replace(design, rate_ratio=Fraction(1))
     w = 2 * np.pi / samples * signed_bins(samples)
     ideal = design.targets[bank].at(w) * np.exp(-1j * design.delay_samples * w)

@@ -1,4 +1,4 @@
-"""The wordlength search: a local one, which the analytic model steers and measurement decides.
+"""The wordlength search. It is a local search, guided by the noise model and checked by measuring.
 
 Each round finds the effect of every single move from the best core so far, such as one more bit in
 one stage. Noise and cost nearly add, so the best blends of those moves come from a knapsack, and

@@ -41,7 +41,7 @@ class Task:
     stored: FixedCore | None = None
 
     @property
-    def facts(self) -> tuple[Any, ...]:
+    def key(self) -> tuple[Any, ...]:
         """Equal for tasks that give the same result."""
         core, stored = self.stored, None
         if core:

@@ -108,7 +108,7 @@ class ProbeEvaluator(Evaluator):
         return prediction, _point(spec, prediction, [figures])
 
 
-class LinkLab(Evaluator):
+class LinkEvaluator(Evaluator):
     """Predicts analytically, and measures on `symbols` symbols of the simulated link.
 
     `stored`, if given, is the finished core that has `spec`.
@@ -124,9 +124,9 @@ class LinkLab(Evaluator):
     def run(self, tasks: Sequence[Task]) -> list[Any]:
         """Do a batch. Batches never depend on how this is done, and so neither do the results."""
         for task in tasks:
-            if task.facts not in self._results:
-                self._results[task.facts] = perform(task)
-        return [self._results[task.facts] for task in tasks]
+            if task.key not in self._results:
+                self._results[task.key] = perform(task)
+        return [self._results[task.key] for task in tasks]
 
     def task(self, function: Callable[[Task], Any], spec: Spec, **details: Any) -> Task:
         """A task for a resolved spec. Its budget is left out, so that all budgets share results."""

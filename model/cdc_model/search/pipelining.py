@@ -17,7 +17,7 @@ _ENERGY_DEPTHS = (5, 4, 3, 2)
 
 
 class _Pipeline(NamedTuple):
-    mhz: float  # up to which it serves on an ECP5 of the slowest grade
+    mhz: float  # the fastest clock that it meets on an ECP5 of the slowest grade
     max_adder_depth: int
     dsp_registers: int
     control_registers: bool
@@ -101,8 +101,8 @@ def _least_energy(spec: Spec, graph: Graph) -> Spec:
     )
     if spec.core.max_adder_depth:
         return spec
-    # The multipliers' rows are one tree. Its levels are much quicker than whole adders, and it is
-    # far too wide to cut. Any delay line's multiplexer counts as one more level.
+    # A multiplier's partial products are one tree. Its levels are much quicker than whole adders,
+    # and it is far too wide to cut. Any delay line's multiplexer counts as one more level.
     trees = (stage for stage in graph.computes if stage.role in ("mirror", "filter"))
     whole = {stage.name: stage_depth(stage) + 1 for stage in trees}
     spec = _with(spec, {"max_adder_depth": max(*whole.values(), *_ENERGY_DEPTHS)})

@@ -1,4 +1,4 @@
-"""What one more bit of each wordlength would cost and save, read from one graph.
+"""The cost and the noise that one more bit of each wordlength would change, from one graph.
 
 Building a neighbouring graph to find out takes a good part of a second, and a core has dozens of
 neighbours. These slopes rank them all at once, well enough to choose the few that are built.
@@ -12,7 +12,7 @@ from cdc_model.estimate.cost import stage_costs
 from cdc_model.estimate.rounding_noise import (
     StageNoise,
     coefficient_harm,
-    has_rows,
+    has_partial_products,
     white_equivalent,
 )
 from cdc_model.graph.graph import Compute, Graph
@@ -21,9 +21,9 @@ from cdc_model.spec.spec import Spec
 from .space import COEFFICIENT, DATA, MIRROR, TWIDDLE, stage_key, value_of
 
 _TWIDDLE_GROWTH = 0.05  # of a rotating stage, for each bit of the twiddles
-_ROWS_GROWTH = 1.6  # rows that are cut at the LSB form a triangle, which grows faster than a word
+_TREE_GROWTH = 1.6  # truncated partial products form a triangle, which outgrows a word
 _TWIDDLE_DELIVERED = 0.35  # finer rotators have more digits, and each is truncated
-_NEW_ROW = 0.55  # the size of a multiplier's lowest row, which is cut shortest, over the mean
+_LOWEST_PRODUCT = 0.55  # the width of the lowest partial product, over the mean width
 
 
 def slopes_of(
@@ -40,8 +40,8 @@ def slopes_of(
         name = stage.name if isinstance(stage, Compute) else name
         # The last stage's output is the port, so its word shows only in the spec.
         bits = value_of(spec, stage_key(name)) if name == budget[-1].name else fmean(widths)
-        rows = isinstance(stage, Compute) and has_rows(stage)
-        growth = _ROWS_GROWTH if rows else 1
+        by_digits = isinstance(stage, Compute) and has_partial_products(stage)
+        growth = _TREE_GROWTH if by_digits else 1
         per_bit[name] = per_bit.get(name, 0.0) + growth * costs[stage.name] / bits
 
     noise = {stage_key(stage.name): stage.rounding for stage in budget}
@@ -53,13 +53,13 @@ def slopes_of(
     }
 
     coefficients = sum(stage.constants for stage in budget if stage.role == "filter")
-    row_cost = _NEW_ROW * costs[graph.filter_stage.name] + costs.get("store", 0.0)
+    row_cost = _LOWEST_PRODUCT * costs[graph.filter_stage.name] + costs.get("store", 0.0)
     db_per_error = db_per_noise * coefficient_harm(spec)
     if graph.mirror:
-        # Its words are short, so a bit is about one more row in `multiply` or `mirror`.
+        # Its words are short, so a bit is about one more partial product in `multiply` or `mirror`.
         stage, bits = graph.mirror_stage or graph.filter_stage, value_of(spec, COEFFICIENT)
         digits = fmean(graph.mirror.bits) or value_of(spec, MIRROR)
-        own = _NEW_ROW * costs[stage.name] / (digits + (1 if graph.mirror_stage else bits))
+        own = _LOWEST_PRODUCT * costs[stage.name] / (digits + (1 if graph.mirror_stage else bits))
         stored = costs.get("store", 0.0) / (digits + bits * graph.taps_per_bin)
         found[MIRROR] = Slope(own + stored, db_per_error * graph.mirror.distortion, 1.0)
         coefficients -= graph.mirror.distortion

@@ -32,7 +32,7 @@ def parse_number(name: str, text: str, unit: str = "") -> float:
 
 
 def parse_numbers(name: str, text: str) -> list[float]:
-    """A list, in which a unit after the last number serves those that have none."""
+    """A list, in which a unit after the last number applies to those that have none."""
     text = text.strip().removeprefix("[").replace("]", " ", 1)
     separator = ";" if ";" in text else ","
     if separator == "," and (doubt := comma_doubt(text)):

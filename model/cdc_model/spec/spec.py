@@ -373,7 +373,7 @@ class Spec(Section):
 
     @property
     def dispersion_span_ps_nm(self) -> tuple[float, float]:
-        """The lowest and highest dispersion that the core's delay structure must serve."""
+        """The lowest and highest dispersion that the core's delay lines must cover."""
         if self.core.dispersion_range_ps_nm is not None:
             return self.core.dispersion_range_ps_nm
         served = self.link.bank_dispersions_ps_nm

@@ -68,7 +68,7 @@ def choice(text: str, choices: Iterable[Any]) -> Any:
 def plain_arguments(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Let a function's keyword arguments be given as a spec's values may be, and check their types.
 
-    As in a spec, None is the default. One value serves where a list is wanted.
+    As in a spec, None is the default. One value may be given where a list is wanted.
     """
     parameters = inspect.signature(function).parameters
 

@@ -1,4 +1,4 @@
-"""Results whose parts' figures are their own too, as they are in JSON."""
+"""Results that show their parts' fields as their own attributes, as their JSON does."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar

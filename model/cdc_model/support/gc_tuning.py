@@ -1,4 +1,4 @@
-"""Relief from the garbage collector, for work that makes millions of small objects."""
+"""Running the garbage collector less often, for work that makes millions of small objects."""
 
 import gc
 from collections.abc import Iterator

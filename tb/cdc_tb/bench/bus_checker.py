@@ -1,4 +1,4 @@
-"""Judging the AXI4-Lite pins on every clock, and following the accesses that cross them."""
+"""A protocol checker for the AXI4-Lite pins, which also records each access."""
 
 from collections import deque
 from collections.abc import Callable

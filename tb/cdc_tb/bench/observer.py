@@ -1,4 +1,4 @@
-"""All that watches a core's pins. It drives nothing, and needs no simulator."""
+"""The passive monitors of a core's pins. This module drives nothing, and needs no simulator."""
 
 from collections.abc import Iterable
 from typing import Any

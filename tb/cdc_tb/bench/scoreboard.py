@@ -1,4 +1,4 @@
-"""Judging a core's pins, cycle by cycle, against the model and the manifest.
+"""The scoreboard, which checks a core's pins on every clock against the model and the manifest.
 
 It sees only the pins, so it does not matter what drives them.
 """
@@ -43,7 +43,7 @@ class Finished(NamedTuple):
 
 
 class _Expected(NamedTuple):
-    beats: list[int]  # but for the samples that the block before left over
+    beats: list[int]  # without the samples that the block before left over
     left_over: int  # its samples in the next block's first beat
     flags: np.ndarray  # which stages saturated, in either polarisation
 

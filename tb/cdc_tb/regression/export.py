@@ -45,10 +45,10 @@ def export_project(
     model = [GRAPH, DESCRIPTION, *(bank["file"] for bank in build.manifest["banks"])]
     model = [MANIFEST, *(name for name in model if name in build.manifest["files"])]
     contents = verilog | {f"core/{name}": read(build.path / name) for name in model}
-    facts = {"name": build.top, "verilog": verilog, "scenarios": names}
+    context = {"name": build.top, "verilog": verilog, "scenarios": names}
     for name in ("Makefile", "test_regression.py"):
         template = templates_of(__package__).get_template(f"{name}.j2")
-        contents[name] = template.render(facts, seed=seed, blocks=blocks).encode()
+        contents[name] = template.render(context, seed=seed, blocks=blocks).encode()
     folder = ResultFolder(path, "regression", contents, read=files.inputs)
     folder.write(contents)
     return folder.path

@@ -109,7 +109,7 @@ def measure_scaling(
     words = spec.wordlengths
     peak = float(max(np.abs(design.H).max(), 1) * np.std(x) / np.std(wanted))
     bias = 2.0 ** (1 - min(words.coefficient or 24, words.twiddle or 24)) * max(peak, 1)
-    # Other errors average out over the signal's bins, but for clipping, which lowers the gain.
+    # Other errors average out over the signal's bins, except clipping, which lowers the gain.
     band = 1 / float(spec.link.samples_per_symbol)
     bins = max(1, band * min(spec.filter.fft_size, len(x) - design.delay_samples))
     tolerance = 0.005 + bias + math.sqrt(noise) * (3 / math.sqrt(bins) + saturated_share**0.5)

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from cdc_model.search.descent import Descent, _Blend, _knapsack
-from cdc_model.search.evaluator import LinkLab
+from cdc_model.search.evaluator import LinkEvaluator
 from cdc_model.search.space import Axis, Space
 from cdc_model.spec.spec_io import load_spec
 
@@ -19,7 +19,7 @@ def gaps(size, ladders, symbols, budgets_db):
     space, keys, evaluator = (
         Space(spec, axes),
         [axis.key for axis in axes],
-        LinkLab(spec, symbols, 0),
+        LinkEvaluator(spec, symbols, 0),
     )
     grid = itertools.product(*ladders.values())
     points = evaluator.measure([space.spec(dict(zip(keys, row, strict=True))) for row in grid])

@@ -27,7 +27,7 @@ def model_files(core: FixedCore) -> dict[str, str]:
     """Each file's name in the build directory, and its text."""
     graph, description, name = core.graph, core.description, core.description.name
     tables = _Tables(graph)
-    facts = {
+    context = {
         "name": name,
         "NAME": name.upper(),
         "core": description,
@@ -44,7 +44,7 @@ def model_files(core: FixedCore) -> dict[str, str]:
         "stage_rows": tables.stages,
         "arrays": {name: _listed(values) for name, values in tables.arrays(core).items()},
     }
-    return {f"model/{name}_{file}": render(f"model/{file}", **facts) for file in _FILES}
+    return {f"model/{name}_{file}": render(f"model/{file}", **context) for file in _FILES}
 
 
 class _Tables:

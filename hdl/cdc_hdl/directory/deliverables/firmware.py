@@ -167,17 +167,18 @@ def plan_search(core: FixedCore, table: TableConstants) -> SearchPlan:
     )
 
 
-def firmware_facts(core: FixedCore) -> dict[str, Any]:
-    """What the templates need beside the facts of every deliverable."""
+def firmware_context(core: FixedCore) -> dict[str, Any]:
+    """What the templates need beside the context of every deliverable."""
     table = TableConstants(core)
     search = plan_search(core, table) if core.description.monitor else None
     return {"table": table, "search": search, "link": core.spec.link, "verdicts": VERDICTS}
 
 
-def firmware_files(facts: dict[str, Any]) -> dict[str, str]:
-    parts = ["firmware.h", "private.h", "table.c"] + ["acquire.c"] * bool(facts["search"])
+def firmware_files(context: dict[str, Any]) -> dict[str, str]:
+    parts = ["firmware.h", "private.h", "table.c"] + ["acquire.c"] * bool(context["search"])
     return {
-        f"{FOLDER}/{facts['name']}_{part}": render(f"{FOLDER}/{part}", **facts) for part in parts
+        f"{FOLDER}/{context['name']}_{part}": render(f"{FOLDER}/{part}", **context)
+        for part in parts
     }
 
 

@@ -25,6 +25,6 @@ _ENVIRONMENT.filters["counted"] = counted
 _ENVIRONMENT.filters["c_float"] = lambda x: f"{x:#.8g}f" if x >= 0 else f"({x:#.8g}f)"
 
 
-def render(template: str, **facts: Any) -> str:
+def render(template: str, **context: Any) -> str:
     """templates/`template`.j2, in which `value | fmt("08x")` is Python's `format`."""
-    return _ENVIRONMENT.get_template(f"{template}.j2").render(facts)
+    return _ENVIRONMENT.get_template(f"{template}.j2").render(context)

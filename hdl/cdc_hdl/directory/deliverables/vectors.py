@@ -1,4 +1,4 @@
-"""The plain testbench, its stimulus, and what the model makes of that."""
+"""The plain Verilog testbench, with its stimulus and the model's expected output."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -113,7 +113,7 @@ def testbench_files(
 ) -> dict[str, str]:
     """The testbench, which looks for its vectors in `folder`, and those vectors."""
     description, name = core.description, core.description.name
-    facts = {
+    context = {
         **manifest,
         "name": name,
         "description": description,
@@ -127,7 +127,7 @@ def testbench_files(
         "power_up_clocks": POWER_UP_CLOCKS,
     }
     files = {f"{name}_tb_{kind}.hex": text for kind, text in vectors.hex.items()}
-    text = render("testbench.v", **facts, vectors=vectors, folder=folder, end=_END)
+    text = render("testbench.v", **context, vectors=vectors, folder=folder, end=_END)
     return {f"{name}_tb.v": text, **files}
 
 

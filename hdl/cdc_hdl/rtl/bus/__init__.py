@@ -1,1 +1,1 @@
-"""What firmware reaches: the AXI4-Lite port, the coefficient store and the monitor."""
+"""The blocks that firmware accesses: the AXI4-Lite port, the coefficient store and the monitor."""

@@ -1,6 +1,6 @@
 """The monitor's hardware. cdc_model/core/monitor.py is its model.
 
-It only reads the pipeline. While it is off, the first gate behind each of its inputs is shut, and
+It only reads the pipeline. While it is off, the first gate after each of its inputs is shut, and
 none of its data registers is enabled.
 """
 
@@ -81,13 +81,13 @@ class MonitorBlock(Wiring):
 
 
 class _Gates(Logic):
-    """Mapped with the logic behind them, these gates would be moved, and some of it would switch.
+    """Mapped with the logic after them, these gates would be moved, and some of it would switch.
 
     So they are a module of their own. They invert, since a NAND is a single cell in any library.
     """
 
     name = "monitor_gates"
-    purpose = "Keeps all that switches out of the monitor while it is off. Do not flatten it."
+    purpose = "Isolates the monitor from its inputs while it is off. Do not flatten it."
     clocked = resets = False
 
     def __init__(self, monitor: Monitor, polarizations: int, outer: dict[str, Port]) -> None:
@@ -169,7 +169,7 @@ class _Sequencer(Logic):
 
 
 class _Picker(Logic):
-    """Correlator i serves the bins that are i modulo their number, so any run of bins fits."""
+    """Correlator i takes the bins that are i modulo their number, so any run of bins fits."""
 
     name = "monitor_picker"
     purpose = "Picks the pairs of a measurement, and keeps each bin's quadrant."

@@ -199,7 +199,7 @@ class _ActiveTable(Logic):
 
 
 class FoldedStore(Wiring):
-    """A RAM has no reset, so a ROM serves the initial table until another has been loaded."""
+    """A RAM has no reset, so a ROM gives the initial table until another has been loaded."""
 
     name = "store"
     purpose = "The coefficient tables: two in RAM, and the initial one in a ROM."

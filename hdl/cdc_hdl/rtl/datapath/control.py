@@ -84,7 +84,9 @@ class Control(Logic):
     """
 
     name = "control"
-    purpose = "Follows each block through the stages, to steer them and to gather their overflows."
+    purpose = (
+        "Tracks each block through the stages, drives their control and collects their overflows."
+    )
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ before as they come, and gives true ones. Along a carry chain the two forms alte
 finds that the inverters cancel. Where paths of odd and even length meet, some must stay.
 
 The smallest flip-flop inverts too. So each bit of a register holds its value or the inverse,
-whichever its adder gives, and any inverter comes behind it, where there are no glitches.
+whichever its adder gives, and any inverter comes after it, where there are no glitches.
 """
 
 import heapq
@@ -81,7 +81,7 @@ class FullAdders:
         self._readers += [_Reader(_PLAIN, self._bits(value), is_adder=False) for value in held]
 
     def note_gates(self, output: Signal, sources: Sequence[Signal], gates: int) -> None:
-        """`output` is that many gates behind the `sources`."""
+        """`output` is that many gates after the `sources`."""
         self._signals[output.name] = output
         start = max((self._when(bit) for x in sources for bit in self._bits(x)), default=0.0)
         for position in range(len(output)):

@@ -52,7 +52,7 @@ class KernelBlock(Logic):
             "x": takes(inputs[: kernel.inputs], "Complex samples, real part in the low half"),
             "c": takes(inputs[kernel.inputs :], "Complex coefficients"),
             "y": gives([2 * bits for bits in kernel.output_bits], "Complex results"),
-            "overflow": gives(int(kernel.can_overflow), "A value behind y did not fit its word"),
+            "overflow": gives(int(kernel.can_overflow), "A value overflowed on its way to y"),
         }
         super().__init__(ports)
 

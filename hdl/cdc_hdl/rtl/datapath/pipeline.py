@@ -203,7 +203,7 @@ class Pipeline(Wiring):
     def _shared_inputs(
         self, netlist: Netlist, stage: Stage, steer: Word
     ) -> dict[str, Word | list[Word]]:
-        """A stage's twiddles or control, which serve every datapath."""
+        """A stage's twiddles or control, which all datapaths share."""
         if isinstance(stage, Exchange):
             return {"crossed": steer}
         if isinstance(stage, Taps):
@@ -239,7 +239,7 @@ def _stage_block(
 
 class _Intake(Logic):
     name = "intake"
-    purpose = "Registers the input, so that the wide enables behind it do not come from a port."
+    purpose = "Registers the input, so that the wide enables after it do not come from a port."
 
     def __init__(self, bits: int, bank_bits: int) -> None:
         ports = {}

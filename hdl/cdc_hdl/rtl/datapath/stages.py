@@ -59,7 +59,7 @@ class ComputeBlock(Wiring):
         self.ports = stage_wires(before, after) | {
             "c": takes(coefficients, "The kernels' complex coefficients, in order"),
             "overflow": gives(
-                int(stage.can_overflow), f"A value behind {results} did not fit its word"
+                int(stage.can_overflow), f"A value overflowed on its way to {results}"
             ),
         }
 
@@ -118,7 +118,7 @@ class ExchangeBlock(Logic):
         self.slow_rams = slow_rams  # then the last step of each delay is a register of its own
         self.resets = max(stage.delays) - slow_rams >= ram_depth  # only a RAM's pointers have one
         latency = sum(stage.delays) + 1
-        self.purpose = f"Stage {stage.name}: trades lanes for phases. Latency {latency}."
+        self.purpose = f"Stage {stage.name}: delay commutators. Latency {latency}."
         ports = stage_wires(before, after) | {
             "crossed": takes(len(stage.swaps), "Each swap's phase bit, as the data reaches it")
         }

@@ -48,7 +48,7 @@ class Gearbox(Logic):
 
     A beat out is made in three steps: read a row from each RAM, rotate those rows into their order
     in time, and shift out the pieces that come before the beat's first sample. With `slow_rams`,
-    the first step has a register behind it, since a block RAM takes most of a fast clock to answer.
+    the first step has a register after it, since a block RAM takes most of a fast clock to answer.
     """
 
     def __init__(

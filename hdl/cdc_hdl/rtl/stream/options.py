@@ -15,7 +15,7 @@ def repacked(beat: Word, bits: int, new_bits: int) -> Word:
 
 
 class LastBeat(Logic):
-    """It counts at the port itself, behind any skid register, so it needs no enable."""
+    """It counts at the port itself, after any skid register, so it needs no enable."""
 
     name = "last_beat"
     purpose = "Counts the output beats of a block, to mark the last."
@@ -43,7 +43,9 @@ class Skid(Logic):
     """With it, the enable of the whole pipeline comes from a register rather than from `ready`."""
 
     name = "skid"
-    purpose = "Catches the beat that is on its way when the receiver stops being ready."
+    purpose = (
+        "A skid register: holds the beat that is on its way when the receiver stops being ready."
+    )
 
     def __init__(self, bits: int) -> None:
         ports = {

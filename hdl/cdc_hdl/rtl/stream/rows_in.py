@@ -186,7 +186,7 @@ class _Row(Logic):
 
 
 class _Picker(Logic):
-    """To be placed under an enable, so that the datapath behind it is still between blocks."""
+    """To be placed under an enable, so that the datapath after it is still between blocks."""
 
     name = "input_block"
     purpose = "Picks a block out of the rows, and holds it."

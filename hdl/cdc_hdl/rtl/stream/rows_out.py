@@ -135,7 +135,7 @@ class _Aligner(Logic):
     """To be placed under the enable `valid`."""
 
     name = "output_aligner"
-    purpose = "Cuts a block's results into rows, behind what the block before left over."
+    purpose = "Cuts a block's results into rows, after what the block before left over."
     resets = False
 
     def __init__(self, bits: int, frame: Frame, turns: int) -> None:

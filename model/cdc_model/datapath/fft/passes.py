@@ -143,7 +143,7 @@ def _unknown_stage(spec: Spec, passes: list[Pass]) -> tuple[str, str] | None:
 
 
 def _sizes(points: int, lanes: int) -> list[int]:
-    """As many passes of `lanes` points as fit, behind one for the rest: 512 on 128 is 4, 128."""
+    """As many passes of `lanes` points as fit, after one for the rest: 512 on 128 is 4, 128."""
     sizes: list[int] = []
     while points > 1:
         sizes.insert(0, min(lanes, points))

@@ -66,7 +66,7 @@ def _dft(tree: Tree, x: Sequence[int], layers: list[Layer]) -> list[int]:
 def decimation_in_time(
     size: int, radix: int, threes_last: bool = False, sevens_last: bool = False
 ) -> Tree:
-    """A chain of layers for each prime. `radix`, 2 or 4, serves the power of two.
+    """A chain of layers for each prime. `radix`, 2 or 4, is for the power of two.
 
     In a chain, a group of twiddles is only one butterfly's inputs. A balanced tree has a few per
     cent fewer twiddles, but many more of them must share each free gain, and it comes out larger.

@@ -2,7 +2,7 @@
 
 The multiplier next to the bins can undo any gain and phase on a bin. So the twiddles in front of
 one butterfly need only be in the right ratios, and may share any complex gain. That gain has two
-effects. It decides how many adders the constants take. It also sets the level of every wire behind
+effects. It decides how many adders the constants take. It also sets the level of every wire after
 it: a 9-bit word with a headroom of 4 holds an rms of up to 64 LSBs, and a gain that leaves it at 33
 wastes almost a bit. gains.py weighs the two.
 

@@ -1,6 +1,6 @@
 """Building a parallel transform's stages, from the constants and levels that rotators.py chose.
 
-A stage is a layer of small DFTs, each behind its rotators. Going forward a layer's own rotators
+A stage is a layer of small DFTs, each after its rotators. Going forward a layer's own rotators
 come before it. Going back they come after it, and so belong to the next stage.
 """
 
@@ -27,7 +27,7 @@ class Transform(NamedTuple):
 
 
 class _Front(NamedTuple):
-    """The wires behind the latest stage, by position.
+    """The wires after the latest stage, by position.
 
     A value is the sum of its wires. One that nothing needs, or that is always zero, has none.
     """
@@ -43,7 +43,7 @@ def build_forward(
     kept: Sequence[int],
     aim: float,
 ) -> Transform:
-    """The `kept` bins. `aim` is the mean error, in LSBs, that the stage behind them wants."""
+    """The `kept` bins. `aim` is the mean error, in LSBs, that the stage after them wants."""
     positions = [chosen.bins[k] for k in kept]
     stages, front = [], _Front([(wire,) for wire in samples], _identity(chosen))
     for layer, wanted in zip(chosen.layers, _needed(chosen.layers, positions), strict=True):
@@ -110,7 +110,7 @@ def _stage(
     wanted: Collection[int],
     direction: Direction,
 ) -> tuple[Compute, _Front]:
-    """The DFTs of `layer` behind the rotators of `rotating`, for the `wanted` positions.
+    """The DFTs of `layer` after the rotators of `rotating`, for the `wanted` positions.
 
     Each kernel delivers as `word` says, but with its own bits and floor.
     """

@@ -33,7 +33,8 @@ from cdc_model.spec.spec_io import override
 from .requirements import Requirements
 
 # No word inside the core helps with the output port's rounding. Where that leaves less than this
-# share of the room, the estimate takes this share, and sizing shows whether the shape can serve.
+# share of the room, the estimate takes this share, and sizing shows whether the shape meets the
+# budget.
 _LEAST_SHARE = 0.02
 AREA_WEIGHT = 1 / 3
 """A search for least energy ranks by energy times area to this power."""

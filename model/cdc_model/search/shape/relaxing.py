@@ -24,7 +24,7 @@ _MOST_INPUT_BITS = 12
 
 
 def what_to_relax(requirements: Requirements, missed: Sequence[Candidate]) -> str:
-    """`missed` are the cores whose filters served, and whose words did not."""
+    """`missed` are the cores whose filters met the budget, and whose words did not."""
     if missed:
         cause = _words(missed[0])
     elif requirements.floor_db > requirements.front_end_limit_db:
@@ -114,9 +114,9 @@ def _no_shape(requirements: Requirements) -> str:
 
 
 def _other_lanes(requirements: Requirements) -> str:
-    """Advice that names the nearest number of lanes that serves, if any does."""
+    """Advice that names the nearest number of lanes that meets the budget, if any does."""
     if BUDGET not in requirements.settings:
-        # A filter that only just serves would leave nothing for fixed point.
+        # A filter that only just meets the budget would leave nothing for fixed point.
         spare_db = (requirements.front_end_limit_db - requirements.floor_db) / 2
         requirements = replace(requirements, budget_db=requirements.budget_db - spare_db)
     asked = requirements.lanes
@@ -154,7 +154,7 @@ def _refusal(requirements: Requirements, shape: Shape) -> str:
 
 
 def _serving(requirements: Requirements) -> Shape | None:
-    """Some shape whose filter serves, if there is one. Those with one tap are quickest to try."""
+    """Some shape whose filter meets the budget, if any does. One tap is quickest to try."""
     for family in sorted(requirements.shapes(), key=lambda family: family[0].taps_per_bin):
         if serving := requirements.from_first_serving(family):
             return serving[0]

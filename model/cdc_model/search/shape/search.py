@@ -1,4 +1,4 @@
-"""The search for the cheapest shape. docs/search.md has the method.
+"""The search for the cheapest FFT size, fold and taps a bin. docs/search.md has the method.
 
 Each step is slower than the one before, and is taken for fewer shapes: the filter's penalty in
 closed form, an estimate from one graph, the sizing of the words, and a simulation of the link.
@@ -53,7 +53,7 @@ def choose(requirements: Requirements, progress: Progress) -> Choice:
     missed: list[Candidate] = []
     done: list[Candidate] = []
     while open_ or done:
-        progress("Sizing the words of the best", 0, None)
+        progress("Choosing the wordlengths of the best", 0, None)
         open_, done = _size_the_best(requirements, open_, done, missed)
         if not done:
             break
@@ -140,7 +140,7 @@ def _size_the_best(
     done: list[Candidate],
     missed: list[Candidate],
 ) -> tuple[list[Candidate], list[Candidate]]:
-    """Size the estimates that may win. Returns those left and those that serve, cheapest first."""
+    """Size the estimates that may win. Returns the rest and the successes, cheapest first."""
     open_, done, work = list(open_), list(done), 0.0
     while open_ and len(missed) < _MOST_SIZED:
         work += open_[0].shape.work

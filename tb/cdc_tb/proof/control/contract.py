@@ -1,4 +1,4 @@
-"""What a build directory promises of its core: the model, and the shape of its ports."""
+"""The properties that a build directory states of its core: the model, and the ports."""
 
 from typing import NamedTuple
 

@@ -28,7 +28,7 @@ class Ram(NamedTuple):
 
 
 class Elaboration:
-    """A module and all that it holds, but for `boxes`: instances whose outputs are given.
+    """A module and all that it holds, except `boxes`: instances whose outputs are given.
 
     Logic is built when something reads it. `pulse` says whether the port clk pulses.
     """

@@ -84,7 +84,7 @@ class Expressions:
     def assigned(self, bits: int) -> None:
         """The right side of an assignment to `bits` bits. A wider evaluation would leave the same.
 
-        A core has few distinct ones, but for their names, and so each is checked once.
+        A core has few distinct ones, apart from their names, and so each is checked once.
         """
         tokens = self.tokens
         end = tokens.all.index(";", tokens.at)
