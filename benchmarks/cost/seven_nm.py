@@ -31,7 +31,7 @@ from cdcgen.project import open_project
 BANNED, STILL_USED = ("*x1p*", "*xp*", "SDF*", "ICG*"), ("HAxp5_*", "ICGx1_*")
 PARALLEL_SIZES = (160, 192, 256, 288, 320)
 LEAST_ENERGY = {"core.optimize": "energy"}
-# The options that served the conventional design best in `baselines`.
+# The options that were best for the conventional design in `baselines`.
 CONVENTIONAL = {
     "core.architecture": "textbook",
     "core.clock_gating": True,
