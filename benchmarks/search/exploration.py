@@ -1,21 +1,23 @@
 """The wordlength search on the default link: its time, its savings, and its winner on unseen data.
 
-Prints a table, and fails if the winner misses the budget, or costs more
-than the default wordlengths or any uniform ones that meet it.
+Prints a table, and draws the manual's picture of the search. Fails if the winner misses the budget,
+or costs more than the default wordlengths or any uniform ones that meet it.
 """
 
 import argparse
 import resource
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+from benchmarks.cost.area import ROOT
+from benchmarks.table import markdown
 from cdc_model.generator import build_core
 from cdc_model.performance.penalty import measure_penalty
 from cdc_model.spec.spec_io import load_spec
+from cdc_model.support.output import whole_file
 from cdcgen.cli.support.common import show_progress
-from cdcgen.commands.explore import explore, wording
+from cdcgen.commands.explore import explore, plots, wording
 
 BUDGET_DB = 0.1
 UNSEEN_SEEDS = (101, 102)
@@ -29,15 +31,16 @@ def cpu_seconds() -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, help="keep the results here; a full one resumes")
+    parser.add_argument("--picture", type=Path, default=ROOT / "docs/img/exploration.png")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, show_progress() as progress:
         folder = options.output or Path(scratch)
-        start, start_cpu = time.monotonic(), cpu_seconds()
+        start = cpu_seconds()
         result = explore(
             max_penalty_db=BUDGET_DB, output=folder, jobs=options.jobs, progress=progress
         )
-        seconds, cpu = time.monotonic() - start, cpu_seconds() - start_cpu
+        cpu = cpu_seconds() - start
         if not result.best:
             print(wording.headline(result))
             return 1
@@ -46,16 +49,13 @@ def main() -> int:
         max(measure_penalty(core, bank, seed=seed).penalty_db for bank in range(core.spec.banks))
         for seed in UNSEEN_SEEDS
     ]
-    for header, *rows in (wording.main_table(result), wording.level_table(result.noise)):
-        for row in (header, ["---"] * len(header), *rows):
-            print(f"| {' | '.join(row)} |")
-        print()
-    print(f"Winner: {core.spec.wordlengths}")
-    print(f"Its worst bank on unseen data: {', '.join(f'{db:.4f}' for db in unseen)} dB")
-    print(
-        f"{len(result.points)} points measured; {result.computed} results computed and "
-        f"{result.reused} reused, in {seconds:.0f} s and {cpu:.0f} s of CPU"
-    )
+    header, *rows = wording.main_table(result)
+    print(markdown([dict(zip(header, row, strict=True)) for row in rows]))
+    penalties = " and ".join(f"{db:.3f}" for db in unseen)
+    print(f"The search's best costs {penalties} dB on two signals that it never saw.")
+    print(f"It measured {len(result.points)} cores, in {cpu / 60:.0f} minutes of processor time.")
+    with whole_file(options.picture) as picture:
+        plots.front(result).savefig(picture, dpi=130)
     rivals = [point.cost for point in result.baselines.values()]
     return int(max(unseen) > BUDGET_DB or result.best.cost > min(rivals))
 
