@@ -15,8 +15,8 @@ from benchmarks.cost.resampler import cheapest
 from benchmarks.cost.seven_nm import LEAST_ENERGY, measure
 from benchmarks.estimates.designs import CLOCK_MHZ
 from benchmarks.table import markdown
+from cdc_model.assess.verdict import judge
 from cdc_model.estimate.cost import total_cost
-from cdcgen.project import open_project
 
 BASE = {"link.length_km": 200, "core.coefficients": "programmable", "core.clock_mhz": CLOCK_MHZ}
 MIRROR = {"filter.iq_correction": True, "tolerance.iq_skew_ps": 2}
@@ -62,10 +62,10 @@ def mirror_terms_alone(plain_kge: float, args: argparse.Namespace) -> str:
     words = plain.model_dump() | {"mirror": corrected.mirror}
     keys = MIRROR | {f"wordlengths.{key}": value for key, value in words.items()}
     with warnings.catch_warnings(action="ignore", category=cdcgen.CdcWarning):
-        build, area = open_project(spec_of(keys)).build, kge(keys, args)
+        penalty_db, area = judge(cdcgen.model(spec_of(keys))).penalty_db, kge(keys, args)
     return (
         f"With every other wordlength unchanged, the least area's ratio is {area / plain_kge:.3f}, "
-        f"and fixed point costs {build.manifest['performance']['fixed_point_penalty_db']:.3f} dB."
+        f"and fixed point costs {penalty_db:.3f} dB at the worst corner."
     )
 
 

@@ -38,13 +38,16 @@ endmodule
 
 
 def leads_nowhere(verilog: str, line: int, top: str) -> bool:
-    """Whether this line assigns a net from which there is no path to the core's outputs."""
-    lines = verilog.split("\n")
-    lines[line], count = re.subn(r"^(\s*assign \w+ =).*", r"\1 $anyseq;", lines[line])
-    if not count:
+    """Whether this line is part of assigning a net that has no path to the core's outputs."""
+    assignments = re.finditer(r"^( *assign \w+ =)[^;]*", verilog, re.M)
+    end = len("\n".join(verilog.split("\n")[: line + 1]))
+    start = verilog.rfind("\n", 0, end) + 1
+    found = next((each for each in assignments if each.start() <= start < each.end()), None)
+    if not found:
         return False
+    freed = f"{verilog[: found.end(1)]} $anyseq{verilog[found.end() :]}"
     with scratch_folder() as folder:
-        (folder / "core.v").write_text("\n".join(lines) + _GATE.format(top=top))
+        (folder / "core.v").write_text(freed + _GATE.format(top=top))
         steps = f"read_verilog -formal -noopt core.v; hierarchy -top {top}; proc -noopt; flatten"
         counting = "select -count t:$anyseq"
         log = run_yosys([*steps.split("; "), counting, "opt_clean", counting], folder)

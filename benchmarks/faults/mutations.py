@@ -21,7 +21,7 @@ import cdcgen
 from benchmarks.faults.equivalence import compare, holder, leads_nowhere
 from benchmarks.faults.mutants import core_file, verify_all
 from benchmarks.faults.planting import PARTS, Fault, choose_faults
-from cdcgen.cli.support.columns import columns
+from benchmarks.table import markdown
 from cdcgen.project import open_project
 from cdcgen.workers import run_tasks
 
@@ -74,23 +74,26 @@ def survives(verdict: Verdict) -> bool:
     return not (verdict["verify"] or verdict["prove"] or verdict["equivalence"] == "equivalent")
 
 
-def score(name: str, verdicts: list[Verdict]) -> list[str]:
+def score(name: str, verdicts: list[Verdict]) -> dict[str, str]:
     real = [verdict for verdict in verdicts if verdict["equivalence"] != "equivalent"]
-    caught = [sum(bool(verdict[tool]) for verdict in real) for tool in ("verify", "prove")]
-    counts = [len(verdicts), len(verdicts) - len(real), len(real), *caught]
-    return [name, *map(str, [*counts, sum(not survives(verdict) for verdict in real)])]
+    counts = {"Equivalent": len(verdicts) - len(real), "Others": len(real)}
+    for tool in ("verify", "prove"):
+        counts[f"`{tool}` catches"] = sum(bool(verdict[tool]) for verdict in real)
+    counts["Either catches"] = sum(not survives(verdict) for verdict in real)
+    return {"Faults in": name[0].upper() + name[1:]} | {k: str(n) for k, n in counts.items()}
 
 
 def report(verdicts: list[Verdict]) -> str:
-    rows = [["", "faults", "equivalent", "others", "verify", "prove", "either"]]
+    rows = []
     for key in ("core", "part"):
         names = dict.fromkeys(verdict[key] for verdict in verdicts)
         rows += [score(name, [v for v in verdicts if v[key] == name]) for name in names]
     harmless = [verdict for verdict in verdicts if verdict["equivalence"] == "equivalent"]
+    undecided = sum(not v["prove"] and not v["proof_passed"] for v in verdicts)
     lines = [
-        columns([*rows, score("all", verdicts)]),
-        f"prove rejected {sum(bool(v['prove']) for v in harmless)} of the equivalent ones, and ran "
-        f"out of time on {sum(not v['prove'] and not v['proof_passed'] for v in verdicts)} faults.",
+        markdown([*rows, score("all", verdicts)]),
+        f"`prove` rejected {sum(bool(v['prove']) for v in harmless)} of the equivalent ones, and "
+        f"ran out of time on {undecided} faults.",
     ]
     for verdict in filter(survives, verdicts):
         lines.append("SURVIVED ({equivalence}) in {core}, {module}: {text}".format(**verdict))

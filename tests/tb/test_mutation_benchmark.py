@@ -58,14 +58,16 @@ def test_only_unread_logic_leads_nowhere():
     text = """module cdc(input clk, input [1:0] a, output y);
       wire [1:0] read, unread;
       reg [1:0] q, spare;
-      assign read = a + 2'd1;
-      assign unread = a + spare;
+      assign read = a[0] ? a
+          : 2'd1;
+      assign unread = a[0] ? a
+          : spare;
       always @(posedge clk) {q, spare} <= {read, 2'd0};
       assign y = q[1];
     endmodule
     """
-    found = [equivalence.leads_nowhere(text, line, "cdc") for line in (3, 4, 5)]
-    assert found == [False, True, False]
+    found = [equivalence.leads_nowhere(text, line, "cdc") for line in range(3, 8)]
+    assert found == [False, False, True, True, False]
 
 
 @pytest.mark.regress
