@@ -88,9 +88,9 @@ Source: TypeAlias = "Spec | Build | Project | str | os.PathLike[str] | None"
 def open_project(source: Source = None, overrides: Overrides = ()) -> Project:
     """Open a spec, a spec file or a build directory. None means the default spec.
 
-    A build directory is a finished core. Only a programmable one takes `overrides`, and only of
-    what its tables undo: they give it new tables, and change neither its datapath nor its
-    files.
+    A build directory is a finished core. Only a programmable one takes `overrides`, and only for
+    keys that a new table can correct: they give it new tables, and change neither its datapath nor
+    its files.
     """
     changes = parse_overrides(overrides)
     if isinstance(source, str | os.PathLike) and not os.fspath(source):

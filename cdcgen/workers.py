@@ -42,7 +42,7 @@ def check_workers(jobs: int | None, scheduler: str | None) -> None:
 class Workers:
     """A pool for repeated use, as a context manager. Its processes keep their caches between runs.
 
-    `jobs` is the number of local processes: by default one a core, and with 1 this process.
+    `jobs` is the number of local processes: by default one a CPU, and with 1 this process.
     `scheduler` is the address of a Dask scheduler to use in their place.
     """
 

@@ -227,7 +227,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     common = argparse.ArgumentParser(add_help=False)
     common.add_argument("specs", nargs="*", type=Path, help="spec files in place of the usual ones")
     common.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
-    common.add_argument("--jobs", type=int, help="Yosys processes; by default one for each core")
+    common.add_argument("--jobs", type=int, help="Yosys processes; by default one for each CPU")
     parser.set_defaults(sizes=PAPER_SIZES, more=())
     commands = parser.add_subparsers(required=True)
     table = commands.add_parser("cores", parents=[common], help="the paper's seven cores")

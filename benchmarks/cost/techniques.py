@@ -29,7 +29,7 @@ VARIANTS = {
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--set", action="append", default=[], metavar="section.key=VALUE")
-    parser.add_argument("--jobs", type=int, help="Yosys processes; by default one for each core")
+    parser.add_argument("--jobs", type=int, help="Yosys processes; by default one for each CPU")
     args = parser.parse_args(argv)
     print("| Technique left out | Area (kGE) | Growth | Penalty (dB) |")
     print("| --- | ---: | ---: | ---: |")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 JobsOption = Annotated[
-    int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
+    int | None, typer.Option(metavar="N", help="Local processes. Default: one for each CPU.")
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this existing Dask cluster.")

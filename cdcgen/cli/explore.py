@@ -56,14 +56,16 @@ def explore(
         list[str] | None,
         typer.Option(
             metavar="section.key=VALUES",
-            help="Measure FIRST:LAST[:STEP] or A,B,C in place of a search. Several multiply.",
+            help="Measure FIRST:LAST[:STEP] or A,B,C, with no search. Repeat it to combine keys.",
             autocompletion=completion.settings,
         ),
     ] = None,
     no_search: Annotated[
-        bool, typer.Option("--no-search", help="Give the noise budget of the core as it is.")
+        bool, typer.Option("--no-search", help="Only measure this core's noise by stage.")
     ] = False,
-    synth: Annotated[bool, typer.Option("--synth", help="Synthesise the front too.")] = False,
+    synth: Annotated[
+        bool, typer.Option("--synth", help="Also synthesise the Pareto-optimal points.")
+    ] = False,
     symbols: Annotated[int, typer.Option(metavar="N", help="For each measurement.")] = 1 << 20,
     seed: Annotated[int, typer.Option(metavar="N", help="Of the data and the noise.")] = 0,
     jobs: JobsOption = None,

@@ -23,7 +23,7 @@ def init(
         Path | None,
         typer.Argument(
             metavar="[SPEC.toml | BUILD_DIR]",
-            help="The link. A spec's keys are all kept; a build's sizes are chosen again.",
+            help="Describes the link. A spec's keys are kept; a build's FFT size is chosen again.",
             show_default=False,
         ),
     ] = None,

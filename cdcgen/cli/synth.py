@@ -39,7 +39,10 @@ def synth(
     ] = "reference",
     wire_ff: Annotated[
         float | None,
-        typer.Option(metavar="FF", help="Wire on each pin, when timed. Default: by cell size."),
+        typer.Option(
+            metavar="FF",
+            help="Wire capacitance on each pin, for the timed flow. Default: by cell size.",
+        ),
     ] = None,
     utilization: Annotated[
         float | None,
@@ -74,7 +77,7 @@ def synth(
         typer.Option("--output", "-o", metavar="DIR", help="Keep the netlist and reports here."),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Yosys processes. Default: one for each core.")
+        int | None, typer.Option(metavar="N", help="Yosys processes. Default: one for each CPU.")
     ] = None,
     settings: SetOption = None,
     as_json: JsonOption = False,

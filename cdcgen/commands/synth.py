@@ -115,7 +115,7 @@ def synth(
     (the default). `verify` runs the cocotb regression on the mapped netlist; a failure is reported
     in the result, not raised. `output` is a directory for the netlist, the models of its cells, the
     tools' reports and the placement's picture. `jobs` Yosys processes run at once, by default one a
-    core.
+    CPU.
     """
     from cdc_hdl.export.tools import yosys_name
     from cdc_synth.fpga.ecp5 import DEVICES

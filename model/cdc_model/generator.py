@@ -1,4 +1,8 @@
-"""From a spec to its bit-accurate core."""
+"""From a spec to its bit-accurate core.
+
+The steps are: check the spec, design the filter, choose the wordlengths and the pipelining, build
+the graph and its tables, and measure the penalty.
+"""
 
 from .assess.verdict import warn_over_budget
 from .datapath.assembly import assemble, check_bus_width
@@ -14,7 +18,7 @@ from .support.gc_tuning import rare_collections
 
 @rare_collections()
 def build_core(spec: Spec) -> FixedCore:
-    """Design the filter, choose any wordlengths left open, build the core and measure it."""
+    """Raises `CdcError` for a spec that cannot be built, and warns if it misses its budget."""
     check_buildable(spec)
     check_stage_names(spec)
     check_bus_width(spec)

@@ -42,7 +42,9 @@ def reload_build(build: Build, changes: Mapping[str, Any]) -> ReloadedBuild:
     original = build.original if isinstance(build, ReloadedBuild) else build
     afresh = f"give {build.path / 'spec.toml'} to start a new core from it"
     for key in changes:
-        if ".".join(key.split(".")[:2]) not in TABLE_KEYS:
+        # A misspelt key of the link passes here, so that `override` can suggest the right one.
+        misspelt = key.startswith("link.") and key.split(".")[1] not in Link.model_fields
+        if not misspelt and ".".join(key.split(".")[:2]) not in TABLE_KEYS:
             takes = (
                 ", and a programmable one takes only filter.response, filter.extra_delay_samples "
                 "and the keys of [link] except link.oversampling"

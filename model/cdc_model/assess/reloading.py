@@ -17,6 +17,7 @@ from cdc_model.performance.corners import nominal_corners
 from cdc_model.spec.link import IQ_KEYS
 from cdc_model.spec.spec import Spec
 from cdc_model.support.errors import CdcError, warn
+from cdc_model.support.plurals import listed
 
 from .verdict import judge
 
@@ -47,7 +48,7 @@ def reloaded_core(core: FixedCore, spec: Spec) -> FixedCore:
             f"link.roll_off = {spec.link.roll_off:g} needs {missing} bins that this core's matched "
             f"filter, built for {core.spec.link.roll_off:g}, has no hardware for; {_REBUILD}"
         )
-    refusal = f"this core's words cannot hold that {' and '.join(reshaped)}"
+    refusal = f"this core's words cannot hold that {listed(reshaped)}"
     if reshaped and (cause := _clipping(core, spec)):
         raise CdcError(f"{refusal}: {cause}; {_REBUILD}")
     loaded = replace(core, spec=spec, tables=make_tables(core.graph, spec))
@@ -71,7 +72,7 @@ def reloaded_core(core: FixedCore, spec: Spec) -> FixedCore:
     if verdict.penalty_db > _TOLERATED * budget_db and not excused:
         raise CdcError(f"{refusal}: {cost}; {_REBUILD}")
     if not verdict.within_budget:
-        warn(f"this core's words were not sized for that {' and '.join(reshaped + modes)}: {cost}")
+        warn(f"this core's words were not sized for that {listed(reshaped + modes)}: {cost}")
     return loaded
 
 

@@ -56,17 +56,25 @@ def judge(core: FixedCore, every: Sequence[Condition] = ()) -> Verdict:
     The probe's Gaussian signal clips more often than symbols do. So it can be too harsh on a core
     whose headroom `explore` has trimmed, and the link has the last word.
     """
-    spec, budget_db = core.spec, core.spec.wordlengths.max_penalty_db
-    probed = probed_penalties_db(core, every or conditions(spec))
-    worst, probed_db = max(probed.items(), key=lambda item: item[1])
-    if probed_db <= budget_db or not operating_density(spec, *worst):
-        return Verdict(probed_db, worst, probed_db <= budget_db)
-    loaded, (bank,) = with_banks(core, [worst.dispersion_ps_nm])
+    probed = probed_penalties_db(core, every or conditions(core.spec))
+    # Where X and Y differ, the link may rank them otherwise than the probe does.
+    worst: dict[str | None, Condition] = {}
+    for at in sorted(probed, key=probed.__getitem__, reverse=True):
+        worst.setdefault(at.corner.polarization, at)
+    verdicts = (_confirmed(core, at, probed[at]) for at in worst.values())
+    return max(verdicts, key=lambda verdict: verdict.penalty_db)
+
+
+def _confirmed(core: FixedCore, at: Condition, probed_db: float) -> Verdict:
+    budget_db = core.spec.wordlengths.max_penalty_db
+    if probed_db <= budget_db or not operating_density(core.spec, *at):
+        return Verdict(probed_db, at, probed_db <= budget_db)
+    loaded, (bank,) = with_banks(core, [at.dispersion_ps_nm])
     for symbols in (_FEW_SYMBOLS, DEFAULT_SYMBOLS):  # a short run may settle it
-        found = measure_penalty(loaded, bank, symbols=symbols, corner=worst.corner)
+        found = measure_penalty(loaded, bank, symbols=symbols, corner=at.corner)
         if not abs(found.penalty_db - budget_db) <= 2 * MARGIN * found.standard_error_db:
             break
-    return Verdict(found.penalty_db, worst, found.penalty_db <= budget_db)
+    return Verdict(found.penalty_db, at, found.penalty_db <= budget_db)
 
 
 def warn_over_budget(core: FixedCore) -> None:

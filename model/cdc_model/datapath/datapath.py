@@ -1,9 +1,9 @@
 """The whole graph: FFT, multiply and IFFT, fully parallel or folded.
 
 Each wire carries its ideal value times a complex *scale*, which comes from the twiddle factors'
-free gains and from shifts. Each multiplier stage cancels the scales of the transforms before and
-after it, by dividing them out of its coefficients. So a multiplier's constants are worked out last,
-once the transform after it has been built.
+free gains (docs/datapath.md) and from shifts. Each multiplier stage cancels the scales of the
+transforms before and after it, by dividing them out of its coefficients. So a multiplier's
+constants are worked out last, once the transform after it has been built.
 """
 
 import itertools
@@ -314,7 +314,7 @@ class _Parts:
 
 
 def _exchanged(chain: _Chain, swaps: Swaps) -> _Chain:
-    """The exchange on the time side of a pass, if it needs one. It is its own inverse."""
+    """The delay commutators on a pass's time-domain side, if any. They are their own inverse."""
     if not swaps:
         return chain
     number = 1 + sum(isinstance(stage, Exchange) for stage in chain.stages)

@@ -25,12 +25,15 @@ def coefficient_unit(multiplier: MultiplierKind) -> complex:
 
 
 def coefficient_offset(multiplier: MultiplierKind) -> float:
-    """What the multiplier adds to each component. Read as ±1, the bits of c are worth 2(c + ½)."""
+    """What the multiplier adds to each component of a stored coefficient c.
+
+    "digits" reads each bit of c as +1 or -1, and their weighted sum is 2(c + ½).
+    """
     return 0.5 if multiplier == "digits" else 0.0
 
 
 def packed_bits(sample_bits: int, coefficient_bits: int) -> tuple[int, int]:
-    """The ports that each of two wide multipliers needs: the packed word's, then the other's."""
+    """The two operand widths of a DSP block in which two products share the multiplier."""
     narrow, wide = sorted((sample_bits, coefficient_bits))
     return (wide + narrow) + narrow + 1, wide
 
@@ -77,9 +80,9 @@ class Feed(NamedTuple):
 
 
 class MirrorTerm(NamedTuple):
-    """A multiplier's last input, of which j times the conjugate is multiplied and added.
+    """The I/Q correction's term, coefficient · j·conj(x), where x is the multiplier's last input.
 
-    That is the input with its two parts swapped, so it costs nothing.
+    j·conj(x) is x with its two parts swapped, so it costs nothing.
     """
 
     format: InputFormat
@@ -129,8 +132,9 @@ def _dft5(x: Sequence[Complex], times: Times) -> list[Complex]:
 def _dft7(x: Sequence[Complex], times: Times) -> list[Complex]:
     """Each pair of outputs is a sum of cosine terms, plus or minus one of sine terms.
 
-    Winograd's form has 8 constants for these 18. But it is three adders deeper, and so needs more
-    registers, and it gains little from inputs that are zero. It comes out a tenth larger.
+    Winograd's form has 8 constant multipliers, where this one has 18. But it is three adders
+    deeper, and so needs more registers, and it gains little from inputs that are zero. It comes out
+    a tenth larger.
     """
     sums, differences = [x[n] + x[-n] for n in (1, 2, 3)], [x[n] - x[-n] for n in (1, 2, 3)]
     y = {0: total([x[0], *sums])}
@@ -149,9 +153,9 @@ _DFTS = {2: _dft2, 3: _dft3, 4: _dft4, 5: _dft5, 7: _dft7}
 def dft_kernel(
     style: Style, size: int, feeds: tuple[Feed, ...], bins: tuple[int, ...], word: OutputFormat
 ) -> Built:
-    """Multiply each input by its rotator, and give the listed bins of their DFT.
+    """Multiply each input by its twiddle factor, and give the listed bins of their DFT.
 
-    A sample is the sum of its feeds, and zero if it has none.
+    Inputs that feed the same sample are added, and a sample with no input is zero.
     """
     builder, ports = _start(style, [feed.format for feed in feeds], [], word)
     x = [Complex(builder, ZERO, ZERO)] * size
@@ -238,7 +242,7 @@ def _partial_products(builder: Builder, x: Complex, stored: Complex) -> _Terms:
     """Each bit of c and d is ±1, and (±1 ± j)(1 - j)/2 is 1, j, -1 or -j.
 
     So one bit of both gives each sum one partial product, where four real multipliers would give
-    two. One that lies wholly below the floor would add half an LSB of noise, and is left out.
+    two. One that lies entirely below the lowest bit kept would only add noise, and is left out.
     """
     a, b, c, d = x.re, x.im, stored.re, stored.im
     bits = builder.ops[c.node].width

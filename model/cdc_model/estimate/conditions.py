@@ -18,7 +18,7 @@ class Condition(NamedTuple):
     corner: Corner = NOMINAL
 
     def __str__(self) -> str:
-        corner = "" if self.corner == NOMINAL else f" and {self.corner}"
+        corner = "" if self.corner == NOMINAL else f", {self.corner}"
         return f"{self.dispersion_ps_nm:,.0f} ps/nm{corner}"
 
 

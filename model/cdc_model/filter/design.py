@@ -206,9 +206,10 @@ def _check_delay(filter: Filter, target: Target) -> None:
     """A delay moves the impulse response along the overlap, and past its end nothing is left."""
     most = (filter.fft_size - filter.step) / 2
     if abs(target.delay_samples) > most:
-        skew = " less the X/Y skew" * (target.delay_samples != target.extra_delay_samples)
+        keys = ["filter.extra_delay_samples"] * bool(target.extra_delay_samples)
+        keys += ["the X/Y skew"] * (target.delay_samples != target.extra_delay_samples)
         raise CdcError(
-            f"filter.extra_delay_samples{skew} is {target.delay_samples:g} samples, and must be "
+            f"the delay for {' and '.join(keys)} is {target.delay_samples:g} samples, and must be "
             f"within half of the filter's overlap, ±{most:g}"
         )
 

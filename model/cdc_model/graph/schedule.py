@@ -1,4 +1,4 @@
-"""Where the pipeline registers go: the cuts of fewest bits that respect a limit on depth.
+"""Placing the pipeline registers, with the fewest flip-flops that meet a limit on adder depth.
 
 Depth counts adders. A multiplier, or the selection of its partial products, counts as one.
 """

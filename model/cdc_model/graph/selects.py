@@ -1,4 +1,4 @@
-"""Which delay a tap's select picks, in the hardware and the model alike, even out of range."""
+"""From a tap's delay index to its delay. RTL and model share this, so invalid indices agree too."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

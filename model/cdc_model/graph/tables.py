@@ -1,4 +1,4 @@
-"""Coefficient tables: a filter design as the words that one datapath reads."""
+"""Coefficient tables: quantising a filter design into the words that a datapath reads."""
 
 import math
 from dataclasses import dataclass, replace

@@ -114,8 +114,10 @@ def beyond_reach(
         cost += f" with {filter.taps_per_bin} taps a bin"
         if 2 * filter.step > filter.fft_size:
             cost += ", which need blocks that overlap by half"
-    if any(as_tuple(filter.extra_delay_samples)) or filter.response:
-        cost += ", since filter.extra_delay_samples and filter.response use up overlap too"
+    own = ["filter.extra_delay_samples"] * any(as_tuple(filter.extra_delay_samples))
+    own += ["filter.response"] * bool(filter.response)
+    if own:
+        cost += f", since the overlap must also hold {' and '.join(own)}"
     elif filter.taps_per_bin == 1 and (early := centre_delay(filter) - delay_samples(spec)):
         whole = float(int(early * spec.rate_ratio) / spec.rate_ratio)
         cost += f", with the delay {early} samples early so that it is whole at both rates"

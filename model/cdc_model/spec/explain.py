@@ -27,7 +27,9 @@ def _suggest(key: str, value: Any) -> str:
     section, _, leaf = key.lower().rpartition(".")
     if not section and isinstance(value, dict):
         known = list(Spec.model_fields)
-    leaves = {name.rpartition(".")[2]: name for name in known}
+    # Some keys are in two sections, and the one that was named is then the likelier.
+    own_last = sorted(known, key=lambda name: name.startswith(f"{section}."))
+    leaves = {name.rpartition(".")[2]: name for name in own_last}
     close = [name for short, name in leaves.items() if short.startswith(f"{leaf}_")]
     close = close[:1] if leaf not in leaves else []
     close += [leaves[match] for match in difflib.get_close_matches(leaf, leaves, n=1)]

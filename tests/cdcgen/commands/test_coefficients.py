@@ -106,6 +106,7 @@ def test_a_spec_gives_the_tables_of_its_build(cli, tmp_path):
         ("rom", ["link.length_km=1"], 'coefficients are "rom"'),
         ("parallel", ["link.length_km=1", "filter.step=4"], "cannot change filter.step"),
         ("parallel", ["link.oversampling=2"], "the keys of [link] except link.oversampling"),
+        ("parallel", ["link.iq_skw_ps=1"], "did you mean link.iq_skew_ps?"),
         ("parallel", ["link.length_km=far"], "link.length_km"),
         ("parallel", ["link.length_km=[]"], "link.length_km"),
         ("parallel", ["link.length_km=1", "link.dispersion_ps_nm=17"], "not both"),

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 import cdcgen
+from cdc_model.assess import verdict
 from cdc_model.assess.reloading import reloaded_core
+from cdc_model.estimate.conditions import Condition
 from cdc_model.filter.design import design_filter, retuned
 from cdc_model.filter.overlap_save import FloatStream
 from cdc_model.link.channel import quantise, transmit
 from cdc_model.performance.analytic import float_margin
 from cdc_model.performance.corners import corners
+from cdc_model.performance.penalty import measure_penalty
 
 from . import bench_receiver as bench
 
@@ -194,3 +197,16 @@ def test_values_may_have_their_units_and_come_as_text():
         overrides=["link.iq_skew_ps=500 fs", "link.iq_phase_deg=5°, -2 deg"]
     ).link
     assert (link.iq_skew_ps, link.iq_phase_deg) == (0.5, (5, -2))
+
+
+def test_the_verdict_is_that_of_the_polarisation_that_is_worse_on_the_link(monkeypatch):
+    keys = {"link.iq_skew_ps": [0, 1.5], "core.polarizations": 2, "wordlengths.data": 7}
+    keys |= {"wordlengths.twiddle": 7, "wordlengths.coefficient": 7}
+    with pytest.warns(cdcgen.CdcWarning):
+        core = cdcgen.model(cdcgen.load_spec(overrides=SMALL | keys))
+    every = [Condition(255.0, corner) for corner in corners(core.spec)]
+    monkeypatch.setattr(
+        verdict, "probed_penalties_db", lambda *_: dict(zip(every, (2.0, 1.0), strict=True))
+    )
+    x, y = (measure_penalty(core, 0, symbols=1 << 16, corner=at.corner).penalty_db for at in every)
+    assert y > x and verdict.judge(core, every) == (y, every[1], False)

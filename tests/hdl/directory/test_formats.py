@@ -1,4 +1,4 @@
-"""A build of format 1 keeps the signature that its silicon shows."""
+"""A build of [format 1](build-directory.md) keeps the signature that its silicon shows."""
 
 import json
 from pathlib import Path
