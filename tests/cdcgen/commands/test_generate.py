@@ -59,7 +59,7 @@ def test_the_datasheet_has_the_same_figures(build):
     assert f"| Reach | {figures['reach_ps_nm']:,} ps/nm ({figures['reach_km']:.0f} km)" in text
     assert f"| Cost | {round(figures['ge'], -2):,} gate equivalents" in text
     assert f"a pattern of up to {figures['zero_input_peak_lsb']} LSB" in text
-    assert "repeats every 8 samples. Each bank has its own" in text
+    assert "repeats every 8 samples. The pattern differs between banks" in text
 
 
 def test_an_fpga_core_gets_its_own_costs_and_a_warning_of_its_clock(cli, tmp_path):

@@ -9,7 +9,7 @@ import cdcgen
 from cdc_model.core.description_io import description_from_json, description_to_json
 from cdc_model.core.techniques import Techniques, techniques_of
 from cdc_model.datapath.fft.passes import stage_roles
-from cdc_model.graph import graph as ops
+from cdc_model.graph import operations as ops
 from cdc_model.graph.graph_io import graph_from_json, graph_to_json
 from cdc_model.graph.schedule import depths
 

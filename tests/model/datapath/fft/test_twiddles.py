@@ -20,14 +20,14 @@ def stages(changes):
 @pytest.mark.parametrize("angle", np.linspace(0, 6, 13))
 def test_close_twiddles_need_few_bits_and_still_fit_them(angle):
     words = 58 * np.exp(1j * (angle + np.radians([0, 2.1, 4.2, 6.3])))
-    fixed, bits = leanest_lane(STYLE, words, 7, rows=True)
+    fixed, bits = leanest_lane(STYLE, words, 7, digits=True)
     rest = words - fixed.value / (1 - 1j)
     assert bits <= 5 and np.abs([rest.real, rest.imag]).max() <= 2 ** (bits - 1)
 
 
 def test_twiddles_all_round_the_circle_need_every_bit_as_does_a_dsp_block():
-    assert leanest_lane(STYLE, 58 * 1j ** np.arange(4), 7, rows=True) == Lane(None, 7)
-    assert leanest_lane(STYLE, np.array([58, 58 + 1j]), 7, rows=False) == Lane(None, 7)
+    assert leanest_lane(STYLE, 58 * 1j ** np.arange(4), 7, digits=True) == Lane(None, 7)
+    assert leanest_lane(STYLE, np.array([58, 58 + 1j]), 7, digits=False) == Lane(None, 7)
 
 
 def test_an_fpga_has_no_multiplier_for_a_lane_of_one_value_or_of_four():
