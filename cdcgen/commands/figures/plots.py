@@ -68,7 +68,7 @@ def impulse_responses(link: Link, rows: Sequence[Row]) -> Figure:
             axes.plot(lags + offset, sizes, "o", color=colour, markersize=4)
         for tap in taps:
             axes.text(tap["lag"], 0.72, f"$h_{tap['tap']}$", ha="center")
-        axes.set(ylabel=f"row {row}", ylim=(-0.04, 0.9), xticks=range(-3, 8))
+        axes.set(ylabel=f"output {row}", ylim=(-0.04, 0.9), xticks=range(-3, 8))
     axes.set_xlabel("Lag (samples)")
     figure.suptitle("|h| of the four output samples for N = 8, M = 4")
     figure.legend(loc="outside right upper")
