@@ -40,8 +40,7 @@ endmodule
 def leads_nowhere(verilog: str, line: int, top: str) -> bool:
     """Whether this line is part of assigning a net that has no path to the core's outputs."""
     assignments = re.finditer(r"^( *assign \w+ =)[^;]*", verilog, re.M)
-    end = len("\n".join(verilog.split("\n")[: line + 1]))
-    start = verilog.rfind("\n", 0, end) + 1
+    start = sum(len(earlier) + 1 for earlier in verilog.split("\n")[:line])
     found = next((each for each in assignments if each.start() <= start < each.end()), None)
     if not found:
         return False

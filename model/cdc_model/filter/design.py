@@ -14,6 +14,7 @@ from cdc_model.spec.link import MAX_DISPERSION_PS_NM, Link
 from cdc_model.spec.sizes import check_whole_blocks
 from cdc_model.spec.spec import Core, Filter, Spec
 from cdc_model.support.errors import CdcError
+from cdc_model.support.plurals import listed
 
 from . import multitap, one_tap
 from .bins import carriers, frequencies_of, in_band, live_bins
@@ -209,7 +210,7 @@ def _check_delay(filter: Filter, target: Target) -> None:
         keys = ["filter.extra_delay_samples"] * bool(target.extra_delay_samples)
         keys += ["the X/Y skew"] * (target.delay_samples != target.extra_delay_samples)
         raise CdcError(
-            f"the delay for {' and '.join(keys)} is {target.delay_samples:g} samples, and must be "
+            f"the delay for {listed(keys)} is {target.delay_samples:g} samples, and must be "
             f"within half of the filter's overlap, ±{most:g}"
         )
 

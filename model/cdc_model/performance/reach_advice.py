@@ -15,6 +15,7 @@ from cdc_model.spec.section import as_tuple
 from cdc_model.spec.sizes import FOLDED_SIZES, resampled_sizes
 from cdc_model.spec.spec import MAX_FFT_SIZE, Filter, Spec
 from cdc_model.support.errors import CdcError
+from cdc_model.support.plurals import listed
 
 from .corners import Corner
 
@@ -117,7 +118,7 @@ def beyond_reach(
     own = ["filter.extra_delay_samples"] * any(as_tuple(filter.extra_delay_samples))
     own += ["filter.response"] * bool(filter.response)
     if own:
-        cost += f", since the overlap must also hold {' and '.join(own)}"
+        cost += f", since the overlap must also hold {listed(own)}"
     elif filter.taps_per_bin == 1 and (early := centre_delay(filter) - delay_samples(spec)):
         whole = float(int(early * spec.rate_ratio) / spec.rate_ratio)
         cost += f", with the delay {early} samples early so that it is whole at both rates"
